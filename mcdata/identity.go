@@ -1,0 +1,104 @@
+package mcdata
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// UserID is an MCData ID: a SIP URI such as "sip:ann@example.org".
+type UserID string
+
+// GroupID is the SIP URI of an ad hoc or a preconfigured group.
+type GroupID string
+
+// Alias is the SIP URI of a functional alias: a role, such as
+// "sip:duty-officer@example.org", that one or more users hold for a time.
+type Alias string
+
+const maxIdentityLength = 255
+
+// ParseUserID reads "sip:ann@example.org", "ann@example.org", or a bare "ann",
+// which gets the given domain.
+func ParseUserID(text, domain string) (UserID, error) {
+	return parseIdentity[UserID]("user", text, domain)
+}
+
+// ParseGroupID reads a group ID in the forms that [ParseUserID] takes.
+func ParseGroupID(text, domain string) (GroupID, error) {
+	return parseIdentity[GroupID]("group", text, domain)
+}
+
+// ParseAlias reads a functional alias in the forms that [ParseUserID] takes.
+func ParseAlias(text, domain string) (Alias, error) {
+	return parseIdentity[Alias]("alias", text, domain)
+}
+
+// Name is the part before the "@", without the scheme.
+func (u UserID) Name() string { return nameOf(string(u)) }
+
+// Domain is the part after the "@": the user's MCData system.
+func (u UserID) Domain() string {
+	_, domain, _ := strings.Cut(string(u), "@")
+	return domain
+}
+
+// Name is the part before the "@", without the scheme.
+func (g GroupID) Name() string { return nameOf(string(g)) }
+
+// Name is the part before the "@", without the scheme.
+func (a Alias) Name() string { return nameOf(string(a)) }
+
+func nameOf(uri string) string {
+	name, _, _ := strings.Cut(uri, "@")
+	_, name, _ = strings.Cut(name, ":")
+	return name
+}
+
+// parseIdentity lets through only characters that are inert in a SIP header,
+// in XML, in a space-separated list and on a terminal.
+func parseIdentity[T ~string](kind, text, domain string) (T, error) {
+	scheme, rest := "sip", strings.TrimSpace(text)
+	if before, after, ok := strings.Cut(rest, ":"); ok {
+		if lower := strings.ToLower(before); lower == "sip" || lower == "sips" {
+			scheme, rest = lower, after
+		}
+	}
+	name, host, hasHost := strings.Cut(rest, "@")
+	if !hasHost {
+		host = domain
+	}
+	uri := scheme + ":" + name + "@" + strings.ToLower(host)
+	if len(uri) > maxIdentityLength {
+		return "", fmt.Errorf("%s ID %.20q… is longer than %d bytes", kind, text, maxIdentityLength)
+	}
+	if err := checkIdentity(name, host); err != nil {
+		return "", fmt.Errorf("%q is not a valid %s ID: %w", text, kind, err)
+	}
+	return T(uri), nil
+}
+
+func checkIdentity(name, host string) error {
+	switch {
+	case name == "":
+		return errors.New("it has no name")
+	case host == "":
+		return errors.New("it has no domain; write it as sip:name@example.org")
+	}
+	if err := checkCharacters(name, "-_.+~%!*'()=$"); err != nil {
+		return err
+	}
+	return checkCharacters(host, "-_.:[]")
+}
+
+func checkCharacters(text, punctuation string) error {
+	for _, r := range text {
+		alphanumeric := r < utf8.RuneSelf && (unicode.IsLetter(r) || unicode.IsDigit(r))
+		if !alphanumeric && !strings.ContainsRune(punctuation, r) {
+			return fmt.Errorf("it holds %q; use ASCII letters, digits, '-', '_' and '.'", r)
+		}
+	}
+	return nil
+}
