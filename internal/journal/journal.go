@@ -1,0 +1,67 @@
+// Package journal is a profile's durable log of messages and receipts, in
+// SQLite. What a method has stored is on the disk when it returns.
+//
+// Content is encrypted. What the database needs for its indexes is not: message
+// IDs, senders, groups, times of storing, who sent which receipt, and the names
+// of values.
+package journal
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+
+	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
+)
+
+var (
+	// ErrNotFound means that no message has the ID.
+	ErrNotFound = errors.New("no such message in the journal")
+
+	// ErrConflict means that another sender's message has the ID.
+	ErrConflict = errors.New("another sender's message has the same ID")
+)
+
+// Journal is safe for use by several goroutines, and several processes may have
+// one file open at once.
+type Journal struct {
+	db     *sql.DB
+	sealer sealer
+}
+
+// Close waits for calls under way. Later calls fail.
+func (j *Journal) Close() error { return j.db.Close() }
+
+// write runs do in a transaction that holds the write lock from its start, so
+// that what do reads stays true.
+func (j *Journal) write(do func(*sql.Tx) error) error {
+	tx, err := j.db.Begin()
+	if err != nil {
+		return explain(err)
+	}
+	defer tx.Rollback() //nolint:errcheck // does nothing after Commit, and otherwise the first error counts
+	if err := do(tx); err != nil {
+		return explain(err)
+	}
+	return explain(tx.Commit())
+}
+
+// explain adds the mend to an error from SQLite, and returns others as they are.
+func explain(err error) error {
+	failure, ok := errors.AsType[*sqlite.Error](err)
+	if !ok {
+		return err
+	}
+	const primaryCode = 0xff
+	switch failure.Code() & primaryCode {
+	case sqlite3.SQLITE_BUSY:
+		return fmt.Errorf("another process has held the journal for %v; end it or try again: %w", busyTimeout, err)
+	case sqlite3.SQLITE_FULL:
+		return fmt.Errorf("the journal's disk is full; free some space: %w", err)
+	case sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB:
+		return fmt.Errorf("the journal is damaged; move it away to start a new one: %w", err)
+	default:
+		return fmt.Errorf("the journal failed: %w", err)
+	}
+}

@@ -1,0 +1,68 @@
+package journal
+
+import (
+	"crypto/aes"
+	"crypto/cipher"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+)
+
+var errDamaged = errors.New("it is damaged in the journal")
+
+// place names a row by its table and its clear columns. It is the associated
+// data, so content opens only in the row for which it was sealed.
+type place []byte
+
+func placeOf(table string, columns ...string) place {
+	p := place(table)
+	for _, column := range columns {
+		p = binary.BigEndian.AppendUint32(p, uint32(len(column)))
+		p = append(p, column...)
+	}
+	return p
+}
+
+// sealer is AES-256-GCM with a random nonce in front of the ciphertext.
+type sealer struct{ aead cipher.AEAD }
+
+func newSealer(key [32]byte) (sealer, error) {
+	block, err := aes.NewCipher(key[:])
+	if err != nil {
+		return sealer{}, err
+	}
+	aead, err := cipher.NewGCMWithRandomNonce(block)
+	return sealer{aead}, err
+}
+
+func (s sealer) seal(plaintext []byte, at place) []byte {
+	return s.aead.Seal(nil, nil, plaintext, at)
+}
+
+// open returns an empty plaintext as an empty slice, never as nil.
+func (s sealer) open(sealed []byte, at place) ([]byte, error) {
+	plaintext, err := s.aead.Open([]byte{}, nil, sealed, at)
+	if err != nil {
+		return nil, errDamaged
+	}
+	return plaintext, nil
+}
+
+type body interface{ entryBody | receiptBody }
+
+func sealBody[T body](s sealer, content T, at place) ([]byte, error) {
+	plaintext, err := json.Marshal(content)
+	if err != nil {
+		return nil, err
+	}
+	return s.seal(plaintext, at), nil
+}
+
+func openBody[T body](s sealer, sealed []byte, at place) (T, error) {
+	var content T
+	plaintext, err := s.open(sealed, at)
+	if err != nil || json.Unmarshal(plaintext, &content) != nil {
+		return content, errDamaged
+	}
+	return content, nil
+}
