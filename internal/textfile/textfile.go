@@ -1,0 +1,70 @@
+// Package textfile decodes text as people's editors and spreadsheets save it.
+//
+// It takes UTF-8, UTF-16, UTF-32 and Windows-1252 with any line ends, and gives
+// UTF-8 in NFC, with LF line ends and no byte order mark. Every file that a
+// person writes is read through here.
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+)
+
+// maxSize bounds a file, and one line of a stream.
+const maxSize = 64 << 20
+
+// Read returns the text of the file at path. Its errors name the file.
+func Read(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+
+	data, err := io.ReadAll(io.LimitReader(file, maxSize+1))
+	if err != nil {
+		return "", err
+	}
+	if len(data) > maxSize {
+		return "", fmt.Errorf("%s: larger than the %d MiB allowed for a text file", path, maxSize>>20)
+	}
+	text, err := Decode(data)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
+	}
+	return text, nil
+}
+
+// Decode returns the text that data holds, or an error if it is not text.
+func Decode(data []byte) (string, error) {
+	if isOfficeDocument(data) {
+		return "", errors.New("this is a spreadsheet, a document or an archive, not text; save it as CSV or plain text")
+	}
+	decoded, err := io.ReadAll(NewReader(bytes.NewReader(data)))
+	if err != nil {
+		return "", err
+	}
+	text := strings.TrimSuffix(string(decoded), "\x1a") // DOS programs end a file with Ctrl-Z.
+	if i := strings.IndexFunc(text, isBinary); i >= 0 {
+		line := 1 + strings.Count(text[:i], "\n")
+		return "", fmt.Errorf("line %d holds binary data (byte 0x%02x), not text; save the file as UTF-8 text", line, text[i])
+	}
+	return text, nil
+}
+
+func isOfficeDocument(data []byte) bool {
+	const zip, compoundFile, richText = "PK\x03\x04", "\xd0\xcf\x11\xe0", `{\rtf`
+	return startsWith(data, zip) || startsWith(data, compoundFile) || startsWith(data, richText)
+}
+
+func isBinary(r rune) bool {
+	return r < ' ' && !strings.ContainsRune("\t\n\v\f\x1b", r)
+}
+
+func startsWith(data []byte, prefix string) bool {
+	return bytes.HasPrefix(data, []byte(prefix))
+}
