@@ -1,0 +1,177 @@
+package criteria
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/adhoc-mcx/muster/internal/geo"
+)
+
+// Bounds on what labels can make of a short text.
+const (
+	maxTerms      = 256
+	maxLabelDepth = 16
+)
+
+// Compile reads criteria and checks each word against the vocabulary. Its error
+// is an [*Error].
+func Compile(text string, v Vocabulary) (*Criteria, error) {
+	c := compiler{Vocabulary: v, criteria: &Criteria{text: text}}
+	if err := c.addText(text); err != nil {
+		err.Text = text
+		return nil, err
+	}
+	return c.criteria, nil
+}
+
+type compiler struct {
+	Vocabulary
+	criteria  *Criteria
+	terms     int
+	expanding []string // the labels being read, outermost first
+	expanded  []string
+}
+
+func (c *compiler) addText(text string) *Error {
+	clauses, err := parse(text)
+	if err != nil {
+		return err
+	}
+	for _, clause := range clauses {
+		if err := c.addClause(clause); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *compiler) addClause(cl clause) *Error {
+	if c.terms++; c.terms > maxTerms {
+		return mistake(cl.name.position, fmt.Sprintf("more than the %d terms allowed, counting those in labels", maxTerms))
+	}
+	name := fold(cl.name.text)
+	switch {
+	case cl.operator == bare:
+		return c.addLabel(cl.name)
+	case cl.operator == call && name == nameNear:
+		return c.addNear(cl.values[0])
+	case cl.operator == call:
+		return unknown("function", cl.name, []string{nameNear})
+	case name == nameNear:
+		return mistake(cl.name.position, nearUsage)
+	case name == nameArea:
+		return c.addAreas(cl)
+	}
+	return c.addTrait(cl)
+}
+
+func (c *compiler) addTrait(cl clause) *Error {
+	names := c.names()
+	name, ok := find(cl.name.text, names)
+	if !ok {
+		return unknown("attribute", cl.name, names)
+	}
+	t := trait{name: strings.ToLower(name), negated: cl.operator == notEquals}
+	for _, value := range cl.values {
+		if t.name == nameID || t.name == nameAlias {
+			value.text = strings.TrimPrefix(strings.TrimPrefix(fold(value.text), "sip:"), "sips:")
+		}
+		p := newPattern(value.text)
+		if t.name == nameSystem && !slices.ContainsFunc(c.Systems, patterns{p}.match) {
+			return unknown("system", value, c.Systems)
+		}
+		t.patterns = append(t.patterns, p)
+	}
+	c.criteria.traits = append(c.criteria.traits, t)
+	return nil
+}
+
+func (c *compiler) addAreas(cl clause) *Error {
+	var wanted patterns
+	names := c.areaNames()
+	for _, value := range cl.values {
+		p := newPattern(value.text)
+		if !slices.ContainsFunc(names, patterns{p}.match) {
+			return unknown("area", value, names)
+		}
+		wanted = append(wanted, p)
+	}
+	areas := slices.DeleteFunc(slices.Clone(c.Areas), func(a geo.Area) bool { return !wanted.match(a.Name) })
+	if cl.operator == notEquals {
+		c.addPlace(outsideAll(areas))
+	} else {
+		c.addPlace(insideAny(areas))
+	}
+	return nil
+}
+
+func (c *compiler) addPlace(p place) {
+	c.criteria.places = append(c.criteria.places, p)
+}
+
+func (c *compiler) addLabel(w word) *Error {
+	labels := slices.Sorted(maps.Keys(c.Labels))
+	label, ok := find(w.text, labels)
+	switch {
+	case !ok:
+		return c.notALabel(w, labels)
+	case slices.Contains(c.expanding, label):
+		return mistake(w.position, fmt.Sprintf("label %q is defined by itself", label))
+	case slices.Contains(c.expanded, label):
+		return nil // Its terms are required already.
+	case len(c.expanding) == maxLabelDepth:
+		return mistake(w.position, fmt.Sprintf("labels nest more than %d deep", maxLabelDepth))
+	}
+	c.expanding = append(c.expanding, label)
+	if err := c.addText(c.Labels[label]); err != nil {
+		err.Position, err.Cause = w.position, fmt.Sprintf("in label %q: %s", label, err.Cause)
+		return err
+	}
+	c.expanding = c.expanding[:len(c.expanding)-1]
+	c.expanded = append(c.expanded, label)
+	return nil
+}
+
+// notALabel explains a word that stands alone, which is often half of another kind of term.
+func (c *compiler) notALabel(w word, labels []string) *Error {
+	if name, ok := find(w.text, c.names()); ok {
+		return mistake(w.position, fmt.Sprintf("%q needs a value, as in %s=VALUE", name, name))
+	}
+	if fold(w.text) == nameNear {
+		return mistake(w.position, nearUsage)
+	}
+	err := unknown("label", w, labels)
+	if area, ok := find(w.text, c.areaNames()); ok {
+		err.Suggestion = nameArea + "=" + area
+	}
+	if err.Suggestion == "" {
+		err.Cause += "; other terms look like role=medic|doctor"
+	}
+	return err
+}
+
+// names lists what may stand before "=".
+func (c *compiler) names() []string {
+	return slices.Concat(c.Attributes, []string{nameAlias, nameArea, nameSystem})
+}
+
+func (c *compiler) areaNames() []string {
+	names := make([]string, len(c.Areas))
+	for i, area := range c.Areas {
+		names[i] = area.Name
+	}
+	return names
+}
+
+// find returns the valid word that text spells.
+func find(text string, valid []string) (string, bool) {
+	text = fold(text)
+	for _, candidate := range valid {
+		if fold(candidate) == text {
+			return candidate, true
+		}
+	}
+	return "", false
+}
