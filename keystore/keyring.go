@@ -66,6 +66,12 @@ func callKeyring(call func() (string, error)) (string, error) {
 	}
 	done := make(chan result, 1)
 	go func() {
+		defer func() {
+			// go-keyring panics if the bus goes away while it waits at a prompt.
+			if cause := recover(); cause != nil {
+				done <- result{err: fmt.Errorf("it went away (%v)", cause)}
+			}
+		}()
 		if err := checkSessionBus(); err != nil {
 			done <- result{err: err}
 			return

@@ -106,6 +106,7 @@ func run(t testing.TB, daemon *exec.Cmd, env []string) {
 	t.Helper()
 	var stderr strings.Builder
 	daemon.Env, daemon.Stderr = env, &stderr
+	tether(daemon)
 	check(t, daemon.Start())
 	t.Cleanup(func() {
 		_ = daemon.Process.Kill()
