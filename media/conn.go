@@ -1,0 +1,184 @@
+package media
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// A conn carries the frames of one or more sessions, with one goroutine reading
+// and one writing. It closes when its last session ends.
+//
+// Closing a socket with unread input resets it, and the peer may then lose our
+// last responses. So a conn writes them, half-closes, and reads to the end.
+type conn struct {
+	endpoint  *Endpoint
+	transport mcdata.Transport
+	socket    net.Conn    // TCP
+	secure    *tls.Conn   // nil without TLS
+	stream    net.Conn    // what frames travel on: one of the above, perhaps tapped
+	cutoff    *time.Timer // closes the socket if binding or closing takes too long
+	release   func()      // tells the listener, once, that c no longer counts as unbound
+
+	mu       sync.Mutex // taken after a session's
+	changed  sync.Cond
+	sessions map[*Session]struct{}
+	ready    []*Session // those with chunks to write, in turn
+	control  []byte     // responses, reports and other frames that go ahead of chunks
+	closing  bool
+}
+
+// startConn serves a new connection. If the endpoint is closed, so is the result.
+func (e *Endpoint) startConn(t mcdata.Transport, socket, stream net.Conn, release func()) *conn {
+	c := &conn{
+		endpoint:  e,
+		transport: t,
+		socket:    socket,
+		stream:    stream,
+		cutoff:    time.AfterFunc(e.timeout, func() { socket.Close() }),
+		release:   sync.OnceFunc(release),
+		sessions:  make(map[*Session]struct{}),
+	}
+	c.changed.L = &c.mu
+	c.secure, _ = stream.(*tls.Conn)
+	if wrap := e.config.WrapConn; wrap != nil {
+		c.stream = wrap(stream)
+	}
+	if !e.serve(c) {
+		c.shutdown()
+		c.dispose()
+	}
+	return c
+}
+
+func (c *conn) run() {
+	var writer sync.WaitGroup
+	writer.Go(c.writeAll)
+	err := c.readAll()
+	c.endpoint.config.Logger.Debug("media connection ended", "peer", c.socket.RemoteAddr(), "cause", err)
+	c.end(connectionError(err))
+	_, _ = io.Copy(io.Discard, c.socket) // any error means that no input is left
+	writer.Wait()
+	c.dispose()
+}
+
+func (c *conn) dispose() {
+	c.cutoff.Stop()
+	c.socket.Close()
+	c.stream.Close()
+	c.release()
+}
+
+func connectionError(err error) error {
+	switch {
+	case errors.Is(err, io.EOF):
+		return fmt.Errorf("%w by the peer", ErrClosed)
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return fmt.Errorf("%w: it stopped reading", ErrTimeout)
+	default:
+		return fmt.Errorf("%w: %w", ErrClosed, err)
+	}
+}
+
+// end closes c and ends its sessions with err.
+func (c *conn) end(err error) {
+	c.mu.Lock()
+	c.beginClosing()
+	sessions := slices.Collect(maps.Keys(c.sessions))
+	c.mu.Unlock()
+	for _, s := range sessions {
+		s.end(err)
+	}
+}
+
+// shutdown closes a connection that has no session.
+func (c *conn) shutdown() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.beginClosing()
+}
+
+func (c *conn) beginClosing() {
+	if !c.closing {
+		c.closing = true
+		c.cutoff.Reset(lingerTimeout)
+		c.changed.Broadcast()
+	}
+}
+
+func (c *conn) add(s *Session) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closing {
+		return false
+	}
+	c.sessions[s] = struct{}{}
+	c.cutoff.Stop()
+	c.release()
+	return true
+}
+
+func (c *conn) remove(s *Session) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.sessions, s)
+	if len(c.sessions) == 0 {
+		c.beginClosing()
+	}
+}
+
+func (c *conn) readAll() error {
+	frames := msrp.NewReader(c.stream)
+	for {
+		f, err := frames.ReadHead()
+		if err != nil {
+			return err
+		}
+		s := c.endpoint.find(f.ToPath.NextHop().SessionID, c.transport)
+		limit := 0 // a stranger gets no memory
+		if s != nil {
+			limit = c.endpoint.config.MaxMessageSize
+		}
+		if err := frames.ReadBody(f, limit); err != nil {
+			return err
+		}
+		c.dispatch(f, s)
+		c.awaitControlRoom()
+	}
+}
+
+// dispatch handles a frame addressed to s, which is nil if there is no such session.
+func (c *conn) dispatch(f *msrp.Frame, s *Session) {
+	switch {
+	case s != nil && f.IsResponse():
+		s.handleResponse(c, f)
+	case s != nil && f.Method == msrp.MethodReport:
+		s.handleReport(c, f)
+	case s != nil && f.Method == msrp.MethodSend:
+		s.handleSend(c, f)
+	case f.Malformed != "":
+		c.respond(f, msrp.NewStatus(msrp.StatusBadRequest, f.Malformed))
+	case f.Method == msrp.MethodSend:
+		c.respond(f, statusNoSession)
+	default:
+		c.respond(f, msrp.NewStatus(msrp.StatusUnknownMethod, "unknown method"))
+	}
+}
+
+func (c *conn) awaitControlRoom() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for len(c.control) >= maxControlBytes && !c.closing {
+		c.changed.Wait()
+	}
+}

@@ -1,0 +1,39 @@
+package media
+
+import "fmt"
+
+// A Direction says which way messages flow, as one side sees it.
+type Direction int
+
+// The directions of RFC 3264 §5.1.
+const (
+	SendRecv Direction = iota
+	SendOnly
+	RecvOnly
+)
+
+// String returns the SDP attribute.
+func (d Direction) String() string {
+	switch d {
+	case SendOnly:
+		return "sendonly"
+	case RecvOnly:
+		return "recvonly"
+	default:
+		return "sendrecv"
+	}
+}
+
+// facing returns what is left of our direction given the peer's.
+func (d Direction) facing(peer Direction) (Direction, error) {
+	switch {
+	case peer == SendRecv:
+		return d, nil
+	case peer == d:
+		return d, fmt.Errorf("both sides are %s", d)
+	case peer == SendOnly:
+		return RecvOnly, nil
+	default:
+		return SendOnly, nil
+	}
+}

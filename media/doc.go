@@ -1,0 +1,13 @@
+// Package media carries messages in MSRP sessions over TCP and TLS (RFC 4975,
+// RFC 6135), for clients and servers alike.
+//
+// Make one [Endpoint] for the process. For each session one side calls
+// [Endpoint.Offer], the other [Endpoint.Answer], and the first
+// [Session.SetAnswer]; the SDP travels between them over SIP. Both then call
+// [Session.Connect], [Session.Send] and [Session.Receive].
+//
+// No message is lost in silence: every Send has one outcome, and it is a success
+// only if the receiving application said so with [Incoming.Respond].
+//
+// All methods are safe for concurrent use.
+package media

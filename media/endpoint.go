@@ -1,0 +1,182 @@
+package media
+
+import (
+	"cmp"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Config describes an [Endpoint]. The zero value makes one that only dials.
+type Config struct {
+	// TCPAddr and TLSAddr are where to listen, such as "127.0.0.1:0". Empty means not to.
+	TCPAddr, TLSAddr string
+	// Host is advertised in SDP. It defaults to the listener's IP address or,
+	// if that is a wildcard or there is no listener, to [SessionOptions.Host].
+	Host string
+	// Certificate is that of the TLS listener; nil means a self-signed one.
+	// Its fingerprint goes into the SDP.
+	Certificate *tls.Certificate
+	// ClientTLS verifies the peers we dial; nil means by the system's roots. If
+	// the peer's SDP has a fingerprint, a matching certificate is required instead.
+	ClientTLS *tls.Config
+	// ChunkSize bounds the body of each request we send. The default is 8 KiB.
+	ChunkSize int
+	// MaxMessageSize bounds each message we receive. The default is 16 MiB.
+	MaxMessageSize int
+	// WrapConn, if set, is given each connection, inside TLS, to tap it.
+	WrapConn func(net.Conn) net.Conn
+	// Logger may be nil.
+	Logger *slog.Logger
+}
+
+// An Endpoint owns listeners, and the sessions and connections made through it.
+type Endpoint struct {
+	config      Config
+	timeout     time.Duration
+	listeners   map[mcdata.Transport]*listener
+	serverTLS   *tls.Config
+	fingerprint string
+	closed      chan struct{}
+	closeOnce   sync.Once
+	goroutines  sync.WaitGroup
+
+	mu       sync.Mutex // taken last
+	sessions map[string]*Session
+	conns    map[*conn]struct{}
+	waiting  bool // Close is waiting for goroutines, so none may be added
+}
+
+// NewEndpoint starts listening where config says.
+func NewEndpoint(config Config) (*Endpoint, error) {
+	return newEndpoint(config, transactionTimeout)
+}
+
+func newEndpoint(config Config, timeout time.Duration) (*Endpoint, error) {
+	if config.ChunkSize < 0 || config.MaxMessageSize < 0 {
+		return nil, errors.New("media chunk size and message size must not be negative")
+	}
+	config.ChunkSize = cmp.Or(config.ChunkSize, defaultChunkSize)
+	config.MaxMessageSize = cmp.Or(config.MaxMessageSize, defaultMaxMessageSize)
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	e := &Endpoint{
+		config:    config,
+		timeout:   timeout,
+		listeners: make(map[mcdata.Transport]*listener),
+		closed:    make(chan struct{}),
+		sessions:  make(map[string]*Session),
+		conns:     make(map[*conn]struct{}),
+	}
+	if config.TLSAddr != "" {
+		var err error
+		if e.serverTLS, e.fingerprint, err = serverTLS(config.Certificate); err != nil {
+			return nil, fmt.Errorf("media certificate: %w", err)
+		}
+	}
+	if err := errors.Join(e.listen(mcdata.TCP, config.TCPAddr), e.listen(mcdata.TLS, config.TLSAddr)); err != nil {
+		return nil, errors.Join(err, e.Close())
+	}
+	return e, nil
+}
+
+// Close ends all sessions and waits for all goroutines, which includes the
+// callbacks of [Session.Send]: do not call it from one. A stalled peer delays it
+// by two seconds at most.
+func (e *Endpoint) Close() error {
+	var err error
+	e.closeOnce.Do(func() {
+		e.mu.Lock()
+		close(e.closed)
+		sessions := slices.Collect(maps.Values(e.sessions))
+		conns := slices.Collect(maps.Keys(e.conns))
+		e.mu.Unlock()
+
+		for _, l := range e.listeners {
+			err = errors.Join(err, l.Close())
+		}
+		for _, s := range sessions {
+			s.end(ErrClosed)
+		}
+		for _, c := range conns {
+			c.end(ErrClosed)
+		}
+
+		e.mu.Lock()
+		e.waiting = true
+		e.mu.Unlock()
+		e.goroutines.Wait()
+	})
+	return err
+}
+
+func (e *Endpoint) isClosed() bool {
+	select {
+	case <-e.closed:
+		return true
+	default:
+		return false
+	}
+}
+
+// spawn runs f on a goroutine that Close waits for, unless it is too late for that.
+func (e *Endpoint) spawn(f func()) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.waiting {
+		go f()
+		return
+	}
+	e.goroutines.Go(f)
+}
+
+// serve runs c until it ends. It fails if the endpoint is closed.
+func (e *Endpoint) serve(c *conn) bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.isClosed() {
+		return false
+	}
+	e.conns[c] = struct{}{}
+	e.goroutines.Go(func() {
+		c.run()
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		delete(e.conns, c)
+	})
+	return true
+}
+
+func (e *Endpoint) register(s *Session) error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.isClosed() {
+		return fmt.Errorf("%w: so is its endpoint", ErrClosed)
+	}
+	e.sessions[s.id] = s
+	return nil
+}
+
+func (e *Endpoint) forget(s *Session) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	delete(e.sessions, s.id)
+}
+
+// find goes by the secret session ID alone, as a NAT may have changed host and
+// port. A session on TLS is never found over plain TCP.
+func (e *Endpoint) find(id string, t mcdata.Transport) *Session {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if s := e.sessions[id]; s != nil && s.transport == t {
+		return s
+	}
+	return nil
+}

@@ -1,0 +1,29 @@
+package media
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Reasons for which a session ends and its sends fail. Match them with [errors.Is].
+var (
+	// ErrClosed means that either side closed the session, or that its connection broke.
+	ErrClosed = errors.New("media session closed")
+	// ErrTimeout means that the peer did not connect, read or answer within 30 seconds.
+	ErrTimeout = errors.New("media peer timed out")
+	// ErrQueueFull means that more was sent than [Session.Send] can hold.
+	ErrQueueFull = errors.New("media send queue full")
+)
+
+// A StatusError is a refusal by the peer or a relay (RFC 4975 §10).
+type StatusError struct {
+	Code int
+	Text string // the peer's comment, free of control characters
+}
+
+func (e *StatusError) Error() string {
+	if e.Text == "" {
+		return fmt.Sprintf("peer answered MSRP %d", e.Code)
+	}
+	return fmt.Sprintf("peer answered MSRP %d: %s", e.Code, e.Text)
+}

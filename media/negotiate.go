@@ -1,0 +1,180 @@
+package media
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// A setup is a side's role in opening the connection (RFC 6135 §4.2).
+type setup string
+
+const (
+	active  setup = "active"
+	passive setup = "passive"
+	actpass setup = "actpass"
+)
+
+// discardPort is advertised by a side that does not listen.
+const discardPort = 9
+
+// Offer makes a session and its SDP offer: actpass if we listen on t, else active.
+func (e *Endpoint) Offer(t mcdata.Transport, o SessionOptions) (*Session, []byte, error) {
+	if t != mcdata.TCP && t != mcdata.TLS {
+		return nil, nil, fmt.Errorf("MSRP does not run over %q: use tls or tcp", t)
+	}
+	ours := description{transport: t, setup: active, direction: o.Direction}
+	if e.listeners[t] != nil {
+		ours.setup = actpass
+	}
+	s, offer, err := e.describe(ours, o)
+	if err != nil {
+		return nil, nil, err
+	}
+	s.offered = ours.setup
+	if err := e.register(s); err != nil {
+		return nil, nil, err
+	}
+	return s, offer, nil
+}
+
+// Answer makes a session from a peer's SDP offer, and the answer to it. It takes
+// the first MSRP stream and declines all others. An unusable offer is an error,
+// which SIP expresses as 488.
+func (e *Endpoint) Answer(offer []byte, o SessionOptions) (*Session, []byte, error) {
+	peer, ours, err := e.considerOffer(offer, o)
+	if err != nil {
+		return nil, nil, fmt.Errorf("unusable SDP offer: %w", err)
+	}
+	s, answer, err := e.describe(ours, o)
+	if err != nil {
+		return nil, nil, err
+	}
+	s.peer, s.direction, s.mustDial = peer, ours.direction, ours.setup == active
+	if err := e.register(s); err != nil {
+		return nil, nil, err
+	}
+	return s, answer, nil
+}
+
+func (e *Endpoint) considerOffer(offer []byte, o SessionOptions) (peer, ours description, err error) {
+	if peer, err = parseDescription(offer); err != nil {
+		return peer, ours, err
+	}
+	ours = description{transport: peer.transport, setup: passive, before: peer.before, after: peer.after}
+	listening := e.listeners[peer.transport] != nil
+	switch {
+	case peer.setup == passive, peer.setup == actpass && (!o.PreferPassive || !listening):
+		ours.setup = active
+		if err := o.checkTarget(peer); err != nil {
+			return peer, ours, err
+		}
+	case !listening: // an offerer that states no role is active (RFC 4975 §5.4)
+		return peer, ours, fmt.Errorf("the peer wants to connect, but we do not listen on %s", peer.transport)
+	}
+	ours.direction, err = o.Direction.facing(peer.direction)
+	return peer, ours, err
+}
+
+// SetAnswer completes the negotiation that [Endpoint.Offer] began. The peer may
+// have bound and sent already. An unusable answer ends the session.
+func (s *Session) SetAnswer(answer []byte) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.offered == "" {
+		return errors.New("the media session awaits no SDP answer")
+	}
+	if err := s.applyAnswer(answer); err != nil {
+		err = fmt.Errorf("unusable SDP answer: %w", err)
+		s.endLocked(err)
+		return err
+	}
+	s.offered = ""
+	s.changed.Broadcast()
+	if s.bound {
+		return nil // even if the peer has sent and left: Receive has its messages
+	}
+	return s.err
+}
+
+func (s *Session) applyAnswer(answer []byte) error {
+	peer, err := parseDescription(answer)
+	if err != nil {
+		return err
+	}
+	if peer.transport != s.transport {
+		return fmt.Errorf("we offered %s, not %s", s.transport, peer.transport)
+	}
+	direction, err := s.options.Direction.facing(peer.direction)
+	if err != nil {
+		return err
+	}
+	if peer.setup == active && s.offered == active {
+		return errors.New("both sides are active")
+	}
+	if peer.setup != active && !s.bound {
+		if err := s.options.checkTarget(peer); err != nil {
+			return err
+		}
+		s.mustDial = s.err == nil
+	}
+	s.peer, s.direction = peer, direction
+	if direction == RecvOnly {
+		defer s.outboxChanged(s.outbox.oldest())
+		for _, m := range s.outbox.withdrawAll() {
+			s.settle(m, errReceiveOnly)
+		}
+	}
+	return nil
+}
+
+// checkTarget refuses early what dial would refuse. A host name has to wait until then.
+func (o SessionOptions) checkTarget(peer description) error {
+	if ip, err := netip.ParseAddr(peer.path.NextHop().Host); err == nil {
+		return o.checkDial(ip)
+	}
+	return nil
+}
+
+// describe adds our address to ours, and returns it as SDP with the session it describes.
+func (e *Endpoint) describe(ours description, o SessionOptions) (*Session, []byte, error) {
+	uri, err := e.newURI(ours, o)
+	if err != nil {
+		return nil, nil, err
+	}
+	ours.path = uri.Path()
+	if uri.Secure && ours.setup != active {
+		ours.fingerprints = []string{e.fingerprint}
+	}
+	text, err := ours.marshal(o.AcceptTypes)
+	if err != nil {
+		return nil, nil, err
+	}
+	return e.newSession(uri, ours.transport, o), text, nil
+}
+
+func (e *Endpoint) newURI(ours description, o SessionOptions) (msrp.URI, error) {
+	uri := msrp.URI{Secure: ours.transport == mcdata.TLS, Port: discardPort, SessionID: msrp.NewID()}
+	l := e.listeners[ours.transport]
+	if l != nil && !l.address.Addr().Unmap().IsUnspecified() {
+		uri.Host = l.address.Addr().Unmap().String()
+	}
+	uri.Host = strings.Trim(cmp.Or(e.config.Host, uri.Host, o.Host), "[]")
+	if ours.setup == active {
+		uri.Host = cmp.Or(uri.Host, "127.0.0.1") // nobody dials it
+	} else {
+		uri.Port = l.address.Port()
+	}
+	switch {
+	case uri.Host == "":
+		return uri, fmt.Errorf("media listens on the wildcard %s: set a host to advertise", l.address)
+	case !msrp.ValidHost(uri.Host):
+		return uri, fmt.Errorf("bad media host %q", uri.Host)
+	}
+	return uri, nil
+}

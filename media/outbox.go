@@ -1,0 +1,139 @@
+package media
+
+import (
+	"slices"
+
+	"github.com/adhoc-mcx/muster/internal/msrp"
+)
+
+// An outgoing message is one that was given to Send.
+type outgoing struct {
+	Message
+	id   string
+	done func(error)
+
+	sent      int  // bytes of Body handed to the connection
+	allSent   bool // so was the last chunk
+	relayed   bool // a 200 is only the relay's, so a success report is awaited too
+	confirmed msrp.Coverage
+
+	err  error
+	told bool // done has returned
+}
+
+// A transaction is a chunk that awaits its response.
+type transaction struct {
+	id      string
+	message *outgoing
+	last    bool
+	// weight is its share of the window. That of a last chunk is the whole
+	// message, which the peer holds until it answers.
+	weight int
+}
+
+// A lane holds the messages of one priority, which go out one after the other.
+type lane struct {
+	waiting    []*outgoing // the first may be partly sent
+	unanswered load
+}
+
+func (l *lane) canSend() bool { return len(l.waiting) > 0 && l.unanswered.below(window) }
+
+// An outbox decides which chunk goes next, and tracks those not yet answered.
+type outbox struct {
+	urgent, routine lane
+	inFlight        []transaction // oldest first
+}
+
+func (o *outbox) lane(m *outgoing) *lane {
+	if m.Urgent {
+		return &o.urgent
+	}
+	return &o.routine
+}
+
+func (o *outbox) push(m *outgoing) {
+	l := o.lane(m)
+	l.waiting = append(l.waiting, m)
+}
+
+// next returns the message whose chunk is due, if any.
+func (o *outbox) next() *outgoing {
+	switch {
+	case o.urgent.canSend():
+		return o.urgent.waiting[0]
+	case len(o.urgent.waiting) == 0 && o.routine.canSend():
+		return o.routine.waiting[0]
+	default:
+		return nil
+	}
+}
+
+// advance records that the next length bytes of m went out in transaction id.
+func (o *outbox) advance(m *outgoing, id string, length int) {
+	l := o.lane(m)
+	m.sent += length
+	m.allSent = m.sent == len(m.Body)
+	t := transaction{id, m, m.allSent, length}
+	if t.last {
+		t.weight = len(m.Body)
+		shift(&l.waiting)
+	}
+	l.unanswered.add(t.weight)
+	o.inFlight = append(o.inFlight, t)
+}
+
+func (o *outbox) find(match func(transaction) bool) (transaction, bool) {
+	if i := slices.IndexFunc(o.inFlight, match); i >= 0 {
+		return o.inFlight[i], true
+	}
+	return transaction{}, false
+}
+
+// oldest returns the ID of the transaction that has waited longest, if any.
+func (o *outbox) oldest() string {
+	if len(o.inFlight) == 0 {
+		return ""
+	}
+	return o.inFlight[0].id
+}
+
+// retire forgets the transactions that match.
+func (o *outbox) retire(match func(transaction) bool) {
+	o.inFlight = slices.DeleteFunc(o.inFlight, func(t transaction) bool {
+		if !match(t) {
+			return false
+		}
+		o.lane(t.message).unanswered.remove(t.weight)
+		return true
+	})
+}
+
+// withdraw forgets a message that has begun to go out.
+func (o *outbox) withdraw(m *outgoing) {
+	o.retire(m.owns)
+	if !m.allSent {
+		shift(&o.lane(m).waiting)
+	}
+}
+
+// withdrawAll empties the outbox, and returns its messages, those under way first.
+func (o *outbox) withdrawAll() []*outgoing {
+	var all []*outgoing
+	for _, t := range o.inFlight {
+		if t.message.allSent && !slices.Contains(all, t.message) {
+			all = append(all, t.message)
+		}
+	}
+	all = slices.Concat(all, o.urgent.waiting, o.routine.waiting)
+	*o = outbox{}
+	return all
+}
+
+func (m *outgoing) owns(t transaction) bool { return t.message == m }
+
+// isUnderWay reports whether m has begun to go out and has no outcome yet.
+func (o *outbox) isUnderWay(m *outgoing) bool {
+	waiting := o.lane(m).waiting
+	return slices.ContainsFunc(o.inFlight, m.owns) || m.sent > 0 && len(waiting) > 0 && waiting[0] == m
+}

@@ -1,0 +1,169 @@
+package media
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+
+	"github.com/pion/sdp/v3"
+
+	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// A description is what one side's SDP says about its MSRP stream (RFC 4975 §8).
+type description struct {
+	transport    mcdata.Transport
+	path         msrp.Path
+	setup        setup // empty if not stated
+	direction    Direction
+	fingerprints []string
+	// before and after are the other streams, which an answer declines in place (RFC 3264 §6).
+	before, after []*sdp.MediaDescription
+}
+
+func parseDescription(text []byte) (description, error) {
+	var session sdp.SessionDescription
+	if err := session.UnmarshalString(tidySDP(string(text))); err != nil {
+		return description{}, err
+	}
+	streams := session.MediaDescriptions
+	i := slices.IndexFunc(streams, isMSRP)
+	if i < 0 {
+		return description{}, errors.New("no MSRP stream over TCP or TLS, or only a declined one")
+	}
+	d := description{transport: mcdata.TCP, before: streams[:i], after: streams[i+1:]}
+	// A stream's attributes override the session's.
+	for _, attributes := range [][]sdp.Attribute{session.Attributes, streams[i].Attributes} {
+		if err := d.setAttributes(attributes); err != nil {
+			return description{}, err
+		}
+	}
+	if d.path == "" {
+		return description{}, errors.New("no a=path")
+	}
+	if slices.Contains(streams[i].MediaName.Protos, "TLS") || d.path.NextHop().Secure {
+		d.transport = mcdata.TLS
+	}
+	return d, nil
+}
+
+// tidySDP keeps the lines that MSRP needs, under a header of our own, because
+// pion insists on the presence, order and case of everything.
+func tidySDP(text string) string {
+	var tidy strings.Builder
+	tidy.WriteString("v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=-\r\nt=0 0\r\n")
+	for _, line := range strings.FieldsFunc(text, func(r rune) bool { return r == '\r' || r == '\n' }) {
+		kind, value, _ := strings.Cut(strings.TrimSpace(line), "=")
+		fields := strings.Fields(value)
+		switch {
+		case kind == "m" && len(fields) >= 3:
+			fields[0], fields[2] = strings.ToLower(fields[0]), strings.ToUpper(fields[2])
+		case kind != "a" || len(fields) == 0:
+			continue
+		}
+		tidy.WriteString(kind + "=" + strings.Join(fields, " ") + "\r\n")
+	}
+	return tidy.String()
+}
+
+func isMSRP(stream *sdp.MediaDescription) bool {
+	name := stream.MediaName
+	protocol := strings.Join(name.Protos, "/")
+	return name.Media == "message" && name.Port.Value != 0 && (protocol == "TCP/MSRP" || protocol == "TCP/TLS/MSRP")
+}
+
+func (d *description) setAttributes(attributes []sdp.Attribute) error {
+	var fingerprints []string
+	for _, attribute := range attributes {
+		value := strings.TrimSpace(attribute.Value)
+		switch strings.ToLower(strings.TrimSpace(attribute.Key)) {
+		case "path":
+			var err error
+			if d.path, err = msrp.ParsePath(value); err != nil {
+				return err
+			}
+		case "setup":
+			d.setup = setup(strings.ToLower(value))
+			if d.setup != active && d.setup != passive && d.setup != actpass {
+				return fmt.Errorf("unsupported a=setup %q", value)
+			}
+		case "fingerprint":
+			fingerprints = append(fingerprints, value)
+			d.fingerprints = fingerprints
+		case "sendrecv":
+			d.direction = SendRecv
+		case "sendonly":
+			d.direction = SendOnly
+		case "recvonly":
+			d.direction = RecvOnly
+		case "inactive":
+			return errors.New("the MSRP stream is inactive")
+		}
+	}
+	return nil
+}
+
+func (d *description) marshal(acceptTypes []string) ([]byte, error) {
+	stream, err := d.stream(acceptTypes)
+	if err != nil {
+		return nil, err
+	}
+	host, family := d.path.NextHop().Host, "IP4"
+	if strings.Contains(host, ":") {
+		family = "IP6"
+	}
+	session := sdp.SessionDescription{
+		Origin: sdp.Origin{
+			Username: "-", SessionID: uint64(rand.Uint32()), SessionVersion: 1,
+			NetworkType: "IN", AddressType: family, UnicastAddress: host,
+		},
+		SessionName: "-",
+		ConnectionInformation: &sdp.ConnectionInformation{
+			NetworkType: "IN", AddressType: family, Address: &sdp.Address{Address: host},
+		},
+		TimeDescriptions:  []sdp.TimeDescription{{}},
+		MediaDescriptions: slices.Concat(declined(d.before), []*sdp.MediaDescription{stream}, declined(d.after)),
+	}
+	return session.Marshal()
+}
+
+func (d *description) stream(acceptTypes []string) (*sdp.MediaDescription, error) {
+	types := "*"
+	if len(acceptTypes) > 0 {
+		types = strings.Join(acceptTypes, " ")
+	}
+	if !msrp.Printable(types) {
+		return nil, fmt.Errorf("bad accept types %q", types)
+	}
+	protocol := []string{"TCP", "MSRP"}
+	if d.transport == mcdata.TLS {
+		protocol = []string{"TCP", "TLS", "MSRP"}
+	}
+	stream := &sdp.MediaDescription{MediaName: sdp.MediaName{
+		Media:   "message",
+		Port:    sdp.RangedPort{Value: int(d.path.NextHop().Port)},
+		Protos:  protocol,
+		Formats: []string{"*"},
+	}}
+	stream.WithPropertyAttribute(d.direction.String()).
+		WithValueAttribute("path", string(d.path)).
+		WithValueAttribute("accept-types", types).
+		WithValueAttribute("setup", string(d.setup))
+	for _, fingerprint := range d.fingerprints {
+		stream.WithValueAttribute("fingerprint", fingerprint)
+	}
+	return stream, nil
+}
+
+func declined(offered []*sdp.MediaDescription) []*sdp.MediaDescription {
+	var streams []*sdp.MediaDescription
+	for _, stream := range offered {
+		name := stream.MediaName
+		name.Port = sdp.RangedPort{}
+		streams = append(streams, &sdp.MediaDescription{MediaName: name})
+	}
+	return streams
+}

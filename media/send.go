@@ -1,0 +1,173 @@
+package media
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/adhoc-mcx/muster/internal/msrp"
+)
+
+var errReceiveOnly = errors.New("cannot send in a receive-only media session")
+
+// A Message is something to send.
+type Message struct {
+	ContentType string
+	Body        []byte
+	// Urgent puts the message ahead of all that are not, even between the chunks of one.
+	Urgent bool
+}
+
+// Send queues m and returns at once. It neither copies nor changes m.Body, which
+// must stay as it is until done is called. Messages go out in order, pipelined,
+// as soon as the session is bound.
+//
+// done, which may be nil, is called exactly once: with nil when the peer has
+// answered 200 to every chunk or, behind a relay, has reported success; else with
+// a [*StatusError] or the reason why the session ended. The calls for one session
+// come one at a time, on a goroutine that holds no lock and reads no socket.
+//
+// The queue takes messages while it holds fewer than 65,536 and less than
+// 64 MiB. One more ends the session with [ErrQueueFull].
+func (s *Session) Send(m Message, done func(error)) {
+	message := &outgoing{Message: m, id: msrp.NewID(), done: done}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.outcomes.load.below(sendQueueLimit) {
+		s.endLocked(ErrQueueFull)
+	}
+	s.outcomes.expect(message)
+	switch {
+	case s.err != nil:
+		s.abandon(message)
+	case s.direction == RecvOnly:
+		s.settle(message, errReceiveOnly)
+	case !strings.Contains(m.ContentType, "/") || !msrp.Printable(m.ContentType):
+		s.settle(message, fmt.Errorf("bad content type %q", m.ContentType))
+	default:
+		s.outbox.push(message)
+		s.wakeWriter()
+	}
+}
+
+// wakeWriter asks for a turn if a chunk is due. The caller holds s.mu.
+func (s *Session) wakeWriter() {
+	if s.bound && s.outbox.next() != nil {
+		s.conn.schedule(s)
+	}
+}
+
+// appendChunks appends one batch of the chunks that are due.
+func (s *Session) appendChunks(b []byte) []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	defer s.outboxChanged(s.outbox.oldest())
+	for limit := len(b) + batchBytes; len(b) < limit; {
+		m := s.outbox.next()
+		if m == nil {
+			break
+		}
+		b = s.nextChunk(m).Append(b)
+	}
+	return b
+}
+
+func (s *Session) nextChunk(m *outgoing) *msrp.Frame {
+	rest := m.Body[m.sent:]
+	length, flag := len(rest), msrp.Last
+	if size := s.endpoint.config.ChunkSize; length > size {
+		length, flag = size, msrp.More
+	}
+	m.relayed = s.peer.path.Relayed()
+	f := s.request(m.id, msrp.ChunkRange(m.sent, length, len(m.Body)), flag)
+	f.ContentType, f.Body, f.SuccessReport = m.ContentType, rest[:length], m.relayed
+	s.outbox.advance(m, f.TransactionID, length)
+	return f
+}
+
+// request returns a SEND without a body. The caller holds s.mu.
+func (s *Session) request(messageID string, r msrp.ByteRange, flag msrp.Flag) *msrp.Frame {
+	return &msrp.Frame{
+		TransactionID: msrp.NewID(),
+		Method:        msrp.MethodSend,
+		ToPath:        s.peer.path,
+		FromPath:      s.path,
+		MessageID:     messageID,
+		Range:         r,
+		Flag:          flag,
+	}
+}
+
+func (s *Session) handleResponse(c *conn, f *msrp.Frame) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.conn != c {
+		return
+	}
+	if !s.bound && f.TransactionID == s.bindID {
+		if f.Status.OK() {
+			s.markBound()
+		} else {
+			s.endLocked(fmt.Errorf("bind media session: %w", statusError(f.Status)))
+		}
+		return
+	}
+	defer s.outboxChanged(s.outbox.oldest())
+	isAnswered := func(t transaction) bool { return t.id == f.TransactionID }
+	t, found := s.outbox.find(isAnswered)
+	switch m := t.message; {
+	case !found: // its message has failed already
+	case !f.Status.OK():
+		s.refused(m, f.Status)
+	case t.last && m.relayed: // stays in flight until the report comes
+	default:
+		s.outbox.retire(isAnswered)
+		if m.allSent && !slices.ContainsFunc(s.outbox.inFlight, m.owns) {
+			s.settle(m, nil)
+		}
+	}
+}
+
+func (s *Session) handleReport(c *conn, f *msrp.Frame) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	m := s.outcomes.pending[f.MessageID]
+	if s.conn != c || f.Malformed != "" || m == nil || !s.outbox.isUnderWay(m) {
+		return // RFC 4975 §7.3.2: ignored in silence
+	}
+	defer s.outboxChanged(s.outbox.oldest())
+	if !f.Status.OK() {
+		s.refused(m, f.Status)
+		return
+	}
+	end := f.Range.End
+	if end == msrp.Unknown {
+		end = f.Range.Total
+	}
+	m.confirmed.Add(f.Range.Start-1, end)
+	if m.relayed && m.allSent && m.confirmed.Covers(int64(len(m.Body))) {
+		s.outbox.withdraw(m)
+		s.settle(m, nil)
+	}
+}
+
+// refused fails m, and the session too if the peer has none. The caller holds s.mu.
+func (s *Session) refused(m *outgoing, status msrp.Status) {
+	if status.Code == msrp.StatusNoSession || status.Code == msrp.StatusAlreadyBound {
+		s.endLocked(statusError(status))
+		return
+	}
+	s.outbox.withdraw(m)
+	s.settle(m, statusError(status))
+	// The abort frees what the peer holds, but after 413 no chunk may follow (RFC 4975 §10.5).
+	if !m.allSent && status.Code != msrp.StatusStopSending {
+		abort := s.request(m.id, msrp.ChunkRange(m.sent, 0, len(m.Body)), msrp.Aborted)
+		abort.FailureReport = msrp.ReportNone
+		s.conn.post(abort)
+	}
+}
+
+func statusError(status msrp.Status) error {
+	return &StatusError{status.Code, status.Text}
+}

@@ -1,0 +1,39 @@
+package media
+
+import (
+	"fmt"
+	"time"
+)
+
+// outboxChanged follows each change to the transactions in flight, of which
+// formerOldest was the oldest. The caller holds s.mu.
+//
+// Only the oldest is timed, from when it became so: a peer that works steadily
+// through a deep pipeline is slow, not dead.
+func (s *Session) outboxChanged(formerOldest string) {
+	if s.outbox.oldest() != formerOldest {
+		s.restartWatchdog()
+		s.inboxRoom.Signal()
+	}
+	s.wakeWriter()
+}
+
+// restartWatchdog gives the oldest transaction its full time. The caller holds s.mu.
+func (s *Session) restartWatchdog() {
+	if s.watchdog != nil {
+		s.watchdog.Stop()
+	}
+	if s.outbox.oldest() != "" {
+		s.deadline = time.Now().Add(s.endpoint.timeout)
+		s.watchdog = time.AfterFunc(s.endpoint.timeout, s.checkDeadline)
+	}
+}
+
+// checkDeadline looks again, as a response may have come while it waited for the lock.
+func (s *Session) checkDeadline() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.outbox.oldest() != "" && !time.Now().Before(s.deadline) {
+		s.endLocked(fmt.Errorf("%w: no response in %s", ErrTimeout, s.endpoint.timeout))
+	}
+}
