@@ -36,6 +36,23 @@ func ParseAlias(text, domain string) (Alias, error) {
 	return parseIdentity[Alias]("alias", text, domain)
 }
 
+// UnmarshalText implements [encoding.TextUnmarshaler]. It takes a full URI, or nothing.
+func (u *UserID) UnmarshalText(text []byte) error { return unmarshalIdentity(u, "user", text) }
+
+// UnmarshalText implements [encoding.TextUnmarshaler]. It takes a full URI, or nothing.
+func (g *GroupID) UnmarshalText(text []byte) error { return unmarshalIdentity(g, "group", text) }
+
+// UnmarshalText implements [encoding.TextUnmarshaler]. It takes a full URI, or nothing.
+func (a *Alias) UnmarshalText(text []byte) error { return unmarshalIdentity(a, "alias", text) }
+
+func unmarshalIdentity[T ~string](id *T, kind string, text []byte) (err error) {
+	*id = ""
+	if len(text) > 0 {
+		*id, err = parseIdentity[T](kind, string(text), "")
+	}
+	return err
+}
+
 // Name is the part before the "@", without the scheme.
 func (u UserID) Name() string { return nameOf(string(u)) }
 

@@ -1,0 +1,183 @@
+package wire
+
+import (
+	"encoding/xml"
+	"strings"
+	"time"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Extension carries what stage 3 has no coding for, in our own namespace. It
+// stands inside mcdata-info where there is one, else in an optional body part.
+// A peer that ignores it still gets a working group. docs/extensions.md
+// describes each element.
+type Extension struct {
+	XMLName xml.Name `xml:"urn:muster:mcdata:1 muster"`
+
+	// Service authorisation.
+	Hello   *Hello   `xml:"hello"`
+	Welcome *Welcome `xml:"welcome"`
+
+	// A session's options.
+	Broadcast        bool  `xml:"broadcast,omitempty"`
+	HideParticipants bool  `xml:"hide-participants,omitempty"`
+	Require          Users `xml:"require,omitempty"`
+
+	// A message's options. Over MSRP there is no mcdata-info to hold the first three.
+	Priority    mcdata.Priority `xml:"priority,omitempty"`
+	Alert       bool            `xml:"alert,omitempty"`
+	Alias       mcdata.Alias    `xml:"alias,omitempty"`
+	ReceiptFrom Users           `xml:"receipt-from,omitempty"`
+	Content     []ContentKind   `xml:"content"`
+
+	// Requests.
+	Who         bool              `xml:"who,omitempty"`
+	Release     bool              `xml:"release,omitempty"`
+	History     *mcdata.MessageID `xml:"history"`
+	Acknowledge bool              `xml:"acknowledge,omitempty"`
+	InEmergency *bool             `xml:"in-emergency"`
+
+	// Answers.
+	Outcome  *Outcome        `xml:"outcome"`
+	Users    []DirectoryUser `xml:"user"`
+	Receipts []StoredReceipt `xml:"receipt"`
+	Fault    *Fault          `xml:"fault"`
+}
+
+// Hello is what a client says of itself.
+type Hello struct {
+	// SendOnly keeps messages and invitations away from a one-shot command.
+	SendOnly bool             `xml:"send-only,attr,omitempty"`
+	Media    mcdata.Transport `xml:"media,attr,omitempty"`
+}
+
+// Welcome announces the extensions to a client that said [Hello].
+type Welcome struct {
+	MaxSignallingPayload int            `xml:"max-signalling-payload,attr"`
+	Rights               string         `xml:"rights,attr"`
+	Self                 *DirectoryUser `xml:"user"`
+}
+
+// ContentKind is a kind of content that a server's policy may keep from some
+// users. The sender declares it, because the server cannot look inside.
+type ContentKind string
+
+// The kinds of content.
+const (
+	ContentText        ContentKind = "text"
+	ContentBinary      ContentKind = "binary"
+	ContentHyperlinks  ContentKind = "hyperlinks"
+	ContentLocation    ContentKind = "location"
+	ContentStatus      ContentKind = "status"
+	ContentApplication ContentKind = "application"
+)
+
+// ContentOf returns the kinds of content among payloads.
+func ContentOf(payloads []mcdata.Payload) (kinds []ContentKind) {
+	for _, payload := range payloads {
+		switch payload.Type {
+		case mcdata.PayloadText:
+			kinds = append(kinds, ContentText)
+		case mcdata.PayloadHyperlinks:
+			kinds = append(kinds, ContentHyperlinks)
+		case mcdata.PayloadLocation:
+			kinds = append(kinds, ContentLocation)
+		case mcdata.PayloadStatus:
+			kinds = append(kinds, ContentStatus)
+		default:
+			kinds = append(kinds, ContentBinary)
+		}
+	}
+	return kinds
+}
+
+// Outcome says whom a request reached. With a message ID it is the report that
+// follows that message (TS 23.282 §7.17.A.1.4).
+type Outcome struct {
+	Message *mcdata.MessageID `xml:"message,attr"`
+	Reached Users             `xml:"reached,omitempty"`
+	Pending Users             `xml:"pending,omitempty"` // invited, and yet to answer
+	Offline Users             `xml:"offline,omitempty"` // they match the criteria, but were not tried
+	Misses  []Miss            `xml:"unreached"`
+	// Hidden counts the recipients whom the sender may not see, and HiddenMisses those not reached.
+	Hidden       int `xml:"hidden,attr,omitempty"`
+	HiddenMisses int `xml:"hidden-unreached,attr,omitempty"`
+}
+
+// Miss is a user who was not reached.
+type Miss struct {
+	User       mcdata.UserID `xml:"user,attr"`
+	NotAllowed bool          `xml:"not-allowed,attr,omitempty"`
+	Reason     string        `xml:",chardata"`
+}
+
+// DirectoryUser is one user in the answer to a Who request.
+type DirectoryUser struct {
+	ID         mcdata.UserID  `xml:"id,attr"`
+	Name       string         `xml:"name,attr,omitempty"`
+	Online     bool           `xml:"online,attr,omitempty"`
+	Aliases    []mcdata.Alias `xml:"alias"`
+	Position   *Position      `xml:"position"`
+	Attributes []Attribute    `xml:"attribute"`
+}
+
+// Position is where a user is. Reported is nil for a position from the roster.
+type Position struct {
+	Lat      float64    `xml:"lat,attr"`
+	Lon      float64    `xml:"lon,attr"`
+	Reported *time.Time `xml:"reported,attr"`
+}
+
+// Attribute is one of a user's roster columns.
+type Attribute struct {
+	Name  string `xml:"name,attr"`
+	Value string `xml:",chardata"`
+}
+
+// StoredReceipt is one receipt in the answer to a History request.
+type StoredReceipt struct {
+	From   mcdata.UserID        `xml:"from,attr"`
+	Status mcdata.ReceiptStatus `xml:"status,attr"`
+	Time   time.Time            `xml:"time,attr"`
+	Reason string               `xml:",chardata"`
+}
+
+// Fault adds the particulars to a refusal's warning code.
+type Fault struct {
+	// BadInput marks a mistake in what the user typed, such as in criteria.
+	BadInput bool   `xml:"bad-input,attr,omitempty"`
+	Text     string `xml:",chardata"`
+}
+
+// Users is a list of URIs, written with spaces between them.
+type Users []mcdata.UserID
+
+// MarshalText implements [encoding.TextMarshaler].
+func (users Users) MarshalText() ([]byte, error) {
+	var text []byte
+	for i, user := range users {
+		if i > 0 {
+			text = append(text, ' ')
+		}
+		text = append(text, user...)
+	}
+	return text, nil
+}
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (users *Users) UnmarshalText(text []byte) error {
+	for field := range strings.FieldsSeq(string(text)) {
+		user, err := mcdata.ParseUserID(field, "")
+		if err != nil {
+			return err
+		}
+		*users = append(*users, user)
+	}
+	return nil
+}
+
+func (b *Body) decodeExtension(data []byte) error {
+	b.Extension = &Extension{}
+	return unmarshal(data, b.Extension)
+}

@@ -1,0 +1,196 @@
+package wire
+
+import (
+	"encoding/xml"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// RequestType says what a request is for.
+type RequestType string
+
+// The request types of the ad hoc procedures. The hyphens are the standard's.
+const (
+	StandaloneSDS      RequestType = "ad-hoc-group-sds"
+	GroupDetermination RequestType = "ad-hoc-group-determination"
+	SDSSession         RequestType = "adhoc-group-sds-session"
+	AlertModification  RequestType = "ad-hoc-emergency-alert-participant-criteria-modification"
+	AliasStatus        RequestType = "functional-alias-status-determination"
+)
+
+// Info is the mcdata-info document (TS 24.282 annex D.1). Every field is optional.
+type Info struct {
+	RequestType   RequestType
+	RequestURI    string // a group towards the server, the recipient from it
+	CallingUser   mcdata.UserID
+	CallingGroup  mcdata.GroupID
+	OriginatedBy  mcdata.UserID
+	ClientID      string
+	Criteria      string
+	EndToEnd      bool
+	Preconfigured mcdata.GroupID
+	Emergency     bool
+	ImminentPeril bool
+	Alert         bool // an emergency alert goes with this emergency message
+
+	AdHocAlert          *bool // raised or cancelled
+	AdHocAlertReceived  bool
+	OnAlertGroup        bool
+	Alerted             []mcdata.UserID
+	AlertUnacknowledged []mcdata.UserID
+
+	Alias             mcdata.Alias
+	RequestedPriority *int
+	UsedPriority      *int
+	MultipleDevices   bool
+}
+
+// Priority returns the more urgent of the indicators that are set.
+func (i Info) Priority() mcdata.Priority {
+	switch {
+	case i.Emergency:
+		return mcdata.Emergency
+	case i.ImminentPeril:
+		return mcdata.ImminentPeril
+	default:
+		return mcdata.Normal
+	}
+}
+
+// SetPriority sets the one indicator that stands for p.
+func (i *Info) SetPriority(p mcdata.Priority) {
+	i.Emergency, i.ImminentPeril = p == mcdata.Emergency, p == mcdata.ImminentPeril
+}
+
+type infoXML struct {
+	XMLName xml.Name `xml:"mcdatainfo"`
+	NS      string   `xml:"xmlns,attr"`
+	Params  struct {
+		RequestType  value      `xml:"request-type"`
+		RequestURI   value      `xml:"mcdata-request-uri"`
+		CallingUser  value      `xml:"mcdata-calling-user-id"`
+		CallingGroup value      `xml:"mcdata-calling-group-id"`
+		Alert        value      `xml:"alert-ind"`
+		OriginatedBy value      `xml:"originated-by"`
+		ClientID     value      `xml:"mcdata-client-id"`
+		AnyExt       *anyExtXML `xml:"anyExt"`
+	} `xml:"mcdata-Params"`
+}
+
+type anyExtXML struct {
+	Criteria            value       `xml:"comn-participants-criteria"`
+	EndToEnd            value       `xml:"end-to-end-security"`
+	Preconfigured       value       `xml:"preconfigured-group-id"`
+	Emergency           value       `xml:"adhoc-emergency-ind"`
+	GroupEmergency      value       `xml:"emergency-ind"` // read only: peers may use it for ad hoc groups too
+	ImminentPeril       value       `xml:"imminentperil-ind"`
+	AdHocAlert          value       `xml:"adhoc-alert-ind"`
+	AdHocAlertReceived  value       `xml:"adhoc-alert-ind-rcvd"`
+	OnAlertGroup        value       `xml:"adhoc-grp-emg-alert-grp-ind"`
+	Alerted             *entriesXML `xml:"adhoc-alert-participant-list"`
+	AlertUnacknowledged *entriesXML `xml:"adhoc-alert-participant-not-ack-list"`
+	Alias               value       `xml:"functional-alias-URI"`
+	RequestedPriority   value       `xml:"user-requested-priority"`
+	UsedPriority        value       `xml:"used-priority"`
+	MultipleDevices     value       `xml:"multiple-devices-ind"`
+	Extension           *Extension  `xml:"urn:muster:mcdata:1 muster"`
+}
+
+type entriesXML struct {
+	Entries []entryXML `xml:"entry"`
+}
+
+type entryXML struct {
+	URI string `xml:"uri-entry"`
+}
+
+func entriesOf(users []mcdata.UserID) *entriesXML {
+	if len(users) == 0 {
+		return nil
+	}
+	var list entriesXML
+	for _, user := range users {
+		list.Entries = append(list.Entries, entryXML{URI: string(user)})
+	}
+	return &list
+}
+
+func (list *entriesXML) users(c *identities) (users []mcdata.UserID) {
+	if list == nil {
+		return nil
+	}
+	for _, entry := range list.Entries {
+		users = append(users, checked(c, "uri-entry", entry.URI, mcdata.ParseUserID))
+	}
+	return users
+}
+
+func (i Info) encode(extension *Extension) []byte {
+	doc := infoXML{NS: "urn:3gpp:ns:mcdataInfo:1.0"}
+	params := &doc.Params
+	params.RequestType = plain(i.RequestType)
+	params.RequestURI = wrappedURI(i.RequestURI)
+	params.CallingUser = wrappedURI(i.CallingUser)
+	params.CallingGroup = wrappedURI(i.CallingGroup)
+	params.Alert = wrappedFlag(i.Alert)
+	params.OriginatedBy = wrappedURI(i.OriginatedBy)
+	params.ClientID = wrappedString(i.ClientID)
+	params.AnyExt = &anyExtXML{
+		Criteria:            plain(i.Criteria),
+		EndToEnd:            plainFlag(i.EndToEnd),
+		Preconfigured:       plain(i.Preconfigured),
+		Emergency:           plainFlag(i.Emergency),
+		ImminentPeril:       plainFlag(i.ImminentPeril),
+		AdHocAlert:          optionalFlag(i.AdHocAlert),
+		AdHocAlertReceived:  plainFlag(i.AdHocAlertReceived),
+		OnAlertGroup:        plainFlag(i.OnAlertGroup),
+		Alerted:             entriesOf(i.Alerted),
+		AlertUnacknowledged: entriesOf(i.AlertUnacknowledged),
+		Alias:               wrappedURI(i.Alias),
+		RequestedPriority:   optionalNumber(i.RequestedPriority),
+		UsedPriority:        optionalNumber(i.UsedPriority),
+		MultipleDevices:     wrappedFlag(i.MultipleDevices),
+		Extension:           extension,
+	}
+	if nothing := (anyExtXML{Alias: wrappedURI(""), MultipleDevices: wrappedFlag(false)}); *params.AnyExt == nothing {
+		params.AnyExt = nil
+	}
+	return marshal(doc)
+}
+
+func (b *Body) decodeInfo(data []byte) error {
+	var doc infoXML
+	doc.Params.AnyExt = &anyExtXML{}
+	if err := unmarshal(data, &doc); err != nil {
+		return err
+	}
+	var c identities
+	params, ext := doc.Params, doc.Params.AnyExt
+	b.Info = &Info{
+		RequestType:         RequestType(params.RequestType.text),
+		RequestURI:          params.RequestURI.text,
+		CallingUser:         checked(&c, "mcdata-calling-user-id", params.CallingUser.text, mcdata.ParseUserID),
+		CallingGroup:        checked(&c, "mcdata-calling-group-id", params.CallingGroup.text, mcdata.ParseGroupID),
+		OriginatedBy:        checked(&c, "originated-by", params.OriginatedBy.text, mcdata.ParseUserID),
+		ClientID:            params.ClientID.text,
+		Criteria:            ext.Criteria.text,
+		EndToEnd:            ext.EndToEnd.flag(),
+		Preconfigured:       checked(&c, "preconfigured-group-id", ext.Preconfigured.text, mcdata.ParseGroupID),
+		Emergency:           ext.Emergency.flag() || ext.GroupEmergency.flag(),
+		ImminentPeril:       ext.ImminentPeril.flag(),
+		Alert:               params.Alert.flag(),
+		AdHocAlert:          ext.AdHocAlert.optionalFlag(),
+		AdHocAlertReceived:  ext.AdHocAlertReceived.flag(),
+		OnAlertGroup:        ext.OnAlertGroup.flag(),
+		Alerted:             ext.Alerted.users(&c),
+		AlertUnacknowledged: ext.AlertUnacknowledged.users(&c),
+		Alias:               checked(&c, "functional-alias-URI", ext.Alias.text, mcdata.ParseAlias),
+		RequestedPriority:   ext.RequestedPriority.optionalNumber(),
+		UsedPriority:        ext.UsedPriority.optionalNumber(),
+		MultipleDevices:     ext.MultipleDevices.flag(),
+	}
+	if ext.Extension != nil {
+		b.Extension = ext.Extension
+	}
+	return c.err
+}
