@@ -1,7 +1,6 @@
 package textfile
 
 import (
-	"bytes"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -63,11 +62,53 @@ func cleanLine(line []byte) []byte {
 		line = line[len(byteOrderMark):]
 	}
 	if !utf8.Valid(line) {
-		var decoded bytes.Buffer
-		for _, b := range line {
-			decoded.WriteRune(charmap.Windows1252.DecodeByte(b))
-		}
-		line = decoded.Bytes()
+		line = fromWindows1252(line)
 	}
 	return norm.NFC.Bytes(line)
+}
+
+// fromWindows1252 spares the UTF-8 in a line that is mostly that.
+func fromWindows1252(line []byte) []byte {
+	keepUTF8 := isMostlyUTF8(line)
+	var decoded []byte
+	for len(line) > 0 {
+		r, size := utf8.DecodeRune(line)
+		if size == 1 || !keepUTF8 {
+			r, size = charmap.Windows1252.DecodeByte(line[0]), 1
+		}
+		decoded, line = utf8.AppendRune(decoded, r), line[size:]
+	}
+	return decoded
+}
+
+func isMostlyUTF8(line []byte) bool {
+	lead := 0
+	for _, r := range string(line) {
+		if r == utf8.RuneError {
+			lead--
+		} else if r >= utf8.RuneSelf {
+			lead++
+		}
+	}
+	return lead >= 0
+}
+
+// otherCodePage finds where text that was read as Windows-1252 is really in a
+// Cyrillic, Greek or East Asian code page, or returns -1. Their words turn into
+// runs of accented letters and signs that no Western word has.
+func otherCodePage(text string) int {
+	const telltaleRun = 4
+	run, previous := 0, ' '
+	for i, r := range text {
+		if r < '¡' || r > 'ÿ' {
+			run = 0
+		} else if r != previous {
+			run++
+		}
+		if run == telltaleRun {
+			return i
+		}
+		previous = r
+	}
+	return -1
 }

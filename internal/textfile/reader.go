@@ -11,7 +11,7 @@ import (
 // NewReader decodes a stream of lines as [Decode] does a file. It hands over
 // each line as soon as its end arrives, without waiting for more input.
 //
-// Control characters pass through, so that one bad line doesn't end the stream.
+// It refuses no content, so that one bad line doesn't end the stream.
 func NewReader(source io.Reader) io.Reader {
 	return &reader{source: source}
 }

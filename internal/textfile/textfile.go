@@ -12,6 +12,7 @@ import (
 	"io"
 	"os"
 	"strings"
+	"unicode/utf8"
 )
 
 // maxSize bounds a file, and one line of a stream.
@@ -50,11 +51,15 @@ func Decode(data []byte) (string, error) {
 	}
 	text := strings.TrimSuffix(string(decoded), "\x1a") // DOS programs end a file with Ctrl-Z.
 	if i := strings.IndexFunc(text, isBinary); i >= 0 {
-		line := 1 + strings.Count(text[:i], "\n")
-		return "", fmt.Errorf("line %d holds binary data (byte 0x%02x), not text; save the file as UTF-8 text", line, text[i])
+		return "", fmt.Errorf("line %d holds binary data (byte 0x%02x), not text; save the file as UTF-8 text", lineAt(text, i), text[i])
+	}
+	if i := otherCodePage(text); i >= 0 && !utf8.Valid(data) && wideEncoding(data) == nil {
+		return "", fmt.Errorf("line %d is in neither Unicode nor Windows-1252; save the file as UTF-8", lineAt(text, i))
 	}
 	return text, nil
 }
+
+func lineAt(text string, offset int) int { return 1 + strings.Count(text[:offset], "\n") }
 
 func isOfficeDocument(data []byte) bool {
 	const zip, compoundFile, richText = "PK\x03\x04", "\xd0\xcf\x11\xe0", `{\rtf`
