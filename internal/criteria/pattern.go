@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
+	"golang.org/x/text/width"
 )
 
 // pattern is a value in which "*" stands for any run of characters.
@@ -65,9 +66,9 @@ var (
 )
 
 // fold gives the same result for texts that differ only in letter case, in
-// spacing, in how accents are composed or in the style of quotes and dashes.
+// spacing, in width, in how accents are composed or in the style of quotes and dashes.
 func fold(text string) string {
-	text = plainPunctuation.Replace(strings.Join(strings.Fields(text), " "))
+	text = plainPunctuation.Replace(strings.Join(strings.Fields(width.Fold.String(text)), " "))
 	return norm.NFC.String(caseFolder.String(norm.NFD.String(text)))
 }
 

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/width"
+
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -66,7 +68,7 @@ func ParseLocation(lat, lon string) (mcdata.Location, error) {
 }
 
 func (a axis) parse(text string) (float64, error) {
-	plain := plainSymbols.Replace(strings.ToLower(singleSpaced(text)))
+	plain := plainSymbols.Replace(strings.ToLower(singleSpaced(width.Fold.String(text))))
 	// A pair copied from a map brings its comma, and a spreadsheet marks text with an apostrophe.
 	plain = strings.TrimPrefix(strings.TrimSuffix(plain, ","), "'")
 

@@ -52,7 +52,9 @@ func asHeader(line string, number int, candidates string) (best table, found boo
 	for _, separator := range candidates {
 		header := splitLine(line, number, separator)
 		id := slices.IndexFunc(header.cells, func(heading string) bool { return columnFor(heading) == columnID })
-		if id >= 0 && len(header.cells) > len(best.header.cells) {
+		// "# id,name" is a header, and so is "#,id,name" with its row numbers.
+		isComment := id > 0 && strings.HasPrefix(line, "# ")
+		if id >= 0 && !isComment && len(header.cells) > len(best.header.cells) {
 			best, found = table{separator: separator, header: header, idColumn: id}, true
 		}
 	}
