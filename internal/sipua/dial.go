@@ -1,0 +1,119 @@
+package sipua
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+const (
+	// pingInterval keeps a NAT's mapping open.
+	pingInterval = 20 * time.Second
+	// A server that takes no TCP beside its UDP is not asked again for a while.
+	sideDialTimeout = time.Second
+	sideRetryAfter  = time.Minute
+)
+
+// DialConfig says how to reach a server.
+type DialConfig struct {
+	Addr      string
+	Transport mcdata.Transport
+	TLS       *tls.Config
+	Username  string
+	Password  string
+	Handler   Handler
+	Logger    *slog.Logger
+}
+
+// Dial opens a flow to a server. It listens on no port.
+func Dial(ctx context.Context, config DialConfig) (*Flow, error) {
+	network := "tcp"
+	if config.Transport == mcdata.UDP {
+		network = "udp"
+	}
+	raw, err := new(net.Dialer).DialContext(ctx, network, config.Addr)
+	if err != nil {
+		return nil, err
+	}
+	conn := raw
+	if config.Transport == mcdata.TLS {
+		secure := tls.Client(raw, config.TLS)
+		if err := secure.HandshakeContext(ctx); err != nil {
+			return nil, errors.Join(fmt.Errorf("TLS: %w", err), raw.Close())
+		}
+		conn = secure
+	}
+
+	a := newAgent(config.Handler, config.Logger)
+	main, read := a.streamLink(conn, raw, config.Transport), func(l *link) { l.readStream(conn, func() {}) }
+	if config.Transport == mcdata.UDP {
+		main.socket = datagramSocket{send: raw.Write, release: func() { _ = raw.Close() }}
+		read = func(l *link) { l.readDatagrams(raw) }
+	}
+	f := a.newFlow(main)
+	f.credentials = &credentials{username: config.Username, password: config.Password}
+	f.dialSide = f.sideDialer()
+	a.workers.Go(func() { read(main) })
+	a.workers.Go(f.ping)
+	return f, nil
+}
+
+// Wait returns once a dialled flow has ended and its handlers have returned.
+func (f *Flow) Wait() { f.agent.workers.Wait() }
+
+// readDatagrams ends the link when the server's host says that nothing listens there.
+func (l *link) readDatagrams(conn net.Conn) {
+	buffer := make([]byte, 1<<16)
+	for {
+		n, err := conn.Read(buffer)
+		if err != nil {
+			l.close(err)
+			return
+		}
+		if f, ok := cutDatagram(buffer[:n]); ok {
+			l.receive(f)
+		}
+	}
+}
+
+func (f *Flow) ping() {
+	ticker := time.NewTicker(pingInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+			_ = f.main.socket.write([]byte("\r\n\r\n")) // a dead link shows in the reader
+		case <-f.Context().Done():
+			return
+		}
+	}
+}
+
+// sideDialer returns a function that opens the side link, or returns nil.
+func (f *Flow) sideDialer() func() *link {
+	var mu sync.Mutex
+	var failed time.Time
+	return func() *link {
+		mu.Lock()
+		defer mu.Unlock()
+		if side := f.openSide(); side != nil || time.Since(failed) < sideRetryAfter {
+			return side
+		}
+		conn, err := (&net.Dialer{Timeout: sideDialTimeout}).DialContext(f.Context(), "tcp", f.Remote().String())
+		if err != nil {
+			failed = time.Now()
+			return nil
+		}
+		side := f.agent.streamLink(conn, conn, mcdata.TCP)
+		f.setSide(side)
+		f.agent.workers.Go(func() { side.readStream(conn, func() {}) })
+		return side
+	}
+}

@@ -1,0 +1,221 @@
+package sipua
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// ErrClosed is why a flow ended, when no more is known.
+var ErrClosed = errors.New("the connection was closed")
+
+// maxUnfragmented is the largest request that RFC 3261 §18.1.1 lets UDP carry
+// while TCP is to be had.
+const maxUnfragmented = 1300
+
+// Handler takes a request. See the package comment for what it may not do.
+type Handler func(*Request)
+
+// agent is what the flows of one listener, or of one dial, share.
+type agent struct {
+	handler Handler
+	log     *slog.Logger
+	workers sync.WaitGroup
+}
+
+func newAgent(handler Handler, log *slog.Logger) *agent {
+	return &agent{handler: handler, log: cmp.Or(log, quiet)}
+}
+
+func (a *agent) streamLink(conn, raw net.Conn, transport mcdata.Transport) *link {
+	return newLink(&streamSocket{conn: conn, raw: raw, workers: &a.workers}, transport, raw.LocalAddr(), raw.RemoteAddr())
+}
+
+// Flow is the path to one peer. It is safe for concurrent use.
+//
+// A UDP flow may have a TCP side link, which carries its large requests in
+// both directions. The client opens it, and the server adopts it.
+type Flow struct {
+	agent       *agent
+	main        *link
+	credentials *credentials // nil on a server
+	dialSide    func() *link // nil on a server
+
+	mu       sync.Mutex
+	side     *link
+	dialogs  map[dialogKey]*Dialog
+	expiry   *time.Timer // nil on a client
+	deadline time.Time
+}
+
+func (a *agent) newFlow(main *link) *Flow {
+	f := &Flow{agent: a, main: main, dialogs: map[dialogKey]*Dialog{}}
+	main.flow.Store(f)
+	return f
+}
+
+// Context ends with the flow, and its cause says why.
+func (f *Flow) Context() context.Context { return f.main.ctx }
+
+// Transport returns what the flow runs on.
+func (f *Flow) Transport() mcdata.Transport { return f.main.transport }
+
+// Local returns our address on the flow.
+func (f *Flow) Local() netip.AddrPort { return f.main.local }
+
+// Remote returns the peer's address.
+func (f *Flow) Remote() netip.AddrPort { return f.main.remote }
+
+// ContactURI returns the URI at which a user is reached over this flow.
+func (f *Flow) ContactURI(user string) string {
+	return fmt.Sprintf("sip:%s@%s;transport=%s", user, f.Local(), f.Transport())
+}
+
+// Close ends the flow, its dialogs and its transactions. It does not wait.
+func (f *Flow) Close() { f.main.close(ErrClosed) }
+
+// Keep stops a server's flow from being closed as idle for the given time.
+func (f *Flow) Keep(d time.Duration) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if deadline := time.Now().Add(d); deadline.After(f.deadline) && f.main.ctx.Err() == nil {
+		f.deadline = deadline
+		f.expiry.Reset(d)
+	}
+}
+
+// Adopt makes the TCP connection that an authenticated request came on the
+// side link of this UDP flow, and the request one of this flow's.
+func (f *Flow) Adopt(req *Request) {
+	other := req.Flow
+	if f.Transport() != mcdata.UDP || other.Transport() != mcdata.TCP {
+		return
+	}
+	other.expiry.Stop()
+	f.setSide(req.link)
+	req.Flow = f
+}
+
+func (f *Flow) setSide(side *link) {
+	side.flow.Store(f)
+	stop := context.AfterFunc(f.main.ctx, func() { side.close(context.Cause(f.main.ctx)) })
+	context.AfterFunc(side.ctx, func() { stop() })
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.side = side
+}
+
+func (f *Flow) openSide() *link {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.side == nil || f.side.ctx.Err() != nil {
+		return nil
+	}
+	return f.side
+}
+
+// route picks the link for a request and writes it into the Via. Without TCP a
+// large request goes as one fragmented datagram, as RFC 3261 §18.1.1 allows.
+func (f *Flow) route(req *sip.Request) *link {
+	if req.Via() == nil {
+		req.PrependHeader(&sip.ViaHeader{
+			ProtocolName: "SIP", ProtocolVersion: "2.0",
+			Params: sip.HeaderParams{{K: "branch", V: sip.RFC3261BranchMagicCookie + token()}},
+		})
+	}
+	via, l := req.Via(), f.main
+	followsInvite := req.IsCancel() && via.Transport == "TCP"
+	via.Transport, via.Host, via.Port = l.protocol(), l.local.Addr().String(), int(l.local.Port())
+	via.Params.Add("rport", "")
+	if l.transport == mcdata.UDP && (followsInvite || len(req.String()) > maxUnfragmented) {
+		side := f.openSide()
+		if side == nil && f.dialSide != nil {
+			side = f.dialSide()
+		}
+		l = cmp.Or(side, l)
+	}
+	via.Transport = l.protocol()
+	req.SetTransport(l.protocol())
+	return l
+}
+
+// Call is a request under way.
+type Call struct {
+	link *link
+	tx   sip.ClientTransaction
+	err  error
+}
+
+// Start queues a request behind those started before it. The caller must go on
+// to [Call.Wait] at once, as the flow's reader waits to hand the response over.
+// It answers no challenges.
+func (f *Flow) Start(out Outgoing) Call {
+	req, err := out.build(cmp.Or(out.Series, &Series{}))
+	if err != nil {
+		return Call{err: err}
+	}
+	return f.start(req)
+}
+
+func (f *Flow) start(req *sip.Request) Call {
+	f.credentials.authorize(req)
+	l := f.route(req)
+	tx, err := l.start(req)
+	return Call{link: l, tx: tx, err: err}
+}
+
+// Wait returns the final response, whatever its status.
+func (c Call) Wait(ctx context.Context) (*Response, error) {
+	if c.err != nil {
+		return nil, c.err
+	}
+	defer c.tx.Terminate()
+	for {
+		select {
+		case res := <-c.tx.Responses():
+			if !res.IsProvisional() {
+				return responseOf(res), nil
+			}
+		case <-c.tx.Done():
+			return nil, c.link.failure(c.tx.Err())
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		}
+	}
+}
+
+// Do sends a request, answers any challenge, and returns the final response.
+func (f *Flow) Do(ctx context.Context, out Outgoing) (*Response, error) {
+	out.Series = cmp.Or(out.Series, &Series{})
+	return f.credentials.retry(func() (*Response, error) { return f.Start(out).Wait(ctx) })
+}
+
+func (f *Flow) receive(req *Request) {
+	if !req.msg.To().Params.Has("tag") {
+		f.agent.handler(req)
+	} else if d := f.dialogOf(req.msg); d != nil {
+		d.handler(req)
+	} else {
+		req.Refuse(sip.StatusCallTransactionDoesNotExists)
+	}
+}
+
+func (f *Flow) receiveAck(ack *sip.Request) {
+	if d := f.dialogOf(ack); d != nil {
+		d.acknowledged()
+	}
+}
+
+func token() string { return strings.ToLower(rand.Text()) }

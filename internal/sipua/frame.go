@@ -1,0 +1,165 @@
+package sipua
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+const (
+	maxHead = 32 << 10
+	// maxBody is far above the 64 KiB that other vendors take, so that lists of
+	// thousands fit between our own client and server.
+	maxBody = 1 << 20
+)
+
+var (
+	errTooLarge = fmt.Errorf("the body is longer than %d bytes", maxBody)
+	parser      = sip.NewParser()
+	crlf        = []byte("\r\n")
+)
+
+// frame is one message, cut from the stream but not yet parsed.
+type frame struct {
+	head, body []byte
+	fault      error // why it cannot be used, although the next one can
+}
+
+// readFrame cuts the next message from a stream. It calls ping for each
+// keep-alive (RFC 5626 §3.5.1) on the way.
+func readFrame(r *bufio.Reader, ping func()) (frame, error) {
+	head, err := readHead(r, ping)
+	if err != nil {
+		return frame{}, err
+	}
+	length, _, err := contentLength(head)
+	if err != nil {
+		return frame{}, err
+	}
+	if length > maxBody {
+		_, err = r.Discard(length)
+		return frame{head: head, fault: errTooLarge}, err
+	}
+	body := make([]byte, length)
+	_, err = io.ReadFull(r, body)
+	return frame{head: head, body: body}, err
+}
+
+func readHead(r *bufio.Reader, ping func()) ([]byte, error) {
+	var head []byte
+	for blanks := 0; len(head) <= maxHead; {
+		line, err := r.ReadSlice('\n')
+		switch {
+		case err != nil && !errors.Is(err, bufio.ErrBufferFull):
+			return nil, err
+		case len(head) == 0 && bytes.Equal(line, crlf):
+			if blanks++; blanks%2 == 0 {
+				ping()
+			}
+		case len(head) == 0 && !bytes.Contains(line, []byte("SIP/")):
+			return nil, errors.New("the peer does not speak SIP; check the transport and the port")
+		default:
+			if head = append(head, line...); bytes.HasSuffix(head, []byte("\r\n\r\n")) {
+				return head, nil
+			}
+		}
+	}
+	return nil, fmt.Errorf("the headers are longer than %d bytes", maxHead)
+}
+
+// cutDatagram copies what it keeps. It returns false for keep-alives and noise.
+func cutDatagram(data []byte) (frame, bool) {
+	data = bytes.Clone(bytes.TrimLeft(data, "\r\n"))
+	end := bytes.Index(data, []byte("\r\n\r\n"))
+	if end < 0 {
+		return frame{}, false
+	}
+	f := frame{head: data[:end+4], body: data[end+4:]}
+	switch length, given, err := contentLength(f.head); {
+	case err != nil:
+		f.fault = err
+	case length > len(f.body):
+		f.fault = fmt.Errorf("Content-Length is %d, but %d bytes came", length, len(f.body))
+	case given:
+		f.body = f.body[:length]
+	}
+	return f, true
+}
+
+func headerName(line []byte) (name string, value []byte) {
+	before, value, _ := bytes.Cut(line, []byte(":"))
+	return strings.ToLower(string(bytes.TrimRight(before, " \t"))), bytes.TrimSpace(value)
+}
+
+func contentLength(head []byte) (length int, given bool, err error) {
+	for line := range bytes.Lines(head) {
+		if first := line[0] | 0x20; first != 'c' && first != 'l' {
+			continue
+		}
+		if name, value := headerName(line); name == "content-length" || name == "l" {
+			n, err := strconv.ParseUint(string(value), 10, 31)
+			if err != nil {
+				return 0, true, fmt.Errorf("Content-Length %.20q is not a length", value)
+			}
+			return int(n), true, nil
+		}
+	}
+	return 0, false, nil
+}
+
+// parse returns a message that has every header that a transaction needs.
+func (f frame) parse() (sip.Message, error) {
+	if f.fault != nil {
+		return nil, f.fault
+	}
+	msg, err := parseHead(f.head)
+	if err != nil {
+		return nil, err
+	}
+	if msg.Via() == nil || msg.From() == nil || msg.To() == nil || msg.CallID() == nil || msg.CSeq() == nil {
+		return nil, errors.New("one of Via, From, To, Call-ID and CSeq is missing")
+	}
+	if req, ok := msg.(*sip.Request); ok && req.CSeq().MethodName != req.Method {
+		return nil, errors.New("CSeq names another method than the request line")
+	}
+	msg.SetBody(f.body)
+	return msg, nil
+}
+
+// salvage returns as much of a broken request as an answer needs, or nil.
+func (f frame) salvage() *sip.Request {
+	if bytes.HasPrefix(f.head, []byte("SIP/")) || bytes.HasPrefix(f.head, []byte("ACK ")) {
+		return nil
+	}
+	req := sip.NewRequest(sip.OPTIONS, sip.Uri{})
+	for line := range bytes.Lines(f.head) {
+		switch name, _ := headerName(line); name {
+		case "via", "v", "from", "f", "to", "t", "call-id", "i", "cseq":
+			if one, err := parseHead(fmt.Appendf(nil, "OPTIONS sip:x SIP/2.0\r\n%s\r\n", line)); err == nil {
+				for _, header := range one.(*sip.Request).Headers() {
+					req.AppendHeader(header)
+				}
+			}
+		}
+	}
+	if req.Via() == nil {
+		return nil
+	}
+	return req
+}
+
+func parseHead(head []byte) (msg sip.Message, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			msg, err = nil, fmt.Errorf("a header cannot be read: %v", cause)
+		}
+	}()
+	msg, _, err = parser.ParseHeaders(head, false)
+	return msg, err
+}

@@ -1,0 +1,193 @@
+package sipua
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+const (
+	// idleTimeout closes a flow that no one has asked to [Flow.Keep].
+	idleTimeout = 40 * time.Second
+	// maxFlows bounds connections and UDP peers together. More are turned away.
+	maxFlows = 50_000
+)
+
+// ListenConfig says where and how to listen.
+type ListenConfig struct {
+	Addr      string
+	Transport mcdata.Transport // UDP listens on TCP too, as RFC 3261 §18 asks
+	TLS       *tls.Config
+	Handler   Handler
+	WrapConn  func(net.Conn) net.Conn // an optional tap, inside TLS
+	Logger    *slog.Logger
+}
+
+// Listener takes flows from clients.
+type Listener struct {
+	config   ListenConfig
+	agent    *agent
+	stream   net.Listener
+	datagram *net.UDPConn
+
+	mu     sync.Mutex
+	links  map[linkKey]*link
+	closed bool
+}
+
+type linkKey struct {
+	transport mcdata.Transport
+	remote    netip.AddrPort
+}
+
+// Listen starts to serve.
+func Listen(config ListenConfig) (*Listener, error) {
+	l := &Listener{config: config, agent: newAgent(config.Handler, config.Logger), links: map[linkKey]*link{}}
+	var err error
+	// A free TCP port may be taken on UDP; a fixed one fails the same way each time.
+	for range 10 {
+		if err = l.bind(); err == nil {
+			break
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("listening for SIP: %w", err)
+	}
+	l.agent.workers.Go(l.accept)
+	if l.datagram != nil {
+		l.agent.workers.Go(l.readDatagrams)
+	}
+	return l, nil
+}
+
+func (l *Listener) bind() (err error) {
+	if l.stream, err = net.Listen("tcp", l.config.Addr); err != nil || l.config.Transport != mcdata.UDP {
+		return err
+	}
+	if l.datagram, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(l.Addr())); err != nil {
+		return errors.Join(err, l.stream.Close())
+	}
+	_ = l.datagram.SetReadBuffer(4 << 20) // a fan-out's answers come all at once; the kernel may grant less
+	return nil
+}
+
+// Addr returns the address that it listens on.
+func (l *Listener) Addr() netip.AddrPort { return addrPort(l.stream.Addr()) }
+
+// Close ends every flow, and waits for their handlers.
+func (l *Listener) Close() {
+	_ = l.stream.Close()
+	if l.datagram != nil {
+		_ = l.datagram.Close()
+	}
+	l.mu.Lock()
+	l.closed = true
+	links := slices.Collect(maps.Values(l.links))
+	l.mu.Unlock()
+	for _, link := range links {
+		link.close(ErrClosed)
+	}
+	l.agent.workers.Wait()
+}
+
+// admit gives a new link its flow, or closes it.
+func (l *Listener) admit(link *link) bool {
+	key := linkKey{link.transport, link.remote}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed || len(l.links) >= maxFlows {
+		link.close(ErrClosed)
+		return false
+	}
+	l.links[key] = link
+	flow := l.agent.newFlow(link)
+	flow.deadline = time.Now().Add(idleTimeout)
+	flow.expiry = time.AfterFunc(idleTimeout, flow.Close)
+	context.AfterFunc(link.ctx, func() {
+		flow.expiry.Stop()
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		if l.links[key] == link {
+			delete(l.links, key)
+		}
+	})
+	return true
+}
+
+func (l *Listener) accept() {
+	for {
+		raw, err := l.stream.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil {
+			l.agent.log.Warn("cannot take a SIP connection", "cause", err)
+			time.Sleep(100 * time.Millisecond) // most likely out of descriptors
+			continue
+		}
+		conn, transport := raw, mcdata.TCP
+		if l.config.Transport == mcdata.TLS {
+			conn, transport = tls.Server(raw, l.config.TLS), mcdata.TLS
+		}
+		if l.config.WrapConn != nil {
+			conn = l.config.WrapConn(conn)
+		}
+		if link := l.agent.streamLink(conn, raw, transport); l.admit(link) {
+			l.agent.workers.Go(func() { link.readStream(conn, func() { _ = link.socket.write(crlf) }) })
+		}
+	}
+}
+
+func (l *Listener) readDatagrams() {
+	buffer := make([]byte, 1<<16)
+	for {
+		n, peer, err := l.datagram.ReadFromUDP(buffer)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if f, ok := cutDatagram(buffer[:n]); ok && err == nil {
+			if link := l.datagramLink(peer); link != nil {
+				link.receive(f)
+			}
+		}
+	}
+}
+
+func (l *Listener) datagramLink(peer *net.UDPAddr) *link {
+	l.mu.Lock()
+	link := l.links[linkKey{mcdata.UDP, addrPort(peer)}]
+	l.mu.Unlock()
+	if link != nil && link.ctx.Err() == nil {
+		return link
+	}
+	socket := datagramSocket{send: func(data []byte) (int, error) { return l.datagram.WriteToUDP(data, peer) }, release: func() {}}
+	link = newLink(socket, mcdata.UDP, localTowards(l.datagram.LocalAddr(), peer), peer)
+	if !l.admit(link) {
+		return nil
+	}
+	return link
+}
+
+// localTowards resolves a wildcard address to the one that reaches peer. It sends nothing.
+func localTowards(local net.Addr, peer *net.UDPAddr) net.Addr {
+	bound := addrPort(local)
+	if !bound.Addr().IsUnspecified() {
+		return local
+	}
+	probe, err := net.DialUDP("udp", nil, peer)
+	if err != nil {
+		return local
+	}
+	defer probe.Close()
+	return net.UDPAddrFromAddrPort(netip.AddrPortFrom(addrPort(probe.LocalAddr()).Addr(), bound.Port()))
+}

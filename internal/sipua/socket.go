@@ -1,0 +1,111 @@
+package sipua
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+)
+
+// A peer that lets either bound pass has stopped reading, and its connection
+// is closed. Writers never wait for it.
+const (
+	maxUnwritten = 8 << 20
+	writeTimeout = 10 * time.Second
+)
+
+// lingerTimeout is how long a closing stream tries to write what it holds.
+const lingerTimeout = time.Second
+
+var errNotReading = errors.New("the peer has stopped reading")
+
+// socket is the writing half of a link. Neither method blocks.
+type socket interface {
+	write(data []byte) error
+	close()
+}
+
+// streamSocket writes to TCP or TLS from a queue.
+type streamSocket struct {
+	conn    net.Conn
+	raw     net.Conn // under TLS, whose own Close can block
+	workers *sync.WaitGroup
+
+	mu      sync.Mutex
+	queue   []byte
+	writing bool
+	closed  bool
+}
+
+func (s *streamSocket) write(data []byte) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return net.ErrClosed
+	}
+	if len(s.queue)+len(data) > maxUnwritten {
+		s.closed = true
+		return errors.Join(errNotReading, s.raw.Close())
+	}
+	s.queue = append(s.queue, data...)
+	if !s.writing {
+		s.writing = true
+		s.workers.Go(s.drain)
+	}
+	return nil
+}
+
+func (s *streamSocket) drain() {
+	for data := s.take(); data != nil; data = s.take() {
+		err := s.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
+		if err == nil {
+			_, err = s.conn.Write(data)
+		}
+		if err != nil {
+			_ = s.raw.Close() // the reader sees this and ends the link
+			return
+		}
+	}
+}
+
+func (s *streamSocket) take() []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	data := s.queue
+	s.queue, s.writing = nil, data != nil
+	if s.closed && !s.writing {
+		_ = s.raw.Close()
+	}
+	return data
+}
+
+func (s *streamSocket) close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = true
+	if s.writing {
+		time.AfterFunc(lingerTimeout, func() { _ = s.raw.Close() })
+		return
+	}
+	_ = s.raw.Close()
+}
+
+// maxDatagram is the most that UDP carries.
+const maxDatagram = 65507
+
+// datagramSocket writes to one peer over UDP.
+type datagramSocket struct {
+	send    func([]byte) (int, error)
+	release func()
+}
+
+func (d datagramSocket) write(data []byte) error {
+	if len(data) > maxDatagram {
+		return fmt.Errorf("a message of %d bytes does not fit a UDP datagram; use tcp or tls", len(data))
+	}
+	_, err := d.send(data)
+	return err
+}
+
+func (d datagramSocket) close() { d.release() }
