@@ -26,12 +26,12 @@ func (d Direction) String() string {
 
 // facing returns what is left of our direction given the peer's.
 func (d Direction) facing(peer Direction) (Direction, error) {
-	switch {
-	case peer == SendRecv:
+	switch peer {
+	case SendRecv:
 		return d, nil
-	case peer == d:
+	case d:
 		return d, fmt.Errorf("both sides are %s", d)
-	case peer == SendOnly:
+	case SendOnly:
 		return RecvOnly, nil
 	default:
 		return SendOnly, nil

@@ -51,7 +51,7 @@ func (a *Assembler) Add(f *Frame) (*Message, Status) {
 	case f.Flag == Aborted:
 		a.Refuse(f.MessageID, Status{StatusStopSending, "message was aborted"})
 		return nil, accepted
-	case p == nil && f.ContentType == "" && f.Range.Start <= 1 && !f.Oversized:
+	case p == nil && f.ContentType == "" && f.Range.Start <= 1 && f.Range.Total <= 0 && !f.Oversized:
 		return nil, accepted // binds the connection or keeps it alive
 	}
 	c, status := a.locate(f)
