@@ -205,8 +205,8 @@ func (f *Flow) Do(ctx context.Context, out Outgoing) (*Response, error) {
 func (f *Flow) receive(req *Request) {
 	if !req.msg.To().Params.Has("tag") {
 		f.agent.handler(req)
-	} else if d := f.dialogOf(req.msg); d != nil {
-		d.handler(req)
+	} else if req.Within = f.dialogOf(req.msg); req.Within != nil {
+		req.Within.handler(req)
 	} else {
 		req.Refuse(sip.StatusCallTransactionDoesNotExists)
 	}

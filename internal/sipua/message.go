@@ -100,6 +100,9 @@ func newResponse(req *sip.Request, status int, reply Reply) *sip.Response {
 	return res
 }
 
+// Forever is the expiry that MCData gives its publications and subscriptions.
+var Forever = sip.NewHeader("Expires", "4294967295")
+
 // warningAgent stands where a Warning names a host, which would show the topology.
 const warningAgent = "mcdata"
 
@@ -223,7 +226,8 @@ func (r *Response) Warning() (mcdata.WarningCode, string) {
 // Request is a request that came. Its handler must answer it, now or later.
 type Request struct {
 	received
-	Flow *Flow
+	Flow   *Flow
+	Within *Dialog // nil outside a dialog
 
 	msg  *sip.Request
 	link *link

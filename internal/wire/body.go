@@ -30,6 +30,9 @@ const (
 	typeMultipart = "multipart/mixed"
 )
 
+// MediaTypes are what an SDS session accepts.
+var MediaTypes = []string{TypeSignalling, TypePayload}
+
 // maxParts leaves room for a server that aggregates a large group's receipts.
 const maxParts = 1024
 

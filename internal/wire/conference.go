@@ -1,7 +1,9 @@
 package wire
 
 import (
+	"bytes"
 	"encoding/xml"
+	"fmt"
 	"time"
 
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -18,38 +20,27 @@ type Conference struct {
 
 type conferenceXML struct {
 	XMLName xml.Name            `xml:"conference-info"`
-	NS      string              `xml:"xmlns,attr"`
 	Entity  string              `xml:"entity,attr"`
 	State   string              `xml:"state,attr"`
 	Version int                 `xml:"version,attr"`
-	Users   conferenceUsersXML  `xml:"users"`
-	More    *conferenceEmptyXML `xml:"urn:muster:mcdata:1 more"`
-}
-
-type conferenceEmptyXML struct{}
-
-type conferenceUsersXML struct {
-	State string              `xml:"state,attr,omitempty"`
-	Users []conferenceUserXML `xml:"user"`
+	Users   []conferenceUserXML `xml:"users>user"`
+	More    *struct{}           `xml:"urn:muster:mcdata:1 more"`
 }
 
 type conferenceUserXML struct {
 	Entity   string `xml:"entity,attr"`
-	State    string `xml:"state,attr,omitempty"`
+	State    string `xml:"state,attr"`
 	Endpoint struct {
-		Entity string `xml:"entity,attr"`
 		Status string `xml:"status"`
-		Method string `xml:"disconnection-method,omitempty"`
-		Alias  string `xml:"urn:3gpp:ns:mcdataConfInfo:1.0 functional-alias,omitempty"`
+		Method string `xml:"disconnection-method"`
+		Alias  string `xml:"functional-alias"`
 	} `xml:"endpoint"`
-	Detail *conferenceDetailXML `xml:"urn:muster:mcdata:1 detail"`
-}
-
-// conferenceDetailXML says what RFC 4575 has no words for.
-type conferenceDetailXML struct {
-	State  mcdata.ParticipantState `xml:"state,attr"`
-	Since  time.Time               `xml:"since,attr"`
-	Reason string                  `xml:",chardata"`
+	// Detail says what RFC 4575 has no words for.
+	Detail *struct {
+		State  mcdata.ParticipantState `xml:"state,attr"`
+		Since  time.Time               `xml:"since,attr"`
+		Reason string                  `xml:",chardata"`
+	} `xml:"urn:muster:mcdata:1 detail"`
 }
 
 // endpointStatus returns the status and disconnection method of RFC 4575 §5.7.
@@ -87,21 +78,35 @@ func (u conferenceUserXML) participantState() mcdata.ParticipantState {
 	}
 }
 
+// encode writes by hand, as it runs for each subscriber and each participant.
+// IDs and states hold nothing that XML would have to escape.
 func (c Conference) encode() []byte {
-	doc := conferenceXML{NS: "urn:ietf:params:xml:ns:conference-info", Entity: string(c.Group), State: "full", Version: c.Version}
+	state := "full"
 	if c.Partial {
-		doc.State, doc.Users.State = "partial", "partial"
+		state = "partial"
 	}
-	if c.More {
-		doc.More = &conferenceEmptyXML{}
-	}
+	var out bytes.Buffer
+	fmt.Fprintf(&out, `<conference-info xmlns="urn:ietf:params:xml:ns:conference-info" xmlns:x="urn:3gpp:ns:mcdataConfInfo:1.0"`+
+		` xmlns:m="urn:muster:mcdata:1" entity="%s" state="%s" version="%d"><users state="%[2]s">`, c.Group, state, c.Version)
 	for _, p := range c.Participants {
-		user := conferenceUserXML{Entity: string(p.User), Detail: &conferenceDetailXML{State: p.State, Since: p.Since.UTC(), Reason: p.Reason}}
-		user.Endpoint.Entity, user.Endpoint.Alias = string(p.User), string(p.Alias)
-		user.Endpoint.Status, user.Endpoint.Method = endpointStatus(p.State)
-		doc.Users.Users = append(doc.Users.Users, user)
+		status, method := endpointStatus(p.State)
+		fmt.Fprintf(&out, `<user entity="%s"><endpoint entity="%[1]s"><status>%s</status>`, p.User, status)
+		if method != "" {
+			fmt.Fprintf(&out, `<disconnection-method>%s</disconnection-method>`, method)
+		}
+		if p.Alias != "" {
+			fmt.Fprintf(&out, `<x:functional-alias>%s</x:functional-alias>`, p.Alias)
+		}
+		fmt.Fprintf(&out, `</endpoint><m:detail state="%s" since="%s">`, p.State, p.Since.UTC().Format(time.RFC3339))
+		_ = xml.EscapeText(&out, []byte(p.Reason)) // a buffer takes every write
+		out.WriteString(`</m:detail></user>`)
 	}
-	return marshal(doc)
+	out.WriteString(`</users>`)
+	if c.More {
+		out.WriteString(`<m:more/>`)
+	}
+	out.WriteString(`</conference-info>`)
+	return out.Bytes()
 }
 
 func (b *Body) decodeConference(data []byte) error {
@@ -112,14 +117,17 @@ func (b *Body) decodeConference(data []byte) error {
 	var c identities
 	b.Conference = &Conference{Version: doc.Version, Partial: doc.State == "partial", More: doc.More != nil}
 	b.Conference.Group, _ = mcdata.ParseGroupID(doc.Entity, "") // the dialog names the group too
-	for _, user := range doc.Users.Users {
+	for _, user := range doc.Users {
 		p := mcdata.Participant{
 			User:  checked(&c, "user", user.Entity, mcdata.ParseUserID),
 			Alias: checked(&c, "functional-alias", user.Endpoint.Alias, mcdata.ParseAlias),
 			State: user.participantState(),
 		}
 		if detail := user.Detail; detail != nil {
-			p.State, p.Since, p.Reason = detail.State, detail.Since, detail.Reason
+			p.Since, p.Reason = detail.Since, detail.Reason
+			if detail.State == mcdata.Unacknowledged || detail.State == mcdata.KeptOut {
+				p.State = detail.State
+			}
 		}
 		b.Conference.Participants = append(b.Conference.Participants, p)
 	}

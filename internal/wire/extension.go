@@ -32,11 +32,14 @@ type Extension struct {
 	Content     []ContentKind   `xml:"content"`
 
 	// Requests.
-	Who         bool              `xml:"who,omitempty"`
-	Release     bool              `xml:"release,omitempty"`
-	History     *mcdata.MessageID `xml:"history"`
-	Acknowledge bool              `xml:"acknowledge,omitempty"`
-	InEmergency *bool             `xml:"in-emergency"`
+	Who          bool              `xml:"who,omitempty"`
+	Release      bool              `xml:"release,omitempty"`
+	History      *mcdata.MessageID `xml:"history"`
+	Modify       bool              `xml:"modify,omitempty"`
+	EndEmergency bool              `xml:"end-emergency,omitempty"`
+
+	// Next is where a long answer goes on: in the answer, and then in the repeated request.
+	Next int `xml:"next,omitempty"`
 
 	// Answers.
 	Outcome  *Outcome        `xml:"outcome"`
@@ -48,8 +51,9 @@ type Extension struct {
 // Hello is what a client says of itself.
 type Hello struct {
 	// SendOnly keeps messages and invitations away from a one-shot command.
-	SendOnly bool             `xml:"send-only,attr,omitempty"`
-	Media    mcdata.Transport `xml:"media,attr,omitempty"`
+	SendOnly    bool             `xml:"send-only,attr,omitempty"`
+	Media       mcdata.Transport `xml:"media,attr,omitempty"`
+	InEmergency bool             `xml:"in-emergency,attr,omitempty"`
 }
 
 // Welcome announces the extensions to a client that said [Hello].
@@ -96,9 +100,11 @@ func ContentOf(payloads []mcdata.Payload) (kinds []ContentKind) {
 // follows that message (TS 23.282 §7.17.A.1.4).
 type Outcome struct {
 	Message *mcdata.MessageID `xml:"message,attr"`
+	Late    bool              `xml:"late,attr,omitempty"` // it amends the message's first report
 	Reached Users             `xml:"reached,omitempty"`
 	Pending Users             `xml:"pending,omitempty"` // invited, and yet to answer
 	Offline Users             `xml:"offline,omitempty"` // they match the criteria, but were not tried
+	Stale   Users             `xml:"stale,omitempty"`   // likewise, as their position is too old
 	Misses  []Miss            `xml:"unreached"`
 	// Hidden counts the recipients whom the sender may not see, and HiddenMisses those not reached.
 	Hidden       int `xml:"hidden,attr,omitempty"`
@@ -116,6 +122,7 @@ type Miss struct {
 type DirectoryUser struct {
 	ID         mcdata.UserID  `xml:"id,attr"`
 	Name       string         `xml:"name,attr,omitempty"`
+	Stale      bool           `xml:"stale,attr,omitempty"`
 	Online     bool           `xml:"online,attr,omitempty"`
 	Aliases    []mcdata.Alias `xml:"alias"`
 	Position   *Position      `xml:"position"`

@@ -111,7 +111,7 @@ var (
 // or else the first text.
 func ParseWarning(values []string) (code mcdata.WarningCode, text string) {
 	for _, match := range quotedPattern.FindAllStringSubmatch(strings.Join(values, ","), -1) {
-		warning := unquote(match[1])
+		warning := shorten(unquote(match[1]))
 		if number := codePattern.FindStringSubmatch(warning); number != nil {
 			n, _ := strconv.Atoi(number[1])
 			return canonical(mcdata.WarningCode(n)), warning[len(number[0]):]
@@ -167,17 +167,15 @@ func ParseBye(reason string) Bye {
 	params, _, _ := strings.Cut(reason, `"`)
 	bye := Bye{Removed: strings.Contains(params, ";muster-removed")}
 	if match := reasonPattern.FindStringSubmatch(reason); match != nil {
-		bye.Text = unquote(match[1])
+		bye.Text = shorten(unquote(match[1]))
 	}
 	return bye
 }
 
 // quote makes a SIP quoted string of anyone's text: one line of bounded length.
 func quote(text string) string {
-	const maxRunes = 300
-	runes := []rune(text)
 	out := []rune{'"'}
-	for _, r := range runes[:min(len(runes), maxRunes)] {
+	for _, r := range shorten(text) {
 		switch {
 		case r == '"' || r == '\\':
 			out = append(out, '\\', r)
@@ -191,3 +189,10 @@ func quote(text string) string {
 }
 
 func unquote(text string) string { return escapePattern.ReplaceAllString(text, "$1") }
+
+// shorten bounds a text that is passed on to others.
+func shorten(text string) string {
+	const maxRunes = 300
+	runes := []rune(text)
+	return string(runes[:min(len(runes), maxRunes)])
+}

@@ -1,0 +1,136 @@
+package server
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/criteria"
+	"github.com/adhoc-mcx/muster/internal/roster"
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// account is a user of the roster, and all that the server knows of them now.
+type account struct {
+	roster.User // its aliases and position are the roster's, not the current ones
+	hashes      sipua.Hashes
+
+	devices     []*device
+	subject     criteria.Subject // the active aliases and the current position
+	reported    time.Time        // zero while the position is the roster's
+	inEmergency bool
+	held        []wire.Body // receipts and reports that wait for a device
+	determined  int         // standalone groups that wait for their message
+}
+
+// reachable returns the devices that take messages and invitations.
+func (a *account) reachable() (devices []*device) {
+	for _, d := range a.devices {
+		if d.reachable() {
+			devices = append(devices, d)
+		}
+	}
+	return devices
+}
+
+func (a *account) online() bool { return slices.ContainsFunc(a.devices, (*device).reachable) }
+
+// activeAlias returns alias as the user holds it, or "" if they don't.
+func (a *account) activeAlias(alias mcdata.Alias) mcdata.Alias {
+	for _, active := range a.subject.Aliases {
+		if strings.EqualFold(string(active), string(alias)) {
+			return active
+		}
+	}
+	return ""
+}
+
+// shareable returns a position that the user sent along, if their privacy setting lets others see it.
+func (a *account) shareable(location *wire.LocationReport) *wire.LocationReport {
+	if !a.Rights.Has(roster.ShareLocation) {
+		return nil
+	}
+	return location
+}
+
+// directory finds users and alias holders, whatever the letter case.
+type directory struct {
+	domain   string
+	accounts []*account // in roster order
+	byID     map[string]*account
+	holders  map[string][]*account
+	reserved map[string]bool // the aliases that the roster gives out
+}
+
+func fold[URI ~string](uri URI) string { return strings.ToLower(string(uri)) }
+
+func newDirectory(setup Setup) (*directory, error) {
+	d := &directory{
+		domain: setup.Config.Domain,
+		byID:   map[string]*account{}, holders: map[string][]*account{}, reserved: map[string]bool{},
+	}
+	for _, user := range setup.Roster.Users {
+		attributes := maps.Clone(user.Attributes)
+		attributes["name"] = user.Name
+		a := &account{
+			User: user, hashes: setup.Credentials.Users[user.ID],
+			subject: criteria.Subject{User: user.ID, Attributes: attributes, Position: user.Position},
+		}
+		d.accounts, d.byID[fold(user.ID)] = append(d.accounts, a), a
+		d.setAliases(a, user.Aliases)
+	}
+	for _, a := range d.accounts {
+		for _, alias := range a.Aliases {
+			if d.byID[fold(alias)] != nil {
+				return nil, fmt.Errorf("roster: %s has the alias %q, which is also a user's ID; rename one", a.ID.Name(), alias.Name())
+			}
+			d.reserved[fold(alias)] = true
+		}
+	}
+	return d, nil
+}
+
+// find returns nil for an unknown user.
+func (d *directory) find(user mcdata.UserID) *account { return d.byID[fold(user)] }
+
+// lookUp takes a bare name too.
+func (d *directory) lookUp(name string) *account {
+	user, err := mcdata.ParseUserID(name, d.domain)
+	if err != nil {
+		return nil
+	}
+	return d.find(user)
+}
+
+// expand returns the user with that ID, or else the holders of that alias.
+func (d *directory) expand(entry mcdata.UserID) []*account {
+	if a := d.find(entry); a != nil {
+		return []*account{a}
+	}
+	return d.holders[fold(entry)]
+}
+
+func (d *directory) names() []string {
+	names := make([]string, len(d.accounts))
+	for i, a := range d.accounts {
+		names[i] = a.ID.Name()
+	}
+	return names
+}
+
+func (d *directory) setAliases(a *account, aliases []mcdata.Alias) {
+	for _, alias := range a.subject.Aliases {
+		key := fold(alias)
+		if d.holders[key] = slices.DeleteFunc(d.holders[key], func(holder *account) bool { return holder == a }); len(d.holders[key]) == 0 {
+			delete(d.holders, key)
+		}
+	}
+	a.subject.Aliases = aliases
+	for _, alias := range aliases {
+		d.holders[fold(alias)] = append(d.holders[fold(alias)], a)
+	}
+}

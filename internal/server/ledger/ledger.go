@@ -1,0 +1,167 @@
+// Package ledger is the server's memory of who sent each message to whom, and
+// of the receipts that came back. It lets a receipt find its way after the group
+// has ceased to exist, and answers disposition history queries
+// (TS 23.282 §7.17.4.3.2). It holds no content.
+package ledger
+
+import (
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+const (
+	// maxCached bounds, in recipients, the records kept in memory. Older ones are read back.
+	maxCached = 500_000
+	// maxUnwritten bounds the writes that wait for the disk. More are dropped and logged:
+	// history must never hold up a message.
+	maxUnwritten = 100_000
+)
+
+// Errors that callers act on.
+var (
+	ErrUnknown  = errors.New("the server has no record of that message")
+	ErrConflict = errors.New("another user's message has that ID")
+)
+
+// Record is one message's way.
+type Record struct {
+	Message    mcdata.MessageID
+	Group      mcdata.GroupID
+	Sender     mcdata.UserID
+	Recipients []mcdata.UserID // sorted
+	// Only is the initiator of a group whose participants are hidden: they see
+	// every receipt, and others see only theirs.
+	Only mcdata.UserID
+	Time time.Time
+}
+
+// Reached reports whether the message was meant for a user.
+func (r Record) Reached(user mcdata.UserID) bool {
+	_, found := slices.BinarySearch(r.Recipients, user)
+	return found
+}
+
+// Ledger is safe for concurrent use. It writes behind its callers, so a crash
+// loses the last moments of history, and no message.
+type Ledger struct {
+	store *store
+	log   *slog.Logger
+
+	writing sync.Mutex // held for each batch, which keeps them in order
+
+	mu       sync.Mutex
+	cache    map[mcdata.MessageID]Record
+	order    []mcdata.MessageID
+	cached   int
+	records  []Record
+	receipts []mcdata.Receipt
+	flushing bool
+	flushers sync.WaitGroup
+}
+
+// Open opens the file, or with an empty path a ledger in memory. It forgets what
+// is older than retention.
+func Open(path string, retention time.Duration, log *slog.Logger) (*Ledger, error) {
+	s, err := openStore(path, retention)
+	if err != nil {
+		return nil, err
+	}
+	return &Ledger{store: s, log: log, cache: map[mcdata.MessageID]Record{}}, nil
+}
+
+// Close writes what is waiting. No other call may be under way.
+func (l *Ledger) Close() error {
+	l.flushers.Wait()
+	return l.store.db.Close()
+}
+
+// Note records a message. Sent again under its ID, it adds to the recipients.
+func (l *Ledger) Note(record Record) error {
+	earlier, err := l.Find(record.Message)
+	if err == nil && earlier.Sender != record.Sender {
+		return ErrConflict
+	}
+	record.Recipients = slices.Concat(record.Recipients, earlier.Recipients)
+	slices.Sort(record.Recipients)
+	record.Recipients = slices.Compact(record.Recipients)
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.remember(record)
+	if l.hasRoom() {
+		l.records = append(l.records, record)
+	}
+	return nil
+}
+
+func (l *Ledger) remember(record Record) {
+	const overhead = 8 // a record weighs about as much as this many recipients
+	if old, ok := l.cache[record.Message]; ok {
+		l.cached -= len(old.Recipients) + overhead
+	} else {
+		l.order = append(l.order, record.Message)
+	}
+	l.cache[record.Message] = record
+	l.cached += len(record.Recipients) + overhead
+	for l.cached > maxCached && len(l.order) > 1 {
+		l.cached -= len(l.cache[l.order[0]].Recipients) + overhead
+		delete(l.cache, l.order[0])
+		l.order = l.order[1:]
+	}
+}
+
+// Find returns a message's record, or [ErrUnknown].
+func (l *Ledger) Find(id mcdata.MessageID) (Record, error) {
+	l.mu.Lock()
+	record, ok := l.cache[id]
+	l.mu.Unlock()
+	if ok {
+		return record, nil
+	}
+	return l.store.find(id)
+}
+
+// AddReceipts stores receipts for messages that were noted.
+func (l *Ledger) AddReceipts(receipts ...mcdata.Receipt) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(receipts) > 0 && l.hasRoom() {
+		l.receipts = append(l.receipts, receipts...)
+	}
+}
+
+// Receipts returns a message's receipts in the order that they came.
+func (l *Ledger) Receipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
+	l.flush()
+	return l.store.receipts(id)
+}
+
+// hasRoom also sees to it that what is then queued gets written.
+func (l *Ledger) hasRoom() bool {
+	if len(l.records)+len(l.receipts) >= maxUnwritten {
+		l.log.Error("the disposition history is behind, and an entry was dropped")
+		return false
+	}
+	if !l.flushing {
+		l.flushing = true
+		l.flushers.Go(l.flush)
+	}
+	return true
+}
+
+func (l *Ledger) flush() {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	l.mu.Lock()
+	records, receipts := l.records, l.receipts
+	l.records, l.receipts, l.flushing = nil, nil, false
+	l.mu.Unlock()
+	if err := l.store.write(records, receipts); err != nil {
+		l.log.Error("the disposition history could not be written", "cause", err)
+	}
+}

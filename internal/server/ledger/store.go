@@ -1,0 +1,127 @@
+package ledger
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	_ "modernc.org/sqlite" // the driver
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+const formatVersion = 1
+
+const schema = `
+CREATE TABLE IF NOT EXISTS messages (
+	id BLOB PRIMARY KEY, grp TEXT NOT NULL, sender TEXT NOT NULL,
+	recipients TEXT NOT NULL, only TEXT NOT NULL, time INTEGER NOT NULL);
+CREATE INDEX IF NOT EXISTS messages_by_time ON messages (time);
+CREATE TABLE IF NOT EXISTS receipts (
+	message BLOB NOT NULL REFERENCES messages ON DELETE CASCADE, sender TEXT NOT NULL,
+	status TEXT NOT NULL, reason TEXT NOT NULL, time INTEGER NOT NULL,
+	UNIQUE (message, sender, status));
+PRAGMA user_version = 1;`
+
+type store struct {
+	db        *sql.DB
+	retention time.Duration
+	pruned    time.Time
+}
+
+func openStore(path string, retention time.Duration) (*store, error) {
+	name := ":memory:"
+	if path != "" {
+		// Made here, so that SQLite gives it and its side files this mode.
+		file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR, 0o600)
+		if err != nil {
+			return nil, err
+		}
+		name = "file:" + strings.NewReplacer("%", "%25", "?", "%3f", "#", "%23").Replace(path)
+		_ = file.Close()
+	}
+	db, err := sql.Open("sqlite", name+"?_pragma=foreign_keys(1)&_pragma=synchronous(normal)&_pragma=busy_timeout(2000)")
+	if err != nil {
+		return nil, err
+	}
+	db.SetMaxOpenConns(1)
+	var version int
+	err = db.QueryRow("PRAGMA user_version").Scan(&version)
+	if err == nil && version > formatVersion {
+		err = fmt.Errorf("it has format version %d, and this Muster reads up to %d; upgrade Muster", version, formatVersion)
+	}
+	if err == nil {
+		_, err = db.Exec("PRAGMA journal_mode = WAL;" + schema)
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("disposition history %s: %w", path, err), db.Close())
+	}
+	return &store{db: db, retention: retention}, nil
+}
+
+func (s *store) write(records []Record, receipts []mcdata.Receipt) error {
+	tx, err := s.db.Begin()
+	if err != nil {
+		return err
+	}
+	var faults []error
+	exec := func(query string, args ...any) {
+		_, err := tx.Exec(query, args...)
+		faults = append(faults, err)
+	}
+	for _, r := range records {
+		var recipients strings.Builder
+		for _, user := range r.Recipients {
+			recipients.WriteString(string(user) + " ")
+		}
+		exec(`INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET recipients = excluded.recipients`,
+			r.Message[:], r.Group, r.Sender, recipients.String(), r.Only, r.Time.UnixMilli())
+	}
+	for _, r := range receipts {
+		exec(`INSERT OR IGNORE INTO receipts SELECT id, ?, ?, ?, ? FROM messages WHERE id = ?`,
+			r.From, r.Status, r.Reason, r.Time.UnixMilli(), r.Message[:])
+	}
+	if s.retention > 0 && time.Since(s.pruned) > time.Minute {
+		s.pruned = time.Now()
+		exec(`DELETE FROM messages WHERE time < ?`, s.pruned.Add(-s.retention).UnixMilli())
+	}
+	return errors.Join(append(faults, tx.Commit())...)
+}
+
+func (s *store) find(id mcdata.MessageID) (Record, error) {
+	r := Record{Message: id}
+	var recipients string
+	var millis int64
+	err := s.db.QueryRow(`SELECT grp, sender, recipients, only, time FROM messages WHERE id = ?`, id[:]).
+		Scan(&r.Group, &r.Sender, &recipients, &r.Only, &millis)
+	if errors.Is(err, sql.ErrNoRows) {
+		return Record{}, ErrUnknown
+	}
+	for user := range strings.FieldsSeq(recipients) {
+		r.Recipients = append(r.Recipients, mcdata.UserID(user))
+	}
+	r.Time = time.UnixMilli(millis).UTC()
+	return r, err
+}
+
+func (s *store) receipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
+	rows, err := s.db.Query(`SELECT sender, status, reason, time FROM receipts WHERE message = ? ORDER BY rowid`, id[:])
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var receipts []mcdata.Receipt
+	for rows.Next() {
+		r := mcdata.Receipt{Message: id}
+		var millis int64
+		if err := rows.Scan(&r.From, &r.Status, &r.Reason, &millis); err != nil {
+			return nil, err
+		}
+		r.Time = time.UnixMilli(millis).UTC()
+		receipts = append(receipts, r)
+	}
+	return receipts, rows.Err()
+}

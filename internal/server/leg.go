@@ -1,0 +1,279 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/media"
+)
+
+const (
+	// ringTimeout is how long an invitation waits for a person to answer it.
+	ringTimeout = 3 * time.Minute
+	// bindTimeout is how long a participant has to open the media plane.
+	bindTimeout = 30 * time.Second
+	// drainTimeout is how long a leg that is ending goes on delivering what it holds.
+	drainTimeout = 30 * time.Second
+	// answerGrace lets an automatic answer that is on its way arrive, so that a
+	// BYE with the reason can take the place of a CANCEL without one.
+	answerGrace = time.Second
+)
+
+// leg is one device's part in a session: a SIP dialog and an MSRP session.
+type leg struct {
+	session *session
+	device  *device
+	stream  *media.Session
+	answer  []byte // our SDP, if the device sent the INVITE
+
+	withdraw context.CancelFunc // gives up our invitation
+	settled  chan struct{}      // closed once dialog is set, or is known never to be
+	dialog   *sipua.Dialog
+	ringing  bool // a person is being asked
+	joined   bool
+	closing  bool
+	ended    chan struct{}
+	watcher  *watcher
+}
+
+func mediaOptions(flow *sipua.Flow, direction media.Direction) media.SessionOptions {
+	return media.SessionOptions{
+		Direction: direction, AcceptTypes: wire.MediaTypes, PreferPassive: true,
+		Host: flow.Local().Addr().String(), DialOnly: flow.Remote().Addr(),
+	}
+}
+
+func (ss *session) newLeg(d *device, stream *media.Session) *leg {
+	return &leg{session: ss, device: d, stream: stream, withdraw: func() {}, settled: make(chan struct{}), ended: make(chan struct{})}
+}
+
+func (ss *session) contact() string { return "<" + ss.identity + ">" + wire.FocusFeatures }
+
+// answeringLeg starts a leg from a device's INVITE. If that is unusable, it has
+// been answered and the result is nil.
+func (ss *session) answeringLeg(c *call, stream *media.Session, answer []byte) *leg {
+	l := ss.newLeg(c.device, stream)
+	if l.dialog = c.Dialog(ss.contact(), l.handle); l.dialog == nil {
+		return nil
+	}
+	l.answer, l.joined = answer, true
+	close(l.settled)
+	ss.legs[c.account.ID] = append(ss.legs[c.account.ID], l)
+	ss.server.tasks.Go(l.serve)
+	return l
+}
+
+// accept answers the device's INVITE. A failure ends the dialog, which serve sees.
+func (l *leg) accept(body wire.Body) {
+	body.SDP = l.answer
+	_ = l.dialog.Accept(sipua.Reply{Body: body})
+}
+
+// mediaTransport returns what a device asks for, or else what goes with its SIP transport.
+func (s *Server) mediaTransport(d *device) mcdata.Transport {
+	wanted := d.flow.Transport()
+	if d.extended() {
+		wanted = cmp.Or(d.hello.Media, wanted)
+	}
+	if wanted == mcdata.TLS && s.config.Media.TLSListen != "" || s.config.Media.TCPListen == "" {
+		return mcdata.TLS
+	}
+	return mcdata.TCP
+}
+
+func (ss *session) inviteDevice(d *device) {
+	s, user := ss.server, d.account.ID
+	if ss.legOf(d) != nil {
+		return
+	}
+	direction := media.SendRecv
+	if ss.oneShot {
+		direction = media.SendOnly
+	}
+	stream, offer, err := s.media.Offer(s.mediaTransport(d), mediaOptions(d.flow, direction))
+	if err != nil {
+		s.log.Error("cannot offer a media session", "user", user, "cause", err)
+		return
+	}
+	l := ss.newLeg(d, stream)
+	ss.legs[user] = append(ss.legs[user], l)
+	ctx, withdraw := context.WithTimeout(s.tasks.Context(), ringTimeout)
+	l.withdraw = withdraw
+	s.tasks.Go(func() {
+		defer withdraw()
+		if l.invite(ctx, offer) {
+			l.serve()
+		}
+	})
+}
+
+// invite reports whether the device accepted.
+func (l *leg) invite(ctx context.Context, offer []byte) bool {
+	ss, a := l.session, l.device.account
+	s, body := ss.server, ss.invitation
+	body.SDP = offer
+	dialog, res, err := l.device.flow.Invite(ctx, sipua.Invitation{
+		Outgoing: sipua.Outgoing{
+			Target: l.device.contact, From: s.config.PSI(), To: string(a.ID), Contact: ss.contact(), Body: body.Addressed()(a.ID),
+			Headers: append(sipua.ServiceHeaders(wire.ServiceSDS, true, ss.priority), sip.NewHeader("Referred-By", "<"+string(ss.initiator.ID)+">")),
+		},
+		SDP: offer, Handler: l.handle,
+		Progress: func(res *sipua.Response) { s.locked(func() { l.ringing = res.Status == sip.StatusRinging }) },
+	})
+	if dialog != nil {
+		if body, err = res.Body(); err == nil {
+			err = l.stream.SetAnswer(body.SDP)
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	l.dialog, l.ringing = dialog, false
+	close(l.settled)
+	if dialog == nil || err != nil {
+		l.depart(whyNotJoined(res, err))
+		return false
+	}
+	if !l.closing {
+		l.joined = true
+		ss.rules.Accept(time.Now(), a.ID, a.activeAlias(body.Params().Alias))
+		ss.apply()
+	}
+	return true
+}
+
+func whyNotJoined(res *sipua.Response, err error) (mcdata.ParticipantState, string) {
+	if errors.Is(err, context.DeadlineExceeded) {
+		return mcdata.Unacknowledged, "no answer"
+	}
+	if err != nil {
+		return mcdata.Unreached, err.Error()
+	}
+	code, text := res.Warning()
+	if code == mcdata.WarnDeclined || res.Status == sip.StatusGlobalDecline {
+		return mcdata.Declined, "declined"
+	}
+	return mcdata.Unreached, declined(text).Error()
+}
+
+// serve takes the device's messages until the leg ends. None is read before the
+// set-up is settled.
+func (l *leg) serve() {
+	s, ctx := l.session.server, l.dialog.Context()
+	select {
+	case <-l.session.established:
+	case <-ctx.Done():
+	}
+	bind, cancel := context.WithTimeout(ctx, bindTimeout)
+	err := l.stream.Connect(bind)
+	cancel()
+	for err == nil {
+		var in *media.Incoming
+		if in, err = l.stream.Receive(ctx); err == nil {
+			l.receive(in)
+		}
+	}
+	reason := "connection lost"
+	if cause := context.Cause(ctx); errors.Is(cause, sipua.ErrExpired) {
+		reason = cause.Error()
+	}
+	s.locked(func() { l.depart(mcdata.Unreached, reason) })
+}
+
+func (l *leg) receive(in *media.Incoming) {
+	body, err := wire.Encoded{ContentType: in.ContentType, Data: in.Body}.Decode()
+	l.session.server.locked(func() {
+		var refused *refusal
+		switch {
+		case err != nil:
+			refused = badRequest(err)
+		case body.HasReceipts():
+			refused = l.session.server.takeReceipts(l.device.account, body)
+		default:
+			refused = l.session.relay(l.device, body, func() { in.Respond(sip.StatusOK, "OK") })
+		}
+		if refused != nil {
+			in.Respond(refused.status, refused.comment())
+		}
+		in.Respond(sip.StatusOK, "OK") // only the first answer counts
+	})
+}
+
+// send queues an MSRP message. done runs under the lock.
+func (l *leg) send(body wire.Encoded, urgent bool, done func(error)) {
+	l.stream.Send(media.Message{ContentType: body.ContentType, Body: body.Data, Urgent: urgent}, func(err error) {
+		if refused, ok := errors.AsType[*media.StatusError](err); ok {
+			err = declined(refused.Text)
+		} else if errors.Is(err, media.ErrClosed) {
+			err = errors.New("no longer in the group")
+		}
+		l.session.server.locked(func() { done(err) })
+	})
+}
+
+// depart ends a leg for a cause on the device's side, and tells the rules if
+// that takes its user out of the group.
+func (l *leg) depart(state mcdata.ParticipantState, reason string) {
+	_ = l.stream.Close() // what it held is reported as not delivered
+	if l.closing {
+		return
+	}
+	ss, user := l.session, l.device.account.ID
+	l.hangUp(wire.Bye{Text: reason, Removed: true})
+	others := slices.Clone(ss.legs[user])
+	stillIn := slices.ContainsFunc(others, func(other *leg) bool { return other.joined })
+	mayYetAnswer := len(others) > 0 && !l.joined && state != mcdata.Declined
+	if stillIn || mayYetAnswer {
+		return
+	}
+	for _, other := range others {
+		other.hangUp(wire.Bye{Text: "answered on another device", Removed: true})
+	}
+	ss.rules.Depart(time.Now(), user, state, reason)
+	ss.apply()
+}
+
+// hangUp takes the leg out of its session now, and ends it once it has delivered
+// what was sent before.
+func (l *leg) hangUp(bye wire.Bye) {
+	ss, user := l.session, l.device.account.ID
+	l.closing = true
+	if ss.legs[user] = slices.DeleteFunc(ss.legs[user], func(other *leg) bool { return other == l }); len(ss.legs[user]) == 0 {
+		delete(ss.legs, user)
+	}
+	ringing, watcher := l.ringing, l.watcher
+	ss.server.tasks.Go(func() {
+		defer close(l.ended)
+		defer l.stream.Close()
+		ctx, cancel := context.WithTimeout(ss.server.tasks.Context(), drainTimeout)
+		defer cancel()
+		if !ringing {
+			_ = l.stream.Flush(ctx) // each message's sender hears of a failure
+			select {
+			case <-l.settled:
+			case <-time.After(answerGrace):
+			}
+		}
+		l.withdraw()
+		<-l.settled
+		l.sayGoodbye(watcher, bye)
+	})
+}
+
+func (l *leg) sayGoodbye(watcher *watcher, bye wire.Bye) {
+	ctx, cancel := context.WithTimeout(l.session.server.tasks.Context(), drainTimeout)
+	defer cancel()
+	if watcher != nil {
+		sendNotify(ctx, watcher.dialog, "conference", subscriptionEnded, wire.Body{})
+	}
+	if l.dialog != nil && l.dialog.Context().Err() == nil {
+		_, _ = l.dialog.Bye(ctx, bye) // whatever the answer, the leg is over
+	}
+}

@@ -1,0 +1,121 @@
+package server
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/server/ledger"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// message is an SDS message that has been checked, on either plane, and holds
+// only what recipients may see.
+type message struct {
+	origin      *device
+	signalling  wire.Signalling
+	rawHead     []byte // signalling in bytes, with any elements that we don't know
+	payload     []byte
+	priority    mcdata.Priority
+	alert       bool
+	alias       mcdata.Alias
+	location    *wire.LocationReport
+	content     []wire.ContentKind
+	receiptFrom []mcdata.UserID // nil is everyone
+}
+
+// protectedBit marks an encrypted payload in its type octet.
+const protectedBit = 0x40
+
+func (m *message) encrypted() bool { return m.payload[0]&protectedBit != 0 }
+
+// readMessage checks a message for a group of the given priority and encryption.
+func (s *Server) readMessage(origin *device, body wire.Body, groupPriority mcdata.Priority, encrypted bool) (*message, *refusal) {
+	if len(body.Signalling) != 1 || len(body.Payload) == 0 {
+		return nil, forbidden(mcdata.WarnBodyMissing, "a message has one signalling part and one payload part")
+	}
+	signalling, err := wire.DecodeSignalling(body.Signalling[0])
+	if err != nil {
+		return nil, badRequest(err)
+	}
+	sender, info, extras := origin.account, body.Params(), body.Extras()
+	m := &message{
+		origin: origin, signalling: signalling, rawHead: body.Signalling[0], payload: body.Payload,
+		priority: max(groupPriority, info.Priority(), extras.Priority),
+		alias:    sender.activeAlias(cmp.Or(info.Alias, extras.Alias)),
+		location: sender.shareable(body.Location),
+	}
+	m.alert = (info.Alert || extras.Alert) && m.priority == mcdata.Emergency
+	m.content = contentOf(m, extras.Content)
+	if len(extras.ReceiptFrom) > 0 {
+		m.receiptFrom = append([]mcdata.UserID{}, s.resolve(sender, wire.Entries(extras.ReceiptFrom, ""), "").users...)
+	}
+	if signalling.Sender != sender.ID { // in a session nothing else names the sender
+		m.signalling.Sender = sender.ID
+		m.rawHead = m.signalling.Encode()
+	}
+	switch {
+	case signalling.Message.IsZero():
+		return nil, badRequest(errors.New("the message ID is zero"))
+	case signalling.Sender != "" && s.directory.find(signalling.Sender) != sender:
+		return nil, forbidden(0, "the message names another user as its sender")
+	case encrypted && !m.encrypted():
+		return nil, forbidden(mcdata.WarnBadIndicators, "the group is encrypted end to end, and this payload is not")
+	case m.priority > groupPriority || m.alert:
+		return m, mayUse(sender, m.priority)
+	default:
+		return m, nil
+	}
+}
+
+// contentOf adds what the server can see for itself to what the sender declares.
+func contentOf(m *message, declared []wire.ContentKind) []wire.ContentKind {
+	if m.signalling.App != "" {
+		declared = append(declared, wire.ContentApplication)
+	}
+	if m.location != nil {
+		declared = append(declared, wire.ContentLocation)
+	}
+	if payloads, err := wire.DecodePayloads(m.payload); err == nil {
+		declared = append(declared, wire.ContentOf(payloads)...)
+	}
+	return declared
+}
+
+// variants encodes a message at most twice: for those who are asked for a
+// receipt, and for those who are not.
+func variants[Form any](m *message, encode func(wire.Body) Form) func(mcdata.UserID) Form {
+	body := wire.Body{Signalling: [][]byte{m.rawHead}, Payload: m.payload, Location: m.location}
+	asking := encode(body)
+	if m.receiptFrom == nil {
+		return func(mcdata.UserID) Form { return asking }
+	}
+	quiet := m.signalling
+	quiet.Receipts = 0
+	body.Signalling = [][]byte{quiet.Encode()}
+	silent := encode(body)
+	return func(user mcdata.UserID) Form {
+		if slices.Contains(m.receiptFrom, user) {
+			return asking
+		}
+		return silent
+	}
+}
+
+// accept takes responsibility for a message: from here on the sender hears what
+// becomes of it. only is as in [ledger.Record].
+func (s *Server) accept(m *message, id mcdata.GroupID, recipients []mcdata.UserID, only mcdata.UserID) *refusal {
+	sender := m.origin.account
+	err := s.ledger.Note(ledger.Record{
+		Message: m.signalling.Message, Group: id, Sender: sender.ID, Recipients: recipients, Only: only, Time: time.Now(),
+	})
+	if err != nil {
+		return forbidden(0, "%v", err)
+	}
+	if m.alert {
+		s.noteAlert(id, sender, recipients)
+	}
+	return nil
+}

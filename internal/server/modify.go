@@ -1,0 +1,156 @@
+package server
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/roster"
+	"github.com/adhoc-mcx/muster/internal/server/group"
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// handle takes the requests in a leg's dialog.
+func (l *leg) handle(req *sipua.Request) {
+	l.session.server.serve(&call{Request: req, account: l.device.account, device: l.device}, func(c *call) *refusal {
+		switch c.Method() {
+		case sip.BYE:
+			return l.bye(c)
+		case sip.INVITE, sip.UPDATE:
+			return l.reinvited(c)
+		default:
+			c.Refuse(sip.StatusMethodNotAllowed, allow)
+			return nil
+		}
+	})
+}
+
+// bye is a leave or, with the standard's reason, a release for everyone.
+func (l *leg) bye(c *call) *refusal {
+	ss, reason := l.session, wire.ParseBye(c.Header("Reason")).Text
+	if reason == wire.ReasonRelease && !l.closing {
+		if refused := ss.release(c.account); refused != nil {
+			return refused
+		}
+	}
+	c.Respond(sip.StatusOK, sipua.Reply{})
+	c.Within.Close()
+	ss.apply()
+	l.depart(mcdata.Left, cmp.Or(reason, "left"))
+	return nil
+}
+
+// reinvited is a modification (TS 24.282 §24.2.6), or else a session refresh.
+func (l *leg) reinvited(c *call) *refusal {
+	var reply sipua.Reply
+	if len(c.body.List) > 0 || c.body.Params().Criteria != "" && c.body.Params().Criteria != l.session.criteriaText() {
+		var refused *refusal
+		if reply, refused = l.session.modify(c); refused != nil {
+			return refused
+		}
+	}
+	_ = c.Within.Confirm(c.Request, reply) // a failure ends the dialog, which serve sees
+	return nil
+}
+
+func (ss *session) criteriaText() string {
+	if ss.criteria == nil {
+		return ""
+	}
+	return ss.criteria.String()
+}
+
+// changeSession is ours: a modification or a release from outside the session,
+// by a supervisor or a one-shot command.
+func (s *Server) changeSession(c *call) *refusal {
+	ss := s.sessions[c.requestedGroup()]
+	if ss == nil {
+		return unknownGroup(c.requestedGroup())
+	}
+	if c.body.Extras().Release {
+		defer ss.apply()
+		return c.answer(sip.StatusOK, ss.release(c.account))
+	}
+	reply, refused := ss.modify(c)
+	if refused == nil {
+		c.Respond(sip.StatusOK, reply)
+	}
+	return refused
+}
+
+// release leaves the effects to its caller.
+func (ss *session) release(by *account) *refusal {
+	err := ss.rules.Release(group.Requester{User: by.ID, HasRight: by.Rights.Has(roster.Release)})
+	return ruled(err, forbidden(0, "only the initiator or a user with the release right may release this group; you can leave it"))
+}
+
+func (ss *session) modify(c *call) (sipua.Reply, *refusal) {
+	by := group.Requester{User: c.account.ID, HasRight: c.account.Rights.Has(roster.Modify)}
+	notAllowed := forbidden(mcdata.WarnModifyNotAllowed, "only the initiator or a user with the modify right may change this group")
+	if err := ss.rules.MayModify(by); err != nil {
+		return sipua.Reply{}, ruled(err, notAllowed)
+	}
+	change := ss.changeList
+	if len(c.body.List) == 0 {
+		change = ss.changeCriteria
+	}
+	outcome, refused := change(c, by)
+	reply := sipua.Reply{Body: wire.Body{Info: ss.returned()}}
+	if refused == nil && c.device.extended() {
+		reply.Body.Extension = &wire.Extension{Outcome: &outcome}
+	}
+	return reply, refused
+}
+
+// changeList is TS 23.282 §7.17.3.1.4. Those who cannot be added are named, and the rest goes ahead.
+func (ss *session) changeList(c *call, by group.Requester) (wire.Outcome, *refusal) {
+	s := ss.server
+	add, remove := s.resolve(nil, c.body.List, wire.Add), s.resolve(nil, c.body.List, wire.Remove)
+	for _, user := range add.users {
+		if slices.Contains(remove.users, user) {
+			return wire.Outcome{}, forbidden(mcdata.WarnNoParticipants, "%s is both to be added and to be removed", user.Name())
+		}
+	}
+	kept, err := ss.rules.Modify(time.Now(), by, add.users, remove.users)
+	if err != nil {
+		return wire.Outcome{}, ruled(err, nil)
+	}
+	ss.apply()
+	s.log.Info("group modified", "group", ss.id, "by", by.User, "added", len(add.users), "removed", len(remove.users)-len(kept))
+	for _, user := range kept {
+		if user == ss.initiator.ID {
+			remove.miss(user, "the initiator cannot be removed")
+		} else {
+			remove.miss(user, "not in the group")
+		}
+	}
+	outcome := wire.Outcome{Misses: append(add.leftOut.Misses, remove.leftOut.Misses...)}
+	for _, user := range add.users {
+		if !ss.rules.Present(user) {
+			outcome.Misses = append(outcome.Misses, wire.Miss{User: user, Reason: "offline; invited on coming online"})
+		}
+	}
+	return outcome, nil
+}
+
+func (ss *session) changeCriteria(c *call, by group.Requester) (wire.Outcome, *refusal) {
+	s := ss.server
+	if ss.hidden {
+		return wire.Outcome{}, forbidden(mcdata.WarnBadIndicators, "a group that hides its participants takes no criteria")
+	}
+	compiled, refused := s.matcher.compile(c.account, c.body.Params().Criteria)
+	if refused != nil {
+		return wire.Outcome{}, refused
+	}
+	if err := ss.rules.Retarget(time.Now(), by, s.matcher.affected(compiled, nil)); err != nil {
+		return wire.Outcome{}, ruled(err, nil)
+	}
+	ss.criteria = compiled
+	ss.apply()
+	s.log.Info("group modified", "group", ss.id, "by", by.User, "criteria", compiled)
+	return s.match(ss.initiator, compiled).leftOut, nil
+}

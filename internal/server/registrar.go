@@ -1,0 +1,201 @@
+package server
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// registrationGrace lets a refresh that is on its way arrive.
+const registrationGrace = 2 * time.Second
+
+// device is one registered client of a user.
+type device struct {
+	account *account
+	flow    *sipua.Flow
+	contact string
+	sentBy  string
+	expires time.Time
+	expiry  *time.Timer
+	unwatch func() bool // stops waiting for the end of the flow
+
+	authorised bool
+	hello      *wire.Hello // nil for a client that knows none of our extensions
+	etag       string
+	aliases    *aliasWatch
+	mailbox    mailbox
+}
+
+func (d *device) extended() bool { return d != nil && d.hello != nil }
+
+func (d *device) reachable() bool { return d.authorised && (d.hello == nil || !d.hello.SendOnly) }
+
+// authenticate finds out who sent a request, or answers it and returns nil.
+// From only picks the account whose password must be proved: by this request
+// or, on a connection, by the registration that was made over it.
+func (s *Server) authenticate(req *sipua.Request) *call {
+	claimed := req.From()
+	if req.Method() == sip.REGISTER {
+		claimed = req.To()
+	}
+	a := s.directory.lookUp(claimed)
+	if a == nil {
+		s.verifier.Verify(req, nil) // the answers are those of a wrong password
+		return nil
+	}
+	c := &call{Request: req, account: a, device: a.deviceWhere(func(d *device) bool { return d.flow == req.Flow })}
+	if c.device != nil && req.Flow.Transport() != mcdata.UDP && req.Method() != sip.REGISTER {
+		return c
+	}
+	if !s.verifier.Verify(req, a.hashes) {
+		return nil
+	}
+	if c.device == nil {
+		c.device = a.deviceWhere(func(d *device) bool {
+			return d.sentBy == req.SentBy() && d.flow.Remote().Addr() == req.Flow.Remote().Addr()
+		})
+		if c.device != nil {
+			c.device.flow.Adopt(req)
+		}
+	}
+	return c
+}
+
+func (a *account) deviceWhere(test func(*device) bool) *device {
+	if i := slices.IndexFunc(a.devices, test); i >= 0 {
+		return a.devices[i]
+	}
+	return nil
+}
+
+// register keeps a user's bindings (RFC 3261 §10.3).
+func (s *Server) register(c *call) *refusal {
+	a := c.account
+	for _, contact := range c.Contacts() {
+		lifetime := s.config.SIP.MaxRegistration.Duration
+		if contact.Expires != nil {
+			lifetime = min(lifetime, *contact.Expires)
+		}
+		for _, d := range slices.Clone(a.devices) {
+			if same := d.contact == contact.URI; contact.URI == "*" || same && (lifetime == 0 || d.flow != c.Flow) {
+				s.dropDevice(d)
+			}
+		}
+		if lifetime > 0 && contact.URI != "*" {
+			if refused := s.bind(c, contact.URI, lifetime); refused != nil {
+				return refused
+			}
+		}
+	}
+	var reply sipua.Reply
+	for _, d := range a.devices {
+		left := time.Until(d.expires).Round(time.Second)
+		reply.Headers = append(reply.Headers, sip.NewHeader("Contact", fmt.Sprintf("<%s>;expires=%d", d.contact, int(left.Seconds()))))
+	}
+	c.Respond(sip.StatusOK, reply)
+	// The other route to service authorisation (TS 24.282 §7.3.2).
+	if c.device != nil && c.body.Params().ClientID != "" && slices.Contains(a.devices, c.device) {
+		s.admitDevice(c.device)
+	}
+	return nil
+}
+
+func (s *Server) bind(c *call, contact string, lifetime time.Duration) *refusal {
+	a := c.account
+	d := a.deviceWhere(func(d *device) bool { return d.contact == contact })
+	if d == nil {
+		if len(a.devices) >= s.config.SIP.MaxDevices {
+			return &refusal{status: sip.StatusBusyHere, code: mcdata.WarnTooManyDevices}
+		}
+		d = &device{account: a, flow: c.Flow, contact: contact, sentBy: c.SentBy()}
+		drop := func() { s.dropDevice(d) }
+		d.expiry = s.after(lifetime, drop)
+		d.unwatch = context.AfterFunc(c.Flow.Context(), func() { s.tasks.Go(func() { s.locked(drop) }) })
+		a.devices = append(a.devices, d)
+	}
+	d.expires = time.Now().Add(lifetime)
+	d.expiry.Reset(lifetime + registrationGrace)
+	d.flow.Keep(lifetime + 2*registrationGrace)
+	c.device = d
+	return nil
+}
+
+// dropDevice forgets a device and takes it out of its groups.
+func (s *Server) dropDevice(d *device) {
+	a := d.account
+	if !slices.Contains(a.devices, d) {
+		return
+	}
+	a.devices = slices.DeleteFunc(a.devices, func(other *device) bool { return other == d })
+	d.authorised = false
+	d.expiry.Stop()
+	d.unwatch()
+	s.log.Info("device gone", "user", a.ID, "peer", d.flow.Remote())
+	for _, session := range s.sessions {
+		if l := session.legOf(d); l != nil {
+			l.depart(mcdata.Unreached, "connection lost")
+		}
+	}
+}
+
+// authorise is service authorisation by PUBLISH (TS 24.282 §7.3.3). The digest
+// has proved the MCData ID, so no access token is asked for.
+func (s *Server) authorise(c *call) *refusal {
+	d, a := c.device, c.account
+	etag := c.Header("SIP-If-Match")
+	switch expires := c.Expires(); {
+	case etag != "" && etag != d.etag:
+		return &refusal{status: statusStaleETag, text: "unknown entity tag"}
+	case expires != nil && *expires == 0:
+		d.authorised = false
+		return c.answer(sip.StatusOK, nil)
+	case etag == "" && c.body.Params().ClientID == "":
+		return forbidden(mcdata.WarnAuthorisationFailed, "the request has no client ID")
+	case etag == "":
+		d.hello = c.body.Extras().Hello
+	}
+	d.etag = rand.Text()
+	reply := sipua.Reply{Headers: []sip.Header{sip.NewHeader("SIP-ETag", d.etag), sipua.Forever}}
+	if len(a.devices) > 1 {
+		reply.Body.Info = &wire.Info{MultipleDevices: true}
+	}
+	if d.extended() {
+		a.inEmergency = a.inEmergency || d.hello.InEmergency
+		reply.Body.Extension = &wire.Extension{Welcome: &wire.Welcome{
+			MaxSignallingPayload: s.config.AdHoc.MaxSignallingPayload, Rights: a.Rights.String(), Self: new(a.describe(a)),
+		}}
+	}
+	c.Respond(sip.StatusOK, reply)
+	s.admitDevice(d)
+	return nil
+}
+
+const statusStaleETag = 412
+
+// admitDevice brings a newly authorised device up to date.
+func (s *Server) admitDevice(d *device) {
+	if d.authorised {
+		return
+	}
+	d.authorised = true
+	s.log.Info("device authorised", "user", d.account.ID, "peer", d.flow.Remote(), "transport", d.flow.Transport())
+	s.deliverHeld(d.account)
+	if !d.reachable() {
+		return
+	}
+	for _, session := range s.sessions {
+		session.deviceArrived(d)
+	}
+	for _, alert := range s.alerts {
+		alert.deviceArrived(d)
+	}
+	s.reconsider(d.account)
+}

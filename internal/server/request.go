@@ -1,0 +1,175 @@
+package server
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/server/group"
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// call is an authenticated request with its body.
+type call struct {
+	*sipua.Request
+	account *account
+	device  *device // nil until the user has registered
+	body    wire.Body
+}
+
+var allow = sip.NewHeader("Allow", "INVITE, ACK, BYE, CANCEL, UPDATE, MESSAGE, OPTIONS, PUBLISH, REGISTER, SUBSCRIBE")
+
+// handle takes each request outside a dialog.
+func (s *Server) handle(req *sipua.Request) {
+	if req.Method() == sip.OPTIONS {
+		req.Respond(sip.StatusOK, sipua.Reply{Headers: []sip.Header{allow}})
+		return
+	}
+	var c *call
+	s.locked(func() { c = s.authenticate(req) })
+	if c != nil {
+		s.serve(c, s.route)
+	}
+}
+
+// serve decodes the body and runs a procedure, which answers or returns a refusal.
+func (s *Server) serve(c *call, procedure func(*call) *refusal) {
+	var err error
+	c.body, err = c.Body()
+	s.locked(func() {
+		var refused *refusal
+		if err != nil {
+			refused = badRequest(err)
+		} else {
+			refused = procedure(c)
+		}
+		if refused != nil {
+			s.log.Info("refused", "user", c.account.ID, "method", c.Method(), "status", refused.status, "code", int(refused.code), "cause", refused.text)
+			c.Respond(refused.status, refused.reply(c.device))
+		}
+	})
+}
+
+func (s *Server) route(c *call) *refusal {
+	method, event := c.Method(), c.Token("Event")
+	switch {
+	case method == sip.REGISTER:
+		return s.register(c)
+	case s.closing:
+		return &refusal{status: sip.StatusServiceUnavailable, text: "the server is shutting down"}
+	case method == sip.PUBLISH && event == "poc-settings" && c.device != nil:
+		return s.authorise(c)
+	case c.device == nil || !c.device.authorised:
+		return &refusal{status: sip.StatusNotFound, code: mcdata.WarnUserUnknown}
+	case method == sip.MESSAGE:
+		return s.routeMessage(c)
+	case method == sip.INVITE:
+		return s.invited(c)
+	case method == sip.PUBLISH && event == "presence":
+		return s.publishAliases(c)
+	case method == sip.SUBSCRIBE && event == "presence":
+		return s.watchAliases(c)
+	case method == sip.SUBSCRIBE && event == "conference":
+		return s.watchParticipants(c)
+	case method == sip.PUBLISH || method == sip.SUBSCRIBE:
+		return &refusal{status: statusBadEvent, text: fmt.Sprintf("unknown event package %.40q", event)}
+	default:
+		c.Refuse(sip.StatusMethodNotAllowed, allow)
+		return nil
+	}
+}
+
+func (s *Server) routeMessage(c *call) *refusal {
+	info, extras := c.body.Params(), c.body.Extras()
+	switch {
+	case c.body.HasReceipts():
+		return c.answer(sip.StatusAccepted, s.takeReceipts(c.account, c.body))
+	case info.AdHocAlert != nil:
+		return s.alertRequest(c)
+	case info.RequestType == wire.GroupDetermination:
+		return s.determineGroup(c)
+	case info.RequestType == wire.StandaloneSDS:
+		return s.sendStandalone(c)
+	case extras.Who:
+		return s.who(c)
+	case extras.History != nil:
+		return s.history(c)
+	case extras.Modify, extras.Release:
+		return s.changeSession(c)
+	case extras.EndEmergency:
+		s.endEmergency(c.account)
+		return c.answer(sip.StatusOK, nil)
+	case c.body.Location != nil && info.RequestType == "":
+		s.locate(c.device, *c.body.Location)
+		return c.answer(sip.StatusOK, nil)
+	default:
+		return forbidden(mcdata.WarnBodyMissing, "this server serves ad hoc groups only, and no such request is in the body")
+	}
+}
+
+// answer gives a bare success, unless there is a refusal to return.
+func (c *call) answer(status int, refused *refusal) *refusal {
+	if refused == nil {
+		c.Respond(status, sipua.Reply{})
+	}
+	return refused
+}
+
+const statusBadEvent = 489
+
+// refusal is why a request is turned down.
+type refusal struct {
+	status   int
+	code     mcdata.WarningCode // may be zero
+	text     string             // the particulars, in plain words
+	badInput bool
+	outcome  *wire.Outcome
+}
+
+func forbidden(code mcdata.WarningCode, format string, args ...any) *refusal {
+	return &refusal{status: sip.StatusForbidden, code: code, text: fmt.Sprintf(format, args...)}
+}
+
+func badRequest(cause error) *refusal {
+	return &refusal{status: sip.StatusBadRequest, text: cause.Error()}
+}
+
+// ruled turns a group's refusal into ours. notAllowed is the one for a missing right.
+func ruled(err error, notAllowed *refusal) *refusal {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, group.ErrNotAllowed):
+		return notAllowed
+	case errors.Is(err, group.ErrFull):
+		return forbidden(mcdata.WarnTooManyParticipants, "the group would have more participants than this server allows")
+	case errors.Is(err, group.ErrNotMember):
+		return forbidden(mcdata.WarnParticipateNotAllowed, "you are not a participant of that group")
+	case errors.Is(err, group.ErrEnded):
+		return forbidden(mcdata.WarnUnknownGroup, "%v", err)
+	default:
+		return forbidden(0, "%v", err)
+	}
+}
+
+func (r *refusal) reply(to *device) sipua.Reply {
+	reply := sipua.Reply{Headers: []sip.Header{sipua.Explain(r.text)}}
+	if r.code != 0 {
+		reply.Headers[0] = sipua.Warn(r.code)
+	}
+	if to.extended() && r.text != "" {
+		reply.Body.Extension = &wire.Extension{Fault: &wire.Fault{Text: r.text, BadInput: r.badInput}, Outcome: r.outcome}
+	}
+	return reply
+}
+
+// comment returns the refusal as the text of an MSRP response, which has no Warning.
+func (r *refusal) comment() string {
+	if r.code == 0 {
+		return r.text
+	}
+	return fmt.Sprintf("%d %s", r.code, r.text)
+}

@@ -1,0 +1,132 @@
+// Package server is the MCData server: registrar, participating function and
+// controlling function of one system. It relays ciphertext without opening it,
+// and never holds a group key.
+//
+// One lock guards all of its state. Nothing waits for the network while holding
+// it: SIP and MSRP writes are queued, and each wait runs in a task of its own,
+// which takes the lock again to record the result.
+package server
+
+import (
+	"cmp"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/server/ledger"
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/tasks"
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/media"
+)
+
+// shutdownTimeout is how long participants get to hear that the server is stopping.
+const shutdownTimeout = 2 * time.Second
+
+// Server is a running MCData system.
+type Server struct {
+	config   Config
+	log      *slog.Logger
+	tasks    *tasks.Group
+	verifier *sipua.Verifier
+	sip      *sipua.Listener
+	media    *media.Endpoint
+	ledger   *ledger.Ledger
+
+	mu         sync.Mutex
+	closing    bool
+	directory  *directory
+	matcher    *matcher
+	sessions   map[mcdata.GroupID]*session
+	identities map[string]*session // by session identity
+	determined map[mcdata.GroupID]*standalone
+	alerts     []*alert
+	batches    map[mcdata.MessageID]*batch
+}
+
+// Start listens and serves until [Server.Close].
+func Start(setup Setup) (*Server, error) {
+	if err := setup.Config.Validate(); err != nil {
+		return nil, err
+	}
+	config := setup.Config
+	s := &Server{
+		config:     config,
+		log:        cmp.Or(setup.Logger, slog.New(slog.DiscardHandler)),
+		tasks:      tasks.New(),
+		verifier:   sipua.NewVerifier(config.Domain, config.SIP.Digest),
+		sessions:   map[mcdata.GroupID]*session{},
+		identities: map[string]*session{},
+		determined: map[mcdata.GroupID]*standalone{},
+		batches:    map[mcdata.MessageID]*batch{},
+	}
+	var err error
+	if s.directory, err = newDirectory(setup); err != nil {
+		return nil, err
+	}
+	if s.matcher, err = newMatcher(setup, s.directory); err != nil {
+		return nil, err
+	}
+	if s.ledger, err = ledger.Open(config.Files.History, config.Receipts.Retention.Duration, s.log); err != nil {
+		return nil, err
+	}
+	s.media, err = media.NewEndpoint(media.Config{
+		TCPAddr: config.Media.TCPListen, TLSAddr: config.Media.TLSListen, Host: config.Media.Host,
+		Certificate: &setup.Certificate, WrapConn: setup.WrapConn, Logger: s.log,
+	})
+	if err != nil {
+		return nil, errors.Join(err, s.ledger.Close())
+	}
+	s.sip, err = sipua.Listen(sipua.ListenConfig{
+		Addr: config.SIP.Listen, Transport: config.SIP.Transport,
+		TLS:     &tls.Config{Certificates: []tls.Certificate{setup.Certificate}},
+		Handler: s.handle, WrapConn: setup.WrapConn, Logger: s.log,
+	})
+	if err != nil {
+		return nil, errors.Join(err, s.media.Close(), s.ledger.Close())
+	}
+	return s, nil
+}
+
+// Addr returns where the server takes SIP.
+func (s *Server) Addr() netip.AddrPort { return s.sip.Addr() }
+
+// Close releases every group, with the reason, and stops.
+func (s *Server) Close() error {
+	var legs []*leg
+	s.locked(func() {
+		s.closing = true
+		for _, session := range s.sessions {
+			legs = append(legs, session.allLegs()...)
+			session.rules.Stop("the server is shutting down")
+			session.apply()
+		}
+	})
+	timeout := time.After(shutdownTimeout)
+	for len(legs) > 0 {
+		select {
+		case <-legs[0].ended:
+			legs = legs[1:]
+		case <-timeout:
+			legs = nil
+		}
+	}
+	s.sip.Close()
+	err := s.media.Close()
+	s.tasks.Stop()
+	return errors.Join(err, s.ledger.Close())
+}
+
+func (s *Server) locked(change func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change()
+}
+
+// after makes a change later, under the lock.
+func (s *Server) after(delay time.Duration, change func()) *time.Timer {
+	return s.tasks.After(delay, func() { s.locked(change) })
+}

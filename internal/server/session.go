@@ -1,0 +1,189 @@
+package server
+
+import (
+	"slices"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/criteria"
+	"github.com/adhoc-mcx/muster/internal/server/group"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// session joins a group's rules to SIP and MSRP. The rules deal in users; the
+// session gives each of a user's devices a leg.
+type session struct {
+	server    *Server
+	rules     *group.Group
+	id        mcdata.GroupID
+	identity  string // the session identity, which a rejoin or a subscription addresses
+	initiator *account
+
+	priority      mcdata.Priority
+	preconfigured mcdata.GroupID // empty unless it is encrypted
+	broadcast     bool
+	hidden        bool
+	oneShot       bool // it carries one standalone message
+	criteria      *criteria.Criteria
+	invitation    wire.Body // what each invitee is told, short of the SDP
+
+	legs        map[mcdata.UserID][]*leg
+	opener      *leg // the initiator's, until its INVITE is answered
+	leftOut     wire.Outcome
+	relayed     bool
+	established chan struct{}
+	timer       *time.Timer
+	conference  conference
+}
+
+// apply carries out the rules' effects. It follows every call that changes them.
+func (ss *session) apply() {
+	for effects := ss.rules.Effects(); len(effects) > 0; effects = ss.rules.Effects() {
+		for _, effect := range effects {
+			switch effect := effect.(type) {
+			case group.Invite:
+				ss.invite(effect.User)
+			case group.Dismiss:
+				for _, l := range slices.Clone(ss.legs[effect.User]) {
+					l.hangUp(wire.Bye{Text: effect.Reason, Removed: true})
+				}
+			case group.Changed:
+				ss.participantChanged(effect.Participant)
+			case group.Established:
+				ss.answerOpener()
+			case group.Ended:
+				ss.end(effect)
+			}
+		}
+	}
+	if deadline := ss.rules.Deadline(); deadline.IsZero() {
+		ss.timer.Stop()
+	} else {
+		ss.timer.Reset(time.Until(deadline))
+	}
+}
+
+func (ss *session) tick() {
+	ss.rules.Tick(time.Now())
+	ss.apply()
+}
+
+func (ss *session) invite(user mcdata.UserID) {
+	if !ss.rules.Present(user) {
+		return // overtaken by a later effect
+	}
+	for _, d := range ss.server.directory.find(user).reachable() {
+		ss.inviteDevice(d)
+	}
+	if len(ss.legs[user]) == 0 {
+		ss.rules.Depart(time.Now(), user, mcdata.Unreached, "offline")
+	}
+}
+
+// deviceArrived invites a device that has come online, if its user is wanted.
+func (ss *session) deviceArrived(d *device) {
+	switch user := d.account.ID; {
+	case ss.oneShot:
+	case !ss.rules.Present(user):
+		ss.rules.Online(time.Now(), user)
+		ss.apply()
+	case d.account != ss.initiator:
+		ss.inviteDevice(d)
+	}
+}
+
+func (ss *session) end(ended group.Ended) {
+	s := ss.server
+	delete(s.sessions, ss.id)
+	delete(s.identities, ss.identity)
+	s.log.Info("group ended", "group", ss.id, "reason", ended.Reason)
+	ss.refuseOpener(ended)
+	bye := wire.Bye{Text: ended.Reason}
+	if ss.oneShot {
+		if bye.Text = wire.ReasonFailed; ss.relayed {
+			bye.Text = wire.ReasonSucceeded
+		}
+	}
+	for _, l := range ss.allLegs() {
+		l.hangUp(bye)
+	}
+}
+
+func (ss *session) allLegs() (legs []*leg) {
+	for _, some := range ss.legs {
+		legs = append(legs, some...)
+	}
+	return legs
+}
+
+// legOf returns nil if the device has none, or if there is no session.
+func (ss *session) legOf(d *device) *leg {
+	if ss == nil {
+		return nil
+	}
+	for _, l := range ss.legs[d.account.ID] {
+		if l.device == d {
+			return l
+		}
+	}
+	return nil
+}
+
+// relay passes a participant's message to the others. A leg that is still
+// connecting holds it. accepted runs before anyone can be told of the message.
+func (ss *session) relay(origin *device, body wire.Body, accepted func()) *refusal {
+	s, sender := ss.server, origin.account
+	m, refused := s.readMessage(origin, body, ss.priority, ss.preconfigured != "")
+	if refused != nil {
+		return refused
+	}
+	recipients, err := ss.rules.Send(time.Now(), sender.ID)
+	if err != nil {
+		return ruled(err, forbidden(mcdata.WarnMayNotTransmit, "only the initiator sends in a broadcast group"))
+	}
+	t, only := s.newTransfer(m, wire.Outcome{}), mcdata.UserID("")
+	if ss.hidden {
+		only = ss.initiator.ID
+	}
+	if refused := s.accept(m, ss.id, recipients, only); refused != nil {
+		return refused
+	}
+	if sender != ss.initiator {
+		t.only = only
+	}
+	if ss.oneShot {
+		t.outcome = ss.outcome(false)
+	} else {
+		t.invited = func(user mcdata.UserID) bool { return ss.rules.Present(user) && !ss.rules.Joined(user) }
+	}
+	sender.inEmergency = sender.inEmergency || body.Extras().Priority == mcdata.Emergency && m.priority > ss.priority
+	ss.relayed = true
+	accepted()
+	ss.fanOut(m, t, recipients)
+	return nil
+}
+
+func (ss *session) fanOut(m *message, t *transfer, recipients []mcdata.UserID) {
+	encoded := variants(m, func(body wire.Body) wire.Encoded {
+		if m.priority > ss.priority || m.alias != "" || m.alert {
+			body.Extension = &wire.Extension{Priority: m.priority, Alias: m.alias, Alert: m.alert}
+		}
+		return body.Encode()
+	})
+	urgent := m.priority == mcdata.Emergency
+	for _, user := range recipients {
+		legs := ss.legs[user]
+		if done := t.expect(ss.server.directory.find(user), len(legs)); done != nil {
+			for _, l := range legs {
+				l.send(encoded(user), urgent, done)
+			}
+		}
+	}
+	t.start()
+	sender := m.origin.account.ID
+	for _, l := range ss.legs[sender] {
+		if l.device != m.origin { // so that the sender's other screens show the whole conversation
+			l.send(encoded(sender), urgent, func(error) {})
+		}
+	}
+}

@@ -1,0 +1,111 @@
+package server
+
+import (
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"net"
+	"path/filepath"
+
+	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/roster"
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/textfile"
+	"github.com/adhoc-mcx/muster/internal/tomlfile"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Setup is all that a server starts from. It holds no password and no group key.
+type Setup struct {
+	Config      Config
+	Roster      *roster.Roster
+	Areas       []geo.Area
+	Credentials Credentials
+	Certificate tls.Certificate
+
+	Logger   *slog.Logger            // may be nil
+	WrapConn func(net.Conn) net.Conn // an optional tap on SIP and MSRP, inside TLS
+}
+
+// Credentials is the file of password hashes.
+type Credentials struct {
+	Version int                            `toml:"version"`
+	Users   map[mcdata.UserID]sipua.Hashes `toml:"users"`
+}
+
+// NewCredentials hashes each user's password.
+func NewCredentials(domain string, passwords map[mcdata.UserID]string) Credentials {
+	credentials := Credentials{Version: configVersion, Users: map[mcdata.UserID]sipua.Hashes{}}
+	for user, password := range passwords {
+		credentials.Users[user] = sipua.HashPassword(user.Name(), domain, password)
+	}
+	return credentials
+}
+
+// Load reads server.toml and the files that it names.
+func Load(path string) (Setup, error) {
+	setup := Setup{Config: DefaultConfig()}
+	if err := tomlfile.Read(path, configVersion, &setup.Config); err != nil {
+		return Setup{}, err
+	}
+	files := &setup.Config.Files
+	for _, file := range []*string{&files.Roster, &files.Areas, &files.Credentials, &files.Certificate, &files.Key, &files.History} {
+		if *file != "" && !filepath.IsAbs(*file) {
+			*file = filepath.Join(filepath.Dir(path), *file)
+		}
+	}
+	if err := setup.Config.Validate(); err != nil {
+		return Setup{}, fmt.Errorf("%s: %w", path, err)
+	}
+	if err := setup.readFiles(); err != nil {
+		return Setup{}, err
+	}
+	if err := setup.Check(); err != nil {
+		return Setup{}, fmt.Errorf("%s: %w", path, err)
+	}
+	return setup, nil
+}
+
+func (s *Setup) readFiles() (err error) {
+	files := s.Config.Files
+	if s.Roster, err = roster.Read(files.Roster, s.Config.Domain); err != nil {
+		return err
+	}
+	if files.Areas != "" {
+		if s.Areas, _, err = ReadAreas(files.Areas); err != nil {
+			return err
+		}
+	}
+	if err := tomlfile.Read(files.Credentials, configVersion, &s.Credentials); err != nil {
+		return err
+	}
+	if s.Certificate, err = tls.LoadX509KeyPair(files.Certificate, files.Key); err != nil {
+		return fmt.Errorf("%s and %s: %w", files.Certificate, files.Key, err)
+	}
+	return nil
+}
+
+// ReadAreas returns the areas in a GeoJSON file, and its text in UTF-8.
+func ReadAreas(path string) ([]geo.Area, string, error) {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, "", err
+	}
+	areas, err := geo.ParseAreas([]byte(text))
+	if err != nil {
+		return nil, "", fmt.Errorf("%s: %w", path, err)
+	}
+	return areas, text, nil
+}
+
+// Check returns what would keep the server from starting, short of the network.
+func (s Setup) Check() error {
+	if err := s.Config.Validate(); err != nil {
+		return err
+	}
+	directory, err := newDirectory(s)
+	if err == nil {
+		_, err = newMatcher(s, directory)
+	}
+	return err
+}

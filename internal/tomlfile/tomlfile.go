@@ -1,0 +1,136 @@
+// Package tomlfile reads configuration strictly: an unknown key or a bad value
+// is an error that names the file, the line and the nearest valid key.
+package tomlfile
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/adhoc-mcx/muster/internal/spelling"
+	"github.com/adhoc-mcx/muster/internal/textfile"
+)
+
+// Read decodes a file over the defaults in config. A file whose "version" is
+// above the given one is refused.
+func Read[Config any](path string, version int, config *Config) error {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return err
+	}
+	var header struct{ Version int }
+	if toml.Unmarshal([]byte(text), &header) == nil && header.Version > version {
+		return fmt.Errorf("%s has format version %d, and this Muster reads up to %d; upgrade Muster", path, header.Version, version)
+	}
+	if line, err := decode(text, config); err != nil {
+		return fmt.Errorf("%s:%d: %w", path, line, err)
+	}
+	return nil
+}
+
+// Set applies KEY=VALUE as typed on a command line, where text needs no quotes
+// and a list no brackets.
+func Set[Config any](config *Config, assignment string) error {
+	key, value, ok := strings.Cut(assignment, "=")
+	if !ok {
+		return fmt.Errorf("%q is not KEY=VALUE", assignment)
+	}
+	key, value = strings.TrimSpace(key), strings.TrimSpace(value)
+	var items []string
+	for item := range strings.SplitSeq(value, ",") {
+		items = append(items, strconv.Quote(strings.TrimSpace(item)))
+	}
+	var faults []error
+	for _, literal := range []string{value, strconv.Quote(value), "[" + strings.Join(items, ",") + "]"} {
+		_, err := decode(key+" = "+literal, config)
+		if err == nil {
+			return nil
+		}
+		faults = append(faults, err)
+	}
+	return fmt.Errorf("%s: %w", assignment, faults[1])
+}
+
+func decode[Config any](text string, config *Config) (line int, err error) {
+	err = toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(config)
+	keys := keysOf(reflect.TypeFor[Config](), "")
+	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
+		line, _ = unknown.Errors[0].Position()
+		return line, unknownKey(strings.Join(unknown.Errors[0].Key(), "."), keys)
+	}
+	fault, ok := errors.AsType[*toml.DecodeError](err)
+	if !ok {
+		return 0, err
+	}
+	line, _ = fault.Position()
+	cause := strings.TrimPrefix(fault.Error(), "toml: ")
+	key := strings.Join(fault.Key(), ".")
+	if kind, known := keys[key]; known && strings.HasPrefix(cause, "cannot decode") {
+		cause = key + " must be " + kind
+	}
+	return line, errors.New(cause)
+}
+
+func unknownKey(key string, keys map[string]string) error {
+	var names []string
+	for name := range keys {
+		names = append(names, name)
+	}
+	if nearest, ok := spelling.Nearest(key, names); ok {
+		return fmt.Errorf("unknown key %q; did you mean %q?", key, nearest)
+	}
+	return fmt.Errorf("unknown key %q", key)
+}
+
+// keysOf maps each dotted key of a struct to words for its kind of value.
+func keysOf(t reflect.Type, prefix string) map[string]string {
+	keys := map[string]string{}
+	for field := range t.Fields() {
+		name, _, _ := strings.Cut(field.Tag.Get("toml"), ",")
+		switch key := prefix + name; field.Type.Kind() {
+		case reflect.Struct:
+			keys[key] = "a table"
+			if field.Type == reflect.TypeFor[Duration]() {
+				keys[key] = `a duration in quotes, such as "30s"`
+				continue
+			}
+			for inner, kind := range keysOf(field.Type, key+".") {
+				keys[inner] = kind
+			}
+		case reflect.Bool:
+			keys[key] = "true or false"
+		case reflect.Int, reflect.Float64:
+			keys[key] = "a number"
+		case reflect.Slice:
+			keys[key] = "a list in brackets"
+		default:
+			keys[key] = "text in quotes"
+		}
+	}
+	return keys
+}
+
+// Duration is written as "30s" or "5m". It is a struct so that a bare number,
+// whose unit would be a guess, is an error.
+type Duration struct{ time.Duration }
+
+// MarshalText implements [encoding.TextMarshaler].
+func (d Duration) MarshalText() ([]byte, error) {
+	text := strings.Replace(d.String(), "m0s", "m", 1)
+	return []byte(strings.Replace(text, "h0m", "h", 1)), nil
+}
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (d *Duration) UnmarshalText(text []byte) error {
+	parsed, err := time.ParseDuration(string(text))
+	if err != nil || parsed < 0 {
+		return fmt.Errorf("%q is not a duration, such as 30s or 5m", text)
+	}
+	d.Duration = parsed
+	return nil
+}
