@@ -5,7 +5,9 @@ package tomlfile
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -77,11 +79,7 @@ func decode[Config any](text string, config *Config) (line int, err error) {
 }
 
 func unknownKey(key string, keys map[string]string) error {
-	var names []string
-	for name := range keys {
-		names = append(names, name)
-	}
-	if nearest, ok := spelling.Nearest(key, names); ok {
+	if nearest, ok := spelling.Nearest(key, slices.Sorted(maps.Keys(keys))); ok {
 		return fmt.Errorf("unknown key %q; did you mean %q?", key, nearest)
 	}
 	return fmt.Errorf("unknown key %q", key)
@@ -91,6 +89,10 @@ func unknownKey(key string, keys map[string]string) error {
 func keysOf(t reflect.Type, prefix string) map[string]string {
 	keys := map[string]string{}
 	for field := range t.Fields() {
+		if field.Anonymous {
+			maps.Copy(keys, keysOf(field.Type, prefix))
+			continue
+		}
 		name, _, _ := strings.Cut(field.Tag.Get("toml"), ",")
 		switch key := prefix + name; field.Type.Kind() {
 		case reflect.Struct:
@@ -99,9 +101,7 @@ func keysOf(t reflect.Type, prefix string) map[string]string {
 				keys[key] = `a duration in quotes, such as "30s"`
 				continue
 			}
-			for inner, kind := range keysOf(field.Type, key+".") {
-				keys[inner] = kind
-			}
+			maps.Copy(keys, keysOf(field.Type, key+"."))
 		case reflect.Bool:
 			keys[key] = "true or false"
 		case reflect.Int, reflect.Float64:

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"strconv"
@@ -111,16 +112,23 @@ var (
 // or else the first text.
 func ParseWarning(values []string) (code mcdata.WarningCode, text string) {
 	for _, match := range quotedPattern.FindAllStringSubmatch(strings.Join(values, ","), -1) {
-		warning := shorten(unquote(match[1]))
-		if number := codePattern.FindStringSubmatch(warning); number != nil {
-			n, _ := strconv.Atoi(number[1])
-			return canonical(mcdata.WarningCode(n)), warning[len(number[0]):]
+		code, warning := SplitCode(shorten(unquote(match[1])))
+		if code != 0 {
+			return code, warning
 		}
-		if text == "" {
-			text = warning
-		}
+		text = cmp.Or(text, warning)
 	}
 	return 0, text
+}
+
+// SplitCode parts the MCData code, if there is one, from the text that follows it.
+func SplitCode(text string) (mcdata.WarningCode, string) {
+	number := codePattern.FindStringSubmatch(text)
+	if number == nil {
+		return 0, text
+	}
+	n, _ := strconv.Atoi(number[1])
+	return canonical(mcdata.WarningCode(n)), text[len(number[0]):]
 }
 
 // canonical maps the MCPTT numbers that some MCData procedures cite.

@@ -2,6 +2,7 @@ package wire
 
 import (
 	"encoding/xml"
+	"strings"
 
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -17,6 +18,9 @@ const (
 	AlertModification  RequestType = "ad-hoc-emergency-alert-participant-criteria-modification"
 	AliasStatus        RequestType = "functional-alias-status-determination"
 )
+
+// IsSDS reports a short data request: ad hoc, or of a kind that reads the same to its recipient.
+func (t RequestType) IsSDS() bool { return strings.Contains(string(t), "sds") }
 
 // Info is the mcdata-info document (TS 24.282 annex D.1). Every field is optional.
 type Info struct {

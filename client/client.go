@@ -1,0 +1,183 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/journal"
+	"github.com/adhoc-mcx/muster/internal/tasks"
+	"github.com/adhoc-mcx/muster/keystore"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// closeTimeout bounds each step of saying goodbye to a server that has gone quiet.
+const closeTimeout = 3 * time.Second
+
+// Config describes a client. [Home.Load] fills in the first three fields.
+type Config struct {
+	Profile Profile
+	Keys    *keystore.Store
+	Journal string // the path of the journal; if empty, it is kept in memory
+
+	// OnEvent, if set, gets each event in order, on one goroutine. It may call the
+	// client, but for Close and Flush. While it blocks, events wait.
+	OnEvent func(Event)
+	// ManualAnswer leaves invitations to [Client.Accept] and [Client.Decline].
+	ManualAnswer bool
+	// SendOnly takes no messages and no invitations, only receipts. A short-lived
+	// program sets it, so that it takes nothing away from the user's console.
+	SendOnly bool
+	// Logger takes what matters to a developer only. It may be nil.
+	Logger *slog.Logger
+}
+
+// Client is one device of one user. It is safe for concurrent use. Messages keep
+// their order if each Send returns before the next begins.
+type Client struct {
+	config  Config
+	journal *journal.Journal
+	tasks   *tasks.Group
+	// startSeq tells what was in the journal before this client from what another
+	// process of the same profile stores while it runs.
+	startSeq int64
+
+	events    chan Event
+	eventsEnd chan struct{}
+	started   atomic.Bool
+	receipts  chan *outgoingReceipt
+	closeOnce sync.Once
+
+	mu                sync.Mutex
+	link              *link         // nil while offline
+	linked            chan struct{} // closed while there is a link
+	closing           bool
+	sessions          map[mcdata.GroupID]*session
+	shown             recent[mcdata.MessageID, struct{}]
+	told              recent[receiptKey, struct{}]
+	sent              recent[mcdata.MessageID, *Sent]
+	unconfirmed       map[mcdata.MessageID]*outgoingReceipt // while TDU1 runs
+	aliases           aliasState
+	emergency         emergencyState
+	emergencyUnstored bool
+	alertNews         recent[mcdata.GroupID, chan Outcome]
+	apps              map[string]chan mcdata.Message
+	position          *mcdata.Location // as reported by this client
+}
+
+// New opens the journal. It does not touch the network, so history can be read offline.
+func New(config Config) (*Client, error) {
+	if err := config.Profile.Validate(); err != nil {
+		return nil, invalid("profile: %v", err)
+	}
+	if config.Keys == nil {
+		return nil, invalid("the configuration has no keystore")
+	}
+	if config.Journal != "" {
+		if err := os.MkdirAll(filepath.Dir(config.Journal), 0o700); err != nil {
+			return nil, err
+		}
+	}
+	j, err := journal.Open(config.Journal, config.Keys.Secrets().JournalKey)
+	if err != nil {
+		return nil, err
+	}
+	startSeq, err := j.LastSeq()
+	if err != nil {
+		return nil, errors.Join(err, j.Close())
+	}
+	return &Client{
+		config: config, journal: j, tasks: tasks.New(), startSeq: startSeq,
+		events: make(chan Event, maxEvents), eventsEnd: make(chan struct{}), receipts: make(chan *outgoingReceipt, maxReceipts),
+		linked: make(chan struct{}), sessions: map[mcdata.GroupID]*session{},
+		unconfirmed: map[mcdata.MessageID]*outgoingReceipt{}, apps: map[string]chan mcdata.Message{},
+	}, nil
+}
+
+// Profile returns the profile that the client was made with.
+func (c *Client) Profile() Profile { return c.config.Profile }
+
+func (c *Client) user() mcdata.UserID { return c.config.Profile.User }
+
+// Connect registers with the server. From then until Close the client keeps its
+// registration fresh, and reconnects when it must. After an error Connect may be
+// called again.
+func (c *Client) Connect(ctx context.Context) error {
+	if c.started.Load() {
+		return invalid("the client is connected already")
+	}
+	l, err := c.dial(ctx)
+	if err != nil {
+		return err
+	}
+	c.started.Store(true)
+	c.tasks.Go(c.dispatch)
+	c.tasks.Go(c.sendReceipts)
+	if !c.tasks.Go(func() { c.maintain(l) }) {
+		l.close()
+		return invalid("the client is closed")
+	}
+	return nil
+}
+
+// Close sends the receipts that are owed, leaves each group, unregisters and
+// delivers the last events. A server that has gone quiet delays it by seconds.
+func (c *Client) Close() (err error) {
+	c.closeOnce.Do(func() {
+		c.mu.Lock()
+		c.closing = true // from here on, messages are turned away and their senders told
+		l := c.link
+		c.mu.Unlock()
+		if l != nil {
+			c.sayGoodbye(l)
+			l.close()
+		}
+		c.Flush()
+		close(c.eventsEnd)
+		c.tasks.Stop()
+		err = c.journal.Close()
+	})
+	return err
+}
+
+func (c *Client) sayGoodbye(l *link) {
+	ctx, cancel := context.WithTimeout(l.flow.Context(), closeTimeout)
+	defer cancel()
+	c.flushReceipts(ctx)
+	var leaving sync.WaitGroup
+	for _, g := range c.Groups() {
+		leaving.Go(func() { _ = c.Leave(ctx, g.ID, "") }) // the server sees the link go in any case
+	}
+	leaving.Wait()
+	_, _ = c.register(ctx, l, 0)
+}
+
+// recent is a map that forgets its oldest entries.
+type recent[Key comparable, Value any] struct {
+	values map[Key]Value
+	order  []Key
+}
+
+const maxRecent = 16_384
+
+// put reports whether the key is new.
+func (r *recent[Key, Value]) put(key Key, value Value) bool {
+	if r.values == nil {
+		r.values = map[Key]Value{}
+	}
+	_, known := r.values[key]
+	r.values[key] = value
+	if !known {
+		r.order = append(r.order, key)
+	}
+	if len(r.order) > maxRecent {
+		delete(r.values, r.order[0])
+		r.order = r.order[1:]
+	}
+	return !known
+}

@@ -1,0 +1,203 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// emergencyState is the MCData emergency state (TS 23.282 §7.17.3.1.1 step 1). It
+// lives in the journal, so it lasts across restarts and holds for each process
+// of the profile. The client's copy stands in when the journal fails.
+type emergencyState struct {
+	Active bool             `json:"active"`
+	Alerts []mcdata.GroupID `json:"alerts"`
+}
+
+func (c *Client) emergencyState() emergencyState {
+	stored, ok := load[emergencyState](c, "emergency")
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if ok && !c.emergencyUnstored {
+		c.emergency = stored
+	}
+	return c.emergency
+}
+
+func (c *Client) changeEmergency(change func(*emergencyState)) {
+	state := c.emergencyState()
+	state.Alerts = slices.Clone(state.Alerts)
+	change(&state)
+	stored := store(c, "emergency", state)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.emergency, c.emergencyUnstored = state, !stored
+}
+
+// InEmergency reports whether the user is in the emergency state, which marks
+// all that they initiate as an emergency until [Client.CancelEmergency].
+func (c *Client) InEmergency() bool { return c.emergencyState().Active }
+
+func errInEmergency(what string) error {
+	return invalid("you are in an emergency, so %s cannot be sent: end that state first with `emergency cancel`", what)
+}
+
+// enterEmergency sets the state ahead of an emergency request. The function that
+// it returns takes the request's result, and undoes this if the user lacks the right.
+func (c *Client) enterEmergency(priority mcdata.Priority) (undo func(error)) {
+	if priority != mcdata.Emergency || c.InEmergency() {
+		return func(error) {}
+	}
+	c.changeEmergency(func(state *emergencyState) { state.Active = true })
+	return func(err error) {
+		if refusedWith(err, mcdata.WarnEmergencyNotAllowed, mcdata.WarnInitiateNotAllowed, mcdata.WarnAdHocNotAllowed) {
+			c.changeEmergency(func(state *emergencyState) { state.Active = false })
+		}
+	}
+}
+
+// CancelEmergency ends the user's emergency state and cancels their alerts.
+// An emergency group stays one until it is released.
+func (c *Client) CancelEmergency(ctx context.Context) error {
+	l, err := c.online()
+	if err != nil {
+		return err
+	}
+	for _, id := range c.emergencyState().Alerts {
+		if err := c.CancelAlert(ctx, id); errors.Is(err, ErrUnreachable) {
+			return err // a refusal only means that it is over already
+		}
+	}
+	if l.extended() {
+		if _, err := c.ask(ctx, "end an emergency", wire.Body{Extension: &wire.Extension{EndEmergency: true}}); err != nil {
+			return err
+		}
+	}
+	c.changeEmergency(func(state *emergencyState) { *state = emergencyState{} })
+	return nil
+}
+
+// AlertOptions describes an ad hoc emergency alert.
+type AlertOptions struct {
+	Where string         // whom to alert; by default the profile's emergency criteria
+	Group mcdata.GroupID // if set, the user's own active alert, which gets these criteria
+	As    mcdata.Alias
+}
+
+// Alert raises an emergency alert, with the user's position if it is known
+// (TS 24.282 §16.2A), and starts the emergency state. Until it is cancelled the
+// server alerts whoever comes to match. The outcome says who has acknowledged it.
+func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Outcome, error) {
+	l, err := c.online()
+	if err != nil {
+		return "", Outcome{}, err
+	}
+	info := &wire.Info{AdHocAlert: new(true), Criteria: cmp.Or(o.Where, c.config.Profile.EmergencyCriteria), ClientID: c.config.Profile.ClientID}
+	if info.Criteria == "" {
+		return "", Outcome{}, invalid("say whom to alert, or set emergency_criteria in the profile")
+	}
+	options, location, err := c.settle(Options{Priority: mcdata.Emergency, As: o.As, WithLocation: true})
+	if err != nil {
+		return "", Outcome{}, err
+	}
+	if info.Alias = options.As; o.Group != "" {
+		info.RequestType, info.RequestURI = wire.AlertModification, string(o.Group)
+		c.forgetAlertNews(o.Group)
+	}
+	undo := c.enterEmergency(mcdata.Emergency)
+	answer, err := c.request(ctx, l, sip.MESSAGE, wire.ServiceMCData, wire.Body{Info: info, Location: reportOf(location, mcdata.Emergency)},
+		sip.NewHeader("Resource-Priority", wire.ResourcePriority(mcdata.Emergency)))
+	undo(err)
+	id := cmp.Or(answer.Params().CallingGroup, o.Group)
+	if err != nil || id == "" {
+		return "", Outcome{}, err
+	}
+	if o.Group == "" {
+		c.changeEmergency(func(state *emergencyState) { state.Alerts = append(state.Alerts, id) })
+	}
+	if !l.extended() {
+		return id, Outcome{}, nil
+	}
+	select {
+	case outcome := <-c.alertNewsOf(id):
+		return id, outcome, nil
+	case <-time.After(reportTimeout):
+	case <-ctx.Done():
+	}
+	return id, Outcome{}, nil
+}
+
+// CancelAlert cancels an alert: the user's own, or with the right someone else's.
+// It leaves the emergency state as it is.
+func (c *Client) CancelAlert(ctx context.Context, id mcdata.GroupID) error {
+	l, err := c.online()
+	if err != nil {
+		return err
+	}
+	info := &wire.Info{AdHocAlert: new(false), RequestURI: string(id), ClientID: c.config.Profile.ClientID}
+	if slices.Contains(c.emergencyState().Alerts, id) {
+		info.OriginatedBy = c.user() // a session's group may have others' alerts too
+	}
+	if _, err := c.request(ctx, l, sip.MESSAGE, wire.ServiceMCData, wire.Body{Info: info}); err != nil {
+		return err
+	}
+	c.changeEmergency(func(state *emergencyState) {
+		state.Alerts = slices.DeleteFunc(state.Alerts, func(other mcdata.GroupID) bool { return other == id })
+	})
+	return nil
+}
+
+func (c *Client) takeAlert(body wire.Body) *turnedAway {
+	if refused := c.unavailable(); refused != nil {
+		return refused
+	}
+	info := body.Params()
+	event := AlertChanged{Group: info.CallingGroup, From: cmp.Or(info.OriginatedBy, info.CallingUser, unknownSender), Alias: info.Alias, Active: *info.AdHocAlert}
+	if body.Location != nil {
+		event.Location = &body.Location.Location
+	}
+	c.emit(event)
+	return nil
+}
+
+// alertNewsOf returns where the first news on an alert is left, which may overtake the answer that names it.
+func (c *Client) alertNewsOf(id mcdata.GroupID) chan Outcome {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.alertNews.values[id] == nil {
+		c.alertNews.put(id, make(chan Outcome, 1))
+	}
+	return c.alertNews.values[id]
+}
+
+func (c *Client) forgetAlertNews(id mcdata.GroupID) {
+	select {
+	case <-c.alertNewsOf(id):
+	default:
+	}
+}
+
+func (c *Client) takeAlertNews(info wire.Info) {
+	outcome, event := Outcome{Known: true, Reached: info.Alerted}, ParticipantsChanged{Group: info.CallingGroup}
+	for _, user := range info.Alerted {
+		event.Participants = append(event.Participants, mcdata.Participant{User: user, State: mcdata.Joined})
+	}
+	for _, user := range info.AlertUnacknowledged {
+		outcome.Unreached = append(outcome.Unreached, Miss{User: user, Reason: "no acknowledgement"})
+		event.Participants = append(event.Participants, mcdata.Participant{User: user, State: mcdata.Unacknowledged})
+	}
+	if c.session(info.CallingGroup) == nil { // a session on the alert's group has its own participants
+		c.emit(event)
+	}
+	select {
+	case c.alertNewsOf(info.CallingGroup) <- outcome:
+	default:
+	}
+}

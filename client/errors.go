@@ -1,0 +1,104 @@
+package client
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Kinds of failure, for [errors.Is]. A server's refusal is a [*Refusal].
+var (
+	// ErrInvalid means that the request itself is at fault, such as by a mistake in its criteria.
+	ErrInvalid = errors.New("invalid request")
+	// ErrUnreachable means that the server could not be reached, or did not answer.
+	ErrUnreachable = errors.New("the server cannot be reached")
+	// ErrUnanswered means that a session failed because its invitees did not answer.
+	ErrUnanswered = errors.New("the invitees did not answer")
+	// ErrNoKey means that the keystore has no usable key. Nothing was sent.
+	ErrNoKey = errors.New("no usable key")
+)
+
+// kindError has its own words, and matches one of the kinds.
+type kindError struct {
+	kind error
+	text string
+}
+
+func (e kindError) Error() string { return e.text }
+func (e kindError) Unwrap() error { return e.kind }
+
+func invalid(format string, args ...any) error {
+	return kindError{ErrInvalid, fmt.Sprintf(format, args...)}
+}
+
+func (c *Client) unreachable(cause error) error {
+	return kindError{ErrUnreachable, fmt.Sprintf("the server at %s cannot be reached: %v", c.config.Profile.Server, cause)}
+}
+
+// Refusal is a server's answer that it will not do something.
+type Refusal struct {
+	Status  int                // of SIP or MSRP
+	Code    mcdata.WarningCode // zero if the server gave none
+	Text    string             // the cause, in plain words
+	Outcome Outcome            // whom it concerns, where the server says
+
+	badInput bool
+}
+
+func (r *Refusal) Error() string {
+	if r.Code == 0 {
+		return r.Text
+	}
+	return fmt.Sprintf("%s (code %d)", r.Text, r.Code)
+}
+
+// Is matches [ErrInvalid] and [ErrUnanswered], where they apply.
+func (r *Refusal) Is(target error) bool {
+	return target == ErrInvalid && r.badInput || target == ErrUnanswered && r.Status == statusUnavailable
+}
+
+const statusUnavailable = 480
+
+// plainWords says what the standard's terse warnings mean.
+var plainWords = map[mcdata.WarningCode]string{
+	mcdata.WarnAuthorisationFailed:   "the server does not authorise you for MCData",
+	mcdata.WarnNoSuchCommunication:   "that group has ended",
+	mcdata.WarnUserUnknown:           "the server does not know you as an MCData user",
+	mcdata.WarnCalledPartyUnknown:    "the server knows no such user, and nobody holds such an alias",
+	mcdata.WarnUnknownMessage:        "the server has no record of that message",
+	mcdata.WarnTooManyDevices:        "you have as many devices connected as the server allows",
+	mcdata.WarnEmergencyNotAllowed:   "you are not authorised to declare an emergency",
+	mcdata.WarnPerilNotAllowed:       "you are not authorised to declare imminent peril",
+	mcdata.WarnAdHocNotAllowed:       "the server's policy does not let you use ad hoc groups",
+	mcdata.WarnInitiateNotAllowed:    "you are not authorised to start an ad hoc group",
+	mcdata.WarnAdHocUnsupported:      "the server does not support ad hoc groups",
+	mcdata.WarnNoParticipants:        "the server found nobody to include",
+	mcdata.WarnParticipateNotAllowed: "a user is not allowed to take part in the group",
+	mcdata.WarnTooManyParticipants:   "the group would have more participants than the server allows",
+	mcdata.WarnModifyNotAllowed:      "you are not authorised to change who is in the group",
+	mcdata.WarnUnknownGroup:          "the server knows no such group; it may have ended",
+}
+
+func refusalOf(res *sipua.Response) *Refusal {
+	code, text := res.Warning()
+	refusal := &Refusal{Status: res.Status, Code: code, Text: cmp.Or(plainWords[code], "the server refused: "+text)}
+	if body, err := res.Body(); err == nil && body.Extras().Fault != nil {
+		extras := body.Extras()
+		refusal.Text, refusal.badInput, refusal.Outcome = extras.Fault.Text, extras.Fault.BadInput, outcomeOf(extras.Outcome)
+	}
+	return refusal
+}
+
+// refusedWith reports whether err is a refusal with one of the codes.
+func refusedWith(err error, codes ...mcdata.WarningCode) bool {
+	refusal, ok := errors.AsType[*Refusal](err)
+	for _, code := range codes {
+		if ok && refusal.Code == code {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,142 @@
+package client
+
+import (
+	"fmt"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Event is something that happened: one of the types in this package that have
+// the word "event" in their comment. Later releases may add more. Text in an
+// event comes from the network as it is.
+type Event interface{ event() }
+
+// ConnectionState is the state of the link to the server.
+type ConnectionState string
+
+// A client that loses its link reconnects by itself.
+const (
+	Online       ConnectionState = "online"
+	Reconnecting ConnectionState = "reconnecting"
+	Offline      ConnectionState = "offline"
+)
+
+// ConnectionChanged is the first event, and comes again with each change.
+type ConnectionChanged struct {
+	State ConnectionState
+	Cause error // why the link was lost
+}
+
+// Invited is the event of an invitation to a session. Unless
+// [Config.ManualAnswer] is set, it is accepted at once.
+type Invited struct{ Group Group }
+
+// Joined is the event of becoming a participant, as initiator or invitee.
+type Joined struct{ Group Group }
+
+// Left is the event of being out of a group that may go on: by leaving,
+// declining, removal or a lost link.
+type Left struct {
+	Group  mcdata.GroupID
+	Reason string
+}
+
+// Released is the event of a group's end, or of its invitation being withdrawn.
+type Released struct {
+	Group  mcdata.GroupID
+	Reason string
+}
+
+// ParticipantsChanged is the event of news on who is in a session, or on who has
+// acknowledged the user's own alert. The list is whole.
+type ParticipantsChanged struct {
+	Group        mcdata.GroupID
+	Participants []mcdata.Participant
+}
+
+// MessageReceived is the event of a message, which is in the journal by then.
+type MessageReceived struct{ Message mcdata.Message }
+
+// MessageSent is the event of the server accepting a message from this client.
+// Receipts for it may come first.
+type MessageSent struct{ Sent *Sent }
+
+// ReceiptReceived is the event of news on one recipient of the user's own message.
+type ReceiptReceived struct{ Receipt mcdata.Receipt }
+
+// AlertChanged is the event of an emergency alert being raised or cancelled.
+type AlertChanged struct {
+	Group    mcdata.GroupID
+	From     mcdata.UserID // whose alert it is
+	Alias    mcdata.Alias
+	Active   bool
+	Location *mcdata.Location
+}
+
+// Warning is the event of a fault that the user should know of, such as a
+// message that could not be decrypted.
+type Warning struct{ Text string }
+
+func (ConnectionChanged) event()   {}
+func (Invited) event()             {}
+func (Joined) event()              {}
+func (Left) event()                {}
+func (Released) event()            {}
+func (ParticipantsChanged) event() {}
+func (MessageReceived) event()     {}
+func (MessageSent) event()         {}
+func (ReceiptReceived) event()     {}
+func (AlertChanged) event()        {}
+func (Warning) event()             {}
+
+// maxEvents bounds the events that wait for OnEvent. Past it none is dropped:
+// the client stops reading from the network, and senders hear so.
+const maxEvents = 4096
+
+// emit must not be called under the client's lock.
+func (c *Client) emit(event Event) {
+	select {
+	case c.events <- event:
+	case <-c.eventsEnd:
+	}
+}
+
+func (c *Client) warn(format string, args ...any) { c.emit(Warning{fmt.Sprintf(format, args...)}) }
+
+// flush is an event that marks a place in the stream.
+type flush chan struct{}
+
+func (flush) event() {}
+
+// Flush returns once [Config.OnEvent] has returned for each event so far. Do not
+// call it from there.
+func (c *Client) Flush() {
+	if c.started.Load() {
+		marker := make(flush)
+		c.emit(marker)
+		select {
+		case <-marker:
+		case <-c.eventsEnd:
+		}
+	}
+}
+
+func (c *Client) dispatch() {
+	deliver := c.config.OnEvent
+	if deliver == nil {
+		deliver = func(Event) {}
+	}
+	deliver(ConnectionChanged{State: Online})
+	for {
+		select {
+		case event := <-c.events:
+			if marker, ok := event.(flush); ok {
+				close(marker)
+			} else {
+				deliver(event)
+			}
+		case <-c.eventsEnd:
+			return
+		}
+	}
+}

@@ -1,0 +1,128 @@
+package client
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// GroupState is where this client stands in a session.
+//
+//	SettingUp ──► Live ──► Ended
+//	Ringing ──────┘
+type GroupState string
+
+// SettingUp is the initiator's state, and Ringing an invitee's.
+const (
+	SettingUp GroupState = "setting-up"
+	Ringing   GroupState = "ringing"
+	Live      GroupState = "live"
+	Ended     GroupState = "ended"
+)
+
+// Group is an ad hoc group session, as it was when the value was made.
+type Group struct {
+	ID        mcdata.GroupID
+	State     GroupState
+	Since     time.Time // when this client first knew of it
+	Initiator mcdata.UserID
+	Alias     mcdata.Alias     // the initiator's
+	Location  *mcdata.Location // the initiator's, if shared
+	Priority  mcdata.Priority
+	Level     *int // the application priority that the server granted, if any was requested
+	Broadcast bool
+	Encrypted bool
+	Criteria  string // known only to whoever gave them
+	// Participants is as far as this user may know. Without the server's
+	// notifications it holds those whom the user invited.
+	Participants []mcdata.Participant
+}
+
+// Others returns those who are joined or being invited, apart from one user.
+func (g Group) Others(than mcdata.UserID) (users []mcdata.UserID) {
+	for _, p := range g.Participants {
+		if p.User != than && (p.State == mcdata.Joined || p.State == mcdata.Invited) {
+			users = append(users, p.User)
+		}
+	}
+	return users
+}
+
+// Groups returns the sessions that have not ended, oldest first.
+func (c *Client) Groups() []Group {
+	c.mu.Lock()
+	sessions := slices.Collect(maps.Values(c.sessions))
+	c.mu.Unlock()
+	var groups []Group
+	for _, s := range sessions {
+		groups = append(groups, s.snapshot())
+	}
+	slices.SortFunc(groups, func(a, b Group) int { return a.Since.Compare(b.Since) })
+	return groups
+}
+
+// Group returns a session, or what the journal remembers of one that this client
+// is not in. An empty ID stands for the one that ended last.
+func (c *Client) Group(id mcdata.GroupID) (Group, bool) {
+	if s := c.session(id); s != nil {
+		return s.snapshot(), true
+	}
+	stored, ok := c.storedGroup(id)
+	g := Group{
+		ID: stored.ID, State: Ended, Since: stored.Since, Initiator: stored.Initiator,
+		Priority: stored.Priority, Broadcast: stored.Broadcast, Encrypted: stored.Encrypted, Criteria: stored.Criteria,
+	}
+	for _, p := range stored.Participants {
+		g.Participants = append(g.Participants, mcdata.Participant{User: p.User, State: p.State})
+	}
+	return g, ok
+}
+
+// session returns nil if the client is not in that group, nor invited to it.
+func (c *Client) session(id mcdata.GroupID) *session {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.sessions[id]
+}
+
+// storedGroup is a session in the journal, from which it is rejoined or reopened.
+type storedGroup struct {
+	ID           mcdata.GroupID      `json:"id"`
+	Identity     string              `json:"identity"`
+	Since        time.Time           `json:"since"`
+	Initiator    mcdata.UserID       `json:"initiator"`
+	Priority     mcdata.Priority     `json:"priority"`
+	Broadcast    bool                `json:"broadcast"`
+	Encrypted    bool                `json:"encrypted"`
+	Criteria     string              `json:"criteria"`
+	Participants []storedParticipant `json:"participants"`
+	Ended        bool                `json:"ended"`
+}
+
+type storedParticipant struct {
+	User  mcdata.UserID           `json:"user"`
+	State mcdata.ParticipantState `json:"state"`
+}
+
+const lastGroup = "last"
+
+func (c *Client) storedGroup(id mcdata.GroupID) (storedGroup, bool) {
+	return load[storedGroup](c, "group/"+cmp.Or(string(id), lastGroup))
+}
+
+func (c *Client) storeGroup(g Group, identity string) {
+	stored := storedGroup{
+		ID: g.ID, Identity: identity, Since: g.Since, Initiator: g.Initiator, Priority: g.Priority,
+		Broadcast: g.Broadcast, Encrypted: g.Encrypted, Criteria: g.Criteria, Ended: g.State == Ended,
+	}
+	for _, p := range g.Participants {
+		stored.Participants = append(stored.Participants, storedParticipant{p.User, p.State})
+	}
+	store(c, "group/"+string(g.ID), stored)
+	if stored.Ended {
+		store(c, "group/"+lastGroup, stored)
+	}
+}

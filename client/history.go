@@ -1,0 +1,117 @@
+package client
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"iter"
+	"strings"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/journal"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Record is a message in the journal.
+type Record struct {
+	Seq        int64 // rises in the order of storing
+	Stored     time.Time
+	Message    mcdata.Message
+	Outgoing   bool
+	Read       bool            // incoming: the user has read it
+	Recipients []mcdata.UserID // outgoing: whom it was meant for, if known
+	Failure    string          // outgoing: why it was not sent
+}
+
+// Query picks records. Each field that is set narrows it.
+type Query struct {
+	Group  mcdata.GroupID
+	Since  time.Time // stored at or after
+	Search string    // in the text, the sender or the alias, ignoring letter case
+	Before int64     // with a lower Seq
+	Last   int       // only so many: the newest of those that match
+}
+
+// History yields the matching records, oldest first. A damaged one comes as an
+// error, and the loop can go on.
+func (c *Client) History(q Query) iter.Seq2[Record, error] {
+	return func(yield func(Record, error) bool) {
+		for entry, err := range c.journal.Entries(journal.Query(q)) {
+			if !yield(Record(entry), err) {
+				return
+			}
+		}
+	}
+}
+
+// Record returns one message from the journal.
+func (c *Client) Record(id mcdata.MessageID) (Record, error) {
+	entry, err := c.journal.Entry(id)
+	if errors.Is(err, journal.ErrNotFound) {
+		err = invalid("there is no message %s in this profile's journal; `history` lists them", id)
+	}
+	return Record(entry), err
+}
+
+// Receipts returns those that this profile has had for its own message, in the order that they came.
+func (c *Client) Receipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
+	return c.journal.Receipts(id)
+}
+
+// ServerReceipts returns those that the server has stored for anyone's message.
+// It needs Muster's server, and the history right.
+func (c *Client) ServerReceipts(ctx context.Context, id mcdata.MessageID) ([]mcdata.Receipt, error) {
+	var receipts []mcdata.Receipt
+	for next := 0; ; {
+		answer, err := c.ask(ctx, "look up receipts", wire.Body{Extension: &wire.Extension{History: &id, Next: next}})
+		if err != nil {
+			return nil, err
+		}
+		for _, r := range answer.Receipts {
+			receipts = append(receipts, mcdata.Receipt{Message: id, From: r.From, Status: r.Status, Time: r.Time, Reason: r.Reason})
+		}
+		if answer.Next <= next {
+			return receipts, nil
+		}
+		next = answer.Next
+	}
+}
+
+type savedTarget struct {
+	Users    []mcdata.UserID `json:"users"`
+	Criteria string          `json:"criteria"`
+}
+
+// Save keeps users, criteria or both under a name, whatever its letter case.
+func (c *Client) Save(name string, users []mcdata.UserID, criteria string) error {
+	value, err := json.Marshal(savedTarget{users, criteria})
+	if err != nil {
+		return err
+	}
+	return c.journal.Put("saved/"+strings.ToLower(name), value)
+}
+
+// Saved returns what [Client.Save] kept.
+func (c *Client) Saved(name string) (users []mcdata.UserID, criteria string, ok bool) {
+	saved, ok := load[savedTarget](c, "saved/"+strings.ToLower(name))
+	return saved.Users, saved.Criteria, ok
+}
+
+// load returns one of the journal's named values. One that cannot be read counts as absent.
+func load[Value any](c *Client, name string) (value Value, ok bool) {
+	data, err := c.journal.Get(name)
+	ok = err == nil && data != nil && json.Unmarshal(data, &value) == nil
+	return value, ok
+}
+
+func store[Value any](c *Client, name string, value Value) bool {
+	data, err := json.Marshal(value)
+	if err == nil {
+		err = c.journal.Put(name, data)
+	}
+	if err != nil {
+		c.warn("the journal could not store %s: %v", name, err)
+	}
+	return err == nil
+}

@@ -1,0 +1,165 @@
+package client
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/adrg/xdg"
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/adhoc-mcx/muster/internal/atomicfile"
+	"github.com/adhoc-mcx/muster/internal/tomlfile"
+	"github.com/adhoc-mcx/muster/keystore"
+)
+
+const profileVersion = 1
+
+// ErrNoProfile means that no profile has been enrolled.
+var ErrNoProfile = errors.New("there is no profile yet: make one with `muster enroll`, or try `muster demo`")
+
+// Home is where profiles are kept. Each has a folder with its name, which is
+// the name in its user's ID.
+type Home struct {
+	ConfigDir string // profiles and keystores
+	StateDir  string // journals
+	// Keystore says how keystores are unlocked. Its Dir is ignored.
+	Keystore keystore.Config
+}
+
+// DefaultHome returns the home that the muster command uses. It follows
+// MUSTER_HOME, MUSTER_KEYSTORE, MUSTER_KEY_FILE and MUSTER_PASSPHRASE.
+func DefaultHome() (Home, error) {
+	home := Home{ConfigDir: filepath.Join(xdg.ConfigHome, "muster"), StateDir: filepath.Join(xdg.StateHome, "muster")}
+	if dir := os.Getenv("MUSTER_HOME"); dir != "" {
+		home.ConfigDir, home.StateDir = dir, dir
+	}
+	home.Keystore.KeyFile = os.Getenv("MUSTER_KEY_FILE")
+	if passphrase := os.Getenv("MUSTER_PASSPHRASE"); passphrase != "" {
+		home.Keystore.Passphrase = func(bool) (string, error) { return passphrase, nil }
+	}
+	if kind := os.Getenv("MUSTER_KEYSTORE"); kind != "" {
+		if err := home.Keystore.Kind.UnmarshalText([]byte(kind)); err != nil {
+			return Home{}, invalid("MUSTER_KEYSTORE: %v", err)
+		}
+	}
+	return home, nil
+}
+
+type profileFile struct {
+	Version int `toml:"version"`
+	Profile
+}
+
+func (h Home) dir(name string) string  { return filepath.Join(h.ConfigDir, "profiles", name) }
+func (h Home) path(name string) string { return filepath.Join(h.dir(name), "profile.toml") }
+
+func (h Home) keystoreOf(name string) keystore.Config {
+	config := h.Keystore
+	config.Dir = h.dir(name)
+	return config
+}
+
+// Profiles returns the names of the profiles, sorted.
+func (h Home) Profiles() ([]string, error) {
+	entries, err := os.ReadDir(filepath.Join(h.ConfigDir, "profiles"))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	var names []string
+	for _, entry := range entries {
+		if _, err := os.Stat(h.path(entry.Name())); err == nil {
+			names = append(names, entry.Name())
+		}
+	}
+	return names, nil
+}
+
+// Load reads a profile and unlocks its keystore. The name may be empty if there
+// is only one profile.
+func (h Home) Load(name string) (Config, error) {
+	names, err := h.Profiles()
+	switch {
+	case err != nil:
+		return Config{}, err
+	case len(names) == 0:
+		return Config{}, ErrNoProfile
+	case name == "" && len(names) == 1:
+		name = names[0]
+	case name == "":
+		return Config{}, invalid("there are several profiles: choose one of %s with --profile or MUSTER_PROFILE", strings.Join(names, ", "))
+	case !slices.Contains(names, name):
+		return Config{}, invalid("there is no profile %q; there is %s", name, strings.Join(names, ", "))
+	}
+	profile, err := h.read(name)
+	if err != nil {
+		return Config{}, err
+	}
+	keys, err := keystore.Open(h.keystoreOf(name))
+	if err != nil {
+		return Config{}, err
+	}
+	return Config{Profile: profile, Keys: keys, Journal: filepath.Join(h.StateDir, "profiles", name, "journal.db")}, nil
+}
+
+func (h Home) read(name string) (Profile, error) {
+	var file profileFile
+	if err := tomlfile.Read(h.path(name), profileVersion, &file); err != nil {
+		return Profile{}, invalid("%v", err)
+	}
+	if err := file.Validate(); err != nil {
+		return Profile{}, invalid("%s: %v", h.path(name), err)
+	}
+	return file.Profile, nil
+}
+
+// Enroll makes a profile, and returns the path of its file. The secrets go to
+// its keystore and nowhere else. Enrolling the same user again keeps their
+// journal, their earlier keys and their applications.
+func (h Home) Enroll(profile Profile, password string, keys []keystore.GroupKey) (path string, err error) {
+	name := profile.User.Name()
+	if err := profile.Validate(); err != nil {
+		return "", invalid("%v", err)
+	}
+	if !filepath.IsLocal(name) || name == "." {
+		return "", invalid("%q cannot name a profile's folder", name)
+	}
+	if _, err := os.Stat(h.path(name)); err == nil {
+		earlier, err := h.read(name)
+		if err != nil {
+			return "", fmt.Errorf("%w; mend or remove that file first", err)
+		}
+		if earlier.User != profile.User {
+			return "", invalid("the profile %q belongs to %s; enrol %s under another MUSTER_HOME", name, earlier.User, profile.User)
+		}
+		if profile.Apps == nil {
+			profile.Apps = earlier.Apps
+		}
+	}
+	store, err := keystore.Create(h.keystoreOf(name))
+	if err != nil {
+		return "", err
+	}
+	err = store.Update(func(secrets *keystore.Secrets) error {
+		if password != "" {
+			secrets.Password = password
+		}
+		var faults []error
+		for _, key := range keys {
+			faults = append(faults, secrets.AddKey(key))
+		}
+		return errors.Join(faults...)
+	})
+	if err != nil {
+		return "", err
+	}
+	text, err := toml.Marshal(profileFile{Version: profileVersion, Profile: profile})
+	if err != nil {
+		return "", err
+	}
+	return h.path(name), atomicfile.Write(h.path(name), text)
+}

@@ -1,0 +1,93 @@
+package client
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/protect"
+	"github.com/adhoc-mcx/muster/keystore"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// findKey looks again in the keystore on disk if need be, where another process
+// may have imported the key.
+func (c *Client) findKey(find func(keystore.Secrets) (keystore.GroupKey, bool)) (protect.Key, bool) {
+	key, ok := find(c.config.Keys.Secrets())
+	if !ok && c.config.Keys.Reload() == nil {
+		key, ok = find(c.config.Keys.Secrets())
+	}
+	return protect.Key{ID: key.ID, Secret: key.Secret}, ok
+}
+
+func (c *Client) sendingKey(group mcdata.GroupID) (protect.Key, error) {
+	key, ok := c.findKey(func(secrets keystore.Secrets) (keystore.GroupKey, bool) { return secrets.SendingKey(group, time.Now()) })
+	if !ok {
+		return key, noKey("there is no active key for the preconfigured group " + string(group))
+	}
+	return key, nil
+}
+
+func noKey(cause string) error {
+	return kindError{ErrNoKey, cause + ": add one with `muster keys import`, or choose --clear to send without end-to-end encryption"}
+}
+
+// proposedGroup returns the preconfigured group whose key the client would use:
+// the profile's, or else that of its newest active key.
+func (c *Client) proposedGroup() (mcdata.GroupID, error) {
+	group := c.config.Profile.PreconfiguredGroup
+	if group != "" {
+		return group, nil
+	}
+	_, ok := c.findKey(func(secrets keystore.Secrets) (keystore.GroupKey, bool) {
+		for _, key := range slices.Backward(secrets.GroupKeys) {
+			if len(key.Groups) > 0 && key.State(time.Now()) == keystore.Active {
+				group = key.Groups[0]
+				return key, true
+			}
+		}
+		return keystore.GroupKey{}, false
+	})
+	if !ok {
+		return "", noKey("this profile has no group key")
+	}
+	return group, nil
+}
+
+// HasKey reports whether the client can encrypt a message now.
+func (c *Client) HasKey() bool {
+	group, err := c.proposedGroup()
+	if err == nil {
+		_, err = c.sendingKey(group)
+	}
+	return err == nil
+}
+
+func (c *Client) seal(payload []byte, group mcdata.GroupID) ([]byte, error) {
+	key, err := c.sendingKey(group)
+	if err != nil {
+		return nil, err
+	}
+	return protect.Seal(key, payload, time.Now())
+}
+
+// unseal takes an active key of the preconfigured group, or of any if none is named.
+// A key that is not active yet serves too, as the sender's clock may be ahead.
+func (c *Client) unseal(payload []byte, group mcdata.GroupID) ([]byte, error) {
+	opened, err := protect.Open(payload, func(id mcdata.KeyID) (protect.Key, bool) {
+		return c.findKey(func(secrets keystore.Secrets) (keystore.GroupKey, bool) {
+			for _, key := range secrets.GroupKeys {
+				state := key.State(time.Now())
+				if key.ID == id && (state == keystore.Active || state == keystore.Pending) && (group == "" || slices.Contains(key.Groups, group)) {
+					return key, true
+				}
+			}
+			return keystore.GroupKey{}, false
+		})
+	})
+	if unknown, ok := errors.AsType[protect.UnknownKeyError](err); ok {
+		return nil, fmt.Errorf("it is encrypted under key %s, which this device lacks or may no longer use", unknown.ID)
+	}
+	return opened, err
+}

@@ -1,0 +1,219 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/media"
+)
+
+// setupTimeout bounds a set-up once the server has shown that it is at work on it.
+const setupTimeout = 200 * time.Second
+
+var errSetupCanceled = errors.New("the set-up was cancelled")
+
+// OpenOptions describes a session to open.
+type OpenOptions struct {
+	Target
+	Options
+	ID               mcdata.GroupID  // a proposal, which the server may replace
+	Require          []mcdata.UserID // who must acknowledge before data flows
+	Broadcast        bool            // only the initiator sends
+	HideParticipants bool            // from all but the initiator; by list only
+	Level            *int            // the application priority to request
+
+	// Returned, if set, gets the group's ID as soon as the server has authorised
+	// the request, before anyone has answered. It must not block.
+	Returned func(mcdata.GroupID)
+}
+
+// Open starts a session (TS 23.282 §7.17.3.1) and returns once it is set up: as
+// a rule, when the first invitee has answered. Messages are held for the others.
+// The outcome says how the invitations stand, after a failure too.
+func (c *Client) Open(ctx context.Context, o OpenOptions) (Group, Outcome, error) {
+	l, err := c.online()
+	if err == nil {
+		err = c.checkOpen(l, o)
+	}
+	var location *mcdata.Location
+	if err == nil {
+		o.Options, location, err = c.settle(o.Options)
+	}
+	if err != nil {
+		return Group{}, Outcome{}, err
+	}
+	undo := c.enterEmergency(o.Priority)
+	s, outcome, err := c.initiate(ctx, l, o, location, false)
+	undo(err)
+	if s == nil {
+		return Group{}, outcome, err
+	}
+	return s.snapshot(), outcome, err
+}
+
+func (c *Client) checkOpen(l *link, o OpenOptions) error {
+	switch {
+	case c.config.SendOnly:
+		return invalid("a session needs a client that stays and takes messages")
+	case o.Broadcast && c.InEmergency():
+		return errInEmergency("a broadcast")
+	case o.Broadcast && o.Priority != mcdata.Normal:
+		return invalid("a group is only one of broadcast, emergency and imminent peril")
+	case o.HideParticipants && len(o.To) == 0:
+		return invalid("only a group by list can hide its participants")
+	case o.Level != nil && *o.Level < 0:
+		return invalid("the requested priority must be 0 or more")
+	}
+	for option, asked := range map[string]bool{"hide the participants": o.HideParticipants, "require acknowledgements": len(o.Require) > 0, "keep others from sending in a broadcast": o.Broadcast} {
+		if asked && !l.extended() {
+			c.warn("this server cannot %s; the group opens without that", option)
+		}
+	}
+	return o.check()
+}
+
+// initiate sets up a session of ours, for a conversation or for one message.
+func (c *Client) initiate(ctx context.Context, l *link, o OpenOptions, location *mcdata.Location, oneShot bool) (*session, Outcome, error) {
+	body, err := c.addressed(wire.SDSSession, o.Target, o.Options)
+	if err != nil {
+		return nil, Outcome{}, err
+	}
+	info := body.Info
+	info.OnAlertGroup, info.RequestURI, info.RequestedPriority = o.Group != "", string(cmp.Or(o.Group, o.ID)), o.Level
+	body.Location = reportOf(location, o.Priority)
+	body.Extension = l.extension(wire.Extension{Broadcast: o.Broadcast, HideParticipants: o.HideParticipants, Require: o.Require})
+
+	s := c.newSession(l, SettingUp, oneShot)
+	s.envelope.preconfigured = info.Preconfigured
+	g := &s.group
+	g.Initiator, g.Alias, g.Location, g.Priority, g.Criteria = c.user(), o.As, location, o.Priority, o.Where
+	g.Encrypted, g.Broadcast = info.EndToEnd, o.Broadcast && l.extended()
+	for _, user := range o.To {
+		g.Participants = append(g.Participants, mcdata.Participant{User: user, State: mcdata.Invited})
+	}
+	outcome, err := s.dial(ctx, string(c.config.Profile.PSI), body, o.Returned)
+	return s, outcome, err
+}
+
+// dial sends the INVITE of a set-up or a rejoin, and joins. After an error the session has ended.
+func (s *session) dial(ctx context.Context, target string, body wire.Body, returned func(mcdata.GroupID)) (Outcome, error) {
+	c := s.client
+	answer, err := s.invite(ctx, target, body, returned)
+	if err != nil {
+		refusal, _ := errors.AsType[*Refusal](err)
+		if refusal == nil {
+			refusal = &Refusal{}
+		}
+		s.failed(err, refusal.Outcome)
+		return refusal.Outcome, err
+	}
+	outcome := outcomeOf(answer.Extras().Outcome)
+	if err = s.stream.SetAnswer(answer.SDP); err != nil {
+		err = fmt.Errorf("the server's media answer is unusable: %w", err)
+	} else if g := s.snapshot(); g.Encrypted && s.link.extended() && answer.Params().Preconfigured == "" {
+		err = errNotEncrypted
+	} else if g.Encrypted {
+		_, err = c.sendingKey(s.envelope.preconfigured)
+	}
+	if err != nil {
+		_ = s.hangUp(ctx, wire.Bye{Text: wire.ReasonRelease}, Released{Reason: err.Error()})
+		s.lost(err.Error()) // in case the release was refused
+		return outcome, err
+	}
+	return outcome, s.join(ctx)
+}
+
+func (s *session) invite(ctx context.Context, target string, body wire.Body, returned func(mcdata.GroupID)) (wire.Body, error) {
+	c := s.client
+	endpoint, err := c.mediaEndpoint(s.link)
+	if err != nil {
+		return wire.Body{}, err
+	}
+	direction := media.SendRecv
+	if s.oneShot {
+		direction = media.SendOnly
+	}
+	if s.stream, body.SDP, err = endpoint.Offer(c.config.Profile.mediaTransport(), s.mediaOptions(direction)); err != nil {
+		return wire.Body{}, err
+	}
+	ctx, s.cancel = context.WithCancelCause(ctx)
+	defer s.cancel(nil)
+	patience := time.AfterFunc(requestTimeout, func() { s.cancel(errNoAnswer) })
+	defer patience.Stop()
+	dialog, res, err := s.link.flow.Invite(ctx, sipua.Invitation{
+		Outgoing: sipua.Outgoing{
+			Target: target, From: string(c.config.Profile.publicID()), Contact: s.contact(), Body: body.Encode(),
+			Headers: sipua.ServiceHeaders(wire.ServiceSDS, false, body.Params().Priority()),
+		},
+		SDP: body.SDP, Handler: s.handle,
+		Progress: func(res *sipua.Response) {
+			patience.Reset(setupTimeout)
+			if early := c.bodyOf(res); early.Params().CallingGroup != "" {
+				s.learn(early, res.Contacts())
+				if returned != nil {
+					returned(early.Params().CallingGroup)
+				}
+			}
+		},
+	})
+	if errors.Is(err, errSetupCanceled) {
+		return wire.Body{}, err
+	}
+	if err := c.failure(res, err); err != nil {
+		return wire.Body{}, err
+	}
+	answer := c.bodyOf(res)
+	s.mu.Lock()
+	s.dialog = dialog
+	s.mu.Unlock()
+	s.learn(answer, res.Contacts())
+	return answer, nil
+}
+
+// failed ends a set-up, and shows who did not answer it.
+func (s *session) failed(cause error, outcome Outcome) {
+	if id := s.snapshot().ID; id != "" && outcome.Known && !s.oneShot {
+		var participants []mcdata.Participant
+		for _, user := range outcome.Reached {
+			participants = append(participants, mcdata.Participant{User: user, State: mcdata.Joined})
+		}
+		for _, user := range outcome.Pending {
+			participants = append(participants, mcdata.Participant{User: user, State: mcdata.Invited})
+		}
+		for _, miss := range outcome.Unreached {
+			participants = append(participants, mcdata.Participant{User: miss.User, State: mcdata.Unacknowledged, Reason: miss.Reason})
+		}
+		s.client.emit(ParticipantsChanged{Group: id, Participants: participants})
+	}
+	s.end(Released{Reason: cause.Error()})
+}
+
+// Rejoin enters a group again that the user has left, lost or not answered
+// (TS 24.282 §24.2.5). An empty ID stands for the one that they were in last.
+func (c *Client) Rejoin(ctx context.Context, id mcdata.GroupID) (Group, error) {
+	l, err := c.online()
+	if err != nil {
+		return Group{}, err
+	}
+	stored, ok := c.storedGroup(id)
+	switch {
+	case c.config.SendOnly:
+		return Group{}, invalid("a session needs a client that stays and takes messages")
+	case c.session(cmp.Or(stored.ID, id)) != nil:
+		return Group{}, invalid("you are in %s, or invited to it, already", cmp.Or(stored.ID, id))
+	case !ok || stored.Identity == "":
+		return Group{}, invalid("there is no such group to rejoin: this profile was never invited to it")
+	}
+	s := c.newSession(l, SettingUp, false)
+	s.group, _ = c.Group(stored.ID)
+	s.group.State, s.identity = SettingUp, stored.Identity
+	info := &wire.Info{RequestType: wire.SDSSession, RequestURI: string(stored.ID), ClientID: c.config.Profile.ClientID, Alias: c.firstAlias()}
+	_, err = s.dial(ctx, stored.Identity, wire.Body{Info: info}, nil)
+	return s.snapshot(), err
+}

@@ -1,0 +1,183 @@
+package client
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/journal"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Outcome says whom a message, an invitation or an alert reached.
+type Outcome struct {
+	// Known is false where the server does not say. Only receipts tell then.
+	Known     bool
+	Reached   []mcdata.UserID // a device of theirs has taken it
+	Pending   []mcdata.UserID // invited and yet to answer; a message is held for them
+	Unreached []Miss
+	// Offline and Stale match the criteria, but were not tried: they have no device
+	// connected, or their position is too old to trust.
+	Offline, Stale []mcdata.UserID
+	// Hidden counts recipients whom the sender may not see, and HiddenUnreached
+	// those of them who were not reached.
+	Hidden, HiddenUnreached int
+}
+
+// Miss is a user who was not reached.
+type Miss struct {
+	User       mcdata.UserID
+	NotAllowed bool // unknown to the server, or kept out by its policy
+	Reason     string
+}
+
+// Recipients returns everyone who was tried.
+func (o Outcome) Recipients() []mcdata.UserID {
+	users := slices.Concat(o.Reached, o.Pending)
+	for _, miss := range o.Unreached {
+		users = append(users, miss.User)
+	}
+	return users
+}
+
+func outcomeOf(o *wire.Outcome) Outcome {
+	if o == nil {
+		return Outcome{}
+	}
+	outcome := Outcome{
+		Known: true, Reached: o.Reached, Pending: o.Pending, Offline: o.Offline, Stale: o.Stale,
+		Hidden: o.Hidden, HiddenUnreached: o.HiddenMisses,
+	}
+	for _, miss := range o.Misses {
+		outcome.Unreached = append(outcome.Unreached, Miss(miss))
+	}
+	return outcome
+}
+
+// reportTimeout is how long a server that reports has to do so, beside a second for each megabyte.
+const reportTimeout = 5 * time.Second
+
+// Sent is a message that the server has accepted.
+type Sent struct {
+	// Message is as it was sent, but for its payloads, which are in the journal.
+	Message mcdata.Message
+
+	asked    []mcdata.UserID // for a receipt, where the sender named them
+	listed   []mcdata.UserID // the recipients as far as the sender knows
+	deadline time.Time       // for the report; zero if none will come
+
+	mu       sync.Mutex
+	outcome  Outcome
+	receipts map[mcdata.UserID]mcdata.ReceiptRequest // what each has confirmed
+	changed  chan struct{}                           // closed and replaced with each change
+}
+
+func (s *Sent) update(change func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change()
+	close(s.changed)
+	s.changed = make(chan struct{})
+}
+
+func (s *Sent) note(r mcdata.Receipt) {
+	s.update(func() {
+		switch r.Status {
+		case mcdata.Delivered:
+			s.receipts[r.From] |= mcdata.WantDelivered
+		case mcdata.Read:
+			s.receipts[r.From] |= mcdata.WantBoth
+		}
+	})
+}
+
+// await returns once done, which runs under the lock, holds, or ctx ends.
+func (s *Sent) await(ctx context.Context, done func() bool) {
+	for {
+		s.mu.Lock()
+		finished, changed := done(), s.changed
+		s.mu.Unlock()
+		if finished {
+			return
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// Outcome waits for the server's report, which as a rule takes milliseconds and
+// at most 2 s. With a server that makes none it returns at once.
+func (s *Sent) Outcome(ctx context.Context) (Outcome, error) {
+	if s.deadline.IsZero() {
+		return Outcome{}, nil
+	}
+	ctx, cancel := context.WithDeadlineCause(ctx, s.deadline,
+		kindError{ErrUnreachable, "the server accepted the message, but did not report whom it reached"})
+	defer cancel()
+	var outcome Outcome
+	s.await(ctx, func() bool {
+		outcome = s.outcome
+		return outcome.Known
+	})
+	if !outcome.Known {
+		return outcome, context.Cause(ctx)
+	}
+	return outcome, nil
+}
+
+// AwaitReceipts waits until each recipient who was reached has sent the receipts
+// that were asked for, or ctx ends. It returns those who have, and those who have
+// not. Where the recipients are not known, it listens until ctx ends.
+func (s *Sent) AwaitReceipts(ctx context.Context) (confirmed, silent []mcdata.UserID) {
+	s.await(ctx, func() bool {
+		confirmed, silent = nil, nil
+		for user, got := range s.receipts {
+			if got.Includes(s.Message.Receipts) {
+				confirmed = append(confirmed, user)
+			}
+		}
+		expected := s.listed
+		if s.outcome.Known {
+			expected = slices.Concat(s.outcome.Reached, s.outcome.Pending)
+		}
+		for _, user := range expected {
+			if !s.receipts[user].Includes(s.Message.Receipts) && (s.asked == nil || slices.Contains(s.asked, user)) {
+				silent = append(silent, user)
+			}
+		}
+		return len(silent) == 0 && (s.outcome.Known || s.deadline.IsZero() && len(expected) > 0)
+	})
+	slices.Sort(confirmed)
+	return confirmed, silent
+}
+
+// takeReport records the server's report on a message, which another process of
+// this profile may have sent.
+func (c *Client) takeReport(report *wire.Outcome) {
+	id, outcome := *report.Message, outcomeOf(report)
+	var receipts []mcdata.Receipt
+	for _, miss := range outcome.Unreached {
+		receipts = append(receipts, mcdata.Receipt{Message: id, From: miss.User, Status: mcdata.Undelivered, Time: time.Now(), Reason: miss.Reason})
+	}
+	c.mu.Lock()
+	sent := c.sent.values[id]
+	for _, user := range outcome.Reached {
+		if _, missed := c.told.values[receiptKey{id, user, mcdata.Undelivered}]; missed {
+			receipts = append(receipts, mcdata.Receipt{Message: id, From: user, Status: mcdata.Delivered, Time: time.Now()})
+		}
+	}
+	c.mu.Unlock()
+	if !report.Late {
+		// If this fails the message is not in the journal, of which the user has been warned.
+		_, _ = c.journal.Update(id, func(entry *journal.Entry) { entry.Recipients = outcome.Recipients() })
+	}
+	c.recordReceipts(receipts)
+	if sent != nil && !report.Late {
+		sent.update(func() { sent.outcome = outcome })
+	}
+}

@@ -1,0 +1,120 @@
+package client
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// subscribe returns nil if the server refuses, which is its right: the client does without.
+func (c *Client) subscribe(ctx context.Context, l *link, target, event, accept string, info wire.Info, take func(wire.Body)) *sipua.Dialog {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	dialog, _, _ := l.flow.Subscribe(ctx, sipua.Outgoing{
+		Target: target, From: string(c.config.Profile.publicID()), Contact: "<" + l.contact + ">", Body: wire.Body{Info: &info}.Encode(),
+		Headers: append(sipua.ServiceHeaders(wire.ServiceMCData, false, mcdata.Normal),
+			sip.NewHeader("Event", event), sip.NewHeader("Accept", accept), sipua.Forever),
+	}, func(req *sipua.Request) {
+		body, err := req.Body()
+		if err != nil {
+			c.warn("a %s notification could not be read: %v", event, err)
+			req.Refuse(sip.StatusBadRequest, sipua.Explain(err.Error()))
+			return
+		}
+		take(body)
+		req.Respond(sip.StatusOK, sipua.Reply{})
+		if strings.HasPrefix(req.Token("Subscription-State"), "terminated") {
+			req.Within.Close()
+		}
+	})
+	return dialog
+}
+
+// watchParticipants subscribes to the conference event package (TS 24.282 §25).
+func (s *session) watchParticipants() {
+	s.mu.Lock()
+	identity, info := s.identity, wire.Info{RequestURI: string(s.group.ID)}
+	s.mu.Unlock()
+	ctx := s.dialog.Context()
+	if subscription := s.client.subscribe(ctx, s.link, identity, "conference", wire.TypeConference, info, s.takeParticipants); subscription != nil {
+		context.AfterFunc(ctx, subscription.Close)
+	}
+}
+
+func (s *session) takeParticipants(body wire.Body) {
+	news := body.Conference
+	s.announcing.Lock()
+	defer s.announcing.Unlock()
+	s.mu.Lock()
+	g := &s.group
+	if news == nil || g.State == Ended || news.Partial && news.Version <= s.version {
+		s.mu.Unlock()
+		return
+	}
+	if s.version = news.Version; !news.Partial {
+		g.Participants = nil
+	}
+	places := make(map[mcdata.UserID]int, len(g.Participants))
+	for i, p := range g.Participants {
+		places[p.User] = i
+	}
+	for _, p := range news.Participants {
+		if i, known := places[p.User]; known {
+			g.Participants[i] = p
+		} else {
+			g.Participants = append(g.Participants, p)
+		}
+	}
+	event := ParticipantsChanged{Group: g.ID, Participants: slices.Clone(g.Participants)}
+	s.mu.Unlock()
+	if !news.More {
+		s.client.emit(event)
+	}
+}
+
+// Change is a modification of a group: users to add and remove, or else new criteria.
+type Change struct {
+	Add, Remove []mcdata.UserID
+	Where       string
+}
+
+// Modify changes who is in a group (TS 23.282 §7.17.3.1.4). It takes the initiator,
+// or a user with the right. Where some users cannot be added, the rest goes
+// ahead and the outcome names them.
+func (c *Client) Modify(ctx context.Context, id mcdata.GroupID, change Change) (Outcome, error) {
+	body := wire.Body{
+		Info: &wire.Info{RequestType: wire.SDSSession, RequestURI: string(id), ClientID: c.config.Profile.ClientID, Criteria: change.Where},
+		List: append(wire.Entries(change.Add, wire.Add), wire.Entries(change.Remove, wire.Remove)...),
+	}
+	if (len(body.List) > 0) == (change.Where != "") {
+		return Outcome{}, invalid("give users to add or remove, or else new criteria")
+	}
+	s := c.session(id)
+	if s == nil || !s.answered() {
+		body.Extension = &wire.Extension{Modify: true}
+		answer, err := c.ask(ctx, "change a group from outside it", body)
+		return outcomeOf(answer.Outcome), err
+	}
+	if err := s.awaitLive(ctx); err != nil {
+		return Outcome{}, err
+	}
+	if change.Where == "" {
+		body.Info.Criteria = s.snapshot().Criteria // a change to the list repeats them
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, requestTimeout, errNoAnswer)
+	defer cancel()
+	res, err := s.dialog.Do(ctx, sip.INVITE, body, sipua.ServiceHeaders(wire.ServiceSDS, false, mcdata.Normal)...)
+	if err := c.failure(res, err); err != nil {
+		return Outcome{}, err
+	}
+	s.mu.Lock()
+	s.group.Criteria = body.Info.Criteria
+	s.mu.Unlock()
+	return outcomeOf(c.bodyOf(res).Extras().Outcome), nil
+}

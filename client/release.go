@@ -1,0 +1,164 @@
+package client
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Leave takes this client out of a group, which may go on. The reason may be
+// empty. It cancels a set-up, and declines an invitation.
+func (c *Client) Leave(ctx context.Context, id mcdata.GroupID, reason string) error {
+	s := c.session(id)
+	if s == nil {
+		return invalid("you are not in the group %s", id)
+	}
+	c.mu.Lock()
+	closing := c.closing
+	c.mu.Unlock()
+	answer := sipua.Warn(mcdata.WarnDeclined)
+	if closing {
+		answer = sipua.Explain("the device is shutting down") // no person has declined
+	}
+	if s.decline(answer) || s.cancelSetup(ctx) {
+		return nil
+	}
+	if reason == wire.ReasonRelease {
+		reason += "." // those very words would release it for everyone
+	}
+	return s.hangUp(ctx, wire.Bye{Text: reason}, Left{Reason: cmp.Or(reason, "you left")})
+}
+
+// Release ends a group for everyone (TS 23.282 §7.17.2.8a), or cancels its
+// set-up. It takes the initiator, or a user with the right.
+func (c *Client) Release(ctx context.Context, id mcdata.GroupID) error {
+	s := c.session(id)
+	if s == nil || !s.answered() {
+		body := wire.Body{Info: &wire.Info{RequestURI: string(id)}, Extension: &wire.Extension{Release: true}}
+		_, err := c.ask(ctx, "release a group from outside it", body)
+		return err
+	}
+	if s.cancelSetup(ctx) {
+		return nil
+	}
+	return s.hangUp(ctx, wire.Bye{Text: wire.ReasonRelease}, Released{Reason: "released by " + c.user().Name()})
+}
+
+// cancelSetup waits for the session to settle, and reports whether it has ended.
+func (s *session) cancelSetup(ctx context.Context) bool {
+	if s.snapshot().State == SettingUp {
+		s.cancel(errSetupCanceled)
+	}
+	select {
+	case <-s.settled:
+	case <-ctx.Done():
+	}
+	return s.snapshot().State == Ended
+}
+
+// hangUp sends a BYE and ends the session, unless the server refuses a release.
+func (s *session) hangUp(ctx context.Context, bye wire.Bye, event Event) error {
+	s.turn.Lock()
+	defer s.turn.Unlock()
+	s.mu.Lock()
+	dialog, ended := s.dialog, s.group.State == Ended
+	s.mu.Unlock()
+	if ended || dialog == nil {
+		return nil
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, requestTimeout, errNoAnswer)
+	defer cancel()
+	res, err := dialog.Bye(ctx, bye)
+	if dialog.Context().Err() == nil {
+		return refusalOf(res)
+	}
+	if err != nil {
+		s.end(Left{Reason: "connection lost"})
+		return s.client.failure(nil, err)
+	}
+	s.end(event)
+	return nil
+}
+
+// lost ends a session that has failed, and tells the server if it can.
+func (s *session) lost(reason string) {
+	s.turn.Lock()
+	defer s.turn.Unlock()
+	dialogAlive := s.dialog.Context().Err() == nil
+	if s.end(Left{Reason: reason}) && dialogAlive {
+		ctx, cancel := context.WithTimeout(s.link.flow.Context(), closeTimeout)
+		defer cancel()
+		_, _ = s.dialog.Bye(ctx, wire.Bye{Text: reason})
+	}
+}
+
+// handle takes the server's requests in the session's dialog.
+func (s *session) handle(req *sipua.Request) {
+	switch req.Method() {
+	case sip.BYE:
+		bye := wire.ParseBye(req.Header("Reason"))
+		if bye.Removed {
+			s.end(Left{Reason: bye.Text})
+		} else {
+			s.end(Released{Reason: cmp.Or(bye.Text, "released by the server")})
+		}
+		req.Respond(sip.StatusOK, sipua.Reply{})
+		req.Within.Close()
+	case sip.INVITE, sip.UPDATE:
+		_ = req.Within.Confirm(req, sipua.Reply{}) // a failure ends the dialog, which serve sees
+	case sip.INFO:
+		req.Respond(sip.StatusOK, sipua.Reply{})
+	default:
+		req.Refuse(sip.StatusMethodNotAllowed)
+	}
+}
+
+// end finishes the session with an event, which is a Left or a Released that
+// lacks its group. It reports whether this call was the one to do so.
+func (s *session) end(event Event) bool {
+	s.announcing.Lock()
+	defer s.announcing.Unlock()
+	s.mu.Lock()
+	before := s.group.State
+	s.group.State = Ended
+	dialog, identity, received := s.dialog, s.identity, s.received
+	s.mu.Unlock()
+	if before == Ended {
+		return false
+	}
+	defer s.settle()
+	if s.stream != nil {
+		_ = s.stream.Close()
+	}
+	if dialog != nil {
+		dialog.Close()
+	}
+	c, g := s.client, s.snapshot()
+	c.mu.Lock()
+	known := c.sessions[g.ID] == s
+	if known {
+		delete(c.sessions, g.ID)
+	}
+	c.mu.Unlock()
+
+	switch e := event.(type) {
+	case Left:
+		e.Group = g.ID
+		event = e
+	case Released:
+		e.Group = g.ID
+		event = e
+	}
+	if known {
+		c.storeGroup(g, identity)
+		c.emit(event)
+	} else if released, _ := event.(Released); s.oneShot && g.Initiator != c.user() && !received && released.Reason != wire.ReasonSucceeded {
+		c.warn("%s from %s did not arrive whole", describe(g.Priority), g.Initiator)
+	}
+	return true
+}

@@ -1,0 +1,154 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// do sends a request. A response that is no success comes back as a [*Refusal].
+func (c *Client) do(ctx context.Context, l *link, out sipua.Outgoing) (*sipua.Response, error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, requestTimeout, errNoAnswer)
+	defer cancel()
+	out.From = string(c.config.Profile.publicID())
+	res, err := l.flow.Do(ctx, out)
+	return res, c.failure(res, err)
+}
+
+// failure returns the error for a request's result, or nil for a success.
+func (c *Client) failure(res *sipua.Response, err error) error {
+	switch {
+	case errors.Is(err, context.Canceled):
+		return err
+	case err != nil:
+		return c.unreachable(err)
+	case !res.OK():
+		return refusalOf(res)
+	default:
+		return nil
+	}
+}
+
+// request sends a body to the server's PSI, and returns that of the answer.
+func (c *Client) request(ctx context.Context, l *link, method sip.RequestMethod, service wire.Service, body wire.Body, headers ...sip.Header) (wire.Body, error) {
+	res, err := c.do(ctx, l, sipua.Outgoing{
+		Method: method, Target: string(c.config.Profile.PSI), Body: body.Encode(),
+		Headers: append(sipua.ServiceHeaders(service, false, body.Params().Priority()), headers...),
+	})
+	if err != nil {
+		return wire.Body{}, err
+	}
+	return c.bodyOf(res), nil
+}
+
+// bodyOf treats a success whose body cannot be read as a bare one: what was asked for is done.
+func (c *Client) bodyOf(res *sipua.Response) wire.Body {
+	body, err := res.Body()
+	if err != nil {
+		c.warn("the server's answer could not be read: %v", err)
+		return wire.Body{}
+	}
+	return body
+}
+
+// ask sends a request that only our own server understands.
+func (c *Client) ask(ctx context.Context, what string, body wire.Body) (wire.Extension, error) {
+	l, err := c.online()
+	if err != nil {
+		return wire.Extension{}, err
+	}
+	if !l.extended() {
+		return wire.Extension{}, fmt.Errorf("this server cannot %s: that needs Muster's extensions", what)
+	}
+	answer, err := c.request(ctx, l, sip.MESSAGE, wire.ServiceMCData, body)
+	return answer.Extras(), err
+}
+
+// handle takes each request outside a dialog.
+func (c *Client) handle(l *link, req *sipua.Request) {
+	body, err := req.Body()
+	switch method := req.Method(); {
+	case method == sip.OPTIONS:
+		req.Respond(sip.StatusOK, sipua.Reply{})
+	case method == sip.NOTIFY:
+		req.Refuse(sip.StatusCallTransactionDoesNotExists)
+	case method != sip.MESSAGE && method != sip.INVITE:
+		req.Refuse(sip.StatusMethodNotAllowed, sip.NewHeader("Allow", "INVITE, ACK, BYE, CANCEL, UPDATE, MESSAGE, NOTIFY, OPTIONS"))
+	case err != nil:
+		c.warn("a %s from the server could not be read: %v", method, err)
+		req.Refuse(sip.StatusBadRequest, sipua.Explain(err.Error()))
+	case method == sip.INVITE:
+		c.invited(l, req, body)
+	default:
+		if turnedAway := c.takeStandalone(body); turnedAway != nil {
+			req.Refuse(turnedAway.status, sipua.Explain(turnedAway.text))
+			return
+		}
+		req.Respond(sip.StatusOK, sipua.Reply{})
+	}
+}
+
+// turnedAway is why this client does not take something. The sender is told the text.
+type turnedAway struct {
+	status int
+	text   string
+}
+
+// unavailable returns nil if the client takes messages and invitations now.
+func (c *Client) unavailable() *turnedAway {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.config.SendOnly || c.closing {
+		return &turnedAway{sip.StatusTemporarilyUnavailable, "this device takes no messages now"}
+	}
+	return nil
+}
+
+func (c *Client) takeStandalone(body wire.Body) *turnedAway {
+	info, outcome := body.Params(), body.Extras().Outcome
+	switch {
+	case body.HasReceipts():
+		return c.takeReceipts(body)
+	case outcome != nil && outcome.Message != nil:
+		c.takeReport(outcome)
+		return nil
+	case info.AdHocAlertReceived:
+		c.takeAlertNews(info)
+		return nil
+	case info.AdHocAlert != nil:
+		return c.takeAlert(body)
+	case len(body.Signalling) == 0 && body.Payload == nil:
+		if info.Alert && info.CallingUser != "" { // a prearranged group's alert: an emergency all the same
+			body.Info.AdHocAlert = new(true)
+			return c.takeAlert(body)
+		}
+		return nil // such as a server's location configuration
+	default:
+		return c.takeMessage(body, envelopeOf(info))
+	}
+}
+
+// envelope is what is known of a message from outside it: from its own
+// mcdata-info, or from that of its session.
+type envelope struct {
+	group         mcdata.GroupID
+	from          mcdata.UserID // empty in a session, where anyone may send
+	alias         mcdata.Alias
+	priority      mcdata.Priority
+	alert         bool
+	encrypted     bool
+	preconfigured mcdata.GroupID
+}
+
+func envelopeOf(info wire.Info) envelope {
+	return envelope{
+		group: info.CallingGroup, from: info.CallingUser, alias: info.Alias, priority: info.Priority(), alert: info.Alert,
+		encrypted: info.EndToEnd || info.Preconfigured != "", preconfigured: info.Preconfigured,
+	}
+}

@@ -1,0 +1,235 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/journal"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+const (
+	// foreignSignallingLimit is tried with a server that announces none. If that
+	// refuses the size, the message goes over MSRP.
+	foreignSignallingLimit = 48 << 10
+	// sealOverhead is what protection adds to a payload that fits the signalling plane.
+	sealOverhead = 51
+)
+
+// Send sends a message: standalone to a list or to criteria (TS 23.282 §7.17.A),
+// or in a session. It returns once the server has accepted it, and
+// [Sent.Outcome] says whom it reached. The journal keeps it, sent or not.
+func (c *Client) Send(ctx context.Context, d Draft) (*Sent, error) {
+	l, err := c.online()
+	if err != nil {
+		return nil, err
+	}
+	if d.Target.IsZero() && !d.ReplyTo.IsZero() {
+		d.Group = c.groupOnAnotherDevice(ctx, l, d.ReplyTo)
+	}
+	out, err := c.compose(l, d)
+	if err != nil {
+		return nil, err
+	}
+	s := c.session(out.target.Group)
+	if s != nil {
+		if err := s.adapt(ctx, out, d.Clear); err != nil {
+			return nil, err
+		}
+	}
+	c.warnOfLimits(out, s)
+	sent := c.track(out, s)
+	// Stored first, so that its receipts find it, and a crash leaves a trace.
+	if _, _, err := c.journal.Add(journal.Entry{Message: out.message, Outgoing: true, Recipients: sent.listed, Failure: "not confirmed by the server"}); err != nil {
+		c.warn("the message goes out, but could not be stored: %v", err)
+	}
+	undo := c.enterEmergency(out.message.Priority)
+	if s != nil {
+		err = s.send(ctx, out)
+	} else {
+		err = c.sendStandalone(ctx, out, sent)
+	}
+	undo(err)
+	_, _ = c.journal.Update(out.message.ID, func(entry *journal.Entry) { // a failure has been warned of above
+		if entry.Message.Group, entry.Failure = out.message.Group, ""; err != nil {
+			entry.Failure = err.Error()
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	return c.accepted(out, sent), nil
+}
+
+// track makes a message known before it is sent, as its report may overtake its answer.
+func (c *Client) track(out *outgoing, s *session) *Sent {
+	sent := &Sent{
+		Message: out.message, listed: out.target.To, receipts: map[mcdata.UserID]mcdata.ReceiptRequest{}, changed: make(chan struct{}),
+	}
+	sent.Message.Payloads = nil
+	if out.link.extended() {
+		sent.asked = out.receiptFrom
+	}
+	if s != nil {
+		sent.listed = s.snapshot().Others(c.user())
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.sent.put(out.message.ID, sent)
+	return sent
+}
+
+func (c *Client) accepted(out *outgoing, sent *Sent) *Sent {
+	sent.Message.Group = out.message.Group
+	if out.link.extended() {
+		sent.deadline = out.reportDeadline()
+	}
+	if out.alert {
+		c.changeEmergency(func(state *emergencyState) { state.Alerts = append(state.Alerts, out.message.Group) })
+	}
+	c.emit(MessageSent{sent})
+	return sent
+}
+
+func (out *outgoing) reportDeadline() time.Time {
+	return time.Now().Add(reportTimeout + time.Duration(len(out.payload))*time.Second/1e6)
+}
+
+// warnOfLimits tells the user what they rely on that the server may not do.
+func (c *Client) warnOfLimits(out *outgoing, s *session) {
+	if out.link.extended() {
+		return
+	}
+	if priority := out.message.Priority; s == nil && priority != mcdata.Normal || s != nil && priority > s.snapshot().Priority {
+		c.warn("this server may not pass on that the message is %s: the standard marks only a whole session so; it goes out all the same", priority)
+	}
+	if len(out.receiptFrom) > 0 {
+		c.warn("this server cannot ask only some recipients for a receipt; all are asked")
+	}
+}
+
+// groupOnAnotherDevice returns the original's group if the user is in it, but not on this client.
+func (c *Client) groupOnAnotherDevice(ctx context.Context, l *link, original mcdata.MessageID) mcdata.GroupID {
+	record, err := c.Record(original)
+	id := record.Message.Group
+	if err != nil || !l.extended() || c.session(id) != nil {
+		return ""
+	}
+	if stored, ok := c.storedGroup(id); !ok || stored.Ended {
+		return ""
+	}
+	info := &wire.Info{RequestType: wire.GroupDetermination, RequestURI: string(id), ClientID: c.config.Profile.ClientID}
+	if _, err := c.request(ctx, l, sip.MESSAGE, wire.ServiceSDS, wire.Body{Info: info}); err != nil {
+		return ""
+	}
+	return id
+}
+
+// addressed returns the body that names a new group's target and options.
+func (c *Client) addressed(requestType wire.RequestType, target Target, o Options) (wire.Body, error) {
+	info := &wire.Info{
+		RequestType: requestType, RequestURI: string(target.Group), ClientID: c.config.Profile.ClientID,
+		Criteria: target.Where, Alias: o.As, EndToEnd: !o.Clear,
+	}
+	info.SetPriority(o.Priority)
+	var err error
+	if info.EndToEnd {
+		info.Preconfigured, err = c.proposedGroup()
+	}
+	return wire.Body{Info: info, List: wire.Entries(target.To, "")}, err
+}
+
+func (out *outgoing) options() Options {
+	return Options{Priority: out.message.Priority, As: out.message.Alias, Clear: out.clear}
+}
+
+func (c *Client) sendStandalone(ctx context.Context, out *outgoing, sent *Sent) error {
+	limit, size := foreignSignallingLimit, len(out.payload)
+	if out.link.extended() {
+		limit = out.link.welcome.MaxSignallingPayload
+	}
+	if !out.clear {
+		size += sealOverhead
+	}
+	if size <= limit {
+		err := c.sendOnSignallingPlane(ctx, out)
+		refusal, _ := errors.AsType[*Refusal](err)
+		tooLarge := []int{sip.StatusRequestEntityTooLarge, sip.StatusMessageTooLarge}
+		if refusal == nil || refusal.Code != mcdata.WarnTooLargeForSignalling && !slices.Contains(tooLarge, refusal.Status) {
+			return err
+		}
+	}
+	if out.target.Group != "" {
+		return invalid("a message of this size goes to a group only from inside its session: use `muster headless` or the console")
+	}
+	return c.sendOnMediaPlane(ctx, out, sent)
+}
+
+// sendOnSignallingPlane takes two steps when it encrypts and the server knows
+// them: the first learns the group and whose key to use (TS 23.282 §7.17.A.2.2).
+func (c *Client) sendOnSignallingPlane(ctx context.Context, out *outgoing) error {
+	address, err := c.addressed(wire.StandaloneSDS, out.target, out.options())
+	if err != nil {
+		return err
+	}
+	info, payload := address.Info, out.payload
+	if info.EndToEnd && out.link.extended() {
+		info.RequestType = wire.GroupDetermination
+		answer, err := c.request(ctx, out.link, sip.MESSAGE, wire.ServiceSDS, address)
+		if err != nil {
+			return err
+		}
+		returned := answer.Params()
+		if returned.Preconfigured == "" {
+			return errNotEncrypted
+		}
+		info.RequestType, info.RequestURI, info.Preconfigured = wire.StandaloneSDS, string(returned.CallingGroup), returned.Preconfigured
+		info.Criteria, address.List = "", nil
+	}
+	if info.EndToEnd {
+		if payload, err = c.seal(payload, info.Preconfigured); err != nil {
+			return err
+		}
+	}
+	body := out.body(payload)
+	body.Info, body.List, info.Alert = info, address.List, out.alert
+	answer, err := c.request(ctx, out.link, sip.MESSAGE, wire.ServiceSDS, body)
+	out.message.Group = cmp.Or(answer.Params().CallingGroup, out.message.Group)
+	return err
+}
+
+var errNotEncrypted = errors.New("the server would not have this group encrypted, so nothing was sent; choose --clear to go without end-to-end encryption")
+
+// sendOnMediaPlane sends one message in a session of its own (TS 24.282 §9.2.3).
+// It waits for the report, so that a small message cannot overtake this one.
+func (c *Client) sendOnMediaPlane(ctx context.Context, out *outgoing, sent *Sent) error {
+	s, outcome, err := c.initiate(ctx, out.link, OpenOptions{Target: out.target, Options: out.options()}, nil, true)
+	if errors.Is(err, ErrUnanswered) && outcome.Known { // nobody is there, which on the other plane is a report too
+		report := &wire.Outcome{Message: &out.message.ID, Offline: outcome.Offline, Stale: outcome.Stale}
+		for _, miss := range outcome.Unreached {
+			report.Misses = append(report.Misses, wire.Miss(miss))
+		}
+		c.takeReport(report)
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	out.message.Group = s.snapshot().ID
+	bye := wire.Bye{Text: wire.ReasonFailed}
+	if err = s.send(ctx, out); err == nil {
+		bye.Text = wire.ReasonSucceeded
+	}
+	_ = s.hangUp(ctx, bye, Left{}) // the server has the message or not, whatever it says to this
+	if err == nil && out.link.extended() {
+		sent.deadline = out.reportDeadline()
+		_, _ = sent.Outcome(ctx) // the caller asks again, and gets the error
+	}
+	return err
+}

@@ -1,0 +1,268 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/media"
+)
+
+// bindTimeout is how long the media plane has to come up.
+const bindTimeout = 30 * time.Second
+
+// session is this client's part in one group: a SIP dialog and an MSRP session.
+type session struct {
+	client       *Client
+	link         *link
+	conversation mcdata.ConversationID
+	oneShot      bool          // it carries one standalone message, and the user never sees it as a group
+	settled      chan struct{} // closed once it is live or has ended
+	// turn is held to end the session, so that the media closing under a BYE of
+	// ours is not taken for a fault.
+	turn sync.Mutex
+	// announcing keeps the events of joining and of ending in order.
+	announcing sync.Mutex
+
+	mu       sync.Mutex
+	group    Group
+	envelope envelope
+	identity string // the server's URI for the session
+	dialog   *sipua.Dialog
+	stream   *media.Session
+	answer   []byte                  // our SDP, while an invitation rings
+	cancel   context.CancelCauseFunc // gives up a set-up
+	version  int                     // of the last participant notification
+	received bool
+}
+
+func (c *Client) newSession(l *link, state GroupState, oneShot bool) *session {
+	return &session{
+		client: c, link: l, conversation: mcdata.NewConversationID(), oneShot: oneShot, settled: make(chan struct{}),
+		group: Group{State: state, Since: time.Now()},
+	}
+}
+
+func (s *session) snapshot() Group {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	g := s.group
+	g.Participants = slices.Clone(g.Participants)
+	return g
+}
+
+func (s *session) isLive() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.group.State == Live
+}
+
+func (s *session) contact() string { return "<" + s.link.contact + ">" + wire.SessionFeatures }
+
+func (s *session) mediaOptions(direction media.Direction) media.SessionOptions {
+	return media.SessionOptions{Direction: direction, AcceptTypes: wire.MediaTypes, Host: s.link.flow.Local().Addr().String()}
+}
+
+// learn takes what an invitation, or an answer to ours, says of the group, and
+// makes the session known under the group's ID. It returns any that it replaces.
+func (s *session) learn(body wire.Body, contacts []sipua.Contact) (replaced *session) {
+	info := body.Params()
+	s.mu.Lock()
+	if len(contacts) > 0 {
+		s.identity = contacts[0].URI
+	}
+	g, earlier := &s.group, s.group.ID
+	if g.ID = cmp.Or(info.CallingGroup, g.ID); g.ID == "" { // a server need not name it
+		g.ID = mcdata.GroupID(fmt.Sprintf("sip:session-%.8s@%s", s.conversation, s.client.user().Domain()))
+	}
+	g.Initiator, g.Alias, g.Level = cmp.Or(info.CallingUser, g.Initiator), cmp.Or(info.Alias, g.Alias), cmp.Or(info.UsedPriority, g.Level)
+	g.Priority, g.Broadcast = max(g.Priority, info.Priority()), g.Broadcast || body.Extras().Broadcast
+	g.Encrypted = g.Encrypted || info.EndToEnd || info.Preconfigured != ""
+	if body.Location != nil {
+		g.Location = &body.Location.Location
+	}
+	s.envelope = envelope{group: g.ID, priority: g.Priority, encrypted: g.Encrypted, preconfigured: cmp.Or(info.Preconfigured, s.envelope.preconfigured)}
+	if s.oneShot {
+		s.envelope.from, s.envelope.alias = g.Initiator, g.Alias
+	}
+	id, register := g.ID, !s.oneShot && g.State != Ended
+	s.mu.Unlock()
+
+	c := s.client
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.sessions[earlier] == s {
+		delete(c.sessions, earlier)
+	}
+	if register {
+		replaced, c.sessions[id] = c.sessions[id], s
+	}
+	return replaced
+}
+
+// join brings the media plane up, and serves it.
+func (s *session) join(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, bindTimeout)
+	defer cancel()
+	if err := s.stream.Connect(ctx); err != nil {
+		err = s.client.unreachable(fmt.Errorf("its media plane failed: %w", err))
+		s.lost(err.Error())
+		return err
+	}
+	s.announcing.Lock()
+	defer s.announcing.Unlock()
+	s.mu.Lock()
+	if s.group.State == Ended {
+		s.mu.Unlock()
+		return errors.New("the group ended as it was joined")
+	}
+	s.group.State = Live
+	identity := s.identity
+	s.mu.Unlock()
+	if !s.oneShot {
+		s.client.storeGroup(s.snapshot(), identity)
+		s.client.emit(Joined{s.snapshot()})
+		s.client.tasks.Go(s.watchParticipants)
+	}
+	s.settle()
+	s.client.tasks.Go(s.serve)
+	return nil
+}
+
+func (s *session) settle() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	select {
+	case <-s.settled:
+	default:
+		close(s.settled)
+	}
+}
+
+func (s *session) serve() {
+	ctx := s.dialog.Context()
+	for {
+		in, err := s.stream.Receive(ctx)
+		if err != nil {
+			s.mediaEnded(cmp.Or(context.Cause(ctx), err))
+			return
+		}
+		if refused := s.take(in); refused != nil {
+			in.Respond(refused.status, refused.text)
+		} else {
+			in.Respond(sip.StatusOK, "OK")
+		}
+	}
+}
+
+// mediaEnded gives a BYE that is on its way the time to bring the real reason.
+func (s *session) mediaEnded(cause error) {
+	select {
+	case <-s.dialog.Context().Done():
+	case <-time.After(time.Second):
+	}
+	if errors.Is(cause, sipua.ErrExpired) {
+		s.lost(cause.Error())
+		return
+	}
+	s.lost("connection lost")
+}
+
+func (s *session) take(in *media.Incoming) *turnedAway {
+	body, err := wire.Encoded{ContentType: in.ContentType, Data: in.Body}.Decode()
+	s.mu.Lock()
+	env := s.envelope
+	s.received = true
+	s.mu.Unlock()
+	switch {
+	case err != nil:
+		s.client.warn("a message in %s could not be read: %v", env.group, err)
+		return &turnedAway{sip.StatusBadRequest, err.Error()}
+	case body.HasReceipts():
+		return s.client.takeReceipts(body)
+	}
+	refused := s.client.takeMessage(body, env)
+	if refused != nil && refused.status != sip.StatusBadRequest {
+		refused.status = sip.StatusForbidden // MSRP has few codes
+	}
+	return refused
+}
+
+func (s *session) awaitLive(ctx context.Context) error {
+	select {
+	case <-s.settled:
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+	if !s.isLive() {
+		return fmt.Errorf("the group %s has ended, so nothing was sent", s.snapshot().ID)
+	}
+	return nil
+}
+
+// adapt waits for a set-up to settle, and fits a message to the group.
+func (s *session) adapt(ctx context.Context, out *outgoing, askedClear bool) error {
+	if g := s.snapshot(); g.State == Ringing && s.client.config.ManualAnswer && !s.answered() {
+		return invalid("you have not answered the invitation to %s: accept it first", g.ID)
+	}
+	if err := s.awaitLive(ctx); err != nil {
+		return err
+	}
+	switch g := s.snapshot(); {
+	case g.Encrypted && askedClear:
+		return invalid("the group is encrypted end to end, and takes no message in the clear; send a standalone one")
+	case g.Encrypted:
+		out.clear = false
+	case g.Initiator == s.client.user():
+		out.clear = true // by the user's own choice, when they opened it
+	}
+	out.message.Encrypted = !out.clear
+	return nil
+}
+
+func (s *session) send(ctx context.Context, out *outgoing) (err error) {
+	payload := out.payload
+	if !out.clear {
+		s.mu.Lock()
+		preconfigured := s.envelope.preconfigured
+		s.mu.Unlock()
+		if preconfigured == "" {
+			preconfigured, err = s.client.proposedGroup()
+		}
+		if err == nil {
+			payload, err = s.client.seal(payload, preconfigured)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return s.transmit(ctx, out.body(payload), out.message.Priority == mcdata.Emergency)
+}
+
+// transmit returns once the server has answered.
+func (s *session) transmit(ctx context.Context, body wire.Body, urgent bool) error {
+	encoded, done := body.Encode(), make(chan error, 1)
+	s.stream.Send(media.Message{ContentType: encoded.ContentType, Body: encoded.Data, Urgent: urgent}, func(err error) { done <- err })
+	select {
+	case err := <-done:
+		if status, ok := errors.AsType[*media.StatusError](err); ok {
+			code, text := wire.SplitCode(status.Text)
+			return &Refusal{Status: status.Code, Code: code, Text: cmp.Or(text, status.Error())}
+		}
+		if err != nil {
+			return s.client.unreachable(fmt.Errorf("the session ended before it confirmed the message: %w", err))
+		}
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
