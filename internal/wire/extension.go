@@ -99,7 +99,7 @@ func ContentOf(payloads []mcdata.Payload) (kinds []ContentKind) {
 // Outcome says whom a request reached. With a message ID it is the report that
 // follows that message (TS 23.282 §7.17.A.1.4).
 type Outcome struct {
-	Message *mcdata.MessageID `xml:"message,attr"`
+	Message *mcdata.MessageID `xml:"message,attr,omitempty"`
 	Late    bool              `xml:"late,attr,omitempty"` // it amends the message's first report
 	Reached Users             `xml:"reached,omitempty"`
 	Pending Users             `xml:"pending,omitempty"` // invited, and yet to answer
@@ -133,7 +133,7 @@ type DirectoryUser struct {
 type Position struct {
 	Lat      float64    `xml:"lat,attr"`
 	Lon      float64    `xml:"lon,attr"`
-	Reported *time.Time `xml:"reported,attr"`
+	Reported *time.Time `xml:"reported,attr,omitempty"`
 }
 
 // Attribute is one of a user's roster columns.
