@@ -1,0 +1,135 @@
+package lab
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"strconv"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/adhoc-mcx/muster/internal/atomicfile"
+	"github.com/adhoc-mcx/muster/internal/roster"
+	"github.com/adhoc-mcx/muster/internal/server"
+	"github.com/adhoc-mcx/muster/internal/tomlfile"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// ConfigFile is the server's configuration in a lab's folder.
+const ConfigFile = "server.toml"
+
+// Options are those of `muster lab init`.
+type Options struct {
+	Roster, Areas string // paths; Areas may be empty
+	Domain        string
+	Listen        string
+	Advertise     string // the host that clients are told
+	Transport     mcdata.Transport
+	Settings      []string // each KEY=VALUE of server.toml
+}
+
+// Draft is a lab that has been checked, and is yet to be written.
+type Draft struct {
+	*Lab
+	Addr string // where clients will find the server
+
+	areas string
+}
+
+// Prepare reads and checks all that a lab is made from. Its errors are faults of that input.
+func Prepare(o Options) (*Draft, error) {
+	config, err := o.config()
+	if err != nil {
+		return nil, err
+	}
+	d, plan := &Draft{}, Plan{Config: config}
+	if plan.Roster, err = roster.Read(o.Roster, config.Domain); err != nil {
+		return nil, err
+	}
+	if o.Areas != "" {
+		if plan.Areas, d.areas, err = server.ReadAreas(o.Areas); err != nil {
+			return nil, err
+		}
+	}
+	host, port, err := net.SplitHostPort(config.SIP.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("the address to listen on is %q, and must be HOST:PORT, such as 127.0.0.1:5061", config.SIP.Listen)
+	}
+	if port == "0" {
+		if port, err = freePort(host); err != nil {
+			return nil, err
+		}
+		plan.Config.SIP.Listen = net.JoinHostPort(host, port)
+	}
+	if plan.Host = cmp.Or(o.Advertise, host); plan.Host == "" || net.ParseIP(plan.Host).IsUnspecified() {
+		if plan.Host, err = os.Hostname(); err != nil {
+			return nil, fmt.Errorf("say with --advertise by which name clients reach this machine: %w", err)
+		}
+	}
+	d.Addr = net.JoinHostPort(plan.Host, port)
+	d.Lab, err = New(plan)
+	return d, err
+}
+
+func (o Options) config() (server.Config, error) {
+	config := server.DefaultConfig()
+	config.Domain, config.SIP.Listen, config.SIP.Transport = o.Domain, o.Listen, o.Transport
+	if host, _, err := net.SplitHostPort(o.Listen); err == nil {
+		anyPort := net.JoinHostPort(host, "0")
+		config.Media.TLSListen, config.Media.TCPListen = anyPort, anyPort
+	}
+	if config.Files.History = "history.db"; o.Areas != "" {
+		config.Files.Areas = "areas.geojson"
+	}
+	for _, setting := range o.Settings {
+		if err := tomlfile.Set(&config, setting); err != nil {
+			return config, fmt.Errorf("--set %w", err)
+		}
+	}
+	return config, nil
+}
+
+func freePort(host string) (string, error) {
+	listener, err := net.Listen("tcp", net.JoinHostPort(host, "0"))
+	if err != nil {
+		return "", err
+	}
+	return strconv.Itoa(listener.Addr().(*net.TCPAddr).Port), listener.Close()
+}
+
+// Write makes the lab's folder. The configuration comes last, so a folder that
+// has one holds a whole lab.
+func (d *Draft) Write(dir string) error {
+	setup := d.Setup
+	var err error
+	write := func(name string, data []byte, fault error) {
+		if !filepath.IsAbs(name) {
+			name = filepath.Join(dir, name)
+		}
+		if err = cmp.Or(err, fault); err == nil {
+			err = atomicfile.Write(name, data)
+		}
+	}
+	files := setup.Config.Files
+	write("ca.pem", d.certificates.authority, nil)
+	write(files.Certificate, d.certificates.server, nil)
+	write(files.Key, d.certificates.serverKey, nil)
+	if d.areas != "" {
+		write(files.Areas, []byte(d.areas), nil)
+	}
+	var table bytes.Buffer
+	fault := setup.Roster.WriteCSV(&table)
+	write(files.Roster, table.Bytes(), fault)
+	text, fault := toml.Marshal(setup.Credentials)
+	write(files.Credentials, text, fault)
+	for _, user := range setup.Roster.Users {
+		text, fault := d.Enrolment(user.ID, d.Addr).marshal()
+		write(filepath.Join("enroll", user.ID.Name()+".enroll"), text, fault)
+	}
+	text, fault = toml.Marshal(setup.Config)
+	write(ConfigFile, text, fault)
+	return err
+}

@@ -1,0 +1,103 @@
+// Package lab provisions an MCData system: the server's configuration and
+// certificate, and an enrolment for each user.
+package lab
+
+import (
+	"crypto/rand"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"strings"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/roster"
+	"github.com/adhoc-mcx/muster/internal/server"
+	"github.com/adhoc-mcx/muster/keystore"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Plan is what a lab is made from.
+type Plan struct {
+	Config server.Config
+	Roster *roster.Roster
+	Areas  []geo.Area
+	Host   string // by which clients reach the server, if not the one that it listens on
+}
+
+// Lab is a provisioned system. Its Setup holds none of the users' secrets.
+type Lab struct {
+	Setup server.Setup
+
+	certificates certificates
+	passwords    map[mcdata.UserID]string
+	keys         []keystore.GroupKey
+}
+
+// New makes the secrets of a lab, in memory.
+func New(plan Plan) (*Lab, error) {
+	config := plan.Config
+	if len(config.AdHoc.PreconfiguredGroups) == 0 {
+		config.AdHoc.PreconfiguredGroups = []mcdata.GroupID{mcdata.GroupID("sip:preconfigured@" + config.Domain)}
+	}
+	l := &Lab{Setup: server.Setup{Config: config, Roster: plan.Roster, Areas: plan.Areas}, passwords: map[mcdata.UserID]string{}}
+	if err := l.Setup.Check(); err != nil {
+		return nil, err
+	}
+	if err := checkNames(plan.Roster); err != nil {
+		return nil, err
+	}
+	for _, user := range plan.Roster.Users {
+		l.passwords[user.ID] = rand.Text()
+	}
+	l.Setup.Credentials = server.NewCredentials(config.Domain, l.passwords)
+	for _, group := range config.AdHoc.PreconfiguredGroups {
+		l.keys = append(l.keys, keystore.NewGroupKey(group))
+	}
+	listenHost, _, _ := net.SplitHostPort(config.SIP.Listen)
+	var err error
+	if l.certificates, err = newCertificates(config.Domain, plan.Host, listenHost); err != nil {
+		return nil, err
+	}
+	l.Setup.Certificate, err = tls.X509KeyPair(l.certificates.server, l.certificates.serverKey)
+	return l, err
+}
+
+// checkNames holds that a name alone tells users apart, as it names their files.
+func checkNames(r *roster.Roster) error {
+	seen := map[string]mcdata.UserID{}
+	for _, user := range r.Users {
+		name := strings.ToLower(user.ID.Name())
+		if other, taken := seen[name]; taken {
+			return fmt.Errorf("roster: %s and %s have the same name before the @; rename one", other, user.ID)
+		}
+		if strings.ContainsAny(name, `/\`) || strings.HasPrefix(name, ".") {
+			return fmt.Errorf("roster: %s cannot name a file; rename it", user.ID)
+		}
+		seen[name] = user.ID
+	}
+	return nil
+}
+
+// Enrolment returns what a user needs to reach the server at addr.
+func (l *Lab) Enrolment(user mcdata.UserID, addr string) Enrolment {
+	config := l.Setup.Config
+	return Enrolment{
+		Password: l.passwords[user], Keys: l.keys,
+		Profile: client.Profile{
+			User: user, ClientID: NewClientID(), Server: addr, Transport: config.SIP.Transport, PSI: mcdata.UserID(config.PSI()),
+			PreconfiguredGroup: config.AdHoc.PreconfiguredGroups[0], EmergencyCriteria: l.emergencyCriteria(user),
+			CA: string(l.certificates.authority),
+		},
+	}
+}
+
+// emergencyCriteria picks the dispatchers, or everyone where a user has none to call.
+func (l *Lab) emergencyCriteria(caller mcdata.UserID) string {
+	for _, user := range l.Setup.Roster.Users {
+		if user.ID != caller && strings.EqualFold(user.Attributes["role"], "dispatcher") && user.Rights.Has(roster.Participate) {
+			return "role=dispatcher"
+		}
+	}
+	return "system=" + l.Setup.Config.Domain
+}

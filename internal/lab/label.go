@@ -1,0 +1,71 @@
+package lab
+
+import (
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/adhoc-mcx/muster/internal/atomicfile"
+	"github.com/adhoc-mcx/muster/internal/server"
+	"github.com/adhoc-mcx/muster/internal/textfile"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+var (
+	labelName   = regexp.MustCompile(`^[\pL\pN][\pL\pN_.-]*$`)
+	labelsTable = regexp.MustCompile(`(?m)^[ \t]*\[labels\].*\n`)
+)
+
+// ListCriteria returns criteria that match just the given users.
+func ListCriteria(users []mcdata.UserID) string {
+	names := make([]string, len(users))
+	for i, user := range users {
+		names[i] = `"` + user.Name() + `"`
+	}
+	return "id=" + strings.Join(names, "|")
+}
+
+// AddLabel gives criteria a name in a lab's configuration. It adds one line, so
+// that the operator's comments and layout stay.
+func AddLabel(dir, name, criteria string) error {
+	path := filepath.Join(dir, ConfigFile)
+	setup, err := server.Load(path)
+	if err != nil {
+		return err
+	}
+	if !labelName.MatchString(name) {
+		return fmt.Errorf("%q cannot be a label: use letters, digits and dashes", name)
+	}
+	for label := range setup.Config.Labels {
+		if strings.EqualFold(label, name) {
+			return fmt.Errorf("%s has the label %q already; change it there, or choose another name", path, label)
+		}
+	}
+	if setup.Config.Labels == nil {
+		setup.Config.Labels = map[string]string{}
+	}
+	setup.Config.Labels[name] = criteria
+	if err := setup.Check(); err != nil {
+		return err
+	}
+	line, err := toml.Marshal(map[string]string{name: criteria})
+	if err != nil {
+		return err
+	}
+	text, err := textfile.Read(path)
+	if err != nil {
+		return err
+	}
+	if text = strings.TrimRight(text, "\n") + "\n"; !labelsTable.MatchString(text) {
+		text += "\n[labels]\n"
+	}
+	end := labelsTable.FindStringIndex(text)[1]
+	changed := []byte(text[:end] + string(line) + text[end:])
+	if toml.Unmarshal(changed, &server.Config{}) != nil {
+		return fmt.Errorf("%s has its labels in another form than a [labels] table; add this one by hand: %s", path, line)
+	}
+	return atomicfile.Write(path, changed)
+}
