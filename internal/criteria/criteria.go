@@ -9,6 +9,7 @@ package criteria
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -97,3 +98,12 @@ func (c *Criteria) Anchors() []mcdata.UserID {
 
 // String returns the text as given to [Compile].
 func (c *Criteria) String() string { return c.text }
+
+// OfUsers returns criteria that match just the given users.
+func OfUsers(users []mcdata.UserID) string {
+	values := make([]string, len(users))
+	for i, user := range users {
+		values[i] = `"` + string(user) + `"`
+	}
+	return nameID + "=" + strings.Join(values, "|")
+}

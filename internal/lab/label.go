@@ -11,22 +11,12 @@ import (
 	"github.com/adhoc-mcx/muster/internal/atomicfile"
 	"github.com/adhoc-mcx/muster/internal/server"
 	"github.com/adhoc-mcx/muster/internal/textfile"
-	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 var (
 	labelName   = regexp.MustCompile(`^[\pL\pN][\pL\pN_.-]*$`)
 	labelsTable = regexp.MustCompile(`(?m)^[ \t]*\[labels\].*\n`)
 )
-
-// ListCriteria returns criteria that match just the given users.
-func ListCriteria(users []mcdata.UserID) string {
-	names := make([]string, len(users))
-	for i, user := range users {
-		names[i] = `"` + user.Name() + `"`
-	}
-	return "id=" + strings.Join(names, "|")
-}
 
 // AddLabel gives criteria a name in a lab's configuration. It adds one line, so
 // that the operator's comments and layout stay.

@@ -1,0 +1,196 @@
+// Package command holds Muster's verbs, once, for the shell, for headless mode
+// and for the console's command line.
+//
+// [Split] cuts a line into words, [Parse] makes a [Command] of them, and a
+// [Runner] carries that out on a client. What comes of it is an [Event].
+package command
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/spf13/pflag"
+
+	"github.com/adhoc-mcx/muster/internal/spelling"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Verb describes one kind of command.
+type Verb struct {
+	Name    string // one word or two
+	Args    string // as in a usage line
+	Summary string
+	Example string
+
+	minArgs, maxArgs int
+	stays            bool // it needs a client that outlives the command
+	define           func(*pflag.FlagSet) action
+}
+
+// action is a verb bound to its flags.
+type action func(*job) error
+
+const many = 1 << 30
+
+// Verbs returns each verb, in the order of the manual.
+func Verbs() []Verb {
+	return slices.Concat(messageVerbs, groupVerbs, participantVerbs, emergencyVerbs, presenceVerbs, journalVerbs, keyVerbs)
+}
+
+// Flags returns a fresh set of the verb's flags, for help and completion.
+func (v Verb) Flags() *pflag.FlagSet {
+	flags, _ := v.bind(&Command{})
+	return flags
+}
+
+func (v Verb) bind(c *Command) (*pflag.FlagSet, action) {
+	flags := pflag.NewFlagSet(v.Name, pflag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	flags.SortFlags = false
+	run := v.define(flags)
+	flags.StringVar(&c.Tag, "tag", "", "`TEXT` that the result echoes")
+	return flags, run
+}
+
+// Command is a verb with its flags and arguments. It runs once.
+type Command struct {
+	Name string // the first word
+	Tag  string
+	// Focus is the group that the console's user is looking at.
+	Focus mcdata.GroupID
+
+	verb Verb
+	args []string
+	run  action
+}
+
+// Parse reads a command, which may take the given flags too. After an error the
+// command still has its name and its tag, for [Command.Failed].
+func Parse(words []string, more ...*pflag.FlagSet) (*Command, error) {
+	c := &Command{Tag: tagIn(words)}
+	if len(words) == 0 {
+		return c, Invalid("the command is empty")
+	}
+	c.Name = words[0]
+	var err error
+	if c.verb, err = findVerb(words); err != nil {
+		return c, err
+	}
+	tag := c.Tag
+	flags, run := c.verb.bind(c)
+	for _, set := range more {
+		flags.AddFlagSet(set)
+	}
+	options, args := separate(flags, words[len(strings.Fields(c.verb.Name)):])
+	c.Tag, c.args, c.run = tag, args, run
+	if err := flags.Parse(options); err != nil {
+		return c, FlagError(flags, err)
+	}
+	switch usage := strings.TrimSpace(c.verb.Name + " " + c.verb.Args); {
+	case len(args) < c.verb.minArgs:
+		return c, Invalid("an argument is missing; the form is: %s", usage)
+	case len(args) > c.verb.maxArgs:
+		return c, Invalid("%q is one argument too many; the form is: %s", args[c.verb.maxArgs], usage)
+	default:
+		return c, nil
+	}
+}
+
+// tagIn finds the tag of a command that may not parse.
+func tagIn(words []string) string {
+	for i, word := range words {
+		if word == "--" {
+			break
+		}
+		if tag, ok := strings.CutPrefix(word, "--tag="); ok {
+			return tag
+		}
+		if word == "--tag" && i+1 < len(words) {
+			return words[i+1]
+		}
+	}
+	return ""
+}
+
+func findVerb(words []string) (Verb, error) {
+	var names, family []string
+	for _, verb := range Verbs() {
+		name := strings.Fields(verb.Name)
+		if len(words) >= len(name) && slices.Equal(words[:len(name)], name) {
+			return verb, nil
+		}
+		if names = append(names, name[0]); name[0] == words[0] {
+			family = append(family, verb.Name)
+		}
+	}
+	if len(family) > 0 {
+		return Verb{}, Invalid("say which: %s", strings.Join(family, ", "))
+	}
+	if nearest, ok := spelling.Nearest(words[0], names); ok {
+		return Verb{}, Invalid("unknown command %.40q; did you mean %q?", words[0], nearest)
+	}
+	return Verb{}, Invalid("unknown command %.40q; there are: %s", words[0], strings.Join(slices.Compact(names), ", "))
+}
+
+// separate parts flags from arguments, so that a negative number or a text
+// such as "- all clear" needs no "--".
+func separate(flags *pflag.FlagSet, words []string) (options, args []string) {
+	for i := 0; i < len(words); i++ {
+		word := words[i]
+		if word == "--" {
+			return options, append(args, words[i+1:]...)
+		}
+		name := strings.TrimLeft(word, "-")
+		if name == word || strings.IndexFunc(name, unicode.IsLetter) != 0 {
+			args = append(args, word)
+			continue
+		}
+		options = append(options, word)
+		if flag := flags.Lookup(name); flag != nil && flag.NoOptDefVal == "" && i+1 < len(words) {
+			i++
+			options = append(options, words[i])
+		}
+	}
+	return options, args
+}
+
+// FlagError puts pflag's error in our words, with the flag that was probably meant.
+// A request for help still matches [pflag.ErrHelp].
+func FlagError(flags *pflag.FlagSet, err error) error {
+	var names []string
+	flags.VisitAll(func(flag *pflag.Flag) { names = append(names, "--"+flag.Name) })
+	if errors.Is(err, pflag.ErrHelp) {
+		return failure{exitUsage, fmt.Sprintf("%s takes %s", flags.Name(), strings.Join(names, ", ")), err}
+	}
+	if value, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
+		return Invalid("--%s: %v", value.GetFlag().Name, cause(value))
+	}
+	unknown, ok := errors.AsType[*pflag.NotExistError](err)
+	if !ok {
+		return Invalid("%v", err)
+	}
+	typed := "--" + unknown.GetSpecifiedName()
+	if letters := unknown.GetSpecifiedShortnames(); letters != "" {
+		typed = "-" + letters
+	}
+	if nearest, ok := spelling.Nearest("--"+strings.TrimLeft(typed, "-"), names); ok {
+		return Invalid("unknown flag %.40s; did you mean %s?", typed, nearest)
+	}
+	return Invalid("unknown flag %.40s; %s takes %s", typed, flags.Name(), strings.Join(names, ", "))
+}
+
+// cause spares the user the names of strconv's functions.
+func cause(err *pflag.InvalidValueError) error {
+	switch err.GetFlag().Value.Type() {
+	case "int":
+		return fmt.Errorf("%q is not a whole number", err.GetValue())
+	case "bool":
+		return fmt.Errorf("%q is not true or false", err.GetValue())
+	default:
+		return err.Unwrap()
+	}
+}

@@ -1,0 +1,73 @@
+package command
+
+import (
+	"errors"
+
+	"github.com/spf13/pflag"
+
+	"github.com/adhoc-mcx/muster/client"
+)
+
+var emergencyVerbs = []Verb{
+	{Name: "alert", Summary: "Raise an emergency alert with your position, or cancel one", Example: `alert --where "role=dispatcher"`, define: defineAlert},
+	{Name: "emergency cancel", Summary: "End your emergency state and your alerts", define: plainly(cancelEmergency)},
+}
+
+func defineAlert(flags *pflag.FlagSet) action {
+	var where, group, as string
+	once(flags, &where, "where", "the `CRITERIA` for whom to alert, if not the profile's")
+	once(flags, &as, "as", "as an active functional `ALIAS`")
+	once(flags, &group, "group", "the `ID` of an active alert: to cancel, or to give new criteria")
+	cancel := flags.Bool("cancel", false, "cancel the alert of --group")
+	return func(j *job) error {
+		o := client.AlertOptions{Where: j.criteria(where)}
+		var faults [2]error
+		o.As, faults[0] = j.alias(as)
+		o.Group, faults[1] = j.groupID(group)
+		if err := errors.Join(faults[:]...); err != nil {
+			return err
+		}
+		if *cancel && (group == "" || where != "") {
+			return Invalid("--cancel takes --group ID alone; `emergency cancel` ends all of your own alerts")
+		}
+		if err := j.connect(); err != nil {
+			return err
+		}
+		if j.result.Group = o.Group; *cancel {
+			j.result.say("cancelled the alert %s", o.Group.Name())
+			return j.Client.CancelAlert(j.ctx, o.Group)
+		}
+		return raiseAlert(j, o)
+	}
+}
+
+func raiseAlert(j *job, o client.AlertOptions) error {
+	id, outcome, err := j.Client.Alert(j.ctx, o)
+	if err != nil {
+		return err
+	}
+	r := &j.result
+	r.Group = id
+	r.note(outcome)
+	r.say("EMERGENCY alert %s is active; end it with: emergency cancel", id.Name())
+	r.sayWho("acknowledged by", r.Reached)
+	switch r.Delivery = deliveryIncomplete; {
+	case !outcome.Known:
+		r.Delivery = deliveryUnknown
+	case len(r.Unreached) > 0:
+		return unreached("not reached: %s", r.explained(r.Unreached))
+	case len(r.Reached) == 0:
+		return unreached("the alert has reached nobody yet; it stays active for whoever comes to match")
+	default:
+		r.Delivery = deliveryReached
+	}
+	return nil
+}
+
+func cancelEmergency(j *job) error {
+	if err := j.connect(); err != nil {
+		return err
+	}
+	j.result.say("you are not in an emergency")
+	return j.Client.CancelEmergency(j.ctx)
+}

@@ -1,0 +1,171 @@
+package command
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/textfile"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+const (
+	// maxRunning bounds the commands under way. The next line waits for a place.
+	maxRunning = 1024
+	// maxUnmarked bounds the messages that wait to be marked read. Events wait for a place.
+	maxUnmarked = 4096
+)
+
+// Script is a client driven by lines of commands.
+type Script struct {
+	Config   client.Config
+	Input    io.Reader // if nil, it listens until its context ends
+	Printer  *Printer
+	MarkRead bool // each message, once it is printed
+
+	runner   *Runner
+	ready    chan struct{}
+	unmarked chan mcdata.MessageID
+}
+
+// Run connects, and carries out the commands in order. At the end of the input
+// it lets them finish, leaves its groups and unregisters.
+func (s *Script) Run(ctx context.Context) error {
+	s.ready, s.unmarked = make(chan struct{}), make(chan mcdata.MessageID, maxUnmarked)
+	s.Config.OnEvent = s.observe
+	c, err := client.New(s.Config)
+	if err != nil {
+		return err
+	}
+	s.runner = &Runner{Door: Headless, Client: c, Keys: s.Config.Keys, Emit: s.Printer.Print}
+	if err := c.Connect(ctx); err != nil {
+		s.Printer.Print(connection{client.Offline, err.Error()})
+		return errors.Join(err, c.Close())
+	}
+	<-s.ready
+	closed, marked := make(chan struct{}), make(chan struct{})
+	var marker sync.WaitGroup
+	marker.Go(func() { s.markRead(marked, closed) })
+
+	if s.Input == nil {
+		<-ctx.Done()
+	} else {
+		err = s.runLines(ctx)
+	}
+	c.Flush()
+	s.unmarked <- mcdata.MessageID{}
+	<-marked
+	err = errors.Join(err, c.Close(), s.Printer.Failure())
+	close(closed)
+	marker.Wait()
+	return err
+}
+
+func (s *Script) observe(event client.Event) {
+	select {
+	case <-s.ready:
+	default: // the first event says that the client is online
+		s.Printer.Print(Ready{User: s.Config.Profile.User})
+		defer close(s.ready)
+	}
+	s.Printer.Print(EventOf(event))
+	received, ok := event.(client.MessageReceived)
+	if m := received.Message; ok && s.MarkRead && m.From != s.Config.Profile.User && s.Printer.Failure() == nil {
+		s.unmarked <- m.ID
+	}
+}
+
+// markRead closes marked on reaching the zero ID. What comes after that is
+// passed over, as the client is closing.
+func (s *Script) markRead(marked chan<- struct{}, closed <-chan struct{}) {
+	for id := <-s.unmarked; !id.IsZero(); id = <-s.unmarked {
+		if err := s.runner.Client.MarkRead(context.Background(), id); err != nil {
+			s.Printer.Print(warning{fmt.Sprintf("message %s is not marked read yet: %v", id, err)})
+		}
+	}
+	close(marked)
+	for {
+		select {
+		case <-s.unmarked:
+		case <-closed:
+			return
+		}
+	}
+}
+
+// runLines prints results in the order of their commands, but for lasting ones.
+func (s *Script) runLines(ctx context.Context) error {
+	var running sync.WaitGroup
+	defer running.Wait()
+	places, earlier := make(chan struct{}, maxRunning), make(chan struct{})
+	close(earlier)
+	lines, failure := readLines(ctx, s.Input)
+	for {
+		var line string
+		select {
+		case line = <-lines:
+		case err := <-failure:
+			return err
+		case <-ctx.Done():
+			return nil
+		}
+		command, ok := s.start(ctx, line)
+		if !ok {
+			continue
+		}
+		turn, printed := earlier, make(chan struct{})
+		if !command.Lasting {
+			earlier = printed
+		}
+		places <- struct{}{}
+		running.Go(func() {
+			result := <-command.Result
+			<-turn
+			s.runner.Client.Flush()
+			s.Printer.Print(result)
+			close(printed)
+			<-places
+		})
+	}
+}
+
+// start reports false for a line that holds no command.
+func (s *Script) start(ctx context.Context, line string) (Running, bool) {
+	words, unreadable := Split(line)
+	if len(words) == 0 && unreadable == nil {
+		return Running{}, false
+	}
+	c, err := Parse(words)
+	if unreadable != nil {
+		err = unreadable
+	}
+	if err == nil {
+		return s.runner.Start(ctx, c), true
+	}
+	failed := make(chan Result, 1)
+	failed <- c.Failed(err)
+	return Running{Result: failed}, true
+}
+
+// readLines sends nil as the failure at the end of the input. Its goroutine ends
+// with ctx or, as a read cannot be interrupted, with the next line.
+func readLines(ctx context.Context, input io.Reader) (<-chan string, <-chan error) {
+	lines, failure := make(chan string), make(chan error, 1)
+	go func() {
+		scanner := bufio.NewScanner(textfile.NewReader(input))
+		scanner.Buffer(nil, 1<<30) // the reader has the real limit
+		for scanner.Scan() {
+			select {
+			case lines <- scanner.Text():
+			case <-ctx.Done():
+				return
+			}
+		}
+		failure <- scanner.Err()
+	}()
+	return lines, failure
+}

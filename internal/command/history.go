@@ -1,0 +1,142 @@
+package command
+
+import (
+	"bufio"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/plain"
+)
+
+var journalVerbs = []Verb{
+	{Name: "history", Summary: "Show or export the journal", Example: "history --since 12h --format csv --output shift.csv", define: defineHistory},
+	{Name: "receipts", Args: "ID", Summary: "Show what became of a message at each recipient", minArgs: 1, maxArgs: 1, define: plainly(showReceipts)},
+}
+
+// records passes on each message of a query, and returns the faults of those that are damaged.
+type records func(take func(storedMessage)) error
+
+type exporter func(io.Writer, records) error
+
+type format int
+
+const (
+	asEvents format = iota
+	jsonLines
+	commaSeparated
+)
+
+type historyFlags struct {
+	query         client.Query
+	group, output string
+	format        format
+}
+
+func defineHistory(flags *pflag.FlagSet) action {
+	var h historyFlags
+	flags.Func("since", "from this `TIME` on: 90m, 2d, 2026-03-01 or 2026-03-01T08:00:00Z", func(text string) (err error) {
+		h.query.Since, err = parseSince(text, time.Now())
+		return err
+	})
+	flags.StringVar(&h.query.Search, "search", "", "with this `TEXT` in the message, its sender or its alias")
+	once(flags, &h.group, "group", "of the group with this `ID`")
+	flags.IntVar(&h.query.Last, "last", 0, "only the newest `N`")
+	Choice(flags, &h.format, "format", "the `FORMAT` of an export: jsonl or csv", map[string]format{"jsonl": jsonLines, "csv": commaSeparated})
+	once(flags, &h.output, "output", "export to a new `FILE`")
+	return h.run
+}
+
+// parseSince takes a time without a zone as UTC, which is how times are shown.
+func parseSince(text string, now time.Time) (time.Time, error) {
+	if ago, err := time.ParseDuration(text); err == nil && ago >= 0 {
+		return now.Add(-ago), nil
+	}
+	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); err == nil && strings.HasSuffix(text, "d") {
+		return now.AddDate(0, 0, -int(days)), nil
+	}
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
+		if since, err := time.Parse(layout, strings.Replace(text, " ", "T", 1)); err == nil {
+			return since, nil
+		}
+	}
+	return time.Time{}, fmt.Errorf("%q is not a time, such as 90m, 2d, 2026-03-01 or 2026-03-01T08:00:00Z", text)
+}
+
+func (h *historyFlags) run(j *job) (err error) {
+	if h.query.Group, err = j.groupID(h.group); err != nil {
+		return err
+	}
+	if h.query.Last < 0 {
+		return Invalid("--last must be 1 or more")
+	}
+	each := func(take func(storedMessage)) error {
+		var faults []error
+		for record, err := range j.Client.History(h.query) {
+			if err != nil {
+				faults = append(faults, err)
+			} else {
+				take(storedMessageOf(record))
+			}
+		}
+		return errors.Join(faults...)
+	}
+	export := exportJSON
+	if h.format == commaSeparated || h.format == asEvents && strings.HasSuffix(strings.ToLower(h.output), ".csv") {
+		export = exportCSV
+	}
+	switch {
+	case h.output != "":
+		j.result.Path = h.output
+		j.result.say("wrote %s", h.output)
+		return exportToFile(h.output, export, each)
+	case h.format != asEvents && j.Stdout != nil:
+		return export(j.Stdout, each)
+	case h.format == commaSeparated:
+		return Invalid("CSV cannot stand among events: add --output FILE")
+	default:
+		return each(func(m storedMessage) { j.Emit(m) })
+	}
+}
+
+func exportToFile(path string, export exporter, each records) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return Invalid("--output: %v; name a new file in a folder that exists", err)
+	}
+	return errors.Join(export(file, each), file.Close())
+}
+
+func exportJSON(w io.Writer, each records) error {
+	lines := bufio.NewWriter(w)
+	return errors.Join(each(func(m storedMessage) { _, _ = lines.WriteString(encode(m)) }), lines.Flush()) // Flush reports a failed write
+}
+
+func exportCSV(w io.Writer, each records) error {
+	table := csv.NewWriter(w)
+	// Error reports a failed write.
+	_ = table.Write([]string{"time", "direction", "group", "message", "conversation", "reply_to", "from", "alias", "priority", "encrypted", "text", "lat", "lon", "failure"})
+	err := each(func(m storedMessage) {
+		var replyTo, lat, lon string
+		if !m.ReplyTo.IsZero() {
+			replyTo = m.ReplyTo.String()
+		}
+		if m.Location != nil {
+			lat, lon = fmt.Sprint(m.Location.Lat), fmt.Sprint(m.Location.Lon)
+		}
+		_ = table.Write([]string{
+			stamp(m.at()), string(m.Direction), string(m.Group), m.Message.String(), m.Conversation.String(), replyTo, string(m.From), string(m.Alias),
+			m.Priority.String(), strconv.FormatBool(m.Encrypted), plain.Cell(m.content), lat, lon, plain.Cell(m.Failure),
+		})
+	})
+	table.Flush()
+	return errors.Join(err, table.Error())
+}

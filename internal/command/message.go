@@ -1,0 +1,138 @@
+package command
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/plain"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+type message struct {
+	Group        mcdata.GroupID        `json:"group"`
+	Message      mcdata.MessageID      `json:"message"`
+	Conversation mcdata.ConversationID `json:"conversation"`
+	From         mcdata.UserID         `json:"from"`
+	Priority     mcdata.Priority       `json:"priority"`
+	Encrypted    bool                  `json:"encrypted"`
+	Text         *string               `json:"text,omitempty"`
+	Data         []byte                `json:"data,omitzero"`
+	Links        []string              `json:"links,omitempty"`
+	Status       *uint16               `json:"status,omitempty"`
+	Alias        mcdata.Alias          `json:"alias,omitempty"`
+	ReplyTo      mcdata.MessageID      `json:"reply_to,omitzero"`
+	App          string                `json:"app,omitempty"`
+	Metadata     string                `json:"metadata,omitempty"`
+	Location     *mcdata.Location      `json:"location,omitempty"`
+	Written      string                `json:"written"`
+
+	content string
+}
+
+func messageOf(m mcdata.Message) message {
+	event := message{
+		Group: m.Group, Message: m.ID, Conversation: m.Conversation, From: m.From, Priority: m.Priority, Encrypted: m.Encrypted,
+		Alias: m.Alias, ReplyTo: m.ReplyTo, App: m.App, Metadata: m.Metadata, Location: m.Location, Written: stamp(m.Time), content: Content(m),
+	}
+	for _, payload := range m.Payloads {
+		status, isStatus := statusOf(payload)
+		switch {
+		case isStatus:
+			event.Status = &status
+		case payload.Type == mcdata.PayloadLocation && m.Location != nil:
+		case payload.Type == mcdata.PayloadHyperlinks:
+			event.Links = append(event.Links, string(payload.Data))
+		case !payload.Type.IsText() || !utf8.Valid(payload.Data): // JSON cannot hold such text whole
+			event.Data = append(append([]byte{}, event.Data...), payload.Data...)
+		}
+	}
+	if text := m.Text(); text != "" || event.Data == nil {
+		event.Text = &text
+	}
+	return event
+}
+
+func statusOf(payload mcdata.Payload) (uint16, bool) {
+	if payload.Type != mcdata.PayloadStatus || len(payload.Data) != 2 {
+		return 0, false
+	}
+	return binary.BigEndian.Uint16(payload.Data), true
+}
+
+// Content puts all of a message's payloads into words that are safe on a terminal.
+func Content(m mcdata.Message) string {
+	var lines []string
+	for _, payload := range m.Payloads {
+		status, isStatus := statusOf(payload)
+		switch {
+		case payload.Type.IsText():
+			lines = append(lines, string(payload.Data))
+		case isStatus:
+			lines = append(lines, fmt.Sprintf("[status %d]", status))
+		case payload.Type == mcdata.PayloadLocation:
+			lines = append(lines, "[place]")
+		default:
+			lines = append(lines, fmt.Sprintf("[%d bytes of data]", len(payload.Data)))
+		}
+	}
+	return plain.Text(strings.Join(lines, "\n"))
+}
+
+func (message) name() string { return "message" }
+
+// String indents the content, so that it cannot pass for another message's heading.
+func (m message) String() string {
+	heading := []string{m.From.Name()}
+	add := func(when bool, words string) {
+		if when {
+			heading = append(heading, words)
+		}
+	}
+	add(m.Alias != "", "as "+m.Alias.Name())
+	add(m.Priority != mcdata.Normal, strings.ToUpper(m.Priority.String()))
+	add(!m.Encrypted, "unencrypted")
+	add(m.App != "", "for the application "+m.App)
+	add(m.Location != nil, "at "+cmp.Or(m.Location, &mcdata.Location{}).String())
+	return plain.Line(strings.Join(heading, "  ")) + "  " + m.Message.String() + "\n  " + strings.ReplaceAll(m.content, "\n", "\n  ")
+}
+
+type direction string
+
+const (
+	incoming direction = "in"
+	outgoing direction = "out"
+)
+
+// storedMessage is a message of the journal. Its time is when it was stored.
+type storedMessage struct {
+	message
+	Direction direction       `json:"direction"`
+	Read      bool            `json:"read,omitempty"`
+	To        []mcdata.UserID `json:"to,omitempty"`
+	Failure   string          `json:"failure,omitempty"`
+
+	stored time.Time
+}
+
+func storedMessageOf(r client.Record) storedMessage {
+	m := storedMessage{message: messageOf(r.Message), Direction: incoming, Read: r.Read, To: r.Recipients, Failure: r.Failure, stored: r.Stored}
+	if r.Outgoing {
+		m.Direction = outgoing
+	}
+	return m
+}
+
+func (m storedMessage) at() time.Time { return m.stored }
+
+func (m storedMessage) String() string {
+	text := m.stored.UTC().Format(time.DateTime+"Z") + "  " + m.message.String()
+	if m.Failure != "" {
+		return text + "\n! not sent: " + plain.Line(m.Failure)
+	}
+	return text
+}

@@ -1,0 +1,41 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"io"
+	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+)
+
+// RunOnce carries out one command from the shell, and prints all but its result.
+// Its client takes no messages and no invitations away from the user's console.
+func RunOnce(ctx context.Context, config client.Config, c *Command, stdin io.Reader, printer *Printer) Result {
+	r := &Runner{Door: Shell, Keys: config.Keys, Emit: printer.Print, Stdin: stdin}
+	if !printer.JSON {
+		r.Stdout = printer.Out
+	}
+	started := time.Now().Truncate(time.Millisecond)
+	config.SendOnly = true
+	config.OnEvent = func(event client.Event) {
+		switch e := event.(type) {
+		case client.Warning:
+			printer.Print(EventOf(e))
+		case client.ReceiptReceived: // those for earlier messages only go to the journal
+			r.receiptsSeen.Add(1)
+			if record, err := r.Client.Record(e.Receipt.Message); err == nil && c.Name == "send" && !record.Stored.Before(started) {
+				printer.Print(EventOf(e))
+			}
+		}
+	}
+	var err error
+	if r.Client, err = client.New(config); err != nil {
+		return c.Failed(err)
+	}
+	result := r.Run(ctx, c)
+	if err := errors.Join(r.Client.Close(), printer.Failure()); err != nil && result.OK {
+		return result.ended(err)
+	}
+	return result
+}

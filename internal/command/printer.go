@@ -1,0 +1,71 @@
+package command
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/plain"
+)
+
+// Printer writes events: as JSON Lines, or in words with the faults on Err. It
+// is safe for concurrent use.
+type Printer struct {
+	Out, Err io.Writer
+	JSON     bool
+
+	mu     sync.Mutex
+	failed error
+}
+
+// Print passes over a nil event.
+func (p *Printer) Print(event Event) {
+	if event == nil {
+		return
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.JSON {
+		p.write(p.Out, encode(event))
+		return
+	}
+	w := p.Out
+	if _, ok := event.(warning); ok {
+		w = p.Err
+	}
+	if words := event.String(); words != "" {
+		p.write(w, words+"\n")
+	}
+}
+
+func (p *Printer) write(w io.Writer, text string) {
+	if _, err := io.WriteString(w, text); err != nil && p.failed == nil {
+		p.failed = fmt.Errorf("events could not be written; `muster history` has the messages: %w", err)
+	}
+}
+
+// Failure returns the first write that failed.
+func (p *Printer) Failure() error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.failed
+}
+
+func stamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
+
+func encode(event Event) string {
+	at := time.Now()
+	if past, ok := event.(interface{ at() time.Time }); ok {
+		at = past.at()
+	}
+	var fields strings.Builder
+	encoder := json.NewEncoder(&fields)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(event); err != nil {
+		return encode(warning{fmt.Sprintf("a %s event could not be written: %v", event.name(), err)})
+	}
+	return fmt.Sprintf(`{"event":%q,"time":%q,%s`, event.name(), stamp(at), plain.JSON(fields.String()[1:]))
+}

@@ -1,0 +1,57 @@
+package command
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// showReceipts shows the journal's receipts for the user's own message, and the
+// server's for any message where the user has the history right.
+func showReceipts(j *job) error {
+	id, err := mcdata.ParseMessageID(j.args[0])
+	if err != nil {
+		return Invalid("%v", err)
+	}
+	j.result.Message = id
+	var stored []mcdata.Receipt
+	fault := j.connect()
+	if fault == nil {
+		stored, fault = j.serverReceipts(id)
+	}
+	if record, err := j.Client.Record(id); fault != nil && (err != nil || !record.Outgoing) {
+		return fault
+	}
+	if errors.Is(fault, client.ErrUnreachable) {
+		j.Emit(warning{fmt.Sprintf("these are the receipts that have come so far: %v", fault)})
+	}
+	own, err := j.Client.Receipts(id)
+	seen := map[mcdata.Receipt]bool{}
+	for _, r := range append(own, stored...) {
+		if key := (mcdata.Receipt{From: r.From, Status: r.Status}); !seen[key] {
+			seen[key] = true
+			j.Emit(receiptOf(r))
+		}
+	}
+	if len(seen) == 0 {
+		j.result.say("no receipts have come")
+	}
+	return err
+}
+
+// serverReceipts asks again while receipts that were held for this user are
+// coming in, so that the journal has them by the time that it returns.
+func (j *job) serverReceipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
+	for {
+		before := j.receiptsSeen.Load()
+		receipts, err := j.Client.ServerReceipts(j.ctx, id)
+		if j.Door != Shell {
+			return receipts, err
+		}
+		if j.Client.Flush(); j.receiptsSeen.Load() == before {
+			return receipts, err
+		}
+	}
+}

@@ -1,0 +1,105 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync"
+	"sync/atomic"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/keystore"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Door is the way by which commands come in.
+type Door int
+
+// Behind the shell the client lives for one command, which connects it if need be.
+const (
+	Shell Door = iota
+	Headless
+	Console
+)
+
+// Runner carries out commands on one client. It is safe for concurrent use.
+type Runner struct {
+	Door   Door
+	Client *client.Client
+	Keys   *keystore.Store
+	// Emit takes the events that a command has beside its result, from any goroutine.
+	Emit func(Event)
+	// Stdin and Stdout are the shell's, for "send -" and "history --format".
+	Stdin  io.Reader
+	Stdout io.Writer
+
+	receiptsSeen atomic.Int64
+
+	mu     sync.Mutex
+	opened []mcdata.GroupID // by this runner, the newest last
+}
+
+// Running is a command under way.
+type Running struct {
+	Result <-chan Result
+	// Lasting marks one that waits for people, and so may take long.
+	Lasting bool
+}
+
+// Start returns once the next command may start: when the server has answered this one.
+func (r *Runner) Start(ctx context.Context, c *Command) Running {
+	result, answered := make(chan Result, 1), make(chan bool, 1)
+	j := &job{Runner: r, ctx: ctx, command: c, args: c.args, result: Result{Command: c.Name, Tag: c.Tag}, answered: answered}
+	go func() {
+		defer j.proceed(false)
+		err := c.CheckDoor(r.Door)
+		if err == nil {
+			err = c.run(j)
+		}
+		if errors.Is(err, context.Canceled) {
+			err = errors.New("interrupted before the command had ended")
+		}
+		result <- j.result.ended(err)
+	}()
+	return Running{Result: result, Lasting: <-answered}
+}
+
+// Run carries a command out to its end.
+func (r *Runner) Run(ctx context.Context, c *Command) Result { return <-r.Start(ctx, c).Result }
+
+// CheckDoor refuses a command that would be undone as soon as the shell's process ends.
+func (c *Command) CheckDoor(door Door) error {
+	if door == Shell && c.verb.stays {
+		return Invalid("%s needs a client that stays online, and this one would exit: use it in `muster headless` or in the console", c.verb.Name)
+	}
+	return nil
+}
+
+// job is one run of a command.
+type job struct {
+	*Runner
+	ctx      context.Context
+	command  *Command
+	args     []string
+	result   Result
+	answered chan<- bool
+}
+
+// proceed lets the next command start. Only the first call counts.
+func (j *job) proceed(lasting bool) {
+	select {
+	case j.answered <- lasting:
+	default:
+	}
+}
+
+// connect comes after a command has checked its input, so that bad input is
+// named as such whatever the state of the server.
+func (j *job) connect() error {
+	if j.Door != Shell {
+		return nil
+	}
+	return j.Client.Connect(j.ctx)
+}
+
+func (j *job) self() mcdata.UserID { return j.Client.Profile().User }

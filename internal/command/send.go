@@ -1,0 +1,238 @@
+package command
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/spf13/pflag"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/textfile"
+	"github.com/adhoc-mcx/muster/internal/tomlfile"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+var messageVerbs = []Verb{{
+	Name: "send", Args: "TEXT", Summary: "Send a message to users, to whoever matches criteria, or in a group",
+	Example: `send --to medic-4,engine-2 --receipt read --wait 30s "Evacuate sector B"`,
+	maxArgs: many, define: defineSend,
+}, {
+	Name: "read", Args: "ID", Summary: "Mark a message read, and tell its sender if they asked",
+	minArgs: 1, maxArgs: 1, define: plainly(markRead),
+}}
+
+// plainly defines a verb that has no flags of its own.
+func plainly(run action) func(*pflag.FlagSet) action {
+	return func(*pflag.FlagSet) action { return run }
+}
+
+type sendFlags struct {
+	target      targetFlags
+	options     optionFlags
+	draft       client.Draft
+	receipts    *mcdata.ReceiptRequest
+	receiptFrom []string
+	wait        tomlfile.Duration
+	data        string
+}
+
+func defineSend(flags *pflag.FlagSet) action {
+	var s sendFlags
+	s.target.define(flags, "a live group's `ID`")
+	s.options.define(flags)
+	flags.BoolVar(&s.draft.Alert, "alert", false, "raise an emergency alert with it; implies --emergency")
+	Choice(flags, &s.receipts, "receipt", "ask for a `KIND` of receipt: delivered, read, both or none", map[string]*mcdata.ReceiptRequest{
+		"delivered": new(mcdata.WantDelivered), "read": new(mcdata.WantRead), "both": new(mcdata.WantBoth), "none": new(mcdata.ReceiptRequest(0)),
+	})
+	flags.StringArrayVar(&s.receiptFrom, "receipt-from", nil, "ask only this `LIST` for receipts")
+	Text(flags, &s.wait, "wait", "wait up to this `DURATION` for the receipts")
+	Text(flags, &s.draft.ReplyTo, "reply-to", "answer the message with this `ID`")
+	flags.StringVar(&s.draft.App, "app", "", "for the application with this `ID`, not for the user")
+	flags.StringVar(&s.draft.Metadata, "metadata", "", "`TEXT` for the metadata container, which is not encrypted end to end")
+	once(flags, &s.data, "data", "add the bytes of a `FILE` as a binary payload")
+	flags.Func("link", "add a hyperlink to a `URL`", s.payload(linkPayload))
+	flags.Func("place", "add a place, as `LAT,LON`", s.payload(placePayload))
+	flags.Func("status", "add an enhanced status `NUMBER`", s.payload(statusPayload))
+	return s.run
+}
+
+func (s *sendFlags) payload(parse func(string) (mcdata.Payload, error)) func(string) error {
+	return func(text string) error {
+		payload, err := parse(text)
+		s.draft.Payloads = append(s.draft.Payloads, payload)
+		return err
+	}
+}
+
+func linkPayload(url string) (mcdata.Payload, error) {
+	if url == "" {
+		return mcdata.Payload{}, errEmpty
+	}
+	return mcdata.Payload{Type: mcdata.PayloadHyperlinks, Data: []byte(url)}, nil
+}
+
+func placePayload(text string) (mcdata.Payload, error) {
+	place, err := parsePlace([]string{text})
+	return client.LocationPayload(place), err
+}
+
+func statusPayload(text string) (mcdata.Payload, error) {
+	status, err := strconv.ParseUint(text, 10, 16)
+	if err != nil {
+		return mcdata.Payload{}, fmt.Errorf("%q is not a number from 0 to 65535", text)
+	}
+	return mcdata.Payload{Type: mcdata.PayloadStatus, Data: binary.BigEndian.AppendUint16(nil, uint16(status))}, nil
+}
+
+// parsePlace takes two words, or one with a comma as maps put it on the clipboard.
+func parsePlace(words []string) (mcdata.Location, error) {
+	if len(words) == 1 {
+		words = strings.Split(words[0], ",")
+	}
+	if len(words) != 2 {
+		return mcdata.Location{}, Invalid("give a latitude and a longitude, such as 51.5072,-0.1276")
+	}
+	place, err := geo.ParseLocation(strings.TrimSuffix(words[0], ","), words[1])
+	if err != nil {
+		return place, Invalid("%v", err)
+	}
+	return place, nil
+}
+
+func (s *sendFlags) run(j *job) error {
+	err := s.compose(j)
+	if err == nil {
+		err = j.connect()
+	}
+	if err != nil {
+		return err
+	}
+	sent, err := j.Client.Send(j.ctx, s.draft)
+	if err != nil {
+		return err
+	}
+	j.result.Message, j.result.Group = sent.Message.ID, sent.Message.Group
+	j.proceed(s.wait.Duration > 0)
+	waiting, cancel := context.WithTimeout(j.ctx, s.wait.Duration)
+	defer cancel()
+	outcome, err := sent.Outcome(j.ctx)
+	if s.wait.Duration == 0 || err != nil {
+		return cmp.Or(err, j.result.delivered(outcome))
+	}
+	confirmed, silent := sent.AwaitReceipts(waiting)
+	return j.result.confirmed(outcome, confirmed, silent, s.wait.Duration)
+}
+
+func (s *sendFlags) compose(j *job) (err error) {
+	d := &s.draft
+	s.options.emergency = s.options.emergency || d.Alert
+	if d.Options, err = s.options.resolve(j); err != nil {
+		return err
+	}
+	if d.ReceiptFrom, err = j.users("--receipt-from", s.receiptFrom); err != nil {
+		return err
+	}
+	switch {
+	case s.receipts != nil:
+		d.Receipts = *s.receipts
+	case j.Door == Console:
+		d.Receipts = mcdata.WantBoth
+	case s.wait.Duration > 0 || s.receiptFrom != nil:
+		d.Receipts = mcdata.WantDelivered
+	}
+	if d.Receipts == 0 && s.wait.Duration > 0 {
+		return Invalid("--wait waits for receipts, and --receipt none asks for none")
+	}
+	if err := s.address(j); err != nil {
+		return err
+	}
+	return s.fill(j)
+}
+
+func (s *sendFlags) address(j *job) (err error) {
+	d := &s.draft
+	if d.Target, err = s.target.resolve(j); err != nil || !d.IsZero() || !d.ReplyTo.IsZero() {
+		return err
+	}
+	if j.Door == Shell {
+		return Invalid("say whom it is for with --to, --where or --group; a current group exists only in `muster headless` and the console")
+	}
+	d.Group, err = j.currentGroup()
+	return err
+}
+
+func (s *sendFlags) fill(j *job) (err error) {
+	d := &s.draft
+	if d.Text = strings.Join(j.args, " "); d.Text == "-" {
+		if d.Text, err = j.readText(); err != nil {
+			return err
+		}
+	}
+	if !utf8.ValidString(d.Text) {
+		if d.Text, err = textfile.Decode([]byte(d.Text)); err != nil {
+			return Invalid("the text cannot be read: %v; send bytes with --data FILE", err)
+		}
+	}
+	if s.data != "" {
+		data, err := j.readData(s.data)
+		if err != nil {
+			return Invalid("--data: %v", err)
+		}
+		d.Payloads = append(d.Payloads, mcdata.Payload{Type: mcdata.PayloadBinary, Data: data})
+	}
+	if d.Text == "" && len(d.Payloads) == 0 {
+		return Invalid("there is nothing to send: give a text, - to read it from stdin, or --data FILE")
+	}
+	return nil
+}
+
+// readText drops a byte order mark, and the line end that a pipe adds.
+func (j *job) readText() (string, error) {
+	data, err := j.readData("-")
+	text := strings.TrimPrefix(string(data), "\ufeff")
+	if line, ok := strings.CutSuffix(text, "\n"); ok && utf8.ValidString(text) {
+		text = strings.TrimSuffix(line, "\r")
+	}
+	return text, err
+}
+
+func (j *job) readData(path string) ([]byte, error) {
+	source := j.Stdin
+	if path != "-" {
+		file, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		defer file.Close()
+		source = file
+	} else if source == nil {
+		return nil, Invalid("- reads stdin, which only a one-shot command can do; give the text itself")
+	}
+	data, err := io.ReadAll(io.LimitReader(source, client.MaxPayload+1))
+	if len(data) > client.MaxPayload {
+		return nil, Invalid("a message holds at most %d bytes, and this has more", client.MaxPayload)
+	}
+	return data, err
+}
+
+func markRead(j *job) (err error) {
+	if j.result.Message, err = mcdata.ParseMessageID(j.args[0]); err != nil {
+		return Invalid("%v", err)
+	}
+	if _, err := j.Client.Record(j.result.Message); err != nil {
+		return err
+	}
+	if err := j.connect(); err != nil {
+		return err
+	}
+	j.result.say("marked read")
+	return j.Client.MarkRead(j.ctx, j.result.Message)
+}
