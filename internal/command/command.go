@@ -90,13 +90,18 @@ func Parse(words []string, more ...*pflag.FlagSet) (*Command, error) {
 	if err := flags.Parse(options); err != nil {
 		return c, FlagError(flags, err)
 	}
-	switch usage := strings.TrimSpace(c.verb.Name + " " + c.verb.Args); {
-	case len(args) < c.verb.minArgs:
-		return c, Invalid("an argument is missing; the form is: %s", usage)
-	case len(args) > c.verb.maxArgs:
-		return c, Invalid("%q is one argument too many; the form is: %s", args[c.verb.maxArgs], usage)
+	return c, CheckArgs(args, c.verb.minArgs, c.verb.maxArgs, strings.TrimSpace(c.verb.Name+" "+c.verb.Args))
+}
+
+// CheckArgs refuses too few arguments, or too many.
+func CheckArgs(args []string, least, most int, usage string) error {
+	switch {
+	case len(args) < least:
+		return Invalid("an argument is missing; the form is: %s", usage)
+	case len(args) > most:
+		return Invalid("%q is one argument too many; the form is: %s", args[most], usage)
 	default:
-		return c, nil
+		return nil
 	}
 }
 

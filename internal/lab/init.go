@@ -21,6 +21,9 @@ import (
 // ConfigFile is the server's configuration in a lab's folder.
 const ConfigFile = "server.toml"
 
+// EnrolmentFile is a user's enrolment in a lab's folder.
+func EnrolmentFile(user mcdata.UserID) string { return filepath.Join("enroll", user.Name()+".enroll") }
+
 // Options are those of `muster lab init`.
 type Options struct {
 	Roster, Areas string // paths; Areas may be empty
@@ -127,7 +130,7 @@ func (d *Draft) Write(dir string) error {
 	write(files.Credentials, text, fault)
 	for _, user := range setup.Roster.Users {
 		text, fault := d.Enrolment(user.ID, d.Addr).marshal()
-		write(filepath.Join("enroll", user.ID.Name()+".enroll"), text, fault)
+		write(EnrolmentFile(user.ID), text, fault)
 	}
 	text, fault = toml.Marshal(setup.Config)
 	write(ConfigFile, text, fault)

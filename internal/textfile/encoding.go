@@ -7,7 +7,6 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
-	"golang.org/x/text/unicode/norm"
 )
 
 const (
@@ -64,7 +63,7 @@ func cleanLine(line []byte) []byte {
 	if !utf8.Valid(line) {
 		line = fromWindows1252(line)
 	}
-	return norm.NFC.Bytes(line)
+	return line
 }
 
 // fromWindows1252 spares the UTF-8 in a line that is mostly that.

@@ -11,7 +11,8 @@ import (
 // NewReader decodes a stream of lines as [Decode] does a file. It hands over
 // each line as soon as its end arrives, without waiting for more input.
 //
-// It refuses no content, so that one bad line doesn't end the stream.
+// It refuses no content, so that one bad line doesn't end the stream, and it
+// composes no accents, as a line may be a message or a password.
 func NewReader(source io.Reader) io.Reader {
 	return &reader{source: source}
 }

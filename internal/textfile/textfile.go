@@ -13,6 +13,8 @@ import (
 	"os"
 	"strings"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // maxSize bounds a file, and one line of a stream.
@@ -56,7 +58,7 @@ func Decode(data []byte) (string, error) {
 	if i := otherCodePage(text); i >= 0 && !utf8.Valid(data) && wideEncoding(data) == nil {
 		return "", fmt.Errorf("line %d is in neither Unicode nor Windows-1252; save the file as UTF-8", lineAt(text, i))
 	}
-	return text, nil
+	return norm.NFC.String(text), nil
 }
 
 func lineAt(text string, offset int) int { return 1 + strings.Count(text[:offset], "\n") }

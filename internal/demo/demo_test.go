@@ -1,0 +1,74 @@
+package demo
+
+import (
+	"errors"
+	"testing"
+
+	"go.uber.org/goleak"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func start(t *testing.T) (*Demo, *labtest.Device) {
+	t.Helper()
+	d, err := Start(t.Context())
+	labtest.Must(t, err)
+	t.Cleanup(func() { labtest.Must(t, d.Close()) })
+	return d, labtest.Connect(t, d.Dispatcher())
+}
+
+func TestTheIncidentReachesTheDispatcher(t *testing.T) {
+	d, control := start(t)
+	for _, s := range incident {
+		s.play(t.Context(), d.unit(s.unit))
+	}
+	for _, want := range []mcdata.Priority{mcdata.Normal, mcdata.Normal, mcdata.Emergency, mcdata.Normal} {
+		labtest.Await(control, func(e client.MessageReceived) bool { return e.Message.Priority == want && e.Message.Location != nil })
+	}
+	labtest.Await(control, func(e client.AlertChanged) bool { return !e.Active })
+}
+
+func TestEachUnitHasAPlaceAndSomethingToSay(t *testing.T) {
+	d, control := start(t)
+	users, err := control.Who(t.Context(), "")
+	labtest.Must(t, err)
+	if len(users) != len(d.units)+1 {
+		t.Errorf("%d users, want the %d units and the guest", len(users), len(d.units))
+	}
+	for _, user := range users {
+		if u := d.units[user.ID]; u != nil && (!user.Online || user.Position == nil || len(answers[u.role]) == 0) {
+			t.Errorf("%+v", user)
+		}
+	}
+}
+
+func TestBeatsLeadIntoAnAreaAndOutOfIt(t *testing.T) {
+	d, _ := start(t)
+	for name, area := range map[string]int{"quay": 0, "ring": 0, "river": 2} {
+		seen := map[bool]bool{}
+		for metres := 0.0; metres < 2*beats[name].length(); metres += 50 {
+			seen[d.Areas[area].Contains(beats[name].after(metres), 100)] = true
+		}
+		if len(seen) != 2 {
+			t.Errorf("the beat %s crosses no edge", name)
+		}
+	}
+}
+
+func TestAGuestJoins(t *testing.T) {
+	d, control := start(t)
+	config, err := Join(t.Context(), d.GuestPort())
+	labtest.Must(t, err)
+	_, err = labtest.Connect(t, config).Send(t.Context(), client.Draft{Target: client.Target{To: []mcdata.UserID{dispatcher}}, Text: "Hello"})
+	labtest.Must(t, err)
+	labtest.Await(control, func(e client.MessageReceived) bool { return e.Message.From == guest && e.Message.Encrypted })
+
+	labtest.Must(t, d.door.Close())
+	if _, err := Join(t.Context(), d.GuestPort()); !errors.Is(err, client.ErrUnreachable) {
+		t.Errorf("with the door shut: %v", err)
+	}
+}

@@ -1,0 +1,52 @@
+package demo
+
+import (
+	"context"
+	"encoding/gob"
+	"fmt"
+	"net"
+	"strconv"
+	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/lab"
+)
+
+const doorTimeout = 5 * time.Second
+
+// openDoor hands the guest's enrolment to any process of this machine. A file
+// would be left behind by a demo that is killed.
+func (d *Demo) openDoor() (err error) {
+	if d.door, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
+		return err
+	}
+	d.running.Go(func() {
+		for {
+			conn, err := d.door.Accept()
+			if err != nil {
+				return
+			}
+			_ = gob.NewEncoder(conn).Encode(d.enrolment(guest)) // the guest reports a failure
+			_ = conn.Close()
+		}
+	})
+	return nil
+}
+
+// GuestPort is what a second terminal gives to [Join].
+func (d *Demo) GuestPort() int { return d.door.Addr().(*net.TCPAddr).Port }
+
+// Join returns the configuration of a field unit in a demo that runs on this machine.
+func Join(ctx context.Context, port int) (client.Config, error) {
+	var enrolment lab.Enrolment
+	conn, err := (&net.Dialer{Timeout: doorTimeout}).DialContext(ctx, "tcp", net.JoinHostPort("127.0.0.1", strconv.Itoa(port)))
+	if err == nil {
+		defer conn.Close()
+		_ = conn.SetDeadline(time.Now().Add(doorTimeout)) // Decode fails on a broken connection too
+		err = gob.NewDecoder(conn).Decode(&enrolment)
+	}
+	if err != nil {
+		return client.Config{}, fmt.Errorf("%w: no demo takes guests at %d; use the number that `muster demo` shows", client.ErrUnreachable, port)
+	}
+	return enrolment.InMemory(), nil
+}

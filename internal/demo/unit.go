@@ -1,0 +1,133 @@
+package demo
+
+import (
+	"context"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+const (
+	speed          = 14 // metres a second
+	reportInterval = 2 * time.Second
+	// mostAnswers keeps a large group's conversation readable.
+	mostAnswers = 3
+	// absentee has left the vehicle: the terminal takes messages, but nobody reads them or joins a group.
+	absentee = "utility-2"
+)
+
+var answers = map[string][]string{
+	"firefighter": {"Copy, on our way", "Copy. Laying a second line", "Understood, crew of five ready"},
+	"medic":       {"Copy, four minutes out", "Understood, two stretchers free", "Copy. Setting up triage"},
+	"doctor":      {"Copy, joining the ambulance crew"},
+	"officer":     {"Copy, closing the approach road", "Understood, moving the cordon back"},
+	"crew":        {"Copy, coming about", "Understood, holding off the quay"},
+	"specialist":  {"Copy, first readings in five minutes"},
+	"engineer":    {"Copy, ready to cut the supply"},
+}
+
+// unit plays one crew. It passes over its client's errors, as a crew would: a
+// group may well be released while an answer is being typed.
+type unit struct {
+	*client.Client
+
+	demo      *Demo
+	role      string
+	beat      beat    // nil for a unit that stands still
+	headStart float64 // metres along the beat
+}
+
+// muster makes the units, and spreads those of a beat evenly along it.
+func (d *Demo) muster() error {
+	onBeat := map[string][]*unit{}
+	for _, user := range d.lab.Setup.Roster.Users {
+		if user.ID == dispatcher || user.ID == guest {
+			continue
+		}
+		beat := user.Attributes["beat"]
+		u := &unit{demo: d, role: user.Attributes["role"], beat: beats[beat]}
+		config := d.enrolment(user.ID).InMemory()
+		if config.ManualAnswer = user.ID.Name() == absentee; !config.ManualAnswer {
+			config.OnEvent = u.observe
+		}
+		var err error
+		if u.Client, err = client.New(config); err != nil {
+			return err
+		}
+		d.units[user.ID], onBeat[beat] = u, append(onBeat[beat], u)
+	}
+	for _, units := range onBeat {
+		for i, u := range units {
+			u.headStart = u.beat.length() * float64(i) / float64(len(units))
+		}
+	}
+	return nil
+}
+
+func (u *unit) comeOnDuty(ctx context.Context) error {
+	if err := u.Connect(ctx); err != nil || u.beat == nil {
+		return err
+	}
+	if err := u.Locate(ctx, u.beat.after(u.headStart)); err != nil {
+		return err
+	}
+	u.demo.running.Go(u.drive)
+	return nil
+}
+
+func (u *unit) drive() {
+	for start := time.Now(); u.demo.pause(reportInterval); {
+		_ = u.Locate(u.demo.ctx, u.beat.after(u.headStart+speed*time.Since(start).Seconds()))
+	}
+}
+
+func (u *unit) observe(event client.Event) {
+	if received, ok := event.(client.MessageReceived); ok && received.Message.App == "" {
+		u.demo.running.Go(func() { u.attend(received.Message) })
+	}
+}
+
+// attend reads a message, and answers it if a person wrote it.
+func (u *unit) attend(m mcdata.Message) {
+	d := u.demo
+	if !d.pause(between(300*time.Millisecond, 1500*time.Millisecond)) {
+		return
+	}
+	_ = u.MarkRead(d.ctx, m.ID)
+	if d.units[m.From] != nil || !d.turns.take(m.ID) || !d.pause(between(300*time.Millisecond, 1500*time.Millisecond)) {
+		return
+	}
+	phrases := answers[u.role]
+	_, _ = u.Send(d.ctx, client.Draft{ReplyTo: m.ID, Text: phrases[rand.IntN(len(phrases))]})
+}
+
+func between(least, most time.Duration) time.Duration { return least + rand.N(most-least) }
+
+// pause reports false if the demo ends first.
+func (d *Demo) pause(length time.Duration) bool {
+	select {
+	case <-time.After(length):
+		return true
+	case <-d.ctx.Done():
+		return false
+	}
+}
+
+// turns counts the answers to each message.
+type turns struct {
+	mu    sync.Mutex
+	taken map[mcdata.MessageID]int
+}
+
+func (t *turns) take(id mcdata.MessageID) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.taken == nil {
+		t.taken = map[mcdata.MessageID]int{}
+	}
+	t.taken[id]++
+	return t.taken[id] <= mostAnswers
+}
