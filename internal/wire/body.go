@@ -173,7 +173,7 @@ func (b *Body) decodeMultipart(data []byte, boundary string) error {
 	parts := multipart.NewReader(bytes.NewReader(data), boundary)
 	for n := 1; n <= maxParts; n++ {
 		part, err := parts.NextRawPart()
-		if err == io.EOF { // not errors.Is: a wrapped EOF means that the closing boundary is missing
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF means that the closing boundary is missing
 			return nil
 		}
 		var content []byte
