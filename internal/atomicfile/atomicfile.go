@@ -22,6 +22,17 @@ func WriteNew(path string, data []byte) error {
 	return write(path, data, placeNew)
 }
 
+// MoveNew renames a file that has been synced, within its folder. Like
+// [WriteNew], it fails with [fs.ErrExist] if the name is taken.
+func MoveNew(temp, path string) error {
+	if err := placeNew(temp, path); err != nil {
+		return err
+	}
+	_ = os.Remove(temp) // gone already where there are no hard links
+	syncFolder(filepath.Dir(path))
+	return nil
+}
+
 func write(path string, data []byte, place func(temp, path string) error) error {
 	dir := filepath.Dir(path)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
