@@ -82,7 +82,7 @@ type member struct {
 	present bool // ringing or joined
 	byHand  bool // the criteria do not remove them
 	barred  bool // left, declined or removed by hand: the criteria do not invite them
-	banned  bool // removed: they may not rejoin
+	banned  bool // removed, or outside the criteria: they may not rejoin
 }
 
 type ring struct {

@@ -88,13 +88,8 @@ func (g *Group) Track(now time.Time, matches []Match) {
 	}
 	g.fillSeats(now)
 	for _, match := range matches {
-		if match.Verdict != In {
-			continue
-		}
-		// One who let an invitation ring out is not rung again by each position report.
-		if m := g.member(match.User); !m.barred && m.State != mcdata.Unacknowledged {
-			m.banned = false
-			g.invite(now, m, "matches the criteria")
+		if match.Verdict == In {
+			g.gain(now, g.member(match.User))
 		}
 	}
 	g.settle(now)
@@ -111,7 +106,19 @@ func (g *Group) lose(now time.Time, m *member, verdict Verdict) bool {
 		g.dismiss(now, m, "no longer matches the criteria")
 		return present
 	}
+	m.banned = verdict == Out // one who left has nothing to be removed from, but may not rejoin
 	return false
+}
+
+func (g *Group) gain(now time.Time, m *member) {
+	if removedByHand := m.barred && m.State == mcdata.Removed; removedByHand {
+		return
+	}
+	m.banned = false
+	// One who let an invitation ring out is not rung again by each position report.
+	if !m.barred && m.State != mcdata.Unacknowledged {
+		g.invite(now, m, "matches the criteria")
+	}
 }
 
 // Retarget replaces the criteria, given the new ones' verdict on every user.

@@ -13,6 +13,7 @@ func (g *Group) settle(now time.Time) {
 	if g.phase != settingUp {
 		return
 	}
+	g.markUnacknowledged(now) // an event may come ahead of a tick that is due
 	var missing []string
 	awaited := false
 	for _, user := range g.request.Required {
