@@ -5,6 +5,7 @@
 package ledger
 
 import (
+	"cmp"
 	"errors"
 	"log/slog"
 	"slices"
@@ -52,6 +53,7 @@ type Ledger struct {
 	store *store
 	log   *slog.Logger
 
+	noting  sync.Mutex // makes the look-up and the update in Note one step
 	writing sync.Mutex // held for each batch, which keeps them in order
 
 	mu       sync.Mutex
@@ -65,7 +67,7 @@ type Ledger struct {
 }
 
 // Open opens the file, or with an empty path a ledger in memory. It forgets what
-// is older than retention.
+// is older than retention, unless that is zero.
 func Open(path string, retention time.Duration, log *slog.Logger) (*Ledger, error) {
 	s, err := openStore(path, retention)
 	if err != nil {
@@ -82,10 +84,13 @@ func (l *Ledger) Close() error {
 
 // Note records a message. Sent again under its ID, it adds to the recipients.
 func (l *Ledger) Note(record Record) error {
+	l.noting.Lock()
+	defer l.noting.Unlock()
 	earlier, err := l.Find(record.Message)
 	if err == nil && earlier.Sender != record.Sender {
 		return ErrConflict
 	}
+	record.Only = cmp.Or(earlier.Only, record.Only) // sending again uncovers nobody
 	record.Recipients = slices.Concat(record.Recipients, earlier.Recipients)
 	slices.Sort(record.Recipients)
 	record.Recipients = slices.Compact(record.Recipients)
@@ -120,10 +125,17 @@ func (l *Ledger) Find(id mcdata.MessageID) (Record, error) {
 	l.mu.Lock()
 	record, ok := l.cache[id]
 	l.mu.Unlock()
-	if ok {
-		return record, nil
+	if !ok {
+		var err error
+		if record, err = l.store.find(id); err != nil {
+			return Record{}, err
+		}
 	}
-	return l.store.find(id)
+	// The store prunes only as it writes, and the cache only as it fills.
+	if retention := l.store.retention; retention > 0 && time.Since(record.Time) > retention {
+		return Record{}, ErrUnknown
+	}
+	return record, nil
 }
 
 // AddReceipts stores receipts for messages that were noted.

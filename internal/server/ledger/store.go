@@ -72,21 +72,22 @@ func (s *store) write(records []Record, receipts []mcdata.Receipt) error {
 		_, err := tx.Exec(query, args...)
 		faults = append(faults, err)
 	}
+	if s.retention > 0 && time.Since(s.pruned) > time.Minute {
+		s.pruned = time.Now()
+		exec(`DELETE FROM messages WHERE time < ?`, s.pruned.Add(-s.retention).UnixMilli())
+	}
 	for _, r := range records {
 		var recipients strings.Builder
 		for _, user := range r.Recipients {
 			recipients.WriteString(string(user) + " ")
 		}
-		exec(`INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET recipients = excluded.recipients`,
+		exec(`INSERT INTO messages VALUES (?1, ?2, ?3, ?4, ?5, ?6)
+			ON CONFLICT DO UPDATE SET grp = ?2, sender = ?3, recipients = ?4, only = ?5, time = ?6`,
 			r.Message[:], r.Group, r.Sender, recipients.String(), r.Only, r.Time.UnixMilli())
 	}
 	for _, r := range receipts {
 		exec(`INSERT OR IGNORE INTO receipts SELECT id, ?, ?, ?, ? FROM messages WHERE id = ?`,
 			r.From, r.Status, r.Reason, r.Time.UnixMilli(), r.Message[:])
-	}
-	if s.retention > 0 && time.Since(s.pruned) > time.Minute {
-		s.pruned = time.Now()
-		exec(`DELETE FROM messages WHERE time < ?`, s.pruned.Add(-s.retention).UnixMilli())
 	}
 	return errors.Join(append(faults, tx.Commit())...)
 }
