@@ -1,10 +1,9 @@
 package sipua
 
 import (
-	"context"
+	"errors"
 	"time"
 
-	"github.com/emiago/sipgo"
 	"github.com/emiago/sipgo/sip"
 )
 
@@ -15,22 +14,18 @@ func (r *Request) Dialog(contact string, handler Handler) *Dialog {
 	if r.refuseShortInterval() {
 		return nil
 	}
-	ua, err := dialogUA(requester{flow: r.Flow}, contact)
-	var session *sipgo.DialogServerSession
-	if err == nil {
-		session, err = ua.ReadInvite(r.msg, r.tx)
-	}
-	if err != nil {
-		r.Refuse(sip.StatusBadRequest, Explain(err.Error()))
+	if r.msg.Contact() == nil {
+		r.Refuse(sip.StatusBadRequest, Explain("the request has no Contact"))
 		return nil
 	}
-	tagged := session.InviteRequest
-	session.InviteResponse = newResponse(tagged, sip.StatusOK, Reply{}) // sipgo takes our From out of it
-
-	d := r.Flow.newDialog(dialogKey{tagged.CallID().Value(), tagged.To().Params.GetOr("tag", "")}, contact, handler)
-	d.session, d.target = session, tagged.Contact().Address
-	d.opening = &Request{received: r.received, Flow: r.Flow, msg: tagged, link: r.link, tx: r.tx}
-	r.tx.OnCancel(func(*sip.Request) { d.cancel(ErrCanceled) })
+	d := r.Flow.newDialog(dialogKey{r.msg.CallID().Value(), localTag(r.msg)}, contact, handler)
+	d.mu.Lock()
+	d.path, d.opening = calleePath(r.msg), r
+	d.mu.Unlock()
+	if !r.tx.onCancel(func() { d.cancel(ErrCanceled) }) {
+		d.Close()
+		return nil
+	}
 	return d
 }
 
@@ -51,33 +46,51 @@ func (d *Dialog) Accept(reply Reply) error {
 	d.mu.Lock()
 	d.localSDP = reply.Body.SDP
 	d.mu.Unlock()
-	return d.Confirm(d.opening, reply)
+	err := d.Confirm(d.opening, reply)
+	if err != nil && !errors.Is(err, errAnswered) {
+		d.cancel(err)
+	}
+	return err
 }
 
 // Confirm answers a request in the dialog with 200. To a re-INVITE it adds our
-// SDP, and either that or an UPDATE refreshes the session.
+// SDP, and either that or an UPDATE refreshes the session. If the request was
+// withdrawn it fails, and the dialog goes on.
 func (d *Dialog) Confirm(req *Request, reply Reply) error {
 	reply.Headers = append(reply.Headers, sip.NewHeader("Contact", d.contact))
-	if req.Method() == sip.INVITE || req.Method() == sip.UPDATE {
-		if agreed := timerAnswer(req); agreed != "" {
-			reply.Headers = append(reply.Headers, sip.NewHeader("Require", "timer"), sip.NewHeader("Session-Expires", agreed))
-			d.startTimer(agreed, "uas")
-		}
+	if req.Method() != sip.INVITE && req.Method() != sip.UPDATE {
+		return req.tx.respond(newResponse(req.msg, sip.StatusOK, reply))
 	}
-	if req.Method() != sip.INVITE {
-		return req.tx.Respond(newResponse(req.msg, sip.StatusOK, reply))
+	agreed := timerAnswer(req)
+	if agreed != "" {
+		reply.Headers = append(reply.Headers, sip.NewHeader("Require", "timer"), sip.NewHeader("Session-Expires", agreed))
 	}
-	ack := make(chan struct{})
-	d.acknowledged() // a new INVITE shows that the last answer came
-	d.mu.Lock()
-	d.ack, reply.Body.SDP = ack, d.localSDP
-	d.mu.Unlock()
+	var err error
+	if req.Method() == sip.INVITE {
+		err = d.answerInvite(req, reply)
+	} else {
+		err = req.tx.respond(newResponse(req.msg, sip.StatusOK, reply))
+	}
+	if err != nil {
+		return err
+	}
+	d.startTimer(agreed, "uas")
+	return nil
+}
+
+func (d *Dialog) answerInvite(req *Request, reply Reply) error {
+	d.mu.Lock() // throughout, as the ACK may come at once
+	defer d.mu.Unlock()
+	reply.Body.SDP = d.localSDP
 	res := newResponse(req.msg, sip.StatusOK, reply)
-	if err := req.tx.Respond(res); err != nil {
-		d.cancel(err)
-		return context.Cause(d.ctx)
+	if err := req.tx.respond(res); err != nil {
+		return err
 	}
-	go d.repeat(req, res, ack)
+	if d.ack != nil {
+		close(d.ack) // a new INVITE shows that the last answer came
+	}
+	d.ack, d.ackCSeq = make(chan struct{}), req.msg.CSeq().SeqNo
+	go d.repeat(req, res, d.ack)
 	return nil
 }
 
@@ -88,9 +101,9 @@ func (d *Dialog) repeat(req *Request, res *sip.Response, ack <-chan struct{}) {
 	for wait := sip.T1; ; wait = min(2*wait, sip.T2) {
 		select {
 		case <-time.After(wait):
-			_ = req.tx.Respond(res)
+			_ = req.link.WriteMsg(res)
 		case <-giveUp:
-			d.cancel(errNoAck)
+			d.abort(errNoAck)
 			return
 		case <-ack:
 			return
@@ -100,10 +113,10 @@ func (d *Dialog) repeat(req *Request, res *sip.Response, ack <-chan struct{}) {
 	}
 }
 
-func (d *Dialog) acknowledged() {
+func (d *Dialog) acknowledged(cseq uint32) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.ack != nil {
+	if d.ack != nil && cseq == d.ackCSeq {
 		close(d.ack)
 		d.ack = nil
 	}

@@ -21,7 +21,7 @@ type credentials struct {
 }
 
 func (c *credentials) authorize(req *sip.Request) {
-	if c == nil || req.IsAck() || req.IsCancel() {
+	if c == nil {
 		return
 	}
 	c.mu.Lock()

@@ -1,16 +1,15 @@
 package sipua
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"sync"
 	"time"
 
-	"github.com/emiago/sipgo"
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 // Why a dialog ends, beside the end of its flow.
@@ -30,18 +29,14 @@ type Dialog struct {
 	turn    chan struct{} // held for each request of ours, which keeps them in order
 
 	mu       sync.Mutex
-	session  session
-	target   sip.Uri       // the peer's Contact
-	opening  *Request      // the request that we have yet to answer
+	path     *path         // nil until our INVITE is accepted
+	cseq     uint32        // of our last request
+	opening  *Request      // the peer's request that started it
 	localSDP []byte        // repeated in each refresh
 	ack      chan struct{} // closed, and then nil, once our last 2xx is acknowledged
+	ackCSeq  uint32
+	interval time.Duration // the agreed session interval, if any
 	timer    *time.Timer   // the session timer
-}
-
-// session is what sipgo's client and server dialogs have in common.
-type session interface {
-	Do(context.Context, *sip.Request) (*sip.Response, error)
-	WriteRequest(*sip.Request) error
 }
 
 // dialogKey leaves out the peer's tag, so a dialog can be found from the moment
@@ -51,23 +46,32 @@ type dialogKey struct{ callID, localTag string }
 func (f *Flow) newDialog(key dialogKey, contact string, handler Handler) *Dialog {
 	d := &Dialog{flow: f, handler: handler, contact: contact, turn: make(chan struct{}, 1)}
 	d.ctx, d.cancel = context.WithCancelCause(f.Context())
-	f.mu.Lock()
-	f.dialogs[key] = d
-	f.mu.Unlock()
+	a := f.agent
+	a.mu.Lock()
+	a.dialogs[key] = d
+	a.mu.Unlock()
 	context.AfterFunc(d.ctx, func() {
 		d.setTimer(nil)
-		f.mu.Lock()
-		defer f.mu.Unlock()
-		delete(f.dialogs, key)
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		delete(a.dialogs, key)
 	})
 	return d
 }
 
+func localTag(req *sip.Request) string { return req.To().Params.GetOr("tag", "") }
+
+// dialogOf finds only this flow's dialogs, with one exception: a UDP client's large
+// request may be the first on its TCP connection, which is then yet to be adopted.
 func (f *Flow) dialogOf(req *sip.Request) *Dialog {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	d := f.dialogs[dialogKey{req.CallID().Value(), req.To().Params.GetOr("tag", "")}]
+	f.agent.mu.Lock()
+	d := f.agent.dialogs[dialogKey{req.CallID().Value(), localTag(req)}]
+	f.agent.mu.Unlock()
 	if d == nil || d.ctx.Err() != nil {
+		return nil
+	}
+	beside := d.flow.Transport() == mcdata.UDP && f.Transport() == mcdata.TCP && d.flow.Remote().Addr() == f.Remote().Addr()
+	if d.flow != f && !beside {
 		return nil
 	}
 	return d
@@ -79,34 +83,6 @@ func (d *Dialog) Context() context.Context { return d.ctx }
 // Close forgets the dialog. It sends nothing.
 func (d *Dialog) Close() { d.cancel(ErrEnded) }
 
-// requester puts the requests that sipgo's dialogs build onto a flow.
-type requester struct {
-	flow    *Flow
-	started func(sip.ClientTransaction)
-}
-
-func (r requester) Request(_ context.Context, req *sip.Request) (sip.ClientTransaction, error) {
-	if req.IsAck() {
-		return nil, r.flow.route(req).WriteMsg(req)
-	}
-	call := r.flow.start(req)
-	if call.err != nil {
-		return nil, call.err
-	}
-	if r.started != nil {
-		r.started(call.tx)
-	}
-	return call.tx, nil
-}
-
-func dialogUA(r requester, contact string) (*sipgo.DialogUA, error) {
-	header, err := parseContact(contact)
-	if err != nil {
-		return nil, err
-	}
-	return &sipgo.DialogUA{Client: &sipgo.Client{TxRequester: r}, ContactHDR: *header}, nil
-}
-
 // Do sends a request in the dialog, after those before it, and returns the final
 // response. A re-INVITE repeats our SDP and refreshes the session.
 func (d *Dialog) Do(ctx context.Context, method sip.RequestMethod, body wire.Body, headers ...sip.Header) (*Response, error) {
@@ -117,12 +93,13 @@ func (d *Dialog) Do(ctx context.Context, method sip.RequestMethod, body wire.Bod
 		return nil, context.Cause(ctx)
 	}
 	d.mu.Lock()
-	session, target, ack := d.session, d.target, d.ack
+	path, ack := d.path, d.ack
 	if method == sip.INVITE {
 		body.SDP = d.localSDP
+		headers = append(timerOffer(d.interval), headers...)
 	}
 	d.mu.Unlock()
-	if session == nil {
+	if path == nil {
 		return nil, ErrEnded
 	}
 	if ack != nil { // RFC 3261 §15: nothing may overtake the ACK
@@ -134,17 +111,35 @@ func (d *Dialog) Do(ctx context.Context, method sip.RequestMethod, body wire.Bod
 		}
 	}
 	encoded := body.Encode()
-	res, err := d.flow.credentials.retry(func() (*Response, error) {
-		req := sip.NewRequest(method, target)
+	headers = append([]sip.Header{sip.NewHeader("Contact", d.contact)}, headers...)
+	return d.flow.credentials.retry(func() (*Response, error) {
+		req := path.request(method, d.nextCSeq())
 		fill(req, headers, encoded)
-		res, err := session.Do(ctx, req)
-		if res == nil {
-			return nil, cmp.Or(context.Cause(ctx), d.flow.main.failure(err))
+		if method == sip.INVITE {
+			return d.reinvite(ctx, path, req)
 		}
-		return responseOf(res), nil
+		return d.flow.start(req, nil).Wait(ctx)
 	})
-	if err == nil && method == sip.INVITE && res.OK() {
-		err = session.WriteRequest(sip.NewRequest(sip.ACK, target))
+}
+
+func (d *Dialog) nextCSeq() uint32 {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.cseq++
+	return d.cseq
+}
+
+// reinvite goes on acknowledging after ctx has ended, as the peer hangs up on a
+// session whose 2xx gets no ACK.
+func (d *Dialog) reinvite(ctx context.Context, path *path, req *sip.Request) (*Response, error) {
+	var first sync.Once
+	call := d.flow.start(req, func(res *sip.Response) *sip.Request {
+		first.Do(func() { d.startTimer(received{res}.Header("Session-Expires"), "uac") })
+		return path.request(sip.ACK, req.CSeq().SeqNo)
+	})
+	res, err := call.final(ctx, func(*Response) {})
+	if err != nil && call.err == nil {
+		time.AfterFunc(sip.Timer_B, call.tx.Terminate) // after a provisional response it has no timer of its own
 	}
 	return res, err
 }
@@ -161,4 +156,19 @@ func (d *Dialog) Bye(ctx context.Context, bye wire.Bye) (*Response, error) {
 		d.Close()
 	}
 	return res, err
+}
+
+// abort ends a dialog whose peer has gone quiet, and tells the peer in case it still listens.
+func (d *Dialog) abort(cause error) {
+	if d.ctx.Err() != nil {
+		return
+	}
+	d.cancel(cause)
+	d.hangUp(wire.Bye{Text: cause.Error()})
+}
+
+func (d *Dialog) hangUp(bye wire.Bye) {
+	ctx, cancel := context.WithTimeout(d.flow.Context(), cancelTimeout)
+	defer cancel()
+	_, _ = d.Bye(ctx, bye)
 }

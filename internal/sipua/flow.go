@@ -33,14 +33,20 @@ type agent struct {
 	handler Handler
 	log     *slog.Logger
 	workers sync.WaitGroup
+
+	mu      sync.Mutex
+	dialogs map[dialogKey]*Dialog
 }
 
 func newAgent(handler Handler, log *slog.Logger) *agent {
-	return &agent{handler: handler, log: cmp.Or(log, quiet)}
+	return &agent{handler: handler, log: cmp.Or(log, quiet), dialogs: map[dialogKey]*Dialog{}}
 }
 
 func (a *agent) streamLink(conn, raw net.Conn, transport mcdata.Transport) *link {
-	return newLink(&streamSocket{conn: conn, raw: raw, workers: &a.workers}, transport, raw.LocalAddr(), raw.RemoteAddr())
+	socket := &streamSocket{conn: conn, raw: raw, workers: &a.workers}
+	l := newLink(socket, transport, raw.LocalAddr(), raw.RemoteAddr())
+	socket.failed = l.fail
+	return l
 }
 
 // Flow is the path to one peer. It is safe for concurrent use.
@@ -55,13 +61,12 @@ type Flow struct {
 
 	mu       sync.Mutex
 	side     *link
-	dialogs  map[dialogKey]*Dialog
 	expiry   *time.Timer // nil on a client
 	deadline time.Time
 }
 
 func (a *agent) newFlow(main *link) *Flow {
-	f := &Flow{agent: a, main: main, dialogs: map[dialogKey]*Dialog{}}
+	f := &Flow{agent: a, main: main}
 	main.flow.Store(f)
 	return f
 }
@@ -129,33 +134,18 @@ func (f *Flow) openSide() *link {
 // route picks the link for a request and writes it into the Via. Without TCP a
 // large request goes as one fragmented datagram, as RFC 3261 §18.1.1 allows.
 func (f *Flow) route(req *sip.Request) *link {
-	if req.Via() == nil {
-		req.PrependHeader(&sip.ViaHeader{
-			ProtocolName: "SIP", ProtocolVersion: "2.0",
-			Params: sip.HeaderParams{{K: "branch", V: sip.RFC3261BranchMagicCookie + token()}},
-		})
-	}
-	via, l := req.Via(), f.main
-	followsInvite := req.IsCancel() && via.Transport == "TCP"
-	via.Transport, via.Host, via.Port = l.protocol(), l.local.Addr().String(), int(l.local.Port())
-	via.Params.Add("rport", "")
-	if l.transport == mcdata.UDP && (followsInvite || len(req.String()) > maxUnfragmented) {
+	l := f.main
+	l.stamp(req)
+	if l.transport == mcdata.UDP && len(req.String()) > maxUnfragmented {
 		side := f.openSide()
 		if side == nil && f.dialSide != nil {
 			side = f.dialSide()
 		}
 		l = cmp.Or(side, l)
+		req.Via().Transport = l.protocol()
+		req.SetTransport(l.protocol())
 	}
-	via.Transport = l.protocol()
-	req.SetTransport(l.protocol())
 	return l
-}
-
-// Call is a request under way.
-type Call struct {
-	link *link
-	tx   sip.ClientTransaction
-	err  error
 }
 
 // Start queues a request behind those started before it. The caller must go on
@@ -166,56 +156,19 @@ func (f *Flow) Start(out Outgoing) Call {
 	if err != nil {
 		return Call{err: err}
 	}
-	return f.start(req)
+	return f.start(req, nil)
 }
 
-func (f *Flow) start(req *sip.Request) Call {
+// start is [link.start], with credentials and on the link that suits the request.
+func (f *Flow) start(req *sip.Request, accepted func(*sip.Response) *sip.Request) Call {
 	f.credentials.authorize(req)
-	l := f.route(req)
-	tx, err := l.start(req)
-	return Call{link: l, tx: tx, err: err}
-}
-
-// Wait returns the final response, whatever its status.
-func (c Call) Wait(ctx context.Context) (*Response, error) {
-	if c.err != nil {
-		return nil, c.err
-	}
-	defer c.tx.Terminate()
-	for {
-		select {
-		case res := <-c.tx.Responses():
-			if !res.IsProvisional() {
-				return responseOf(res), nil
-			}
-		case <-c.tx.Done():
-			return nil, c.link.failure(c.tx.Err())
-		case <-ctx.Done():
-			return nil, context.Cause(ctx)
-		}
-	}
+	return f.route(req).start(req, accepted)
 }
 
 // Do sends a request, answers any challenge, and returns the final response.
 func (f *Flow) Do(ctx context.Context, out Outgoing) (*Response, error) {
 	out.Series = cmp.Or(out.Series, &Series{})
 	return f.credentials.retry(func() (*Response, error) { return f.Start(out).Wait(ctx) })
-}
-
-func (f *Flow) receive(req *Request) {
-	if !req.msg.To().Params.Has("tag") {
-		f.agent.handler(req)
-	} else if req.Within = f.dialogOf(req.msg); req.Within != nil {
-		req.Within.handler(req)
-	} else {
-		req.Refuse(sip.StatusCallTransactionDoesNotExists)
-	}
-}
-
-func (f *Flow) receiveAck(ack *sip.Request) {
-	if d := f.dialogOf(ack); d != nil {
-		d.acknowledged()
-	}
 }
 
 func token() string { return strings.ToLower(rand.Text()) }

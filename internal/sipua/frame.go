@@ -20,31 +20,38 @@ const (
 )
 
 var (
-	errTooLarge = fmt.Errorf("the body is longer than %d bytes", maxBody)
-	parser      = sip.NewParser()
-	crlf        = []byte("\r\n")
+	errTooLarge     = fmt.Errorf("the body is longer than %d bytes", maxBody)
+	errHeadTooLarge = fmt.Errorf("the headers are longer than %d bytes", maxHead)
+	parser          = sip.NewParser()
+	crlf            = []byte("\r\n")
 )
 
 // frame is one message, cut from the stream but not yet parsed.
 type frame struct {
 	head, body []byte
-	fault      error // why it cannot be used, although the next one can
+	fault      error // why it cannot be used
 }
 
 // readFrame cuts the next message from a stream. It calls ping for each
-// keep-alive (RFC 5626 §3.5.1) on the way.
+// keep-alive (RFC 5626 §3.5.1) on the way. After an error the stream is lost,
+// but a frame with a fault can still be refused.
 func readFrame(r *bufio.Reader, ping func()) (frame, error) {
 	head, err := readHead(r, ping)
+	if errors.Is(err, errHeadTooLarge) {
+		return frame{head: head, fault: err}, err
+	}
 	if err != nil {
 		return frame{}, err
 	}
 	length, _, err := contentLength(head)
 	if err != nil {
-		return frame{}, err
+		return frame{head: head, fault: err}, err
 	}
 	if length > maxBody {
-		_, err = r.Discard(length)
-		return frame{head: head, fault: errTooLarge}, err
+		if _, err := r.Discard(length); err != nil {
+			return frame{}, err
+		}
+		return frame{head: head, fault: errTooLarge}, nil
 	}
 	body := make([]byte, length)
 	_, err = io.ReadFull(r, body)
@@ -70,7 +77,7 @@ func readHead(r *bufio.Reader, ping func()) ([]byte, error) {
 			}
 		}
 	}
-	return nil, fmt.Errorf("the headers are longer than %d bytes", maxHead)
+	return head, errHeadTooLarge
 }
 
 // cutDatagram copies what it keeps. It returns false for keep-alives and noise.
@@ -125,8 +132,13 @@ func (f frame) parse() (sip.Message, error) {
 	if msg.Via() == nil || msg.From() == nil || msg.To() == nil || msg.CallID() == nil || msg.CSeq() == nil {
 		return nil, errors.New("one of Via, From, To, Call-ID and CSeq is missing")
 	}
-	if req, ok := msg.(*sip.Request); ok && req.CSeq().MethodName != req.Method {
-		return nil, errors.New("CSeq names another method than the request line")
+	if req, ok := msg.(*sip.Request); ok {
+		if req.CSeq().MethodName != req.Method {
+			return nil, errors.New("CSeq names another method than the request line")
+		}
+		if _, err := sip.ServerTxKeyMake(req); err != nil {
+			return nil, errors.New("the request has neither a Via branch nor a From tag")
+		}
 	}
 	msg.SetBody(f.body)
 	return msg, nil

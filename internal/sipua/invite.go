@@ -1,12 +1,11 @@
 package sipua
 
 import (
-	"cmp"
 	"context"
-	"errors"
+	"slices"
+	"sync"
 	"time"
 
-	"github.com/emiago/sipgo"
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/adhoc-mcx/muster/internal/wire"
@@ -35,13 +34,13 @@ func (f *Flow) Invite(ctx context.Context, inv Invitation) (*Dialog, *Response, 
 	res, err := f.credentials.retry(attempt)
 	if err == nil && res.Status == statusIntervalTooSmall && seconds(res.Token("Min-SE")) != nil {
 		inv.Interval = *seconds(res.Token("Min-SE"))
+		inv.Headers = append(slices.Clip(inv.Headers), sip.NewHeader("Min-SE", res.Token("Min-SE")))
 		res, err = f.credentials.retry(attempt)
 	}
 	if err != nil || !res.OK() {
 		d.Close()
 		return nil, res, err
 	}
-	d.startTimer(res.Header("Session-Expires"), "uac")
 	return d, res, nil
 }
 
@@ -51,57 +50,54 @@ func (d *Dialog) invite(ctx context.Context, inv Invitation, series *Series) (*R
 	if err != nil {
 		return nil, err
 	}
-	// abandon ends the transactions of the INVITE and its CANCEL, for which
-	// sipgo would wait whatever its context says.
-	abandoned, abandon := context.WithCancel(d.ctx)
-	stop := context.AfterFunc(ctx, func() { time.AfterFunc(cancelTimeout, abandon) })
-	defer stop()
-	ua, err := dialogUA(requester{flow: d.flow, started: func(tx sip.ClientTransaction) {
-		if sent, ok := tx.(*sip.ClientTx); ok && (sent.Origin() == req || sent.Origin().IsCancel()) {
-			context.AfterFunc(abandoned, tx.Terminate)
+	var first sync.Once
+	call := d.flow.start(req, func(res *sip.Response) *sip.Request {
+		path := callerPath(req, res)
+		first.Do(func() { d.establish(path, req.CSeq().SeqNo, received{res}) })
+		return path.request(sip.ACK, req.CSeq().SeqNo)
+	})
+	proceeding := false
+	res, err := call.final(ctx, func(res *Response) {
+		proceeding = true
+		if inv.Progress != nil {
+			inv.Progress(res)
 		}
-	}}, inv.Contact)
-	if err != nil {
-		abandon()
-		return nil, err
+	})
+	if err != nil && call.err == nil && ctx.Err() != nil {
+		d.withdraw(call, proceeding)
 	}
-	session, err := ua.WriteInvite(ctx, req)
-	if err == nil {
-		err = session.WaitAnswer(ctx, sipgo.AnswerOptions{OnResponse: func(res *sip.Response) error {
-			if res.IsProvisional() && inv.Progress != nil {
-				inv.Progress(responseOf(res))
-			}
-			return nil
-		}})
-	}
-	if res := session.InviteResponse; res != nil && res.IsSuccess() {
-		return d.established(ctx, session, stop())
-	}
-	abandon()
-	if refusal, ok := errors.AsType[*sipgo.ErrDialogResponse](err); ok {
-		return responseOf(refusal.Res), nil
-	}
-	return nil, cmp.Or(context.Cause(ctx), d.flow.main.failure(err))
+	return res, err
 }
 
-// established acknowledges a 2xx, and hangs up if it crossed with our CANCEL.
-func (d *Dialog) established(ctx context.Context, session *sipgo.DialogClientSession, wanted bool) (*Response, error) {
-	if err := session.Ack(ctx); err != nil {
-		return nil, err
-	}
+// establish runs on the reader, so the dialog is whole before the peer's next request.
+func (d *Dialog) establish(path *path, cseq uint32, res received) {
 	d.mu.Lock()
-	d.session, d.target = session, session.InviteRequest.Recipient
-	if contact := session.InviteResponse.Contact(); contact != nil {
-		d.target = contact.Address
-	}
+	d.path, d.cseq = path, cseq
 	d.mu.Unlock()
-	if wanted {
-		return responseOf(session.InviteResponse), nil
-	}
-	byeCtx, cancel := context.WithTimeout(d.ctx, cancelTimeout)
+	d.startTimer(res.Header("Session-Expires"), "uac")
+}
+
+// withdraw cancels an INVITE, and hangs up if a 2xx crosses with that.
+func (d *Dialog) withdraw(call Call, proceeding bool) {
+	ctx, cancel := context.WithTimeout(d.flow.Context(), cancelTimeout)
 	defer cancel()
-	_, _ = d.Bye(byeCtx, wire.Bye{})
-	return nil, context.Cause(ctx)
+	var res *Response
+	var err error
+	if !proceeding { // RFC 3261 §9.1: a CANCEL could overtake the INVITE
+		res, err = call.next(ctx)
+		proceeding = err == nil && res.Status < sip.StatusOK
+	}
+	if proceeding {
+		invite := call.tx.Origin()
+		_, _ = call.tx.link.start(companion(invite, sip.CANCEL, invite.To()), nil).Wait(ctx)
+		res, err = call.final(ctx, func(*Response) {})
+	}
+	if err != nil {
+		call.tx.Terminate()
+	}
+	if err != nil || res.OK() {
+		d.hangUp(wire.Bye{}) // which sends nothing unless a 2xx came
+	}
 }
 
 // Subscribe sends a SUBSCRIBE. The handler takes each NOTIFY, the first perhaps

@@ -17,6 +17,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -38,19 +39,13 @@ type link struct {
 
 	mu      sync.Mutex
 	clients map[string]*clientTx
-	servers map[string]*sip.ServerTx
-}
-
-// clientTx takes responses in order without holding up the link's reader.
-type clientTx struct {
-	*sip.ClientTx
-	inbox chan *sip.Response // INVITE only; others' callers are always waiting
+	servers map[string]*serverTx
 }
 
 func newLink(s socket, transport mcdata.Transport, local, remote net.Addr) *link {
 	l := &link{
 		socket: s, transport: transport, local: addrPort(local), remote: addrPort(remote),
-		clients: map[string]*clientTx{}, servers: map[string]*sip.ServerTx{},
+		clients: map[string]*clientTx{}, servers: map[string]*serverTx{},
 	}
 	l.ctx, l.cancel = context.WithCancelCause(context.Background())
 	return l
@@ -63,11 +58,17 @@ func addrPort(addr net.Addr) netip.AddrPort {
 
 func (l *link) protocol() string { return strings.ToUpper(string(l.transport)) }
 
-func (l *link) close(cause error) {
+// fail gives the cause of the link's end. Unlike close, it may be called from
+// inside a transaction; the reader does the rest.
+func (l *link) fail(cause error) {
 	if errors.Is(cause, io.EOF) || errors.Is(cause, net.ErrClosed) {
 		cause = ErrClosed
 	}
 	l.cancel(cause)
+}
+
+func (l *link) close(cause error) {
+	l.fail(cause)
 	l.socket.close()
 	l.mu.Lock()
 	clients, servers := slices.Collect(maps.Values(l.clients)), slices.Collect(maps.Values(l.servers))
@@ -84,24 +85,26 @@ func (l *link) readStream(conn net.Conn, ping func()) {
 	reader := bufio.NewReader(conn)
 	for l.ctx.Err() == nil {
 		f, err := readFrame(reader, ping)
-		if err != nil {
-			l.close(err)
-			return
+		if err == nil {
+			l.receive(f)
+			continue
 		}
-		l.receive(f)
+		if f.fault != nil {
+			// Closing on unread data resets the connection, which can take the refusal with it.
+			l.receive(f)
+			_ = conn.SetReadDeadline(time.Now().Add(lingerTimeout))
+			_, _ = io.Copy(io.Discard, reader)
+		}
+		l.fail(err)
 	}
+	l.close(ErrClosed)
 }
 
 func (l *link) receive(f frame) {
-	log := l.flow.Load().agent.log
-	defer func() {
-		if cause := recover(); cause != nil {
-			log.Error("a SIP message could not be handled", "peer", l.remote, "cause", cause, "stack", string(debug.Stack()))
-		}
-	}()
+	defer l.survive(func() {})
 	msg, err := f.parse()
 	if err != nil {
-		log.Warn("unreadable SIP message", "peer", l.remote, "cause", err)
+		l.flow.Load().agent.log.Warn("unreadable SIP message", "peer", l.remote, "cause", err)
 		l.refuse(f, err)
 		return
 	}
@@ -115,13 +118,21 @@ func (l *link) receive(f frame) {
 	}
 }
 
+// survive, when deferred, keeps a panic from ending more than one message.
+func (l *link) survive(answer func()) {
+	if cause := recover(); cause != nil {
+		l.flow.Load().agent.log.Error("a SIP message could not be handled", "peer", l.remote, "cause", cause, "stack", string(debug.Stack()))
+		answer()
+	}
+}
+
 func (l *link) refuse(f frame, cause error) {
 	req := f.salvage()
 	if req == nil {
 		return
 	}
 	status := sip.StatusBadRequest
-	if errors.Is(cause, errTooLarge) {
+	if errors.Is(cause, errTooLarge) || errors.Is(cause, errHeadTooLarge) {
 		status = sip.StatusMessageTooLarge
 	}
 	req.SetSource(l.remote.String())
@@ -133,23 +144,13 @@ func (l *link) receiveResponse(res *sip.Response) {
 	l.mu.Lock()
 	tx := l.clients[key]
 	l.mu.Unlock()
-	switch {
-	case tx == nil:
-	case tx.inbox == nil:
-		tx.Receive(res)
-	default:
-		select {
-		case tx.inbox <- res:
-		default: // only a flood of repeats fills it
-		}
+	if tx != nil {
+		tx.receive(res)
 	}
 }
 
 func (l *link) receiveRequest(req *sip.Request) {
-	key, err := sip.ServerTxKeyMake(req)
-	if err != nil {
-		return
-	}
+	key, _ := sip.ServerTxKeyMake(req) // parse has seen that there is one
 	if req.IsCancel() {
 		key = strings.Replace(key, sip.TxSeperator+string(sip.CANCEL), sip.TxSeperator+string(sip.INVITE), 1)
 	}
@@ -157,76 +158,64 @@ func (l *link) receiveRequest(req *sip.Request) {
 	tx := l.servers[key]
 	l.mu.Unlock()
 
-	flow := l.flow.Load()
 	switch {
 	case req.IsCancel() && tx == nil:
 		_ = l.WriteMsg(newResponse(req, sip.StatusCallTransactionDoesNotExists, Reply{}))
 	case req.IsCancel():
+		req.To().Params.Add("tag", localTag(tx.Origin()))
 		_ = l.WriteMsg(newResponse(req, sip.StatusOK, Reply{}))
-		_ = tx.Receive(req)
+		tx.cancel()
 	case req.IsAck():
-		flow.receiveAck(req)
+		if d := l.flow.Load().dialogOf(req); d != nil {
+			d.acknowledged(req.CSeq().SeqNo)
+		}
 		if tx != nil {
 			_ = tx.Receive(req)
 		}
 	case tx != nil:
 		_ = tx.Receive(req) // a retransmission
 	default:
-		flow.receive(&Request{received: received{req}, Flow: flow, msg: req, link: l, tx: l.newServerTx(key, req)})
+		l.handle(key, req)
 	}
 }
 
-func (l *link) newServerTx(key string, req *sip.Request) *sip.ServerTx {
-	tx := sip.NewServerTx(key, req, l, quiet)
-	_ = tx.Init() // it cannot fail
-	tx.OnTerminate(func(string, error) {
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		delete(l.servers, key)
+func (l *link) handle(key string, msg *sip.Request) {
+	inDialog := msg.To().Params.Has("tag")
+	if !inDialog {
+		msg.To().Params.Add("tag", token()) // one for all its responses (RFC 3261 §8.2.6.2)
+	}
+	req := &Request{received: received{msg}, Flow: l.flow.Load(), msg: msg, link: l, tx: l.newServerTx(key, msg)}
+	defer l.survive(func() { req.Refuse(sip.StatusInternalServerError) })
+	if !inDialog {
+		req.Flow.agent.handler(req)
+		return
+	}
+	if req.Within = req.Flow.dialogOf(msg); req.Within == nil {
+		req.Refuse(sip.StatusCallTransactionDoesNotExists)
+		return
+	}
+	req.Flow = req.Within.flow
+	req.Within.handler(req)
+}
+
+// stamp gives a new request its Via.
+func (l *link) stamp(req *sip.Request) {
+	req.PrependHeader(&sip.ViaHeader{
+		ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: l.protocol(), Host: l.local.Addr().String(), Port: int(l.local.Port()),
+		Params: sip.HeaderParams{{K: "branch", V: sip.RFC3261BranchMagicCookie + token()}, {K: "rport"}},
 	})
-	l.mu.Lock()
-	l.servers[key] = tx
-	l.mu.Unlock()
-	if l.ctx.Err() != nil {
-		tx.Terminate()
-	}
-	return tx
+	req.SetTransport(l.protocol())
 }
 
-// start queues a request for writing, and returns its transaction.
-func (l *link) start(req *sip.Request) (*sip.ClientTx, error) {
-	key, err := sip.ClientTxKeyMake(req)
-	if err != nil {
-		return nil, err
-	}
-	tx := &clientTx{ClientTx: sip.NewClientTx(key, req, l, quiet)}
-	if req.IsInvite() {
-		tx.inbox = make(chan *sip.Response, 16)
-		go tx.feed()
-	}
-	tx.OnTerminate(func(string, error) {
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		delete(l.clients, key)
-	})
-	l.mu.Lock()
-	l.clients[key] = tx
-	l.mu.Unlock()
-	if err := tx.Init(); err != nil {
-		tx.Terminate()
-		return nil, l.failure(err)
-	}
-	return tx.ClientTx, nil
-}
-
-func (tx *clientTx) feed() {
-	for {
-		select {
-		case res := <-tx.inbox:
-			tx.Receive(res)
-		case <-tx.Done():
-			return
-		}
+// checkSize returns why a response would not arrive, or nil.
+func (l *link) checkSize(res *sip.Response) error {
+	switch size := len(res.Body()); {
+	case size > maxBody:
+		return errTooLarge
+	case l.transport == mcdata.UDP && size > 0:
+		return checkDatagram(len(res.String()))
+	default:
+		return nil
 	}
 }
 

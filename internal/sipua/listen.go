@@ -52,6 +52,9 @@ type linkKey struct {
 
 // Listen starts to serve.
 func Listen(config ListenConfig) (*Listener, error) {
+	if config.Transport == mcdata.TLS && (config.TLS == nil || len(config.TLS.Certificates) == 0 && config.TLS.GetCertificate == nil) {
+		return nil, errors.New("listening for SIP: TLS needs a certificate")
+	}
 	l := &Listener{config: config, agent: newAgent(config.Handler, config.Logger), links: map[linkKey]*link{}}
 	var err error
 	// A free TCP port may be taken on UDP; a fixed one fails the same way each time.

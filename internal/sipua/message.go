@@ -19,7 +19,7 @@ type Outgoing struct {
 	Target  string // the Request-URI
 	From    string
 	To      string // Target, if empty
-	Contact string // a whole header value, from [Flow.Contact]
+	Contact string // a whole header value, around [Flow.ContactURI]
 	Headers []sip.Header
 	Body    wire.Encoded
 
@@ -34,6 +34,9 @@ type Series struct {
 }
 
 func (o Outgoing) build(series *Series) (*sip.Request, error) {
+	if addresses := o.Target + " " + o.From + " " + o.To + " " + o.Contact; strings.ContainsAny(addresses, "\r\n") {
+		return nil, fmt.Errorf("an address holds a line break: %q", addresses)
+	}
 	var target, from, to sip.Uri
 	for uri, text := range map[*sip.Uri]string{&target: o.Target, &from: o.From, &to: cmp.Or(o.To, o.Target)} {
 		if err := sip.ParseUri(text, uri); err != nil {
@@ -69,8 +72,13 @@ func parseContact(value string) (*sip.ContactHeader, error) {
 	return &contact, nil
 }
 
+var lineBreaks = strings.NewReplacer("\r", " ", "\n", " ")
+
 func fill(msg sip.Message, headers []sip.Header, body wire.Encoded) {
 	for _, header := range headers {
+		if value := header.Value(); strings.ContainsAny(value, "\r\n") {
+			header = sip.NewHeader(header.Name(), lineBreaks.Replace(value))
+		}
 		msg.AppendHeader(header)
 	}
 	if body.ContentType != "" {
@@ -231,7 +239,7 @@ type Request struct {
 
 	msg  *sip.Request
 	link *link
-	tx   *sip.ServerTx
+	tx   *serverTx
 }
 
 // Method returns the request's method.
@@ -249,9 +257,10 @@ func (r *Request) To() string { return r.msg.To().Address.Addr() }
 // SentBy returns the address at which the sender says that it listens.
 func (r *Request) SentBy() string { return r.msg.Via().SentBy() }
 
-// Respond answers the request. If the flow is gone, so is the peer's wait for it.
+// Respond answers the request; only its first final response counts. If the flow
+// is gone, so is the peer's wait for it.
 func (r *Request) Respond(status int, reply Reply) {
-	_ = r.tx.Respond(newResponse(r.msg, status, reply))
+	_ = r.tx.respond(newResponse(r.msg, status, reply))
 }
 
 // Refuse answers with a status and, as a rule, a header from [Warn] or [Explain].

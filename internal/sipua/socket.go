@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
+	"slices"
 	"sync"
 	"time"
 )
@@ -12,7 +14,8 @@ import (
 // is closed. Writers never wait for it.
 const (
 	maxUnwritten = 8 << 20
-	writeTimeout = 10 * time.Second
+	writeTimeout = 10 * time.Second // for each piece, so that a slow reader is kept
+	writePiece   = 32 << 10
 )
 
 // lingerTimeout is how long a closing stream tries to write what it holds.
@@ -31,6 +34,7 @@ type streamSocket struct {
 	conn    net.Conn
 	raw     net.Conn // under TLS, whose own Close can block
 	workers *sync.WaitGroup
+	failed  func(error) // hears why, before the connection is closed
 
 	mu      sync.Mutex
 	queue   []byte
@@ -44,9 +48,13 @@ func (s *streamSocket) write(data []byte) error {
 	if s.closed {
 		return net.ErrClosed
 	}
+	if len(data) > maxUnwritten {
+		return fmt.Errorf("a message of %d bytes is too large to send", len(data))
+	}
 	if len(s.queue)+len(data) > maxUnwritten {
 		s.closed = true
-		return errors.Join(errNotReading, s.raw.Close())
+		s.abort(errNotReading)
+		return errNotReading
 	}
 	s.queue = append(s.queue, data...)
 	if !s.writing {
@@ -58,15 +66,26 @@ func (s *streamSocket) write(data []byte) error {
 
 func (s *streamSocket) drain() {
 	for data := s.take(); data != nil; data = s.take() {
-		err := s.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
-		if err == nil {
-			_, err = s.conn.Write(data)
-		}
-		if err != nil {
-			_ = s.raw.Close() // the reader sees this and ends the link
-			return
+		for piece := range slices.Chunk(data, writePiece) {
+			err := s.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
+			if err == nil {
+				_, err = s.conn.Write(piece)
+			}
+			if err != nil {
+				s.abort(err)
+				return
+			}
 		}
 	}
+}
+
+// abort leaves it to the reader to end the link.
+func (s *streamSocket) abort(cause error) {
+	if errors.Is(cause, os.ErrDeadlineExceeded) {
+		cause = errNotReading
+	}
+	s.failed(cause)
+	_ = s.raw.Close()
 }
 
 func (s *streamSocket) take() []byte {
@@ -100,9 +119,16 @@ type datagramSocket struct {
 	release func()
 }
 
+func checkDatagram(size int) error {
+	if size > maxDatagram {
+		return fmt.Errorf("a message of %d bytes does not fit a UDP datagram; use tcp or tls", size)
+	}
+	return nil
+}
+
 func (d datagramSocket) write(data []byte) error {
-	if len(data) > maxDatagram {
-		return fmt.Errorf("a message of %d bytes does not fit a UDP datagram; use tcp or tls", len(data))
+	if err := checkDatagram(len(data)); err != nil {
+		return err
 	}
 	_, err := d.send(data)
 	return err

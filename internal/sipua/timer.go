@@ -71,11 +71,14 @@ func (d *Dialog) startTimer(sessionExpires, role string) {
 		return
 	}
 	interval := max(*agreed, MinSessionInterval)
+	d.mu.Lock()
+	d.interval = interval
+	d.mu.Unlock()
 	if refresher == role || refresher == "" && role == "uac" {
 		d.setTimer(time.AfterFunc(interval/2, func() { d.refresh(interval) }))
 		return
 	}
-	d.setTimer(time.AfterFunc(interval-min(32*time.Second, interval/3), d.expire))
+	d.setTimer(time.AfterFunc(interval-min(32*time.Second, interval/3), func() { d.abort(ErrExpired) }))
 }
 
 func (d *Dialog) setTimer(timer *time.Timer) {
@@ -90,21 +93,15 @@ func (d *Dialog) setTimer(timer *time.Timer) {
 	}
 }
 
+// refresh leaves the next timer to the re-INVITE, if that succeeds.
 func (d *Dialog) refresh(interval time.Duration) {
-	res, err := d.Do(d.ctx, sip.INVITE, wire.Body{}, timerOffer(interval)...)
+	ctx, cancel := context.WithTimeout(d.ctx, sip.Timer_B)
+	defer cancel()
+	res, err := d.Do(ctx, sip.INVITE, wire.Body{})
 	switch {
 	case err != nil || res.Status == sip.StatusRequestTimeout || res.Status == sip.StatusCallTransactionDoesNotExists:
-		d.expire()
-	case res.OK():
-		d.startTimer(res.Header("Session-Expires"), "uac")
-	default: // the peer is there, but busy
+		d.abort(ErrExpired)
+	case !res.OK(): // the peer is there, but busy
 		d.setTimer(time.AfterFunc(interval/8, func() { d.refresh(interval) }))
 	}
-}
-
-func (d *Dialog) expire() {
-	d.cancel(ErrExpired)
-	ctx, cancel := context.WithTimeout(d.flow.Context(), cancelTimeout)
-	defer cancel()
-	_, _ = d.Bye(ctx, wire.Bye{Text: "session timer expired"})
 }

@@ -1,0 +1,215 @@
+package sipua
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+// maxProgress bounds the provisional responses that wait for an INVITE's caller.
+// More are dropped; the final response never is.
+const maxProgress = 64
+
+var errAnswered = errors.New("the request has been answered already")
+
+// clientTx is a request of ours. Responses reach it on the link's reader.
+type clientTx struct {
+	*sip.ClientTx
+	link *link
+	// started holds responses back until sipgo has set its timers, which it does
+	// after writing: an earlier response would leave them running.
+	started   chan struct{}
+	responses <-chan *sip.Response
+	done      <-chan struct{} // nil for an INVITE, whose responses are closed instead
+
+	// For an INVITE.
+	accepted func(*sip.Response) *sip.Request // takes each 2xx, and returns its ACK
+	refused  bool
+}
+
+// start queues a request for writing. accepted is for an INVITE.
+func (l *link) start(req *sip.Request, accepted func(*sip.Response) *sip.Request) Call {
+	key, err := sip.ClientTxKeyMake(req)
+	if err != nil {
+		return Call{err: err}
+	}
+	tx := &clientTx{ClientTx: sip.NewClientTx(key, req, l, quiet), link: l, started: make(chan struct{}), accepted: accepted}
+	defer close(tx.started)
+	tx.responses, tx.done = tx.Responses(), tx.Done()
+	if accepted != nil {
+		queue := make(chan *sip.Response, maxProgress+1)
+		tx.responses, tx.done = queue, nil
+		go tx.pump(queue)
+	}
+	tx.OnTerminate(func(string, error) {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		delete(l.clients, key)
+	})
+	l.mu.Lock()
+	l.clients[key] = tx
+	l.mu.Unlock()
+	if err := tx.Init(); err != nil {
+		tx.Terminate()
+		return Call{err: l.failure(err)}
+	}
+	return Call{tx: tx}
+}
+
+// pump keeps the reader from waiting for an INVITE's caller, who may be busy or gone.
+func (tx *clientTx) pump(queue chan<- *sip.Response) {
+	defer close(queue)
+	for {
+		select {
+		case res := <-tx.Responses():
+			if !res.IsProvisional() || len(queue) < maxProgress {
+				queue <- res
+			}
+		case <-tx.Done():
+			return
+		}
+	}
+}
+
+func (tx *clientTx) receive(res *sip.Response) {
+	<-tx.started
+	switch {
+	case tx.accepted == nil || res.IsProvisional():
+	case res.IsSuccess():
+		ack := tx.accepted(res)
+		tx.link.stamp(ack)
+		_ = tx.link.WriteMsg(ack) // if it is lost, the 2xx comes again
+	case tx.refused: // sipgo would hold the reader for seconds before it repeats the ACK
+		_ = tx.link.WriteMsg(companion(tx.Origin(), sip.ACK, res.To()))
+		return
+	default:
+		tx.refused = true
+	}
+	tx.Receive(res)
+}
+
+// companion returns a request that shares an INVITE's branch: its CANCEL, or the
+// ACK of its refusal (RFC 3261 §9.1, §17.1.1.3).
+func companion(invite *sip.Request, method sip.RequestMethod, to *sip.ToHeader) *sip.Request {
+	req := sip.NewRequest(method, invite.Recipient)
+	for _, name := range []string{"Via", "Max-Forwards", "Route", "From", "Call-ID"} {
+		sip.CopyHeaders(name, invite, req)
+	}
+	req.AppendHeader(sip.HeaderClone(to))
+	req.AppendHeader(&sip.CSeqHeader{SeqNo: invite.CSeq().SeqNo, MethodName: method})
+	req.SetBody(nil)
+	req.SetTransport(invite.Transport())
+	return req
+}
+
+// Call is a request under way.
+type Call struct {
+	tx  *clientTx
+	err error
+}
+
+// Wait returns the final response, whatever its status.
+func (c Call) Wait(ctx context.Context) (*Response, error) {
+	if c.err != nil {
+		return nil, c.err
+	}
+	defer c.tx.Terminate()
+	return c.final(ctx, func(*Response) {})
+}
+
+// final leaves the transaction running, as an INVITE's must to acknowledge repeats.
+func (c Call) final(ctx context.Context, progress func(*Response)) (*Response, error) {
+	for {
+		res, err := c.next(ctx)
+		if err != nil || res.Status >= sip.StatusOK {
+			return res, err
+		}
+		progress(res)
+	}
+}
+
+func (c Call) next(ctx context.Context) (*Response, error) {
+	if c.err != nil {
+		return nil, c.err
+	}
+	select {
+	case res, ok := <-c.tx.responses:
+		if ok {
+			return responseOf(res), nil
+		}
+	case <-c.tx.done:
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
+	return nil, c.tx.link.failure(c.tx.Err())
+}
+
+// serverTx is a peer's request. It takes one final response: sipgo would repeat
+// whichever it was given last.
+type serverTx struct {
+	*sip.ServerTx
+	link *link
+
+	mu       sync.Mutex
+	settled  error // errAnswered or ErrCanceled, after the final response
+	canceled func()
+}
+
+func (l *link) newServerTx(key string, req *sip.Request) *serverTx {
+	tx := &serverTx{ServerTx: sip.NewServerTx(key, req, l, quiet), link: l, canceled: func() {}}
+	_ = tx.Init() // it cannot fail
+	tx.OnTerminate(func(string, error) {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		delete(l.servers, key)
+	})
+	l.mu.Lock()
+	l.servers[key] = tx
+	l.mu.Unlock()
+	if l.ctx.Err() != nil {
+		tx.Terminate()
+	}
+	return tx
+}
+
+// respond sends 500 in place of a response that is too large to arrive, so that
+// the peer learns why rather than timing out.
+func (tx *serverTx) respond(res *sip.Response) error {
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	if tx.settled != nil {
+		return tx.settled
+	}
+	tooLarge := tx.link.checkSize(res)
+	if tooLarge != nil {
+		res = newResponse(tx.Origin(), sip.StatusInternalServerError, Reply{Headers: []sip.Header{Explain(tooLarge.Error())}})
+	}
+	if !res.IsProvisional() {
+		tx.settled = errAnswered
+	}
+	if err := tx.Respond(res); err != nil {
+		return tx.link.failure(err)
+	}
+	return tooLarge
+}
+
+// cancel acts on a CANCEL, unless that comes after the final response.
+func (tx *serverTx) cancel() {
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	if tx.settled == nil {
+		tx.settled = ErrCanceled
+		tx.canceled()
+		_ = tx.Respond(newResponse(tx.Origin(), sip.StatusRequestTerminated, Reply{}))
+	}
+}
+
+// onCancel returns false if the request is settled already.
+func (tx *serverTx) onCancel(canceled func()) bool {
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	tx.canceled = canceled
+	return tx.settled == nil
+}
