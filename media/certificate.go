@@ -12,7 +12,6 @@ import (
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"errors"
-	"fmt"
 	"strings"
 	"time"
 )
@@ -94,5 +93,5 @@ func checkFingerprints(fingerprints []string, der []byte) error {
 func fingerprint(hash crypto.Hash, der []byte) string {
 	digest := hash.New()
 	digest.Write(der)
-	return hash.String() + " " + strings.ReplaceAll(fmt.Sprintf("% X", digest.Sum(nil)), " ", ":")
+	return hash.String() + " " + colonHex(digest.Sum(nil))
 }

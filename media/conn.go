@@ -145,16 +145,28 @@ func (c *conn) readAll() error {
 			return err
 		}
 		s := c.endpoint.find(f.ToPath.NextHop().SessionID, c.transport)
-		limit := 0 // a stranger gets no memory
-		if s != nil {
-			limit = c.endpoint.config.MaxMessageSize
+		if s != nil && s.claimFileChunk(c, f) {
+			err = s.readFileChunk(frames, f)
+		} else {
+			err = c.readFrame(frames, f, s)
 		}
-		if err := frames.ReadBody(f, limit); err != nil {
+		if err != nil {
 			return err
 		}
-		c.dispatch(f, s)
 		c.awaitControlRoom()
 	}
+}
+
+func (c *conn) readFrame(frames *msrp.Reader, f *msrp.Frame, s *Session) error {
+	limit := 0 // a stranger gets no memory
+	if s != nil {
+		limit = c.endpoint.config.MaxMessageSize
+	}
+	if err := frames.ReadBody(f, limit); err != nil {
+		return err
+	}
+	c.dispatch(f, s)
+	return nil
 }
 
 // dispatch handles a frame addressed to s, which is nil if there is no such session.

@@ -6,6 +6,9 @@
 // [Session.SetAnswer]; the SDP travels between them over SIP. Both then call
 // [Session.Connect], [Session.Send] and [Session.Receive].
 //
+// A session whose offer names a [File] carries it with [Session.SendFile] and
+// [Session.ReceiveFile]. [ReadOffer] shows the file before there is a session.
+//
 // No message is lost in silence: every Send has one outcome, and it is a success
 // only if the receiving application said so with [Incoming.Respond].
 //

@@ -28,9 +28,10 @@ type Config struct {
 	// ClientTLS verifies the peers we dial; nil means by the system's roots. If
 	// the peer's SDP has a fingerprint, a matching certificate is required instead.
 	ClientTLS *tls.Config
-	// ChunkSize bounds the body of each request we send. The default is 8 KiB.
+	// ChunkSize bounds the body of each request we send. The default is 8 KiB,
+	// which relays pass, and 64 KiB for a file with no relay in its path.
 	ChunkSize int
-	// MaxMessageSize bounds each message we receive. The default is 16 MiB.
+	// MaxMessageSize bounds each message we receive, other than a file. The default is 16 MiB.
 	MaxMessageSize int
 	// WrapConn, if set, is given each connection, inside TLS, to tap it.
 	WrapConn func(net.Conn) net.Conn
@@ -64,7 +65,6 @@ func newEndpoint(config Config, timeout time.Duration) (*Endpoint, error) {
 	if config.ChunkSize < 0 || config.MaxMessageSize < 0 {
 		return nil, errors.New("media chunk size and message size must not be negative")
 	}
-	config.ChunkSize = cmp.Or(config.ChunkSize, defaultChunkSize)
 	config.MaxMessageSize = cmp.Or(config.MaxMessageSize, defaultMaxMessageSize)
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	e := &Endpoint{

@@ -5,12 +5,18 @@ import (
 	"fmt"
 )
 
-// Reasons for which a session ends and its sends fail. Match them with [errors.Is].
+// Reasons for which a session ends or a transfer fails. Match them with [errors.Is].
 var (
 	// ErrClosed means that either side closed the session, or that its connection broke.
 	ErrClosed = errors.New("media session closed")
 	// ErrTimeout means that the peer did not connect, read or answer within 30 seconds.
 	ErrTimeout = errors.New("media peer timed out")
+	// ErrAborted means that the sender gave up the file that was being received.
+	ErrAborted = errors.New("the sender aborted the file")
+	// ErrRangeRefused means that an answer did not take up the offered range. Offer the whole file.
+	ErrRangeRefused = errors.New("the peer does not resume files")
+	// ErrTooLarge means that a file passes [ReceiveOptions.MaxSize].
+	ErrTooLarge = errors.New("the file is too large")
 	// ErrQueueFull means that more was sent than [Session.Send] can hold.
 	ErrQueueFull = errors.New("media send queue full")
 )

@@ -54,8 +54,10 @@ func startWithTimeout(t testing.TB, config Config, timeout time.Duration) *Endpo
 	return e
 }
 
+var transports = []mcdata.Transport{mcdata.TCP, mcdata.TLS}
+
 func eachTransport(t *testing.T, test func(*testing.T, mcdata.Transport)) {
-	for _, transport := range []mcdata.Transport{mcdata.TCP, mcdata.TLS} {
+	for _, transport := range transports {
 		t.Run(string(transport), func(t *testing.T) { test(t, transport) })
 	}
 }
@@ -63,9 +65,14 @@ func eachTransport(t *testing.T, test func(*testing.T, mcdata.Transport)) {
 // pair returns the two ends of a bound session.
 func pair(t testing.TB, offerer, answerer *Endpoint, transport mcdata.Transport, o SessionOptions) (a, b *Session) {
 	t.Helper()
-	a, offer, err := offerer.Offer(transport, SessionOptions{})
+	return pairWith(t, offerer, answerer, transport, SessionOptions{}, o)
+}
+
+func pairWith(t testing.TB, offerer, answerer *Endpoint, transport mcdata.Transport, offering, answering SessionOptions) (a, b *Session) {
+	t.Helper()
+	a, offer, err := offerer.Offer(transport, offering)
 	check(t, err)
-	b, answer, err := answerer.Answer(offer, o)
+	b, answer, err := answerer.Answer(offer, answering)
 	check(t, err)
 	check(t, a.SetAnswer(answer))
 	connected := make(chan error, 1)

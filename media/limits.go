@@ -8,6 +8,12 @@ const transactionTimeout = 30 * time.Second
 const (
 	defaultChunkSize      = 8 << 10
 	defaultMaxMessageSize = 16 << 20
+	directFileChunkSize   = 64 << 10
+
+	// fileBlockSize is how much of a file is read at a time, from its source or from a socket.
+	fileBlockSize = 128 << 10
+	// verifyRate is the fewest bytes a second at which a peer may check a file before it answers.
+	verifyRate = 8 << 20
 
 	// lingerTimeout is how long a closing connection may take to deliver its last responses.
 	lingerTimeout = 2 * time.Second
@@ -27,6 +33,10 @@ var (
 	// window bounds the unanswered chunks of each priority. Two windows fit in
 	// inboxLimit, so a slow caller slows a peer like us without stopping any reader.
 	window = load{count: 128, bytes: 1 << 20}
+	// fileWindow is the same for a file, and fits in fileQueueLimit for the same reason.
+	fileWindow = load{count: 256, bytes: 2 << 20}
+	// fileQueueLimit is where reading stops until ReceiveFile catches up.
+	fileQueueLimit = load{count: 4096, bytes: 4 << 20}
 	// inboxLimit is where reading stops until Receive catches up.
 	inboxLimit = load{count: 1024, bytes: 16 << 20}
 	// inboxReserve replaces inboxLimit while we await responses, which lie behind the peer's requests.

@@ -32,6 +32,10 @@ func (e *Endpoint) Offer(t mcdata.Transport, o SessionOptions) (*Session, []byte
 	if e.listeners[t] != nil {
 		ours.setup = actpass
 	}
+	var err error
+	if ours.file, err = offeredFile(o); err != nil {
+		return nil, nil, err
+	}
 	s, offer, err := e.describe(ours, o)
 	if err != nil {
 		return nil, nil, err
@@ -41,6 +45,23 @@ func (e *Endpoint) Offer(t mcdata.Transport, o SessionOptions) (*Session, []byte
 		return nil, nil, err
 	}
 	return s, offer, nil
+}
+
+// Offered is what an SDP offer proposes.
+type Offered struct {
+	Transport mcdata.Transport
+	// Direction is the offerer's: with a file, SendOnly is a push and RecvOnly a pull.
+	Direction Direction
+	File      *File // nil if the offer is of none
+}
+
+// ReadOffer lets an answerer look at an offer before it decides. It makes no session.
+func ReadOffer(offer []byte) (Offered, error) {
+	peer, err := parseDescription(offer)
+	if err != nil {
+		return Offered{}, fmt.Errorf("unusable SDP offer: %w", err)
+	}
+	return Offered{peer.transport, peer.direction, peer.file}, nil
 }
 
 // Answer makes a session from a peer's SDP offer, and the answer to it. It takes
@@ -56,6 +77,9 @@ func (e *Endpoint) Answer(offer []byte, o SessionOptions) (*Session, []byte, err
 		return nil, nil, err
 	}
 	s.peer, s.direction, s.mustDial = peer, ours.direction, ours.setup == active
+	if peer.file != nil {
+		s.file = peer.file.completedBy(ours.file)
+	}
 	if err := e.register(s); err != nil {
 		return nil, nil, err
 	}
@@ -77,7 +101,10 @@ func (e *Endpoint) considerOffer(offer []byte, o SessionOptions) (peer, ours des
 	case !listening: // an offerer that states no role is active (RFC 4975 §5.4)
 		return peer, ours, fmt.Errorf("the peer wants to connect, but we do not listen on %s", peer.transport)
 	}
-	ours.direction, err = o.Direction.facing(peer.direction)
+	if ours.direction, err = o.Direction.facing(peer.direction); err != nil {
+		return peer, ours, err
+	}
+	ours.file, err = answeredFile(peer.file, o.File, ours.direction)
 	return peer, ours, err
 }
 
@@ -117,6 +144,9 @@ func (s *Session) applyAnswer(answer []byte) error {
 	if peer.setup == active && s.offered == active {
 		return errors.New("both sides are active")
 	}
+	if err := s.applyAnsweredFile(peer.file); err != nil {
+		return err
+	}
 	if peer.setup != active && !s.bound {
 		if err := s.options.checkTarget(peer); err != nil {
 			return err
@@ -155,7 +185,7 @@ func (e *Endpoint) describe(ours description, o SessionOptions) (*Session, []byt
 	if err != nil {
 		return nil, nil, err
 	}
-	return e.newSession(uri, ours.transport, o), text, nil
+	return e.newSession(uri, ours, o), text, nil
 }
 
 func (e *Endpoint) newURI(ours description, o SessionOptions) (msrp.URI, error) {

@@ -6,25 +6,31 @@ import (
 	"github.com/adhoc-mcx/muster/internal/msrp"
 )
 
-// An outgoing message is one that was given to Send.
+// An outgoing message is one that was given to Send or SendFile.
 type outgoing struct {
 	Message
 	id   string
 	done func(error)
 
-	sent      int  // bytes of Body handed to the connection
-	allSent   bool // so was the last chunk
-	relayed   bool // a 200 is only the relay's, so a success report is awaited too
+	isFile bool
+	size   int64
+	unsent []byte // the rest of Body, or of the block of a file that was read last
+
+	sent      int64 // bytes handed to the connection
+	allSent   bool  // so was the last chunk
+	reported  bool  // success takes a report, as when a 200 is only a relay's
 	confirmed msrp.Coverage
 
-	err  error
-	told bool // done has returned
+	settled bool
+	err     error
+	told    bool // done has returned
 }
 
 // A transaction is a chunk that awaits its response.
 type transaction struct {
 	id      string
 	message *outgoing
+	offset  int64
 	last    bool
 	// weight is its share of the window. That of a last chunk is the whole
 	// message, which the peer holds until it answers.
@@ -37,19 +43,29 @@ type lane struct {
 	unanswered load
 }
 
-func (l *lane) canSend() bool { return len(l.waiting) > 0 && l.unanswered.below(window) }
+func (l *lane) canSend(limit load) bool {
+	if len(l.waiting) == 0 || !l.unanswered.below(limit) {
+		return false
+	}
+	m := l.waiting[0]
+	return len(m.unsent) > 0 || m.size == 0
+}
 
 // An outbox decides which chunk goes next, and tracks those not yet answered.
 type outbox struct {
-	urgent, routine lane
-	inFlight        []transaction // oldest first
+	urgent, routine, file lane
+	inFlight              []transaction // oldest first
 }
 
 func (o *outbox) lane(m *outgoing) *lane {
-	if m.Urgent {
+	switch {
+	case m.isFile:
+		return &o.file
+	case m.Urgent:
 		return &o.urgent
+	default:
+		return &o.routine
 	}
-	return &o.routine
 }
 
 func (o *outbox) push(m *outgoing) {
@@ -60,10 +76,14 @@ func (o *outbox) push(m *outgoing) {
 // next returns the message whose chunk is due, if any.
 func (o *outbox) next() *outgoing {
 	switch {
-	case o.urgent.canSend():
+	case o.urgent.canSend(window):
 		return o.urgent.waiting[0]
-	case len(o.urgent.waiting) == 0 && o.routine.canSend():
+	case len(o.urgent.waiting) > 0:
+		return nil
+	case o.routine.canSend(window):
 		return o.routine.waiting[0]
+	case o.file.canSend(fileWindow):
+		return o.file.waiting[0]
 	default:
 		return nil
 	}
@@ -72,11 +92,12 @@ func (o *outbox) next() *outgoing {
 // advance records that the next length bytes of m went out in transaction id.
 func (o *outbox) advance(m *outgoing, id string, length int) {
 	l := o.lane(m)
-	m.sent += length
-	m.allSent = m.sent == len(m.Body)
-	t := transaction{id, m, m.allSent, length}
-	if t.last {
-		t.weight = len(m.Body)
+	t := transaction{id: id, message: m, offset: m.sent, weight: length}
+	m.unsent = m.unsent[length:]
+	m.sent += int64(length)
+	if m.sent == m.size {
+		m.allSent, t.last = true, true
+		t.weight = max(length, len(m.Body))
 		shift(&l.waiting)
 	}
 	l.unanswered.add(t.weight)
@@ -109,7 +130,7 @@ func (o *outbox) retire(match func(transaction) bool) {
 	})
 }
 
-// withdraw forgets a message that has begun to go out.
+// withdraw forgets a message that has begun to go out, or is the first of its lane.
 func (o *outbox) withdraw(m *outgoing) {
 	o.retire(m.owns)
 	if !m.allSent {
@@ -125,7 +146,7 @@ func (o *outbox) withdrawAll() []*outgoing {
 			all = append(all, t.message)
 		}
 	}
-	all = slices.Concat(all, o.urgent.waiting, o.routine.waiting)
+	all = slices.Concat(all, o.urgent.waiting, o.routine.waiting, o.file.waiting)
 	*o = outbox{}
 	return all
 }
@@ -136,4 +157,12 @@ func (m *outgoing) owns(t transaction) bool { return t.message == m }
 func (o *outbox) isUnderWay(m *outgoing) bool {
 	waiting := o.lane(m).waiting
 	return slices.ContainsFunc(o.inFlight, m.owns) || m.sent > 0 && len(waiting) > 0 && waiting[0] == m
+}
+
+// answered returns how many bytes of m, from its start, have had their response.
+func (o *outbox) answered(m *outgoing) int64 {
+	if t, found := o.find(m.owns); found {
+		return t.offset
+	}
+	return m.sent
 }

@@ -48,7 +48,7 @@ func (s *Session) Flush(ctx context.Context) error {
 
 // settle fixes the outcome of a message that is not in the outbox. The caller holds s.mu.
 func (s *Session) settle(m *outgoing, err error) {
-	m.err = err
+	m.err, m.settled = err, true
 	s.outcomes.settled = append(s.outcomes.settled, m)
 	if !s.outcomes.telling {
 		s.outcomes.telling = true

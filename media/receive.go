@@ -9,16 +9,19 @@ import (
 	"github.com/adhoc-mcx/muster/internal/msrp"
 )
 
-var statusNoSession = msrp.NewStatus(msrp.StatusNoSession, "no such session")
+var (
+	statusOK        = msrp.NewStatus(msrp.StatusOK, "OK")
+	statusNoSession = msrp.NewStatus(msrp.StatusNoSession, "no such session")
+)
 
 // An Incoming is a whole message that awaits its response.
 type Incoming struct {
 	ContentType string
-	Body        []byte
+	Body        []byte // nil for a file
 
 	conn      *conn
 	request   *msrp.Frame // the chunk that completed the message
-	size      int
+	size      int64
 	report    bool // the sender wants a success report
 	responded sync.Once
 }
@@ -37,14 +40,14 @@ func (in *Incoming) Respond(code int, text string) {
 		status := msrp.NewStatus(code, text)
 		in.conn.respond(in.request, status)
 		if in.report && status.OK() {
-			in.conn.post(in.request.Success(in.size))
+			in.conn.post(in.request.Report(status, in.size))
 		}
 	})
 }
 
 // weight counts the headers too, which are all that an empty message holds.
 func (in *Incoming) weight() int {
-	return in.size + len(in.ContentType) + len(in.request.ToPath) + len(in.request.FromPath)
+	return int(in.size) + len(in.ContentType) + len(in.request.ToPath) + len(in.request.FromPath)
 }
 
 // Receive returns the next whole message, in the order they completed. Call
@@ -68,10 +71,7 @@ func (s *Session) Receive(ctx context.Context) (*Incoming, error) {
 func (s *Session) handleSend(c *conn, f *msrp.Frame) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	binds := s.conn == nil && f.Malformed == "" && s.attach(c)
-	if binds && s.peer.path == "" {
-		s.peer.path = f.FromPath
-	}
+	binds := s.adopt(c, f)
 	if message, status := s.assemble(c, f); message != nil {
 		s.deliver(c, f, message)
 	} else {
@@ -83,6 +83,15 @@ func (s *Session) handleSend(c *conn, f *msrp.Frame) {
 	if s.conn == c {
 		s.awaitInboxRoom()
 	}
+}
+
+// adopt ties the session to c if f is its first request. The caller holds s.mu.
+func (s *Session) adopt(c *conn, f *msrp.Frame) bool {
+	binds := s.conn == nil && f.Malformed == "" && s.attach(c)
+	if binds && s.peer.path == "" {
+		s.peer.path = f.FromPath
+	}
+	return binds
 }
 
 // assemble returns the message that f completes, or else the status to answer with at once.
@@ -97,6 +106,8 @@ func (s *Session) assemble(c *conn, f *msrp.Frame) (*msrp.Message, msrp.Status) 
 		refusal = msrp.NewStatus(msrp.StatusAlreadyBound, "session is bound to another connection")
 	case f.ContentType != "" && s.direction == SendOnly:
 		refusal = msrp.NewStatus(msrp.StatusForbidden, "session is send-only")
+	case s.file != nil && bareType(f.ContentType) == fileContentType:
+		refusal = msrp.NewStatus(msrp.StatusForbidden, "session has had its file")
 	case f.ContentType != "" && !s.options.accepts(f.ContentType):
 		refusal = msrp.NewStatus(msrp.StatusUnsupportedType, "media type not accepted")
 	default:
@@ -115,7 +126,7 @@ func (s *Session) deliver(c *conn, f *msrp.Frame, m *msrp.Message) {
 		Body:        m.Body,
 		conn:        c,
 		request:     f,
-		size:        len(m.Body),
+		size:        int64(len(m.Body)),
 		report:      m.SuccessReport,
 	}
 	s.inbox = append(s.inbox, in)

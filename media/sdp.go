@@ -20,6 +20,7 @@ type description struct {
 	setup        setup // empty if not stated
 	direction    Direction
 	fingerprints []string
+	file         *File
 	// before and after are the other streams, which an answer declines in place (RFC 3264 §6).
 	before, after []*sdp.MediaDescription
 }
@@ -44,6 +45,10 @@ func parseDescription(text []byte) (description, error) {
 	if d.path == "" {
 		return description{}, errors.New("no a=path")
 	}
+	var err error
+	if d.file, err = parseFile(streams[i].Attributes); err != nil {
+		return description{}, err
+	}
 	if slices.Contains(streams[i].MediaName.Protos, "TLS") || d.path.NextHop().Secure {
 		d.transport = mcdata.TLS
 	}
@@ -55,16 +60,20 @@ func parseDescription(text []byte) (description, error) {
 func tidySDP(text string) string {
 	var tidy strings.Builder
 	tidy.WriteString("v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=-\r\nt=0 0\r\n")
+	inStream := false
 	for _, line := range strings.FieldsFunc(text, func(r rune) bool { return r == '\r' || r == '\n' }) {
 		kind, value, _ := strings.Cut(strings.TrimSpace(line), "=")
 		fields := strings.Fields(value)
 		switch {
 		case kind == "m" && len(fields) >= 3:
 			fields[0], fields[2] = strings.ToLower(fields[0]), strings.ToUpper(fields[2])
-		case kind != "a" || len(fields) == 0:
-			continue
+			tidy.WriteString("m=" + strings.Join(fields, " ") + "\r\n")
+		case kind == "a" && len(fields) > 0: // the spaces in a file's name matter
+			tidy.WriteString("a=" + strings.TrimSpace(value) + "\r\n")
+		case kind == "i" && len(fields) > 0 && inStream:
+			tidy.WriteString("a=" + titleAttribute + ":" + strings.TrimSpace(value) + "\r\n")
 		}
-		tidy.WriteString(kind + "=" + strings.Join(fields, " ") + "\r\n")
+		inStream = inStream || kind == "m"
 	}
 	return tidy.String()
 }
@@ -133,6 +142,9 @@ func (d *description) marshal(acceptTypes []string) ([]byte, error) {
 func (d *description) stream(acceptTypes []string) (*sdp.MediaDescription, error) {
 	types := "*"
 	if len(acceptTypes) > 0 {
+		if d.file != nil && !slices.Contains(acceptTypes, fileContentType) {
+			acceptTypes = append(slices.Clip(acceptTypes), fileContentType)
+		}
 		types = strings.Join(acceptTypes, " ")
 	}
 	if !msrp.Printable(types) {
@@ -154,6 +166,9 @@ func (d *description) stream(acceptTypes []string) (*sdp.MediaDescription, error
 		WithValueAttribute("setup", string(d.setup))
 	for _, fingerprint := range d.fingerprints {
 		stream.WithValueAttribute("fingerprint", fingerprint)
+	}
+	if d.file != nil {
+		stream.Attributes = append(stream.Attributes, d.file.attributes()...)
 	}
 	return stream, nil
 }

@@ -1,6 +1,7 @@
 package media
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -31,7 +32,7 @@ type Message struct {
 // The queue takes messages while it holds fewer than 65,536 and less than
 // 64 MiB. One more ends the session with [ErrQueueFull].
 func (s *Session) Send(m Message, done func(error)) {
-	message := &outgoing{Message: m, id: msrp.NewID(), done: done}
+	message := &outgoing{Message: m, id: msrp.NewID(), done: done, size: int64(len(m.Body)), unsent: m.Body}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.outcomes.load.below(sendQueueLimit) {
@@ -74,16 +75,25 @@ func (s *Session) appendChunks(b []byte) []byte {
 }
 
 func (s *Session) nextChunk(m *outgoing) *msrp.Frame {
-	rest := m.Body[m.sent:]
-	length, flag := len(rest), msrp.Last
-	if size := s.endpoint.config.ChunkSize; length > size {
-		length, flag = size, msrp.More
-	}
-	m.relayed = s.peer.path.Relayed()
-	f := s.request(m.id, msrp.ChunkRange(m.sent, length, len(m.Body)), flag)
-	f.ContentType, f.Body, f.SuccessReport = m.ContentType, rest[:length], m.relayed
+	m.reported = s.peer.path.Relayed()
+	length := min(len(m.unsent), s.chunkSize(m))
+	f := s.request(m.id, msrp.ChunkRange(m.sent, int64(length), m.size), msrp.More)
+	f.ContentType, f.Body, f.SuccessReport = m.ContentType, m.unsent[:length], m.reported
 	s.outbox.advance(m, f.TransactionID, length)
+	if m.allSent {
+		f.Flag = msrp.Last
+	}
+	if m.isFile && len(m.unsent) == 0 {
+		s.changed.Broadcast() // asks for the next block
+	}
 	return f
+}
+
+func (s *Session) chunkSize(m *outgoing) int {
+	if m.isFile && !s.peer.path.Relayed() {
+		return cmp.Or(s.endpoint.config.ChunkSize, directFileChunkSize)
+	}
+	return cmp.Or(s.endpoint.config.ChunkSize, defaultChunkSize)
 }
 
 // request returns a SEND without a body. The caller holds s.mu.
@@ -120,11 +130,13 @@ func (s *Session) handleResponse(c *conn, f *msrp.Frame) {
 	case !found: // its message has failed already
 	case !f.Status.OK():
 		s.refused(m, f.Status)
-	case t.last && m.relayed: // stays in flight until the report comes
+	case t.last && m.reported: // stays in flight until the report comes
 	default:
 		s.outbox.retire(isAnswered)
 		if m.allSent && !slices.ContainsFunc(s.outbox.inFlight, m.owns) {
 			s.settle(m, nil)
+		} else if m.isFile {
+			s.changed.Broadcast() // there is progress to tell
 		}
 	}
 }
@@ -146,7 +158,7 @@ func (s *Session) handleReport(c *conn, f *msrp.Frame) {
 		end = f.Range.Total
 	}
 	m.confirmed.Add(f.Range.Start-1, end)
-	if m.relayed && m.allSent && m.confirmed.Covers(int64(len(m.Body))) {
+	if m.reported && m.allSent && m.confirmed.Covers(m.size) {
 		s.outbox.withdraw(m)
 		s.settle(m, nil)
 	}
@@ -162,10 +174,18 @@ func (s *Session) refused(m *outgoing, status msrp.Status) {
 	s.settle(m, statusError(status))
 	// The abort frees what the peer holds, but after 413 no chunk may follow (RFC 4975 §10.5).
 	if !m.allSent && status.Code != msrp.StatusStopSending {
-		abort := s.request(m.id, msrp.ChunkRange(m.sent, 0, len(m.Body)), msrp.Aborted)
-		abort.FailureReport = msrp.ReportNone
-		s.conn.post(abort)
+		s.abort(m)
 	}
+}
+
+// abort tells the peer that no more of m will come. The caller holds s.mu.
+func (s *Session) abort(m *outgoing) {
+	f := s.request(m.id, msrp.ChunkRange(m.sent, 0, m.size), msrp.Aborted)
+	f.FailureReport = msrp.ReportNone
+	if m.sent == 0 {
+		f.ContentType = m.ContentType // all that the peer can know the message by
+	}
+	s.conn.post(f)
 }
 
 func statusError(status msrp.Status) error {

@@ -24,6 +24,10 @@ type SessionOptions struct {
 	PreferPassive bool
 	// DialOnly, if valid, is the only address that the peer's SDP can make us dial.
 	DialOnly netip.Addr
+	// File makes an offer that of a file: a push if Direction is SendOnly, a pull
+	// if it is RecvOnly. An answer repeats the file of its offer; there, File only
+	// adds what the offer left out, such as the size and hash for a pull.
+	File *File
 }
 
 // A Session is one MSRP session. Close it when done.
@@ -63,15 +67,20 @@ type Session struct {
 	assembler msrp.Assembler
 	inbox     []*Incoming
 	inboxLoad load
+
+	file       *File // nil unless the session is for one; replaced, never changed
+	fileCalled bool  // SendFile or ReceiveFile has been
+	download   download
 }
 
-func (e *Endpoint) newSession(uri msrp.URI, t mcdata.Transport, o SessionOptions) *Session {
+func (e *Endpoint) newSession(uri msrp.URI, ours description, o SessionOptions) *Session {
 	o.AcceptTypes = slices.Clone(o.AcceptTypes)
 	s := &Session{
 		endpoint:  e,
 		id:        uri.SessionID,
 		path:      uri.Path(),
-		transport: t,
+		transport: ours.transport,
+		file:      ours.file,
 		options:   o,
 		direction: o.Direction,
 		assembler: msrp.Assembler{MaxSize: e.config.MaxMessageSize},

@@ -24,9 +24,18 @@ func (s *Session) restartWatchdog() {
 		s.watchdog.Stop()
 	}
 	if s.outbox.oldest() != "" {
-		s.deadline = time.Now().Add(s.endpoint.timeout)
-		s.watchdog = time.AfterFunc(s.endpoint.timeout, s.checkDeadline)
+		s.deadline = time.Now().Add(s.patience())
+		s.watchdog = time.AfterFunc(s.patience(), s.checkDeadline)
 	}
+}
+
+// patience is how long the oldest transaction may take. The peer answers the
+// last chunk of a file only when it has verified all of it. The caller holds s.mu.
+func (s *Session) patience() time.Duration {
+	if t := s.outbox.inFlight[0]; t.last && t.message.isFile {
+		return s.endpoint.timeout + time.Duration(s.file.stop()/verifyRate)*time.Second
+	}
+	return s.endpoint.timeout
 }
 
 // checkDeadline looks again, as a response may have come while it waited for the lock.
@@ -34,6 +43,6 @@ func (s *Session) checkDeadline() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.outbox.oldest() != "" && !time.Now().Before(s.deadline) {
-		s.endLocked(fmt.Errorf("%w: no response in %s", ErrTimeout, s.endpoint.timeout))
+		s.endLocked(fmt.Errorf("%w: no response in %s", ErrTimeout, s.patience()))
 	}
 }

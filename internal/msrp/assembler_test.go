@@ -24,7 +24,7 @@ func TestChunksOfAnySizeAndOrder(t *testing.T) {
 		for offset := 0; offset < len(body); {
 			length := rapid.IntRange(1, len(body)-offset).Draw(t, "length")
 			f := &Frame{MessageID: "m", ContentType: "a/b", Body: body[offset : offset+length], Flag: More}
-			f.Range = ChunkRange(offset, length, len(body))
+			f.Range = ChunkRange(int64(offset), int64(length), int64(len(body)))
 			if rapid.Bool().Draw(t, "open-ended") {
 				f.Range.End, f.Range.Total = Unknown, Unknown
 			}

@@ -19,8 +19,8 @@ type ByteRange struct {
 }
 
 // ChunkRange returns the range of length bytes at offset in a message of total bytes.
-func ChunkRange(offset, length, total int) ByteRange {
-	r := ByteRange{int64(offset + 1), int64(offset + length), int64(total)}
+func ChunkRange(offset, length, total int64) ByteRange {
+	r := ByteRange{offset + 1, offset + length, total}
 	if length > maxUninterruptible {
 		r.End = Unknown
 	}
@@ -87,7 +87,21 @@ func (c *Coverage) Add(from, to int64) bool {
 	return true
 }
 
-// Covers reports whether the first size bytes are all recorded.
-func (c *Coverage) Covers(size int64) bool {
-	return size == 0 || len(c.spans) > 0 && c.spans[0].from == 0 && c.spans[0].to >= size
+// Prefix returns how many bytes are recorded from the start on, without a gap.
+func (c *Coverage) Prefix() int64 {
+	if len(c.spans) == 0 || c.spans[0].from != 0 {
+		return 0
+	}
+	return c.spans[0].to
 }
+
+// End returns the offset past the last byte recorded.
+func (c *Coverage) End() int64 {
+	if len(c.spans) == 0 {
+		return 0
+	}
+	return c.spans[len(c.spans)-1].to
+}
+
+// Covers reports whether the first size bytes are all recorded.
+func (c *Coverage) Covers(size int64) bool { return c.Prefix() >= size }

@@ -87,17 +87,17 @@ func (f *Frame) Response(status Status) *Frame {
 	}
 }
 
-// Success returns the REPORT that tells the original sender of f that all size
-// bytes of its message arrived (RFC 4975 §7.1.3).
-func (f *Frame) Success(size int) *Frame {
+// Report returns the REPORT that tells the original sender of f what became of
+// the first size bytes of its message (RFC 4975 §7.1.3, §7.1.4).
+func (f *Frame) Report(status Status, size int64) *Frame {
 	return &Frame{
 		TransactionID: NewID(),
 		Method:        MethodReport,
-		Status:        Status{StatusOK, "OK"},
+		Status:        status,
 		ToPath:        f.FromPath,
 		FromPath:      f.ToPath.First(),
 		MessageID:     f.MessageID,
-		Range:         ByteRange{1, int64(size), int64(size)},
+		Range:         ByteRange{1, size, size},
 		Flag:          Last,
 	}
 }

@@ -16,21 +16,29 @@ const (
 	maxIDBytes = 64
 )
 
-// A Reader splits a byte stream into frames. Call ReadHead and ReadBody in turn.
+// A Reader splits a byte stream into frames. Call ReadHead, and then ReadBody or
+// ReadPiece. The next ReadHead skips what they left.
 //
 // A frame with bad syntax is returned with Malformed set, as long as its end can
 // be found. After an error the stream is of no more use.
 type Reader struct {
 	in *bufio.Reader
+
+	open     *Frame // stands for the frame whose end-line is still to come
+	boundary []byte // its end-line, from the CRLF before it up to the flag
+	inBody   bool   // some of its body has been looked at
 }
 
 // NewReader returns a Reader of r.
 func NewReader(r io.Reader) *Reader {
-	return &Reader{bufio.NewReaderSize(r, maxLineBytes)}
+	return &Reader{in: bufio.NewReaderSize(r, maxLineBytes)}
 }
 
 // ReadHead reads a start line and headers. It returns [io.EOF] only between frames.
 func (r *Reader) ReadHead() (*Frame, error) {
+	if err := r.skipBody(); err != nil {
+		return nil, err
+	}
 	f, err := r.readStartLine()
 	if err != nil {
 		return nil, err
@@ -46,40 +54,88 @@ func (r *Reader) ReadHead() (*Frame, error) {
 		}
 		if line == "" || f.parseEndLine(line) {
 			f.checkHeaders()
+			if f.Flag == 0 {
+				r.open, r.inBody = &Frame{TransactionID: f.TransactionID}, false
+				r.boundary = appendAll(r.boundary[:0], crlf, endLinePrefix, f.TransactionID)
+			}
 			return f, nil
 		}
 		f.parseHeader(line)
 	}
 }
 
-// ReadBody reads the rest of f. A body of more than limit bytes is skipped, and f marked Oversized.
+// ReadBody reads the rest of f. It stops at once, and marks f Oversized, when
+// the body passes limit bytes, so that the sender can be told to stop.
 func (r *Reader) ReadBody(f *Frame, limit int) error {
-	if f.Flag != 0 {
-		return nil
+	for f.Flag == 0 {
+		piece, err := r.ReadPiece(f)
+		if err != nil {
+			return err
+		}
+		if len(f.Body)+len(piece) > limit {
+			f.Body, f.Oversized = nil, true
+			return nil
+		}
+		f.Body = append(f.Body, piece...)
 	}
-	var body []byte
-	afterCRLF, afterCR := true, false
-	for {
-		piece, err := r.in.ReadSlice('\n')
-		if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
-			return cutShort(err)
+	return nil
+}
+
+// ReadPiece returns more of the body of f, which is valid until the next read.
+// Call it while f.Flag is zero: the last piece, which may be empty, sets it.
+func (r *Reader) ReadPiece(f *Frame) ([]byte, error) {
+	if !r.inBody {
+		// Some peers end an empty body without its CRLF.
+		line, err := r.in.Peek(len(r.boundary) + 1)
+		if err != nil {
+			return nil, cutShort(err)
 		}
-		if afterCRLF && f.isEndLine(piece) {
-			f.Flag = Flag(piece[len(piece)-len(crlf)-1])
-			break
-		}
-		afterCRLF = bytes.HasSuffix(piece, []byte(crlf)) || afterCR && piece[0] == '\n' && len(piece) == 1
-		afterCR = piece[len(piece)-1] == '\r'
-		if f.Oversized = f.Oversized || len(body)+len(piece)-len(crlf) > limit; f.Oversized {
-			body = nil
-		} else {
-			body = append(body, piece...)
+		if r.inBody = true; f.isEndLine(line) {
+			return nil, r.endBody(f, line, len(line))
 		}
 	}
-	if len(body) > len(crlf) {
-		f.Body = body[:len(body)-len(crlf)]
-		if f.ContentType == "" {
-			f.fault("body without Content-Type")
+	// Waiting for this much is safe, as the frame cannot end sooner.
+	ending := len(r.boundary) + 1 + len(crlf)
+	if _, err := r.in.Peek(ending); err != nil {
+		return nil, cutShort(err)
+	}
+	buffered, _ := r.in.Peek(r.in.Buffered())
+	n := bytes.Index(buffered, r.boundary)
+	ended := false
+	switch {
+	case n < 0:
+		n = len(buffered) - len(r.boundary) + 1
+	case n+ending > len(buffered): // the next call can tell
+	case f.isEndLine(buffered[n+len(crlf) : n+ending]):
+		ended = true
+	default:
+		n += len(crlf)
+	}
+	if n > 0 && f.ContentType == "" {
+		f.fault("body without Content-Type")
+	}
+	if ended {
+		return buffered[:n], r.endBody(f, buffered[n:n+ending], n+ending)
+	}
+	_, err := r.in.Discard(n)
+	return buffered[:n], err
+}
+
+func (r *Reader) endBody(f *Frame, endLine []byte, consumed int) error {
+	f.Flag = Flag(endLine[len(endLine)-len(crlf)-1])
+	r.open = nil
+	_, err := r.in.Discard(consumed)
+	return err
+}
+
+// Widen makes the reader take up to size bytes at a time, for a bulk transfer.
+func (r *Reader) Widen(size int) { r.in = bufio.NewReaderSize(r.in, size) }
+
+// skipBody reads past what the caller left of the previous frame.
+func (r *Reader) skipBody() error {
+	for r.open != nil {
+		if _, err := r.ReadPiece(r.open); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -110,7 +166,7 @@ func (r *Reader) readStartLine() (*Frame, error) {
 // readLine returns a line without its CRLF or LF. It skips one that is too long.
 func (r *Reader) readLine() (line string, whole bool, err error) {
 	piece, err := r.in.ReadSlice('\n')
-	whole = true
+	whole = len(piece) <= maxLineBytes
 	for errors.Is(err, bufio.ErrBufferFull) {
 		whole = false
 		piece, err = r.in.ReadSlice('\n')

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
+
+	"pgregory.net/rapid"
 )
 
 const (
@@ -174,6 +176,38 @@ func FuzzReader(f *testing.F) {
 			if m, _ := assembler.Add(frame); m != nil && len(m.Body) > assembler.MaxSize {
 				t.Fatalf("assembled %d bytes", len(m.Body))
 			}
+		}
+	})
+}
+
+func TestPiecesJoinHoweverTheStreamIsCut(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		parts := []string{"x", "\r", "\n", "\r\n", "-", "\r\n-------t2p8", "\r\n-------t2p8$\r", strings.Repeat("y", 4000)}
+		body := "a" + strings.Join(rapid.SliceOf(rapid.SampledFrom(parts)).Draw(t, "body"), "")
+		if strings.Contains(body, "\r\n-------t2p8$\r\n") {
+			t.Skip("holds the end-line")
+		}
+		var segments []io.Reader
+		for rest := textSend(body) + bindSend; rest != ""; {
+			n := rapid.IntRange(1, len(rest)).Draw(t, "segment")
+			segments, rest = append(segments, strings.NewReader(rest[:n])), rest[n:]
+		}
+		r := NewReader(io.MultiReader(segments...))
+		f, err := r.ReadHead()
+		if rapid.Bool().Draw(t, "wide") {
+			r.Widen(1 << 16)
+		}
+		var joined []byte
+		for err == nil && f.Flag == 0 {
+			var piece []byte
+			piece, err = r.ReadPiece(f)
+			joined = append(joined, piece...)
+		}
+		if err != nil || string(joined) != body || f.Flag != Last {
+			t.Fatalf("read %q, %v", joined, err)
+		}
+		if next, err := readFrame(r, 0); err != nil || string(next.Append(nil)) != bindSend {
+			t.Fatalf("next frame = %+v, %v", next, err)
 		}
 	})
 }

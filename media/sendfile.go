@@ -1,0 +1,123 @@
+package media
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/adhoc-mcx/muster/internal/msrp"
+)
+
+// SendFile sends the range of the session's [File] as one message, in constant
+// memory, once the session is bound. r starts at [File.Offset] and may block for
+// as long as it likes. Messages given to [Session.Send] overtake the file.
+//
+// It returns nil only when the peer has answered 200 to every chunk, the last
+// included. A peer that cancels gives a [*StatusError] with code 413. If ctx ends,
+// or r fails or ends early, the peer is told that the file is aborted, unless it
+// has all of it already. The session stays open.
+//
+// progress, which may be nil, is called on the caller's goroutine with the offset
+// in the file up to which the next hop has answered.
+//
+// A failing SendFile does not wait for a Read that is under way. Release that
+// Read, and do not use r for another attempt.
+func (s *Session) SendFile(ctx context.Context, r io.Reader, progress func(offset int64)) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	file, err := s.beginTransfer(ctx, RecvOnly)
+	switch {
+	case err != nil:
+		return err
+	case s.err != nil:
+		return s.err
+	case file.stop() == UnknownSize:
+		return errors.New("cannot send a file whose size is unknown")
+	}
+	m := &outgoing{id: msrp.NewID(), isFile: true, size: file.stop() - file.Offset}
+	m.ContentType = fileContentType
+	s.outcomes.expect(m)
+	s.outbox.push(m)
+	defer context.AfterFunc(ctx, func() { s.giveUp(m, context.Cause(ctx)) })()
+	go s.feed(ctx, m, r)
+
+	told := int64(0)
+	tell := func(answered int64) {
+		if told = answered; progress != nil {
+			s.mu.Unlock()
+			defer s.mu.Lock()
+			progress(file.Offset + answered)
+		}
+	}
+	for !m.told {
+		if answered := s.outbox.answered(m); !m.settled && answered > told {
+			tell(answered)
+		} else {
+			s.changed.Wait()
+		}
+	}
+	if m.err == nil {
+		tell(m.size)
+	}
+	return m.err
+}
+
+// feed reads one block while the one before it goes out.
+func (s *Session) feed(ctx context.Context, m *outgoing, r io.Reader) {
+	if m.size == 0 {
+		s.supply(ctx, m, nil)
+		return
+	}
+	size := min(m.size, fileBlockSize)
+	block, spare := make([]byte, size), make([]byte, size)
+	for left := m.size; left > 0; {
+		n, err := r.Read(block[:min(left, size)])
+		left -= int64(n)
+		if errors.Is(err, io.EOF) {
+			if err = nil; left > 0 {
+				err = fmt.Errorf("%w, %d bytes early", io.ErrUnexpectedEOF, left)
+			}
+		}
+		if err != nil {
+			s.giveUp(m, fmt.Errorf("read the file: %w", err))
+			return
+		}
+		if !s.supply(ctx, m, block[:n]) {
+			return
+		}
+		if n > 0 {
+			block, spare = spare, block
+		}
+	}
+}
+
+// supply makes block the next to go out, and reports whether m is still wanted.
+func (s *Session) supply(ctx context.Context, m *outgoing, block []byte) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for len(m.unsent) > 0 && !m.settled {
+		s.changed.Wait()
+	}
+	if m.settled || ctx.Err() != nil {
+		return false
+	}
+	m.unsent = block
+	s.wakeWriter()
+	return true
+}
+
+// giveUp fails a file for a reason of our own.
+func (s *Session) giveUp(m *outgoing, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if m.settled {
+		return
+	}
+	defer s.outboxChanged(s.outbox.oldest())
+	s.outbox.withdraw(m)
+	s.settle(m, err)
+	if !m.allSent {
+		s.abort(m)
+	}
+}
