@@ -1,0 +1,136 @@
+package ui
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/adhoc-mcx/muster/ui/internal/desk"
+)
+
+func (c *console) newGroup() { c.newGroupOf("") }
+
+func (c *console) newGroupOf(criteria string) {
+	c.chooseRecipients(purpose{title: "New group", people: true, criteria: true, done: func(d *recipientsDialog, t target) {
+		if c.pane == &c.chart {
+			c.pane = &c.groups
+		}
+		c.say("calling " + t.String() + "…")
+		c.submit(d, call{words: append([]string{"open", t.flag()}, c.asAlias(d.options.flags())...)})
+	}}, newOptions("open"), criteria)
+}
+
+// submit closes a dialog and runs its verb. If that is turned down the dialog comes
+// back as it was, unless the user has moved on.
+func (c *console) submit(dialog view, v call) {
+	c.closeDialog(dialog)
+	v.then = func(o outcome) {
+		if !o.OK && o.Message.IsZero() && len(c.dialogs) == 0 && c.field() == nil {
+			c.open(dialog)
+		}
+		c.report(o)
+	}
+	c.call(v)
+}
+
+func (c *console) newStandalone() {
+	c.chooseRecipients(purpose{title: "Standalone message", people: true, criteria: true, done: func(d *recipientsDialog, t target) {
+		c.closeDialog(d)
+		p := newPrompt("Message to "+t.String(), "It goes once, and opens no group.", nil)
+		p.done = func(text string) {
+			c.submit(p, call{words: c.sendWords(text, append(d.options.flags(), t.flag())...), turn: c.typed.join()})
+		}
+		c.open(p)
+	}}, newOptions("send"), "")
+}
+
+func (c *console) addPeople() {
+	t := c.desk.Focus
+	c.chooseRecipients(purpose{title: "Add to " + t.Title(), people: true, done: func(d *recipientsDialog, added target) {
+		c.submit(d, call{words: []string{"add", "--", strings.Join(added.people, ",")}, focus: t.Group.ID})
+	}}, nil, "")
+}
+
+func (c *console) changeCriteria() {
+	t := c.desk.Focus
+	c.chooseRecipients(purpose{title: "New criteria for " + t.Title(), criteria: true, done: func(d *recipientsDialog, _ target) {
+		c.submit(d, call{words: []string{"modify", "--where=" + d.criteria()}, focus: t.Group.ID})
+	}}, nil, t.Group.Criteria)
+}
+
+func (c *console) release() {
+	t := c.desk.Focus
+	c.open(&question{title: "Release " + t.Title() + "?", detail: "The group ends for everyone. Its messages stay in the journal.", yes: func() { c.runOn(t, "release") }})
+}
+
+func (c *console) leave() {
+	t := c.desk.Focus
+	c.open(newPrompt("Leave "+t.Title(), "Give the others a reason, if you like.", func(reason string) { c.runOn(t, "leave", "--reason="+reason) }))
+}
+
+// reopen on an alert opens a group with everyone whom it reached.
+func (c *console) reopen() {
+	t := c.desk.Focus
+	title, detail, words := "Reopen "+t.Title()+"?", "Its people are called into a new group.", []string{"reopen"}
+	if t.Section() == desk.Direct {
+		a := c.alertInFocus()
+		title, detail = "Open a group on the alert of "+a.From.Name()+"?", "Everyone who was alerted is called into it."
+		words = []string{"open", "--group=" + string(a.Alert)}
+	}
+	c.open(&question{title: title, detail: detail, yes: func() { c.runOn(t, c.asAlias(words)...) }})
+}
+
+func (c *console) save() {
+	t := c.desk.Focus
+	favourite := "@"
+	if t.Group.Criteria != "" {
+		favourite = ""
+	}
+	c.open(newPrompt("Save "+t.Title()+" as", "Type that name in a new group to call the same people or criteria.", func(name string) {
+		c.call(call{words: []string{"save", "--", name}, focus: t.Group.ID, then: func(o outcome) {
+			if favourite += name; o.OK && !slices.Contains(c.settings.Favourites, favourite) {
+				c.settings.Favourites = slices.Insert(c.settings.Favourites, 0, favourite)
+			}
+			c.report(o)
+		}})
+	}))
+}
+
+func (c *console) switchAlias() {
+	var active []string
+	for _, alias := range c.own.aliases {
+		active = append(active, alias.Name())
+	}
+	detail := "Type an alias to turn it on."
+	if len(active) > 0 {
+		detail += " Type an active one to turn it off: " + strings.Join(active, ", ")
+	}
+	c.open(newPrompt("Functional alias", detail, func(name string) {
+		if slices.Contains(active, name) {
+			c.run("alias", "off", "--", name)
+		} else {
+			c.run("alias", "on", "--", name)
+		}
+	}))
+}
+
+func (c *console) export() {
+	scopes, flags := []string{"The last 12 hours", "The whole journal"}, [][]string{{"--since=12h"}, nil}
+	if id := c.focusedGroup(); id != "" {
+		scopes, flags = slices.Insert(scopes, 0, "This group"), slices.Insert(flags, 0, []string{"--group=" + string(id)})
+	}
+	c.open(&menu{title: "Export the incident log", items: scopes, chosen: func(i int) {
+		p := newPrompt("Export to a new file", "A name in .csv is for spreadsheets, and any other gets JSON Lines. The file is not encrypted.", nil)
+		p.done = func(path string) {
+			c.submit(p, call{words: append([]string{"history", "--output=" + path}, flags[i]...)})
+		}
+		p.text.set(c.now().UTC().Format("incident-2006-01-02-150405.csv"))
+		c.open(p)
+	}})
+}
+
+// chooseTheme shows each theme as the cursor reaches it.
+func (c *console) chooseTheme() {
+	c.open(&menu{cursor: cursor{at: c.settings.theme}, title: "Theme", items: c.settings.themeNames(), moved: c.useTheme, chosen: func(i int) {
+		c.say(`to keep it, put theme = "` + c.settings.themes[i].Name + `" in ` + c.settings.path(settingsFile))
+	}})
+}

@@ -1,0 +1,95 @@
+package ui
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/themes"
+	"github.com/adhoc-mcx/muster/ui/internal/desk"
+	"github.com/adhoc-mcx/muster/ui/internal/screen"
+)
+
+// ringEvery is how often the bell repeats until an alarm is acknowledged.
+const ringEvery = 10 * time.Second
+
+// drawBanner takes rows from the top of an area while an alarm rings, and returns the rest.
+func (c *console) drawBanner(area screen.Area) screen.Area {
+	ringing := c.desk.Ringing()
+	if len(ringing) == 0 {
+		return area
+	}
+	a, role := ringing[0], themes.Alarm
+	if a.Priority != mcdata.Emergency {
+		role = themes.Caution
+	}
+	banner, rest := area.SplitY(2)
+	var others screen.Line
+	if len(ringing) > 1 {
+		others = screen.Line{screen.Text(fmt.Sprintf("+%d more", len(ringing)-1))}
+	}
+	keys := fmt.Sprintf("%s acknowledge   %s go to", c.keyFor("acknowledge"), c.keyFor("go-to-emergency"))
+	banner.Row(0).Inset(1, 0).Spread(screen.Line{screen.Text("!! " + c.headline(a))}, others)
+	banner.Row(1).Inset(1, 0).Spread(screen.Line{screen.Text("   " + c.circumstances(a))}, screen.Line{screen.Text(keys)})
+	banner.Tint(role)
+	return rest
+}
+
+func (c *console) headline(a *desk.Alarm) string {
+	return priorityWord(a.Priority).Text + "  " + c.nameOf(a.From) + "  " + cmp.Or(a.Text, "raised an alert")
+}
+
+func (c *console) circumstances(a *desk.Alarm) string {
+	age := max(0, c.now().Sub(a.Since))
+	words := fmt.Sprintf("%d:%02d ago", age/time.Minute, age%time.Minute/time.Second)
+	if a.Cancelled {
+		words += " · since cancelled"
+	}
+	if a.Repeats > 0 {
+		words += fmt.Sprintf(" · ×%d", a.Repeats+1)
+	}
+	if at := cmp.Or(a.Location, c.directory.User(a.From).Position); at != nil {
+		words += " · " + coordinates(*at)
+	}
+	return words
+}
+
+// ringFor announces a user's alarm, and reports whether there is one. Mute has no say.
+func (c *console) ringFor(from mcdata.UserID, priority mcdata.Priority) bool {
+	a := c.desk.AlarmFrom(from)
+	if a == nil || a.Acknowledged || priority == mcdata.Normal {
+		return false
+	}
+	if a.Repeats == 0 {
+		c.terminal.notify(c.headline(a))
+		c.lastRing = c.now()
+	}
+	return true
+}
+
+func (c *console) ringAgain() {
+	if len(c.desk.Ringing()) > 0 && c.now().Sub(c.lastRing) >= ringEvery {
+		c.terminal.bell()
+		c.lastRing = c.now()
+	}
+}
+
+func (c *console) acknowledge() { c.desk.Acknowledge(c.desk.Ringing()[0], c.now()) }
+
+func (c *console) goToAlarm() {
+	a := append(c.desk.Ringing(), c.desk.Alarms()...)[0]
+	c.dialogs, c.pane = nil, &c.conversation
+	c.focus(a.Thread)
+	c.conversation.toEnd()
+}
+
+// alertInFocus returns the alarm of the focused thread if its alert is active, or else nil.
+func (c *console) alertInFocus() *desk.Alarm {
+	for _, a := range c.desk.Alarms() {
+		if a.Thread == c.desk.Focus && a.Alert != "" {
+			return a
+		}
+	}
+	return nil
+}

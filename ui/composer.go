@@ -1,0 +1,136 @@
+package ui
+
+import (
+	"slices"
+	"strings"
+
+	tea "github.com/charmbracelet/bubbletea"
+
+	"github.com/adhoc-mcx/muster/themes"
+	"github.com/adhoc-mcx/muster/ui/internal/desk"
+	"github.com/adhoc-mcx/muster/ui/internal/screen"
+)
+
+// composer is where a message to the focused thread is written.
+type composer struct {
+	text    field
+	replyTo *desk.Entry
+	options *optionsDialog // of this one message; nil until the user asks for them
+}
+
+func newComposer() composer { return composer{text: newField("")} }
+
+func (*composer) scope() *scope    { return inComposer }
+func (w *composer) typing() *field { return &w.text }
+
+func (*composer) move(c *console, rows int) { c.conversation.move(c, rows) }
+
+// height counts the edges too. The composer grows with its text, up to a third of the pane.
+func (w *composer) height(pane screen.Area) int {
+	return 2 + max(1, min(w.text.height(pane.Width-6), pane.Height/3))
+}
+
+func (w *composer) draw(c *console, area screen.Area) {
+	focused, edge := c.pane == w, themes.Border
+	if focused || c.pane == &c.conversation {
+		edge = themes.Accent
+	}
+	if focused {
+		area.Box(edge, nil, nil)
+	}
+	area.Divide(edge, w.title(c), nil)
+	switch why := needsComposer(c); {
+	case why != "":
+		w.text.placeholder = why
+	case focused:
+		w.text.placeholder = "Message to " + c.desk.Focus.Title()
+	case c.pane == &c.groups:
+		w.text.placeholder = "Press " + c.keyFor("enter-group") + " to write"
+	default:
+		w.text.placeholder = "Press " + c.keyFor("write") + " to write"
+	}
+	w.text.drawPrompted(area.Inset(2, 1), focused && len(c.dialogs) == 0)
+}
+
+// title says whatever makes this message unlike a routine one.
+func (w *composer) title(c *console) (line screen.Line) {
+	add := func(span screen.Span) {
+		if len(line) > 0 {
+			line = append(line, screen.Muted(" · "))
+		}
+		line = append(line, span)
+	}
+	if c.own.inEmergency {
+		add(screen.Danger("goes as EMERGENCY"))
+	}
+	if summary := w.options.summary(); summary != "" {
+		add(screen.Warning(summary))
+	}
+	if w.replyTo != nil {
+		add(screen.Text("↳ " + w.replyTo.Message.From.Name() + ": " + w.replyTo.Text))
+	}
+	return line
+}
+
+func (w *composer) newLine(*console) {
+	w.text.edit(tea.KeyMsg{Type: tea.KeyRunes, Runes: []rune{'\n'}})
+}
+
+func (w *composer) setOptions(c *console) {
+	if w.options == nil {
+		w.options = newOptions("send")
+	}
+	c.open(w.options)
+}
+
+func (w *composer) send(c *console) {
+	t, text, flags := c.desk.Focus, w.text.value(), w.options.flags()
+	if strings.TrimSpace(text) == "" && len(flags) == 0 {
+		return
+	}
+	if t.Section() == desk.Direct {
+		flags = append(flags, toFlag(t.Peers))
+	} else {
+		flags = append(flags, "--group="+string(t.Group.ID))
+	}
+	if w.replyTo != nil {
+		flags = append(flags, "--reply-to="+w.replyTo.Message.ID.String())
+	}
+	*w = newComposer()
+	c.conversation.toEnd()
+	c.call(call{words: c.sendWords(text, flags...), turn: c.typed.join(), then: func(o outcome) {
+		if c.fail(o.Err()); o.Message.IsZero() {
+			c.restoreDraft(t, text)
+		}
+	}})
+}
+
+// restoreDraft gives back a text that did not go out, ahead of any that was typed since.
+func (c *console) restoreDraft(t *desk.Thread, text string) {
+	if t == c.desk.Focus {
+		c.composer.text.set(strings.TrimSpace(text + "\n" + c.composer.text.value()))
+	} else {
+		t.Draft = strings.TrimSpace(text + "\n" + t.Draft)
+	}
+}
+
+func (c *console) write() { c.pane = &c.composer }
+
+// reply goes to the sender alone where the group can no longer take it.
+func (c *console) reply() {
+	original := c.conversation.current(c, isReceived)
+	if needsComposer(c) != "" {
+		c.focus(c.desk.With(original.Message.From))
+	}
+	c.composer.replyTo = original
+	c.write()
+}
+
+// quickMessage only fills the composer, so that stray keys cannot send one.
+func (c *console) quickMessage() {
+	texts := slices.Clone(c.settings.QuickMessages)
+	c.open(&menu{title: "Quick message", items: texts, chosen: func(i int) {
+		c.composer.text.set(strings.TrimSpace(c.composer.text.value() + " " + texts[i]))
+		c.write()
+	}})
+}

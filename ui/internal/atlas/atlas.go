@@ -1,0 +1,193 @@
+// Package atlas draws units, areas and circles in braille cells. It needs no tiles.
+package atlas
+
+import (
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/themes"
+	"github.com/adhoc-mcx/muster/ui/internal/screen"
+)
+
+// Scene is what a map shows.
+type Scene struct {
+	Regions []Region
+	Circles []Circle
+	// Markers come in order of importance: where they crowd, the first are shown and named.
+	Markers   []Marker
+	Crosshair bool
+}
+
+// Region is a named area.
+type Region struct {
+	geo.Area
+	Chosen bool
+}
+
+// Circle has its radius in metres.
+type Circle struct {
+	Centre mcdata.Location
+	Radius float64
+}
+
+// Marker is a unit.
+type Marker struct {
+	At     mcdata.Location
+	Symbol string // one column wide
+	Name   string
+	Role   themes.Role
+}
+
+// canvas is a map being drawn.
+type canvas struct {
+	screen.Area
+	projection
+	dots  []uint8 // the braille pattern of each cell
+	taken []bool  // by a marker or a name
+}
+
+// Draw draws a scene, with a scale at the bottom left.
+func Draw(area screen.Area, v View, s Scene) {
+	cells := area.Width * area.Height
+	if cells == 0 {
+		return
+	}
+	c := canvas{area, v.project(area.Width, area.Height), make([]uint8, cells), make([]bool, cells)}
+	tops := make([]int, len(s.Regions))
+	for i, r := range s.Regions {
+		tops[i] = c.outline(r)
+	}
+	for _, circle := range s.Circles {
+		c.circle(circle.Centre, circle.Radius/v.Scale)
+	}
+	c.scale(v.Scale)
+	if s.Crosshair {
+		c.Set(c.Width/2, c.Height/2, "┼", themes.Accent)
+	}
+	c.markers(s.Markers)
+	for i, r := range s.Regions {
+		if tops[i] >= 0 {
+			c.label(tops[i]%c.Width+1, tops[i]/c.Width, screen.Span{Text: " " + strings.ToUpper(r.Name) + " ", Role: r.role(themes.Muted)})
+		}
+	}
+}
+
+func (r Region) role(quiet themes.Role) themes.Role {
+	if r.Chosen {
+		return themes.Accent
+	}
+	return quiet
+}
+
+// cell returns the one that holds a dot.
+func (c canvas) cell(x, y float64) (column, row int, visible bool) {
+	visible = x >= 0 && y >= 0 && x < float64(c.Width*dotsAcross) && y < float64(c.Height*dotsDown)
+	return int(x) / dotsAcross, int(y) / dotsDown, visible
+}
+
+var brailleBits = [dotsDown][dotsAcross]uint8{{0x01, 0x08}, {0x02, 0x10}, {0x04, 0x20}, {0x40, 0x80}}
+
+func (c canvas) plot(x, y float64, role themes.Role) {
+	const blank = 0x2800
+	if column, row, visible := c.cell(x, y); visible {
+		pattern := &c.dots[row*c.Width+column]
+		*pattern |= brailleBits[int(y)%dotsDown][int(x)%dotsAcross]
+		c.Set(column, row, string(blank+rune(*pattern)), role)
+	}
+}
+
+func (c canvas) circle(centre mcdata.Location, radius float64) {
+	const mostSteps = 20_000
+	x, y := c.dot(centre)
+	steps := min(max(8, 8*radius), mostSteps)
+	for step := range int(steps) {
+		sin, cos := math.Sincos(2 * math.Pi * float64(step) / steps)
+		c.plot(x+radius*cos, y+radius*sin, themes.Accent)
+	}
+}
+
+// outline finds an area's edge by asking what is inside: first at the corners of each
+// cell, then dot by dot where those differ. It returns the first cell on the edge, or -1.
+func (c canvas) outline(r Region) (top int) {
+	inside := func(x, y int) bool { return r.Contains(c.place(float64(x), float64(y)), 0) }
+	corners := func(row int) []bool {
+		found := make([]bool, c.Width+1)
+		for column := range found {
+			found[column] = inside(column*dotsAcross, row*dotsDown)
+		}
+		return found
+	}
+	top = -1
+	for row, above := 0, corners(0); row < c.Height; row++ {
+		below := corners(row + 1)
+		for column := range c.Width {
+			if in := above[column]; in == above[column+1] && in == below[column] && in == below[column+1] {
+				continue
+			}
+			if top < 0 {
+				top = row*c.Width + column
+			}
+			for dot := range dotsAcross * dotsDown {
+				x, y := column*dotsAcross+dot%dotsAcross, row*dotsDown+dot/dotsAcross
+				if in := inside(x, y); in != inside(x+1, y) || in != inside(x, y+1) {
+					c.plot(float64(x), float64(y), r.role(themes.Border))
+				}
+			}
+		}
+		above = below
+	}
+	return top
+}
+
+func (c canvas) scale(metresPerDot float64) {
+	perCell := metresPerDot * dotsAcross
+	metres := roundDown(perCell * float64(max(4, min(c.Width/4, 16))))
+	bar := "├" + strings.Repeat("─", max(0, int(math.Round(metres/perCell))-1)) + "┤ "
+	c.label(0, c.Height-1, screen.Muted(bar+Distance(metres)))
+}
+
+// markers leaves the names out where they would bury the map.
+func (c canvas) markers(markers []Marker) {
+	const cellsPerName = 30
+	type placed struct {
+		Marker
+		column, row int
+	}
+	var named []placed
+	for _, m := range markers {
+		column, row, visible := c.cell(c.dot(m.At))
+		if !visible || c.taken[row*c.Width+column] {
+			continue
+		}
+		c.taken[row*c.Width+column] = true
+		c.Set(column, row, m.Symbol, m.Role)
+		if len(named) <= len(c.taken)/cellsPerName && m.Name != "" {
+			named = append(named, placed{m, column, row})
+		}
+	}
+	for _, m := range named {
+		if !c.label(m.column+1, m.row, screen.Span{Text: m.Name + " ", Role: m.Role}) {
+			c.label(m.column-screen.Width(m.Name)-1, m.row, screen.Span{Text: " " + m.Name, Role: m.Role})
+		}
+	}
+}
+
+// label writes text if there is room for all of it.
+func (c canvas) label(column, row int, text screen.Span) bool {
+	width := screen.Width(text.Text)
+	if column < 0 || column+width > c.Width {
+		return false
+	}
+	cells := c.taken[row*c.Width+column:][:width]
+	if slices.Contains(cells, true) {
+		return false
+	}
+	for i := range cells {
+		cells[i] = true
+	}
+	c.Put(column, row, text)
+	return true
+}

@@ -1,0 +1,140 @@
+// Package desk is what the dispatcher has in front of them: threads of messages, who
+// got each, and the emergencies. It follows the client's events and draws nothing.
+//
+// A desk is a bounded window on the journal, and belongs to one goroutine.
+package desk
+
+import (
+	"slices"
+	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// maxIdle bounds the threads that are kept although their group has ended, or never
+// was a session. The oldest go first, and stay in the journal.
+const maxIdle = 100
+
+// Desk holds one user's threads and alarms.
+type Desk struct {
+	Self mcdata.UserID
+	// Focus is the thread that the user is looking at. It is nil only while there is none.
+	Focus *Thread
+
+	threads []*Thread // the newest last
+	byKey   map[string]*Thread
+	entries map[mcdata.MessageID]*Entry
+	alarms  []*Alarm
+}
+
+// New returns an empty desk.
+func New(self mcdata.UserID) *Desk {
+	return &Desk{Self: self, byKey: map[string]*Thread{}, entries: map[mcdata.MessageID]*Entry{}}
+}
+
+// Threads returns them in the order of the list: by section, and there the newest first.
+func (d *Desk) Threads() []*Thread {
+	listed := make([]*Thread, 0, len(d.threads))
+	for _, section := range []Section{Live, Direct, Ended} {
+		for _, t := range slices.Backward(d.threads) {
+			if t.Section() == section {
+				listed = append(listed, t)
+			}
+		}
+	}
+	return listed
+}
+
+// Group returns a session's thread, or nil.
+func (d *Desk) Group(id mcdata.GroupID) *Thread { return d.byKey[groupKey(id)] }
+
+// Entry returns a message, or nil if it is not on the desk.
+func (d *Desk) Entry(id mcdata.MessageID) *Entry { return d.entries[id] }
+
+// Track returns a session's thread, which it makes if need be.
+func (d *Desk) Track(g client.Group) *Thread {
+	t := d.Group(g.ID)
+	if t == nil {
+		t = d.adopt(groupKey(g.ID), &Thread{Group: g})
+		t.setParticipants(g.Participants)
+	}
+	return t
+}
+
+// With returns the thread of standalone messages with some users, which it makes if need be.
+func (d *Desk) With(peers ...mcdata.UserID) *Thread {
+	if t := d.byKey[peersKey(peers)]; t != nil {
+		return t
+	}
+	return d.adopt(peersKey(peers), &Thread{Peers: slices.Sorted(slices.Values(peers))})
+}
+
+func (d *Desk) adopt(key string, t *Thread) *Thread {
+	d.shed()
+	t.key, t.self, t.HasOlder = key, d.Self, true
+	d.threads, d.byKey[key] = append(d.threads, t), t
+	if d.Focus == nil {
+		d.Focus = t
+	}
+	return t
+}
+
+// shed makes room for one more thread. Those with unread messages go last.
+func (d *Desk) shed() {
+	idle := slices.DeleteFunc(slices.Clone(d.threads), func(t *Thread) bool {
+		return t.Section() == Live || t == d.Focus || t.Draft != "" || d.AlarmIn(t) != nil
+	})
+	if len(idle) < maxIdle {
+		return
+	}
+	oldest := idle[max(0, slices.IndexFunc(idle, func(t *Thread) bool { return t.Unread == 0 }))]
+	d.forget(oldest, len(oldest.Entries))
+	delete(d.byKey, oldest.key)
+	d.threads = slices.DeleteFunc(d.threads, func(t *Thread) bool { return t == oldest })
+}
+
+// Apply follows an event. Messages come by [Desk.Receive], with what the journal knows of them.
+func (d *Desk) Apply(event client.Event, now time.Time) {
+	switch e := event.(type) {
+	case client.Invited:
+		t := d.enter(e.Group)
+		d.note(t, now, &Note{Text: "invited by " + e.Group.Initiator.Name()})
+		d.raise(Alarm{From: e.Group.Initiator, Priority: e.Group.Priority, Text: "calls you into a group", Location: e.Group.Location, Since: now, Thread: t})
+	case client.Joined:
+		d.enter(e.Group)
+	case client.Left:
+		d.end(e.Group, now, "you left", e.Reason, false)
+	case client.Released:
+		d.end(e.Group, now, "released", e.Reason, true)
+	case client.ParticipantsChanged:
+		if t := d.Group(e.Group); t != nil {
+			d.noteChanges(t, e.Participants, now)
+		}
+	case client.ReceiptReceived:
+		d.confirm(e.Receipt)
+	case client.AlertChanged:
+		d.alert(e, now)
+	}
+}
+
+func (d *Desk) enter(g client.Group) *Thread {
+	t := d.Track(g)
+	t.Group, t.Released = g, false
+	t.setParticipants(g.Participants)
+	return t
+}
+
+func (d *Desk) end(id mcdata.GroupID, now time.Time, how, reason string, released bool) {
+	if t := d.Group(id); t != nil {
+		t.Group.State, t.Released = client.Ended, released
+		d.note(t, now, &Note{Text: explained(how, reason)})
+	}
+}
+
+func explained(what, reason string) string {
+	if reason == "" || reason == what {
+		return what
+	}
+	return what + ": " + reason
+}

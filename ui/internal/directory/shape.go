@@ -1,0 +1,63 @@
+package directory
+
+import (
+	"path"
+	"regexp"
+	"strings"
+
+	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/atlas"
+)
+
+var (
+	nearTerm = regexp.MustCompile(`(?i)\bnear\s*\(([^()]*)\)`)
+	areaTerm = regexp.MustCompile(`(?i)(?:^|,)\s*area\s*=([^,]*)`)
+)
+
+// Circles returns the near terms of criteria, for the map. It passes over any that it
+// cannot place: the server decides who matches.
+func (d *Directory) Circles(criteria string) (circles []atlas.Circle) {
+	for _, term := range nearTerm.FindAllStringSubmatch(criteria, -1) {
+		separator := ","
+		if strings.Contains(term[1], ";") {
+			separator = ";"
+		}
+		arguments := strings.Split(term[1], separator)
+		last := len(arguments) - 1
+		radius, err := geo.ParseDistance(strings.TrimSpace(arguments[last]))
+		if centre := d.place(arguments[:last]); centre != nil && err == nil {
+			circles = append(circles, atlas.Circle{Centre: *centre, Radius: radius})
+		}
+	}
+	return circles
+}
+
+func (d *Directory) place(words []string) *mcdata.Location {
+	switch len(words) {
+	case 1:
+		user, _ := d.Named(strings.TrimSpace(words[0]))
+		return user.Position
+	case 2:
+		if at, err := geo.ParseLocation(strings.TrimSpace(words[0]), strings.TrimSpace(words[1])); err == nil {
+			return &at
+		}
+	}
+	return nil
+}
+
+// Regions returns the named areas for the map, with those that criteria name as chosen.
+func (d *Directory) Regions(criteria string) []atlas.Region {
+	regions := make([]atlas.Region, len(d.Areas))
+	terms := areaTerm.FindAllStringSubmatch(criteria, -1)
+	for i, area := range d.Areas {
+		regions[i].Area = area
+		for _, term := range terms {
+			for value := range strings.SplitSeq(term[1], "|") {
+				named, _ := path.Match(strings.Trim(fold(value), `"`), fold(area.Name)) // a bad pattern names none
+				regions[i].Chosen = regions[i].Chosen || named
+			}
+		}
+	}
+	return regions
+}

@@ -1,0 +1,117 @@
+package screen
+
+import (
+	"iter"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/charmbracelet/x/ansi"
+
+	"github.com/adhoc-mcx/muster/internal/plain"
+	"github.com/adhoc-mcx/muster/themes"
+)
+
+// Span is text in one role.
+type Span struct {
+	Text string
+	Role themes.Role
+}
+
+// Line is a row of spans.
+type Line []Span
+
+// Text is ordinary text.
+func Text(text string) Span { return Span{text, themes.Text} }
+
+// Strong is a name or a title.
+func Strong(text string) Span { return Span{text, themes.Strong} }
+
+// Muted is text that may be overlooked.
+func Muted(text string) Span { return Span{text, themes.Muted} }
+
+// Accent is a key, or what has the focus.
+func Accent(text string) Span { return Span{text, themes.Accent} }
+
+// Warning is text that needs a look.
+func Warning(text string) Span { return Span{text, themes.Warning} }
+
+// Danger is an emergency or a failure.
+func Danger(text string) Span { return Span{text, themes.Danger} }
+
+// Width returns how many columns the line takes.
+func (l Line) Width() (width int) {
+	for _, span := range l {
+		width += Width(span.Text)
+	}
+	return width
+}
+
+// Width returns how many columns text takes.
+func Width(text string) (width int) {
+	for _, columns := range glyphs(text) {
+		width += columns
+	}
+	return width
+}
+
+// maxGlyph is the length in bytes of a long emoji sequence. More is a pile of
+// combining marks, which would spill over the rows around it.
+const maxGlyph = 40
+
+// glyphs yields what a reader takes for one character, with its width. All text
+// passes here on its way to the terminal, so this is where it is made harmless.
+func glyphs(text string) iter.Seq2[string, int] {
+	return func(yield func(string, int) bool) {
+		for text := plain.Line(text); text != ""; {
+			glyph, width := text[:1], 1
+			if text[0] >= utf8.RuneSelf || len(text) > 1 && text[1] >= utf8.RuneSelf {
+				glyph, width = ansi.FirstGraphemeCluster(text, ansi.GraphemeWidth)
+			}
+			if text = text[len(glyph):]; len(glyph) > maxGlyph {
+				glyph, width = string(utf8.RuneError), 1
+			}
+			if width > 0 && !yield(glyph, width) {
+				return
+			}
+		}
+	}
+}
+
+// Wrap breaks text into rows of at most width columns, between words where it can.
+func Wrap(text string, width int) (rows []string) {
+	for paragraph := range strings.SplitSeq(plain.Text(text), "\n") {
+		var row []byte
+		used, wordStart := 0, 0
+		for glyph, columns := range glyphs(paragraph) {
+			if used+columns > width && used > 0 {
+				if wordStart == 0 || glyph == " " {
+					wordStart = len(row)
+				}
+				rows = append(rows, strings.TrimRight(string(row[:wordStart]), " "))
+				row, wordStart = row[wordStart:], 0
+				if used = Width(string(row)); glyph == " " {
+					continue
+				}
+			}
+			if row, used = append(row, glyph...), used+columns; glyph == " " {
+				wordStart = len(row)
+			}
+		}
+		rows = append(rows, string(row))
+	}
+	return rows
+}
+
+// Wrap breaks the span into lines of at most width columns.
+func (s Span) Wrap(width int) (lines []Line) {
+	for _, row := range Wrap(s.Text, width) {
+		lines = append(lines, Line{{row, s.Role}})
+	}
+	return lines
+}
+
+// Fit pads or shortens text to exactly width columns.
+func Fit(text string, width int) string {
+	text = ansi.Truncate(plain.Line(text), width, ellipsis)
+	return text + strings.Repeat(" ", max(0, width-Width(text)))
+}

@@ -1,0 +1,168 @@
+package ui
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/desk"
+	"github.com/adhoc-mcx/muster/ui/internal/screen"
+)
+
+// indent sets a message's text off, so that it cannot pass for another's heading.
+const indent = "  "
+
+// entryLines lays out an entry in at most height rows.
+func (c *console) entryLines(e *desk.Entry, width, height int) []screen.Line {
+	stamp := screen.Muted(c.timeOf(e.Stored) + " ")
+	if e.Note != nil {
+		return noteLines(stamp, e.Note, width)
+	}
+	lines := flow(screen.Line{stamp}, c.heading(e), width)
+	body := func(span screen.Span) {
+		for _, line := range span.Wrap(width - len(indent)) {
+			lines = append(lines, append(screen.Line{screen.Text(indent)}, line...))
+		}
+	}
+	m := e.Message
+	if original := c.desk.Entry(m.ReplyTo); original != nil && c.desk.Resends(e) == nil {
+		lines = append(lines, screen.Line{screen.Muted(indent + "↳ " + original.Text)})
+	}
+	if m.App != "" {
+		body(screen.Muted("data for the application " + m.App))
+	} else {
+		body(screen.Text(e.Text))
+	}
+	if m.Location != nil {
+		body(screen.Muted("at " + coordinates(*m.Location)))
+	}
+	if most := max(2, height-1); len(lines) > most {
+		lines = append(lines[:most-1], screen.Line{screen.Muted(indent + "… more in its details")})
+	}
+	return appendRight(lines, delivery(e), width)
+}
+
+func noteLines(stamp screen.Span, n *desk.Note, width int) []screen.Line {
+	text := screen.Muted(n.String())
+	if n.Abnormal {
+		text = screen.Warning(text.Text)
+	}
+	var words screen.Line
+	for word := range strings.FieldsSeq(text.Text) {
+		words = append(words, screen.Span{Text: word, Role: text.Role})
+	}
+	return flow(screen.Line{stamp}, words, width)
+}
+
+// flow puts words after a start, on further rows if need be, so that none is cut off.
+func flow(start, words screen.Line, width int) []screen.Line {
+	lines, used := []screen.Line{start}, start.Width()
+	for _, word := range words {
+		columns := screen.Width(word.Text)
+		if used+columns > width {
+			lines, used = append(lines, screen.Line{screen.Text(indent)}), len(indent)
+		}
+		if lines[len(lines)-1] = append(lines[len(lines)-1], word); used+columns < width {
+			lines[len(lines)-1] = append(lines[len(lines)-1], screen.Text(" "))
+		}
+		used += columns + 1
+	}
+	return lines
+}
+
+// appendRight puts a note at the right of the last line, or of one more.
+func appendRight(lines []screen.Line, note screen.Line, width int) []screen.Line {
+	if len(note) == 0 {
+		return lines
+	}
+	if lines[len(lines)-1].Width()+2+note.Width() > width {
+		lines = append(lines, nil)
+	}
+	last := &lines[len(lines)-1]
+	gap := strings.Repeat(" ", max(0, width-last.Width()-note.Width()))
+	*last = slices.Concat(*last, screen.Line{screen.Text(gap)}, note)
+	return lines
+}
+
+func (c *console) heading(e *desk.Entry) screen.Line {
+	m := e.Message
+	words := screen.Line{screen.Strong(c.nameOf(m.From))}
+	if e.Outgoing {
+		words[0] = screen.Accent(m.From.Name())
+	}
+	add := func(when bool, word screen.Span) {
+		if when {
+			words = append(words, word)
+		}
+	}
+	resent := c.desk.Resends(e) != nil
+	add(m.Alias != "" && !e.Outgoing, screen.Muted("("+m.Alias.Name()+")"))
+	add(resent, screen.Muted("again, to "+desk.Names(e.Recipients, 2)))
+	add(!resent && e.Outgoing && e.Standalone && e.Thread.Section() != desk.Direct, screen.Muted("only to "+desk.Names(e.Recipients, 2)))
+	add(m.Priority != mcdata.Normal, priorityWord(m.Priority))
+	add(!m.Encrypted, screen.Warning("unencrypted"))
+	return words
+}
+
+// nameOf names a partner system, whose users may have the same names as ours.
+func (c *console) nameOf(user mcdata.UserID) string {
+	if user.Domain() == c.desk.Self.Domain() {
+		return user.Name()
+	}
+	return user.Name() + "@" + user.Domain()
+}
+
+// delivery counts who got the user's own message.
+func delivery(e *desk.Entry) (line screen.Line) {
+	if !e.Outgoing {
+		return nil
+	}
+	t, asked := e.Tally, e.Message.Receipts
+	switch {
+	case e.Failure != "":
+		return screen.Line{screen.Danger("✗ not sent")}
+	case t.Total() == 0:
+		return screen.Line{screen.Muted("delivery unknown")}
+	case t.Read == t.Total():
+		return screen.Line{screen.Muted(fmt.Sprintf("✓ read %d/%d", t.Read, t.Total()))}
+	}
+	var counts []string
+	if asked.Includes(mcdata.WantDelivered) {
+		counts = append(counts, fmt.Sprintf("delivered %d/%d", t.Delivered, t.Total()))
+	}
+	if asked.Includes(mcdata.WantRead) {
+		counts = append(counts, fmt.Sprintf("read %d/%d", t.Read, t.Total()))
+	}
+	if asked == 0 {
+		counts = append(counts, fmt.Sprintf("sent to %d", t.Total()))
+	}
+	if t.Undelivered > 0 {
+		line = append(line, screen.Danger(fmt.Sprintf("✗ %d  ", t.Undelivered)))
+	}
+	return append(line, screen.Text(strings.Join(counts, "  ")))
+}
+
+// details is all that is known of a message.
+func details(e *desk.Entry) string {
+	m := e.Message
+	lines := []string{"From      " + string(m.From)}
+	add := func(when bool, line string) {
+		if when {
+			lines = append(lines, line)
+		}
+	}
+	add(m.Alias != "", "As        "+string(m.Alias))
+	add(true, "Written   "+m.Time.UTC().Format(time.DateTime+"Z"))
+	add(true, "Priority  "+m.Priority.String())
+	add(!m.Encrypted, "Not encrypted end to end")
+	if m.Location != nil {
+		add(true, "Position  "+m.Location.String())
+	}
+	add(m.App != "", "For app   "+m.App)
+	add(m.Metadata != "", "Metadata  "+strings.ReplaceAll(m.Metadata, "\n", " "))
+	add(m.Group != "", "Group     "+string(m.Group))
+	add(true, "ID        "+m.ID.String())
+	return strings.Join(lines, "\n") + "\n\n" + e.Text
+}

@@ -1,0 +1,205 @@
+package ui
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/command"
+	"github.com/adhoc-mcx/muster/internal/plain"
+	"github.com/adhoc-mcx/muster/internal/tasks"
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/desk"
+)
+
+const plainHelp = `groups: List the groups by number
+focus NUMBER: Choose the group that verbs act on
+acknowledge: Acknowledge the oldest emergency
+quit: Leave the groups and end`
+
+// lineConsole is the console for screen readers: commands in, sentences out, and
+// nothing that moves the cursor.
+type lineConsole struct {
+	runner command.Runner
+	tasks  *tasks.Group
+
+	mu   sync.Mutex
+	out  io.Writer
+	desk *desk.Desk
+}
+
+func runPlain(ctx context.Context, config Config, in io.Reader, out io.Writer) (err error) {
+	l := &lineConsole{tasks: tasks.New(), out: out, desk: desk.New(config.Client.Profile.User)}
+	config.Client.OnEvent = l.onEvent
+	l.runner = command.Runner{Door: command.Console, Keys: config.Client.Keys, Emit: func(e command.Event) { l.locked(func() { l.say(e.String()) }) }}
+	if l.runner.Client, err = client.New(config.Client); err != nil {
+		return err
+	}
+	defer func() {
+		l.tasks.Stop()
+		err = errors.Join(err, l.runner.Client.Close())
+	}()
+	if config.Simulation {
+		l.say("This is a SIMULATION.")
+	}
+	l.say(config.Hint)
+	l.say("You are " + l.desk.Self.Name() + ". Type help for the commands.")
+	if err := l.runner.Client.Connect(ctx); err != nil {
+		return err
+	}
+	ended := make(chan error, 1)
+	go func() { ended <- l.read(ctx, in) }() // a read from the terminal cannot be interrupted
+	select {
+	case <-ctx.Done():
+		return nil
+	case err := <-ended:
+		return err
+	}
+}
+
+func (l *lineConsole) locked(do func()) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	do()
+}
+
+func (l *lineConsole) say(text string) {
+	if text != "" {
+		_, _ = fmt.Fprintln(l.out, plain.Text(text)) // the journal has what a lost terminal misses
+	}
+}
+
+func (l *lineConsole) read(ctx context.Context, in io.Reader) error {
+	lines := bufio.NewScanner(in)
+	lines.Buffer(nil, client.MaxPayload)
+	for lines.Scan() {
+		words, err := command.Split(strings.TrimPrefix(lines.Text(), ":"))
+		switch {
+		case err != nil:
+			l.locked(func() { l.say("Error: " + err.Error()) })
+		case len(words) == 0:
+		case words[0] == "quit":
+			return nil
+		default:
+			l.run(ctx, words)
+		}
+	}
+	return lines.Err()
+}
+
+func (l *lineConsole) run(ctx context.Context, words []string) {
+	parsed, err := command.Parse(words)
+	var own bool
+	l.locked(func() {
+		if own = l.runOwn(words); l.desk.Focus != nil {
+			parsed.Focus = l.desk.Focus.Group.ID
+		}
+	})
+	switch {
+	case own:
+	case err != nil:
+		l.report(parsed.Failed(err))
+	default:
+		if running := l.runner.Start(l.tasks.Context(), parsed); running.Lasting {
+			l.tasks.Go(func() { l.report(<-running.Result) })
+		} else {
+			select {
+			case result := <-running.Result:
+				l.report(result)
+			case <-ctx.Done():
+			}
+		}
+	}
+}
+
+func (l *lineConsole) report(r command.Result) {
+	g, known := l.runner.Client.Group(r.Group)
+	l.locked(func() {
+		if l.say(r.String()); !r.OK {
+			l.say("Error: " + r.Error.Text)
+		} else if known && (r.Command == "open" || r.Command == "reopen") {
+			l.focus(l.desk.Track(g))
+		}
+	})
+}
+
+// runOwn runs what a key does on the screen, and reports false for any other command.
+func (l *lineConsole) runOwn(words []string) bool {
+	threads := l.desk.Threads()
+	switch words[0] {
+	case "help":
+		for _, verb := range command.Verbs() {
+			l.say(strings.TrimSpace(verb.Name+" "+verb.Args) + ": " + verb.Summary)
+		}
+		l.say(plainHelp)
+	case "groups":
+		l.say(count(len(threads), "group") + ".")
+		for i, t := range threads {
+			l.say(fmt.Sprintf("%d: %s, %s, %d unread", i+1, plain.Line(t.Title()), strings.ToLower(string(t.Section())), t.Unread))
+		}
+	case "focus":
+		if n, _ := strconv.Atoi(words[len(words)-1]); n >= 1 && n <= len(threads) {
+			l.focus(threads[n-1])
+		} else {
+			l.say("Error: give the number that groups lists.")
+		}
+	case "acknowledge":
+		if ringing := l.desk.Ringing(); len(ringing) > 0 {
+			l.desk.Acknowledge(ringing[0], time.Now())
+			l.say("Acknowledged: " + ringing[0].From.Name() + ".")
+		}
+		l.say(count(len(l.desk.Ringing()), "alarm") + " left.")
+	default:
+		return false
+	}
+	return true
+}
+
+// focus counts as reading the thread, whose messages were printed as they came.
+func (l *lineConsole) focus(t *desk.Thread) {
+	l.desk.Focus = t
+	l.say("The focus is on " + plain.Line(t.Title()) + ".")
+	for _, e := range t.Entries {
+		l.markRead(e)
+	}
+}
+
+func (l *lineConsole) markRead(e *desk.Entry) {
+	if e.Thread == l.desk.Focus && l.desk.MarkRead(e) {
+		l.tasks.Go(func() { _ = l.runner.Client.MarkRead(l.tasks.Context(), e.Message.ID) }) // the client warns of a refusal
+	}
+}
+
+func (l *lineConsole) onEvent(event client.Event) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.desk.Apply(event, time.Now())
+	urgent := false
+	switch e := event.(type) {
+	case client.MessageReceived:
+		if e.Message.App != "" {
+			return
+		}
+		entry := l.desk.Receive(desk.Complete(l.runner.Client, client.Record{Stored: time.Now(), Message: e.Message, Outgoing: e.Message.From == l.desk.Self}))
+		defer l.markRead(entry)
+		if urgent = e.Message.Priority != mcdata.Normal; !entry.Standalone {
+			l.say("In " + plain.Line(entry.Thread.Title()) + ":")
+		}
+	case client.Invited:
+		urgent = e.Group.Priority != mcdata.Normal
+	case client.AlertChanged:
+		urgent = e.Active
+	}
+	if words := command.EventOf(event); words != nil {
+		if l.say(words.String()); urgent {
+			terminal{out: l.out}.notify("Muster: " + words.String())
+		}
+	}
+}

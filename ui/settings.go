@@ -1,0 +1,105 @@
+package ui
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/tomlfile"
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/themes"
+	"github.com/adhoc-mcx/muster/ui/internal/directory"
+)
+
+const (
+	settingsFile    = "console.toml"
+	settingsVersion = 1
+)
+
+// settings is console.toml, which docs/console.md describes.
+type settings struct {
+	Version       int                 `toml:"version"`
+	Theme         string              `toml:"theme"`
+	ASCII         bool                `toml:"ascii"`
+	Mute          bool                `toml:"mute"`
+	StaleAfter    tomlfile.Duration   `toml:"stale_after"`
+	QuickMessages []string            `toml:"quick_messages"`
+	Favourites    []string            `toml:"favourites"`
+	Roster        string              `toml:"roster"`
+	Areas         string              `toml:"areas"`
+	Keys          map[string][]string `toml:"keys"`
+
+	dir    string
+	themes []themes.Theme
+	theme  int // in themes
+	keymap keymap
+}
+
+// loadSettings returns the defaults for what the folder lacks, and for no folder.
+func loadSettings(dir string) (s settings, err error) {
+	s = settings{dir: dir, themes: themes.Builtin(), StaleAfter: tomlfile.Duration{Duration: 5 * time.Minute}}
+	s.Theme = s.themes[0].Name
+	path := filepath.Join(dir, settingsFile)
+	if dir != "" {
+		if err := tomlfile.Read(path, settingsVersion, &s); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return s, err
+		}
+		if s.themes, err = themes.Load(filepath.Join(dir, "themes")); err != nil {
+			return s, err
+		}
+	}
+	if s.QuickMessages == nil {
+		s.QuickMessages = []string{
+			"Report your status", "Acknowledge this message", "Understood", "Stand by",
+			"Proceed to the scene", "Withdraw to a safe distance", "Stand down and return to base",
+		}
+	}
+	if s.theme = slices.Index(s.themeNames(), s.Theme); s.theme < 0 {
+		return s, fmt.Errorf("%s: unknown theme %q; there are: %s", path, s.Theme, strings.Join(s.themeNames(), ", "))
+	}
+	if s.keymap, err = newKeymap(s.Keys); err != nil {
+		return s, fmt.Errorf("%s: keys: %w", path, err)
+	}
+	return s, nil
+}
+
+func (s settings) themeNames() (names []string) {
+	for _, theme := range s.themes {
+		names = append(names, theme.Name)
+	}
+	return names
+}
+
+// localDirectory reads the files that stand in for what a server does not provide.
+func (s settings) localDirectory(self mcdata.UserID, areas []geo.Area) (*directory.Directory, error) {
+	d := &directory.Directory{Areas: areas}
+	if s.Areas != "" {
+		data, err := os.ReadFile(s.path(s.Areas))
+		if err == nil {
+			d.Areas, err = geo.ParseAreas(data)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s: areas: %w", s.path(settingsFile), err)
+		}
+		d.Areas = append(d.Areas, areas...)
+	}
+	if s.Roster != "" {
+		if err := d.ReadRoster(s.path(s.Roster), self); err != nil {
+			return nil, fmt.Errorf("%s: roster: %w", s.path(settingsFile), err)
+		}
+	}
+	return d, nil
+}
+
+func (s settings) path(name string) string {
+	if filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(s.dir, name)
+}

@@ -1,0 +1,77 @@
+// Package ui is the dispatcher's console. It turns keys into commands, and a
+// client's events into a screen.
+//
+// One goroutine owns all of its state. Whatever waits for the network or the disk
+// runs elsewhere, and comes back as an update (work.go). A key is looked up in one
+// table (bindings.go). Each pane and each dialog is a view, in a file of its own.
+package ui
+
+import (
+	"context"
+	"errors"
+	"os"
+	"os/signal"
+	"syscall"
+
+	tea "github.com/charmbracelet/bubbletea"
+	"golang.org/x/term"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/command"
+	"github.com/adhoc-mcx/muster/internal/geo"
+)
+
+// Config describes a console.
+type Config struct {
+	// Client is the user's device. The console sets its OnEvent.
+	Client client.Config
+	// ConfigDir holds console.toml and themes/*.toml. It is empty for none.
+	ConfigDir string
+	// Simulation marks the screen, so that nobody takes an exercise for an incident.
+	Simulation bool
+	// Hint says what to try first.
+	Hint string
+	// Areas are drawn on the map and offered in criteria. They may be nil.
+	Areas []geo.Area
+	// Plain asks for lines of text in place of a screen, for screen readers.
+	Plain bool
+}
+
+// Run shows the console until the user quits or ctx ends. It makes, connects and
+// closes the client.
+func Run(ctx context.Context, config Config) error {
+	if config.Plain {
+		return runPlain(ctx, config, os.Stdin, os.Stdout)
+	}
+	if err := needTerminal(); err != nil {
+		return err
+	}
+	c, err := newConsole(config, thisTerminal())
+	if err != nil {
+		return err
+	}
+	c.start()
+	return errors.Join(show(ctx, c), c.fatal, c.close())
+}
+
+func needTerminal() error {
+	switch {
+	case !term.IsTerminal(int(os.Stdin.Fd())) || !term.IsTerminal(int(os.Stdout.Fd())):
+		return command.Invalid("the console needs a terminal; for scripts and pipes use `muster headless`")
+	case os.Getenv("TERM") == "dumb":
+		return command.Invalid("this terminal cannot draw the console; use --plain, or `muster headless`")
+	default:
+		return nil
+	}
+}
+
+// show runs a model on the whole screen. However it ends, the terminal is restored.
+func show(ctx context.Context, model tea.Model) error {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
+	defer stop()
+	const framesPerSecond = 30 // each wakes the process, even when nothing has changed
+	program := tea.NewProgram(model, tea.WithAltScreen(), tea.WithReportFocus(), tea.WithFPS(framesPerSecond), tea.WithoutSignalHandler())
+	defer context.AfterFunc(ctx, program.Quit)()
+	_, err := program.Run()
+	return err
+}

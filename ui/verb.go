@@ -1,0 +1,155 @@
+package ui
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/command"
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/desk"
+)
+
+// maxOutput bounds the events that are kept of one command. The latest stay.
+const maxOutput = 500
+
+// call is a verb to run. All that the console does on the network is one.
+type call struct {
+	words []string
+	focus mcdata.GroupID
+	turn  turn
+	// then takes the outcome, in place of [console.report].
+	then func(outcome)
+}
+
+// outcome is what came of a call.
+type outcome struct {
+	command.Result
+	output []string
+}
+
+// run runs a verb on the focused group, and reports what came of it.
+func (c *console) run(words ...string) { c.call(call{words: words, focus: c.focusedGroup()}) }
+
+// runOn runs a verb on a thread that was chosen earlier, wherever the focus is now.
+func (c *console) runOn(t *desk.Thread, words ...string) {
+	c.call(call{words: words, focus: t.Group.ID})
+}
+
+func (c *console) focusedGroup() mcdata.GroupID {
+	if c.desk.Focus == nil {
+		return ""
+	}
+	return c.desk.Focus.Group.ID
+}
+
+func (c *console) call(v call) {
+	if v.then == nil {
+		v.then = c.report
+	}
+	c.background(func(ctx context.Context) update {
+		o := c.execute(ctx, v, func() { c.post(c.trackGroups) })
+		return func() {
+			c.trackGroups()
+			c.lookUpOwnState()
+			v.then(o)
+		}
+	})
+}
+
+// execute is work. It calls lasting if the verb goes on to wait for people.
+func (c *console) execute(ctx context.Context, v call, lasting func()) (o outcome) {
+	runner := command.Runner{Door: command.Console, Client: c.client, Keys: c.config.Client.Keys, Emit: func(e command.Event) {
+		o.output = append(o.output[max(0, len(o.output)+1-maxOutput):], e.String())
+	}}
+	parsed, err := command.Parse(v.words)
+	parsed.Focus = v.focus
+	var running command.Running
+	v.turn.take(func() {
+		if err == nil {
+			running = runner.Start(ctx, parsed)
+		}
+	})
+	if err != nil {
+		return outcome{Result: parsed.Failed(err)}
+	}
+	if running.Lasting && lasting != nil {
+		lasting()
+	}
+	result := <-running.Result
+	o.Result = result
+	return o
+}
+
+// trackGroups learns what no event tells: a set-up under way, and new criteria.
+func (c *console) trackGroups() {
+	for _, g := range c.client.Groups() {
+		if t := c.desk.Group(g.ID); t != nil {
+			t.Group.Criteria = g.Criteria
+		} else if g.State == client.SettingUp {
+			c.offer(c.desk.Track(g))
+		}
+	}
+}
+
+// report tells the user what came of a verb, and turns to what it made.
+func (c *console) report(o outcome) {
+	c.follow(o)
+	words := o.String()
+	switch t := c.desk.Group(o.Group); {
+	case o.Command == "send":
+		words = "" // the message itself shows who got it
+	case t != nil:
+		words = strings.ReplaceAll(words, o.Group.Name(), t.Title())
+	}
+	if left := slices.Concat(o.Offline, o.Stale); o.Command == "send" && len(left) > 0 {
+		c.warn("sent, but not to those who are offline or have a stale position: " + desk.Names(left, 10))
+	}
+	switch {
+	case len(o.output) > 0 || o.Command == "who" && o.OK:
+		c.open(newReader(o.Command, strings.Join(append(o.output, words), "\n")))
+	case !o.OK:
+	case len(o.Unreached)+len(o.NotAllowed) > 0:
+		c.warn(strings.ReplaceAll(words, "\n", "; "))
+	case words != "":
+		c.say(strings.ReplaceAll(words, "\n", "; "))
+	}
+	c.fail(o.Err())
+}
+
+func (c *console) follow(o outcome) {
+	switch o.Command {
+	case "send":
+		if !o.Message.IsZero() && c.desk.Group(o.Group) == nil {
+			c.turnTo(o.Message)
+		}
+	case "open", "reopen", "rejoin":
+		if o.OK && c.offer(c.desk.Group(o.Group)) && len(c.dialogs) == 0 {
+			c.pane = &c.composer
+		}
+	}
+}
+
+// asAlias returns the flag that sends as the role that the header shows.
+func (c *console) asAlias(flags []string) []string {
+	if len(c.own.aliases) == 0 || slices.ContainsFunc(flags, func(flag string) bool { return strings.HasPrefix(flag, "--as=") }) {
+		return flags
+	}
+	return append(slices.Clone(flags), "--as="+string(c.own.aliases[0]))
+}
+
+// sendWords keeps a text from being taken for flags.
+func (c *console) sendWords(text string, flags ...string) []string {
+	return slices.Concat([]string{"send"}, c.asAlias(flags), []string{"--", text})
+}
+
+func toFlag(users []mcdata.UserID) string { return "--to=" + list(users) }
+
+func list(users []mcdata.UserID) string {
+	uris := make([]string, len(users))
+	for i, user := range users {
+		uris[i] = string(user)
+	}
+	return strings.Join(uris, ",")
+}
