@@ -30,9 +30,25 @@ func Read[Config any](path string, version int, config *Config) error {
 		return fmt.Errorf("%s has format version %d, and this Muster reads up to %d; upgrade Muster", path, header.Version, version)
 	}
 	if line, err := decode(text, config); err != nil {
+		if line == 0 {
+			line = lineOf[Config](text, err)
+		}
 		return fmt.Errorf("%s:%d: %w", path, line, err)
 	}
 	return nil
+}
+
+// lineOf finds the line of a fault that the decoder gives no place for, such as
+// a bare number for a duration: the first at which the text so far has that fault.
+func lineOf[Config any](text string, fault error) (number int) {
+	end := 0
+	for line := range strings.Lines(text) {
+		number, end = number+1, end+len(line)
+		if _, err := decode(text[:end], new(Config)); err != nil && err.Error() == fault.Error() {
+			break
+		}
+	}
+	return number
 }
 
 // Set applies KEY=VALUE as typed on a command line, where text needs no quotes

@@ -28,7 +28,7 @@ func TestFaultsNameThePlaceAndTheMend(t *testing.T) {
 		"[adhoc]\n\nhangtime = '5s'": `:3: unknown key "adhoc.hangtime"; did you mean "adhoc.hang_time"?`,
 		"[adhoc]\nlimit = 'many'":    ":2: adhoc.limit must be a number",
 		"[adhoc]\nhang_time = 'x'":   `:2: "x" is not a duration`,
-		"[adhoc]\nhang_time = 30":    `"30" is not a duration`,
+		"[adhoc]\nhang_time = 30\n#": `:2: "30" is not a duration`,
 		"version = 2\nfuture = 1":    "has format version 2, and this Muster reads up to 1",
 		"version = 1\nname = bare":   ":2: ",
 	} {
