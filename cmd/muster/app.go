@@ -1,0 +1,106 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+
+	"github.com/spf13/pflag"
+	"golang.org/x/term"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/command"
+	"github.com/adhoc-mcx/muster/keystore"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// app holds the global flags, and what follows from them.
+type app struct {
+	globals  *pflag.FlagSet
+	profile  string
+	keystore keystore.Kind
+	media    mcdata.Transport
+
+	printer  *command.Printer
+	reported bool // the command's one result has been printed
+}
+
+func newApp(args []string) *app {
+	a := &app{globals: pflag.NewFlagSet("muster", pflag.ContinueOnError), printer: &command.Printer{Out: os.Stdout, Err: os.Stderr}}
+	a.globals.StringVar(&a.profile, "profile", "", "the profile's `NAME`, if there are several (MUSTER_PROFILE)")
+	command.Text(a.globals, &a.keystore, "keystore", "the `KIND` of keystore: os, or file where there is no keyring (MUSTER_KEYSTORE)")
+	command.Choice(a.globals, &a.media, "media", "the `TRANSPORT` for MSRP, if not the profile's: tcp or tls", map[string]mcdata.Transport{"tcp": mcdata.TCP, "tls": mcdata.TLS})
+	a.globals.BoolVar(&a.printer.JSON, "json", false, "print events as JSON Lines")
+	// A fault in an earlier flag is to be told in JSON too.
+	if i := slices.IndexFunc(args, func(arg string) bool { return arg == "--json" || arg == "--" }); i >= 0 {
+		a.printer.JSON = args[i] == "--json"
+	}
+	return a
+}
+
+func (a *app) home() (client.Home, error) {
+	home, err := client.DefaultHome()
+	home.Keystore.Kind = cmp.Or(a.keystore, home.Keystore.Kind)
+	if home.Keystore.Passphrase == nil && isTerminal() {
+		home.Keystore.Passphrase = askPassphrase
+	}
+	return home, err
+}
+
+// load unlocks the chosen profile.
+func (a *app) load() (client.Config, error) {
+	home, err := a.home()
+	if err != nil {
+		return client.Config{}, err
+	}
+	config, err := home.Load(cmp.Or(a.profile, os.Getenv("MUSTER_PROFILE")))
+	return a.withFlags(config), err
+}
+
+func (a *app) withFlags(config client.Config) client.Config {
+	config.Profile.Media = cmp.Or(a.media, config.Profile.Media)
+	return config
+}
+
+// report prints a command's result, and returns its error.
+func (a *app) report(result command.Result) error {
+	a.reported = true
+	a.printer.Print(result)
+	return result.Err()
+}
+
+func askPassphrase(confirm bool) (string, error) {
+	passphrase, err := askSecret("Passphrase of the keystore: ")
+	if err != nil || !confirm {
+		return passphrase, err
+	}
+	again, err := askSecret("Once more: ")
+	if err == nil && again != passphrase {
+		err = command.Invalid("the two passphrases differ; try again")
+	}
+	return passphrase, err
+}
+
+// askSecret reads in raw mode, where Ctrl+C is a key and leaves the terminal as it was.
+func askSecret(prompt string) (string, error) {
+	fd := int(os.Stdin.Fd())
+	state, err := term.MakeRaw(fd)
+	if err != nil {
+		return "", err
+	}
+	secret, err := term.NewTerminal(terminal{}, "").ReadPassword(prompt)
+	if err != nil {
+		err = fmt.Errorf("nothing was entered: %w", err)
+	}
+	return secret, errors.Join(err, term.Restore(fd, state))
+}
+
+// terminal prompts on stderr, as stdout is for results.
+type terminal struct{}
+
+func (terminal) Read(p []byte) (int, error)  { return os.Stdin.Read(p) }
+func (terminal) Write(p []byte) (int, error) { return os.Stderr.Write(p) }
+
+func isTerminal() bool { return term.IsTerminal(int(os.Stdin.Fd())) }

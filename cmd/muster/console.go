@@ -1,0 +1,51 @@
+package main
+
+import (
+	"context"
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/ui"
+)
+
+const plainUsage = "a line mode, for screen readers"
+
+func (a *app) makeConsole(root *cobra.Command) {
+	var console ui.Config
+	root.Flags().BoolVar(&console.Plain, "plain", false, plainUsage)
+	root.RunE = func(cmd *cobra.Command, _ []string) error { return a.runConsole(cmd.Context(), console) }
+}
+
+func (a *app) runConsole(ctx context.Context, console ui.Config) error {
+	home, err := a.home()
+	if err != nil {
+		return err
+	}
+	console.ConfigDir = home.ConfigDir
+	console.Client, err = a.load()
+	if errors.Is(err, client.ErrNoProfile) && !console.Plain && isTerminal() {
+		return a.welcome(ctx, console)
+	}
+	if err != nil {
+		return err
+	}
+	return ui.Run(ctx, console)
+}
+
+func (a *app) welcome(ctx context.Context, console ui.Config) error {
+	choice, err := ui.Welcome(ctx)
+	switch {
+	case err != nil:
+		return err
+	case choice.Demo:
+		return a.runDemo(ctx, demoFlags{})
+	case choice.Enrolment == "":
+		return nil
+	}
+	if err := a.enrollFile(choice.Enrolment); err != nil {
+		return err
+	}
+	return a.runConsole(ctx, console)
+}

@@ -1,0 +1,64 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/adhoc-mcx/muster/internal/demo"
+	"github.com/adhoc-mcx/muster/ui"
+)
+
+type demoFlags struct {
+	headless, plain bool
+	join            int
+	script          scriptFlags
+}
+
+func (a *app) demo() *cobra.Command {
+	var flags demoFlags
+	cmd := &cobra.Command{
+		Use: "demo", Short: "Try it all: a server, moving field units and the console, on loopback", GroupID: runGroup, Args: takes(0, 0),
+		Example: "  muster demo\n  echo 'send --where role=medic --wait 10s \"Radio check\"' | muster demo --headless",
+		RunE:    func(cmd *cobra.Command, _ []string) error { return a.runDemo(cmd.Context(), flags) },
+	}
+	cmd.Flags().BoolVar(&flags.headless, "headless", false, "take commands on stdin, as muster headless does")
+	cmd.Flags().BoolVar(&flags.plain, "plain", false, plainUsage)
+	cmd.Flags().IntVar(&flags.join, "join", 0, "be a field unit in the demo that shows this `NUMBER`")
+	flags.script.define(cmd.Flags())
+	return cmd
+}
+
+func (a *app) runDemo(ctx context.Context, flags demoFlags) (err error) {
+	console := ui.Config{Simulation: true, Plain: flags.plain}
+	if flags.join != 0 {
+		console.Hint = `You are the field unit "guest", on the riverside. Write to control, or raise an emergency.`
+		if console.Client, err = demo.Join(ctx, flags.join); err != nil {
+			return err
+		}
+		return a.play(ctx, console, flags)
+	}
+	city, err := demo.Start(ctx)
+	if err != nil {
+		return err
+	}
+	join := fmt.Sprintf("To be a field unit too, run in a second terminal: muster demo --join %d", city.GuestPort())
+	if flags.headless {
+		fmt.Fprintln(os.Stderr, join)
+	}
+	console.Client, console.Areas = city.Dispatcher(), city.Areas
+	console.Hint = "You are the dispatcher. Open a new group for area=riverside or role=medic, and send it a message.\n" + join
+	return errors.Join(a.play(ctx, console, flags), city.Close())
+}
+
+func (a *app) play(ctx context.Context, console ui.Config, flags demoFlags) error {
+	console.Client = a.withFlags(console.Client)
+	if flags.headless {
+		return a.runScript(ctx, console.Client, flags.script, os.Stdin)
+	}
+	console.Client.ManualAnswer = flags.script.manual
+	return ui.Run(ctx, console)
+}

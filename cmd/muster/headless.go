@@ -1,0 +1,54 @@
+package main
+
+import (
+	"context"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/command"
+)
+
+// scriptFlags are those of a client that nobody watches.
+type scriptFlags struct{ manual, markRead bool }
+
+func (s *scriptFlags) define(flags *pflag.FlagSet) {
+	command.Choice(flags, &s.manual, "accept", "the `MODE` for invitations: auto (the default) or manual", map[string]bool{"auto": false, "manual": true})
+	flags.BoolVar(&s.markRead, "mark-read", false, "mark each message read once it is printed")
+}
+
+func (a *app) runScript(ctx context.Context, config client.Config, flags scriptFlags, input io.Reader) error {
+	a.printer.JSON, a.reported = true, true // only its commands have results
+	config.ManualAnswer = flags.manual
+	return (&command.Script{Config: config, Input: input, Printer: a.printer, MarkRead: flags.markRead}).Run(ctx)
+}
+
+func (a *app) headless() *cobra.Command {
+	return a.script(os.Stdin, &cobra.Command{
+		Use: "headless", Short: "Stay online, take one command a line on stdin, and print events as JSON",
+		Example: `  printf '%s\n' 'open --where role=medic' 'send --wait 10s "Report"' release | muster headless`,
+	})
+}
+
+func (a *app) listen() *cobra.Command {
+	return a.script(nil, &cobra.Command{
+		Use: "listen", Short: "Stay online, and print events as JSON", Example: "  muster listen --mark-read",
+	})
+}
+
+func (a *app) script(input io.Reader, cmd *cobra.Command) *cobra.Command {
+	var flags scriptFlags
+	flags.define(cmd.Flags())
+	cmd.GroupID, cmd.Args = runGroup, takes(0, 0)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		config, err := a.load()
+		if err != nil {
+			return err
+		}
+		return a.runScript(cmd.Context(), config, flags, input)
+	}
+	return cmd
+}

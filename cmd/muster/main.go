@@ -1,0 +1,123 @@
+// Muster is a console, a headless client and a lab server for 3GPP MCData ad hoc groups.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/adhoc-mcx/muster/internal/command"
+	"github.com/adhoc-mcx/muster/internal/plain"
+	_ "github.com/adhoc-mcx/muster/internal/quietterm"
+	"github.com/adhoc-mcx/muster/internal/spelling"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	// A closed pipe is then a failed write, and the client still signs off.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	os.Exit(run(ctx, os.Args[1:]))
+}
+
+// run returns the exit code.
+func run(ctx context.Context, args []string) int {
+	a := newApp(args)
+	root := a.root()
+	root.SetArgs(args)
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		err = a.printer.Failure()
+	}
+	if err == nil {
+		return 0
+	}
+	if a.printer.JSON && !a.reported {
+		a.printer.Print((&command.Command{Name: verbOf(cmd)}).Failed(err))
+	}
+	fmt.Fprintln(os.Stderr, "muster:", plain.Text(err.Error()))
+	return command.ExitCode(err)
+}
+
+// verbOf returns the first word of a command.
+func verbOf(cmd *cobra.Command) string {
+	for cmd.HasParent() && cmd.Parent().HasParent() {
+		cmd = cmd.Parent()
+	}
+	return cmd.Name()
+}
+
+const (
+	runGroup   = "run"
+	setupGroup = "setup"
+	verbGroup  = "verbs"
+)
+
+func (a *app) root() *cobra.Command {
+	cobra.EnableCommandSorting = false
+	root := &cobra.Command{
+		Use:   "muster",
+		Short: "Gather people into an MCData ad hoc group, and exchange encrypted messages with it",
+		Long: "Muster gathers people into an MCData ad hoc group, by name or by criteria, and\n" +
+			"exchanges end-to-end encrypted messages with them. With no command it opens the console.",
+		Example: "  muster demo\n  muster send --to medic-4,engine-2 --emergency \"Evacuate sector B\"",
+		Version: version(), Args: noSuchCommand, SilenceErrors: true, SilenceUsage: true,
+	}
+	a.makeConsole(root)
+	root.PersistentFlags().AddFlagSet(a.globals)
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return command.FlagError(cmd.Flags(), err) })
+	root.AddGroup(
+		&cobra.Group{ID: runGroup, Title: "Running:"}, &cobra.Group{ID: setupGroup, Title: "Setting up:"},
+		&cobra.Group{ID: verbGroup, Title: "Verbs, which `muster headless` and the console's : line take too:"},
+	)
+	root.AddCommand(a.demo(), a.headless(), a.listen(), a.enroll(), a.lab(), a.serve())
+	a.addVerbs(root)
+	return root
+}
+
+// family is a word that needs a second one, such as "lab".
+func family(name, summary, group string, members ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: summary, GroupID: group, Args: noSuchCommand}
+	cmd.RunE = func(*cobra.Command, []string) error {
+		return command.Invalid("say which: muster %s %s", name, strings.Join(namesUnder(cmd), " | "))
+	}
+	cmd.AddCommand(members...)
+	return cmd
+}
+
+func namesUnder(cmd *cobra.Command) (names []string) {
+	for _, member := range cmd.Commands() {
+		names = append(names, member.Name())
+	}
+	return names
+}
+
+func noSuchCommand(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	if nearest, ok := spelling.Nearest(args[0], namesUnder(cmd)); ok {
+		return command.Invalid("unknown command %.40q; did you mean %q?", args[0], nearest)
+	}
+	return command.Invalid("unknown command %.40q; `%s --help` lists them", args[0], cmd.CommandPath())
+}
+
+// takes checks the number of a command's arguments.
+func takes(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		return command.CheckArgs(args, least, most, cmd.UseLine())
+	}
+}
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		return info.Main.Version
+	}
+	return "unknown"
+}
