@@ -19,6 +19,8 @@ import (
 // fingerprintHashes are those of RFC 8122 §5, the strongest first.
 var fingerprintHashes = []crypto.Hash{crypto.SHA512, crypto.SHA384, crypto.SHA256, crypto.SHA224, crypto.SHA1}
 
+var errFingerprintHash = errors.New("the fingerprint in the peer's SDP uses no supported hash")
+
 // serverTLS returns the listener's settings and the value of its a=fingerprint.
 func serverTLS(certificate *tls.Certificate) (*tls.Config, string, error) {
 	if certificate == nil {
@@ -87,7 +89,7 @@ func checkFingerprints(fingerprints []string, der []byte) error {
 			return errors.New("the peer's certificate does not match the fingerprint in its SDP")
 		}
 	}
-	return errors.New("the fingerprint in the peer's SDP uses no supported hash")
+	return errFingerprintHash
 }
 
 func fingerprint(hash crypto.Hash, der []byte) string {

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/adhoc-mcx/muster/internal/datachannel"
 	"github.com/adhoc-mcx/muster/internal/msrp"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -24,7 +25,7 @@ import (
 type conn struct {
 	endpoint  *Endpoint
 	transport mcdata.Transport
-	socket    net.Conn    // TCP
+	socket    net.Conn    // TCP, or a data channel
 	secure    *tls.Conn   // nil without TLS
 	stream    net.Conn    // what frames travel on: one of the above, perhaps tapped
 	cutoff    *time.Timer // closes the socket if binding or closing takes too long
@@ -34,7 +35,7 @@ type conn struct {
 	changed  sync.Cond
 	sessions map[*Session]struct{}
 	ready    []*Session // those with chunks to write, in turn
-	control  []byte     // responses, reports and other frames that go ahead of chunks
+	control  batch      // responses, reports and other frames that go ahead of chunks
 	closing  bool
 }
 
@@ -85,6 +86,8 @@ func connectionError(err error) error {
 		return fmt.Errorf("%w by the peer", ErrClosed)
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return fmt.Errorf("%w: it stopped reading", ErrTimeout)
+	case errors.Is(err, datachannel.ErrSilent):
+		return fmt.Errorf("%w: %w", ErrTimeout, err)
 	default:
 		return fmt.Errorf("%w: %w", ErrClosed, err)
 	}
@@ -144,7 +147,7 @@ func (c *conn) readAll() error {
 		if err != nil {
 			return err
 		}
-		s := c.endpoint.find(f.ToPath.NextHop().SessionID, c.transport)
+		s := c.addressee(f)
 		if s != nil && s.claimFileChunk(c, f) {
 			err = s.readFileChunk(frames, f)
 		} else {
@@ -155,6 +158,18 @@ func (c *conn) readAll() error {
 		}
 		c.awaitControlRoom()
 	}
+}
+
+// addressee returns the session that f is for, if it may be reached through c.
+func (c *conn) addressee(f *msrp.Frame) *Session {
+	if f.Method == msrp.MethodSend && f.ToPath.Relayed() {
+		return nil // it has further to go, and we are no relay (RFC 4975 §7.3)
+	}
+	s := c.endpoint.find(f.ToPath.NextHop().SessionID, c.transport)
+	if s != nil && s.channel != nil && c.socket != s.channel {
+		return nil // only its own channel has shown the fingerprint in its SDP
+	}
+	return s
 }
 
 func (c *conn) readFrame(frames *msrp.Reader, f *msrp.Frame, s *Session) error {
@@ -190,7 +205,7 @@ func (c *conn) dispatch(f *msrp.Frame, s *Session) {
 func (c *conn) awaitControlRoom() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for len(c.control) >= maxControlBytes && !c.closing {
+	for len(c.control.data) >= maxControlBytes && !c.closing {
 		c.changed.Wait()
 	}
 }

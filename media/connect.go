@@ -16,7 +16,13 @@ import (
 // dials and binds, within 30 seconds, and ends the session if it cannot. The
 // passive side waits as long as ctx allows, and is bound even if it never calls
 // Connect. An offerer may call it before [Session.SetAnswer].
+//
+// A data channel connects by itself. On either side, Connect gives it 30 seconds
+// from when the answer is known, and ends the session if that is not enough.
 func (s *Session) Connect(ctx context.Context) error {
+	if s.channel != nil {
+		return s.awaitChannel(ctx)
+	}
 	s.mu.Lock()
 	err := s.await(ctx, func() bool { return s.bound || s.mustDial })
 	dial := err == nil && !s.bound
@@ -49,10 +55,7 @@ func (s *Session) dialAndBind(ctx context.Context, peer description) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.conn == nil && s.attach(c) {
-		// TS 24.582 §6.1: no data until a bodiless SEND has been answered.
-		bind := s.request(msrp.NewID(), msrp.ChunkRange(0, 0, 0), msrp.Last)
-		s.bindID = bind.TransactionID
-		c.post(bind)
+		s.bind()
 	} else {
 		c.shutdown()
 	}
@@ -60,6 +63,13 @@ func (s *Session) dialAndBind(ctx context.Context, peer description) error {
 		return ErrClosed
 	}
 	return s.await(ctx, func() bool { return s.bound })
+}
+
+// bind sends the bodiless SEND whose answer all data waits for (TS 24.582 §6.1). The caller holds s.mu.
+func (s *Session) bind() {
+	f := s.request(msrp.NewID(), msrp.ChunkRange(0, 0, 0), msrp.Last)
+	s.bindID = f.TransactionID
+	s.conn.post(f)
 }
 
 func (s *Session) dial(ctx context.Context, peer description) (*conn, error) {

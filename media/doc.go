@@ -1,5 +1,5 @@
-// Package media carries messages in MSRP sessions over TCP and TLS (RFC 4975,
-// RFC 6135), for clients and servers alike.
+// Package media carries messages in MSRP sessions over TCP, TLS and WebRTC data
+// channels (RFC 4975, RFC 6135, RFC 8873), for clients and servers alike.
 //
 // Make one [Endpoint] for the process. For each session one side calls
 // [Endpoint.Offer], the other [Endpoint.Answer], and the first

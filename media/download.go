@@ -54,18 +54,22 @@ func (s *Session) claimFileChunk(c *conn, f *msrp.Frame) bool {
 	return true
 }
 
-// isFile takes the first message with content for the file, listed in
-// accept-types or not, unless its type is one that MCData sends beside files.
-// The caller holds s.mu.
+// isFile picks the first message that could be the file. The caller holds s.mu.
 func (s *Session) isFile(f *msrp.Frame) bool {
 	if s.download.messageID != "" {
 		return f.MessageID == s.download.messageID
 	}
-	switch mediaType := bareType(f.ContentType); mediaType {
+	return s.file.couldHaveType(f.ContentType)
+}
+
+// couldHaveType rules out only the types that MCData sends beside files, because
+// peers label a file as they like, whatever accept-types says.
+func (f *File) couldHaveType(contentType string) bool {
+	switch mediaType := bareType(contentType); mediaType {
 	case "":
 		return false
 	case "multipart/mixed", "application/vnd.3gpp.mcdata-signalling":
-		return mediaType == bareType(s.file.Type)
+		return mediaType == bareType(f.Type)
 	default:
 		return true
 	}

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/adhoc-mcx/muster/internal/datachannel"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -19,6 +20,12 @@ import (
 type Config struct {
 	// TCPAddr and TLSAddr are where to listen, such as "127.0.0.1:0". Empty means not to.
 	TCPAddr, TLSAddr string
+	// DataChannelAddr is the one UDP address that a server's data channels
+	// share. If it is empty, each data channel opens a port of its own.
+	DataChannelAddr string
+	// ICEServers are asked for further candidates, which delays each offer and
+	// answer of a data channel. Without them no third party is contacted.
+	ICEServers []ICEServer
 	// Host is advertised in SDP. It defaults to the listener's IP address or,
 	// if that is a wildcard or there is no listener, to [SessionOptions.Host].
 	Host string
@@ -33,7 +40,7 @@ type Config struct {
 	ChunkSize int
 	// MaxMessageSize bounds each message we receive, other than a file. The default is 16 MiB.
 	MaxMessageSize int
-	// WrapConn, if set, is given each connection, inside TLS, to tap it.
+	// WrapConn, if set, is given each connection, inside TLS or DTLS, to tap it.
 	WrapConn func(net.Conn) net.Conn
 	// Logger may be nil.
 	Logger *slog.Logger
@@ -44,6 +51,7 @@ type Endpoint struct {
 	config      Config
 	timeout     time.Duration
 	listeners   map[mcdata.Transport]*listener
+	channelPort *datachannel.Port // nil if there is none
 	serverTLS   *tls.Config
 	fingerprint string
 	closed      chan struct{}
@@ -81,7 +89,7 @@ func newEndpoint(config Config, timeout time.Duration) (*Endpoint, error) {
 			return nil, fmt.Errorf("media certificate: %w", err)
 		}
 	}
-	if err := errors.Join(e.listen(mcdata.TCP, config.TCPAddr), e.listen(mcdata.TLS, config.TLSAddr)); err != nil {
+	if err := errors.Join(e.listen(mcdata.TCP, config.TCPAddr), e.listen(mcdata.TLS, config.TLSAddr), e.listenForChannels()); err != nil {
 		return nil, errors.Join(err, e.Close())
 	}
 	return e, nil
@@ -113,6 +121,9 @@ func (e *Endpoint) Close() error {
 		e.waiting = true
 		e.mu.Unlock()
 		e.goroutines.Wait()
+		if e.channelPort != nil { // only now, as the last responses go through it
+			err = errors.Join(err, e.channelPort.Close())
+		}
 	})
 	return err
 }
@@ -156,12 +167,21 @@ func (e *Endpoint) serve(c *conn) bool {
 
 func (e *Endpoint) register(s *Session) error {
 	e.mu.Lock()
-	defer e.mu.Unlock()
-	if e.isClosed() {
-		return fmt.Errorf("%w: so is its endpoint", ErrClosed)
+	closed := e.isClosed()
+	if !closed {
+		e.sessions[s.id] = s
+		if s.channel != nil {
+			e.goroutines.Go(s.runChannel)
+		}
 	}
-	e.sessions[s.id] = s
-	return nil
+	e.mu.Unlock()
+	if !closed {
+		return nil
+	}
+	if s.channel != nil {
+		s.channel.Close()
+	}
+	return fmt.Errorf("%w: so is its endpoint", ErrClosed)
 }
 
 func (e *Endpoint) forget(s *Session) {

@@ -11,6 +11,9 @@ var (
 	ErrClosed = errors.New("media session closed")
 	// ErrTimeout means that the peer did not connect, read or answer within 30 seconds.
 	ErrTimeout = errors.New("media peer timed out")
+	// ErrDataChannelRefused means that an answer declines the data channel that
+	// we offered, or that we do not take the one on offer. Offer TLS instead.
+	ErrDataChannelRefused = errors.New("data channel refused")
 	// ErrAborted means that the sender gave up the file that was being received.
 	ErrAborted = errors.New("the sender aborted the file")
 	// ErrRangeRefused means that an answer did not take up the offered range. Offer the whole file.

@@ -189,7 +189,10 @@ func (f *File) parseRange(text string) bool {
 
 func parseCount(text string) (int64, bool) {
 	n, err := strconv.ParseUint(text, 10, 53) // leaves room for sums
-	return int64(n), err == nil
+	if err != nil {
+		return 0, false
+	}
+	return int64(n), true
 }
 
 func isToken(text string) bool {

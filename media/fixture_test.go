@@ -16,7 +16,7 @@ const shortTimeout = 500 * time.Millisecond
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-var listening = Config{TCPAddr: "127.0.0.1:0", TLSAddr: "127.0.0.1:0"}
+var listening = Config{TCPAddr: "127.0.0.1:0", TLSAddr: "127.0.0.1:0", DataChannelAddr: "127.0.0.1:0"}
 
 func check(t testing.TB, err error) {
 	t.Helper()
@@ -54,7 +54,7 @@ func startWithTimeout(t testing.TB, config Config, timeout time.Duration) *Endpo
 	return e
 }
 
-var transports = []mcdata.Transport{mcdata.TCP, mcdata.TLS}
+var transports = []mcdata.Transport{mcdata.TCP, mcdata.TLS, mcdata.DataChannel}
 
 func eachTransport(t *testing.T, test func(*testing.T, mcdata.Transport)) {
 	for _, transport := range transports {

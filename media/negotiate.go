@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"strings"
 
+	"github.com/adhoc-mcx/muster/internal/datachannel"
 	"github.com/adhoc-mcx/muster/internal/msrp"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -23,20 +24,21 @@ const (
 // discardPort is advertised by a side that does not listen.
 const discardPort = 9
 
-// Offer makes a session and its SDP offer: actpass if we listen on t, else active.
+// Offer makes a session and its SDP offer: actpass on a data channel or if we
+// listen on t, else active.
 func (e *Endpoint) Offer(t mcdata.Transport, o SessionOptions) (*Session, []byte, error) {
-	if t != mcdata.TCP && t != mcdata.TLS {
-		return nil, nil, fmt.Errorf("MSRP does not run over %q: use tls or tcp", t)
+	if t != mcdata.TCP && t != mcdata.TLS && t != mcdata.DataChannel {
+		return nil, nil, fmt.Errorf("MSRP does not run over %q: use tls, tcp or datachannel", t)
 	}
 	ours := description{transport: t, setup: active, direction: o.Direction}
-	if e.listeners[t] != nil {
+	if e.listeners[t] != nil || t == mcdata.DataChannel {
 		ours.setup = actpass
 	}
 	var err error
 	if ours.file, err = offeredFile(o); err != nil {
 		return nil, nil, err
 	}
-	s, offer, err := e.describe(ours, o)
+	s, offer, err := e.describe(ours, nil, o)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -72,7 +74,7 @@ func (e *Endpoint) Answer(offer []byte, o SessionOptions) (*Session, []byte, err
 	if err != nil {
 		return nil, nil, fmt.Errorf("unusable SDP offer: %w", err)
 	}
-	s, answer, err := e.describe(ours, o)
+	s, answer, err := e.describe(ours, peer.channel, o)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -90,8 +92,13 @@ func (e *Endpoint) considerOffer(offer []byte, o SessionOptions) (peer, ours des
 	if peer, err = parseDescription(offer); err != nil {
 		return peer, ours, err
 	}
+	if peer.channel != nil && o.PreferPassive && e.channelPort == nil {
+		if peer, err = parseStream(offer, isMSRP); err != nil {
+			return peer, ours, fmt.Errorf("%w: we do not listen for one", ErrDataChannelRefused)
+		}
+	}
 	ours = description{transport: peer.transport, setup: passive, before: peer.before, after: peer.after}
-	listening := e.listeners[peer.transport] != nil
+	listening := e.listeners[peer.transport] != nil || peer.channel != nil
 	switch {
 	case peer.setup == passive, peer.setup == actpass && (!o.PreferPassive || !listening):
 		ours.setup = active
@@ -131,11 +138,11 @@ func (s *Session) SetAnswer(answer []byte) error {
 
 func (s *Session) applyAnswer(answer []byte) error {
 	peer, err := parseDescription(answer)
-	if err != nil {
-		return err
+	if err == nil && peer.transport != s.transport {
+		err = fmt.Errorf("we offered %s, not %s", s.transport, peer.transport)
 	}
-	if peer.transport != s.transport {
-		return fmt.Errorf("we offered %s, not %s", s.transport, peer.transport)
+	if err != nil {
+		return s.asRefusal(err)
 	}
 	direction, err := s.options.Direction.facing(peer.direction)
 	if err != nil {
@@ -153,6 +160,11 @@ func (s *Session) applyAnswer(answer []byte) error {
 		}
 		s.mustDial = s.err == nil
 	}
+	if s.channel != nil && s.err == nil {
+		if err := s.channel.SetAnswer(peer.channel); err != nil {
+			return s.asRefusal(err)
+		}
+	}
 	s.peer, s.direction = peer, direction
 	if direction == RecvOnly {
 		defer s.outboxChanged(s.outbox.oldest())
@@ -165,14 +177,22 @@ func (s *Session) applyAnswer(answer []byte) error {
 
 // checkTarget refuses early what dial would refuse. A host name has to wait until then.
 func (o SessionOptions) checkTarget(peer description) error {
-	if ip, err := netip.ParseAddr(peer.path.NextHop().Host); err == nil {
+	if ip, err := netip.ParseAddr(peer.path.NextHop().Host); err == nil && peer.channel == nil {
 		return o.checkDial(ip)
 	}
 	return nil
 }
 
-// describe adds our address to ours, and returns it as SDP with the session it describes.
-func (e *Endpoint) describe(ours description, o SessionOptions) (*Session, []byte, error) {
+// describe adds our address to ours, and returns it as SDP with the session it
+// describes. offered is the data channel that it answers, if any.
+func (e *Endpoint) describe(ours description, offered *datachannel.Description, o SessionOptions) (*Session, []byte, error) {
+	if types := strings.Join(o.AcceptTypes, " "); !msrp.Printable(types) {
+		return nil, nil, fmt.Errorf("bad accept types %q", types)
+	}
+	ours.acceptTypes = o.AcceptTypes
+	if ours.transport == mcdata.DataChannel {
+		return e.describeChannel(ours, offered, o)
+	}
 	uri, err := e.newURI(ours, o)
 	if err != nil {
 		return nil, nil, err
@@ -181,11 +201,11 @@ func (e *Endpoint) describe(ours description, o SessionOptions) (*Session, []byt
 	if uri.Secure && ours.setup != active {
 		ours.fingerprints = []string{e.fingerprint}
 	}
-	text, err := ours.marshal(o.AcceptTypes)
+	text, err := ours.marshal()
 	if err != nil {
 		return nil, nil, err
 	}
-	return e.newSession(uri, ours, o), text, nil
+	return e.newSession(ours, o), text, nil
 }
 
 func (e *Endpoint) newURI(ours description, o SessionOptions) (msrp.URI, error) {

@@ -173,6 +173,9 @@ func FuzzAnswer(f *testing.F) {
 	f.Add([]byte("m=audio 1 RTP/AVP 0\nm=message 1 TCP/TLS/MSRP *\na=path:msrps://[::1]/s;tcp\na=sendonly\na=fingerprint:sha-1 00"))
 	e := start(f, listening)
 	f.Fuzz(func(t *testing.T, offer []byte) {
+		if offered, _ := ReadOffer(offer); offered.Transport == mcdata.DataChannel {
+			return // answering it would send ICE checks to made-up addresses
+		}
 		s, answer, err := e.Answer(offer, SessionOptions{})
 		if err != nil {
 			return

@@ -37,6 +37,11 @@ type transaction struct {
 	weight int
 }
 
+// awaited reports whether t takes room in the window. If not, only a refusal may answer it.
+func (t transaction) awaited() bool {
+	return t.last || t.message.Confirm.failureReport() == msrp.ReportAll
+}
+
 // A lane holds the messages of one priority, which go out one after the other.
 type lane struct {
 	waiting    []*outgoing // the first may be partly sent
@@ -100,7 +105,9 @@ func (o *outbox) advance(m *outgoing, id string, length int) {
 		t.weight = max(length, len(m.Body))
 		shift(&l.waiting)
 	}
-	l.unanswered.add(t.weight)
+	if t.awaited() {
+		l.unanswered.add(t.weight)
+	}
 	o.inFlight = append(o.inFlight, t)
 }
 
@@ -125,7 +132,9 @@ func (o *outbox) retire(match func(transaction) bool) {
 		if !match(t) {
 			return false
 		}
-		o.lane(t.message).unanswered.remove(t.weight)
+		if t.awaited() {
+			o.lane(t.message).unanswered.remove(t.weight)
+		}
 		return true
 	})
 }

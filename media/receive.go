@@ -87,7 +87,7 @@ func (s *Session) handleSend(c *conn, f *msrp.Frame) {
 
 // adopt ties the session to c if f is its first request. The caller holds s.mu.
 func (s *Session) adopt(c *conn, f *msrp.Frame) bool {
-	binds := s.conn == nil && f.Malformed == "" && s.attach(c)
+	binds := !s.bound && s.bindID == "" && f.Malformed == "" && (s.conn == c || s.conn == nil && s.attach(c))
 	if binds && s.peer.path == "" {
 		s.peer.path = f.FromPath
 	}
@@ -108,7 +108,7 @@ func (s *Session) assemble(c *conn, f *msrp.Frame) (*msrp.Message, msrp.Status) 
 		refusal = msrp.NewStatus(msrp.StatusForbidden, "session is send-only")
 	case s.file != nil && bareType(f.ContentType) == fileContentType:
 		refusal = msrp.NewStatus(msrp.StatusForbidden, "session has had its file")
-	case f.ContentType != "" && !s.options.accepts(f.ContentType):
+	case f.ContentType != "" && !accepts(s.options.AcceptTypes, f.ContentType):
 		refusal = msrp.NewStatus(msrp.StatusUnsupportedType, "media type not accepted")
 	default:
 		return s.assembler.Add(f)
@@ -145,15 +145,16 @@ func (s *Session) awaitInboxRoom() {
 	}
 }
 
-func (o SessionOptions) accepts(contentType string) bool {
+// accepts includes the two types that every endpoint must take (RFC 4975 §7.3.1).
+func accepts(acceptTypes []string, contentType string) bool {
 	mediaType := bareType(contentType)
-	if len(o.AcceptTypes) == 0 || mediaType == "multipart/mixed" {
+	if len(acceptTypes) == 0 || mediaType == "multipart/mixed" || mediaType == "multipart/alternative" {
 		return true
 	}
 	major, _, _ := strings.Cut(mediaType, "/")
-	return slices.ContainsFunc(o.AcceptTypes, func(pattern string) bool {
+	return slices.ContainsFunc(acceptTypes, func(pattern string) bool {
 		pattern = bareType(pattern)
-		return pattern == "*" || pattern == major+"/*" || pattern == mediaType
+		return pattern == "*" || pattern == "*/*" || pattern == major+"/*" || pattern == mediaType
 	})
 }
 

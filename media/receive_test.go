@@ -83,6 +83,7 @@ func TestBadRequestsLeaveTheSessionAlive(t *testing.T) {
 		{"\r\nGo", "\r\n" + strings.Repeat("x", 100_000), "413"},
 		{"text/plain", "text/html", "415"},
 		{s.id, "unknown", "481"},
+		{";tcp\r\nFrom", ";tcp " + relayPath + "\r\nFrom", "481"},
 		{" SEND", " NICKNAME", "501"},
 		{" SEND", " REPORT", ""},
 		{" SEND\r\nTo-Path", " REPORT\r\nX", ""},
@@ -97,6 +98,26 @@ func TestBadRequestsLeaveTheSessionAlive(t *testing.T) {
 	p.write(good)
 	accept(t, s, "Go")
 	p.expect("tid1 200")
+}
+
+func TestOversizedChunkIsStoppedBeforeItEnds(t *testing.T) {
+	config := listening
+	config.MaxMessageSize = 10
+	_, p := rawSession(t, start(t, config), alicePath, SessionOptions{})
+	head, tail, _ := strings.Cut(p.frame("tid1", "SEND", content("m001", "1-*/*", "", "BODY"), "#"), "BODY")
+	p.write(head + strings.Repeat("x", 100))
+	p.expect("tid1 413")
+	p.write(tail)
+	p.ping()
+}
+
+func TestBothMandatoryMultipartsAreTaken(t *testing.T) {
+	a, b := pair(t, start(t, Config{}), start(t, listening), mcdata.TCP, SessionOptions{AcceptTypes: []string{"a/b"}})
+	for _, contentType := range []string{"multipart/mixed", "multipart/alternative"} {
+		outcome := send(a, Message{ContentType: contentType + ";boundary=m", Body: []byte("Go")})
+		accept(t, b, "Go")
+		check(t, <-outcome)
+	}
 }
 
 func TestSendOnlySessionTakesNoContent(t *testing.T) {

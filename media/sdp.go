@@ -1,6 +1,7 @@
 package media
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/pion/sdp/v3"
 
+	"github.com/adhoc-mcx/muster/internal/datachannel"
 	"github.com/adhoc-mcx/muster/internal/msrp"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -20,39 +22,51 @@ type description struct {
 	setup        setup // empty if not stated
 	direction    Direction
 	fingerprints []string
+	acceptTypes  []string
+	maxSize      int64 // zero if not stated
 	file         *File
+	channel      *datachannel.Description // nil on other transports
 	// before and after are the other streams, which an answer declines in place (RFC 3264 §6).
 	before, after []*sdp.MediaDescription
 }
 
 func parseDescription(text []byte) (description, error) {
+	return parseStream(text, func(m *sdp.MediaDescription) bool { return isMSRP(m) || datachannel.Describes(m) })
+}
+
+// parseStream reads the first stream that is wanted.
+func parseStream(text []byte, wanted func(*sdp.MediaDescription) bool) (description, error) {
 	var session sdp.SessionDescription
-	if err := session.UnmarshalString(tidySDP(string(text))); err != nil {
+	err := session.UnmarshalString(tidySDP(string(text)))
+	if err != nil {
 		return description{}, err
 	}
 	streams := session.MediaDescriptions
-	i := slices.IndexFunc(streams, isMSRP)
+	i := slices.IndexFunc(streams, wanted)
 	if i < 0 {
-		return description{}, errors.New("no MSRP stream over TCP or TLS, or only a declined one")
+		return description{}, errors.New("no MSRP stream, or only a declined one")
 	}
 	d := description{transport: mcdata.TCP, before: streams[:i], after: streams[i+1:]}
-	// A stream's attributes override the session's.
-	for _, attributes := range [][]sdp.Attribute{session.Attributes, streams[i].Attributes} {
-		if err := d.setAttributes(attributes); err != nil {
+	inherited, own := session.Attributes, streams[i].Attributes
+	if datachannel.Describes(streams[i]) {
+		if d.channel, err = parseChannel(inherited, streams[i]); err != nil {
 			return description{}, err
 		}
+		inherited, own = nil, d.channel.Attributes
 	}
-	if d.path == "" {
-		return description{}, errors.New("no a=path")
-	}
-	var err error
-	if d.file, err = parseFile(streams[i].Attributes); err != nil {
+	if err := errors.Join(d.setAttributes(inherited), d.setAttributes(own)); err != nil {
 		return description{}, err
 	}
-	if slices.Contains(streams[i].MediaName.Protos, "TLS") || d.path.NextHop().Secure {
+	switch {
+	case d.path == "":
+		return description{}, errors.New("no a=path")
+	case d.channel != nil:
+		d.transport = mcdata.DataChannel
+	case slices.Contains(streams[i].MediaName.Protos, "TLS") || d.path.NextHop().Secure:
 		d.transport = mcdata.TLS
 	}
-	return d, nil
+	d.file, err = parseFile(own)
+	return d, err
 }
 
 // tidySDP keeps the lines that MSRP needs, under a header of our own, because
@@ -102,6 +116,10 @@ func (d *description) setAttributes(attributes []sdp.Attribute) error {
 		case "fingerprint":
 			fingerprints = append(fingerprints, value)
 			d.fingerprints = fingerprints
+		case "accept-types":
+			d.acceptTypes = strings.Fields(strings.ReplaceAll(value, ",", " "))
+		case "max-size":
+			d.maxSize, _ = parseCount(value) // only advice (RFC 4975 §8.6), so a bad one is dropped
 		case "sendrecv":
 			d.direction = SendRecv
 		case "sendonly":
@@ -115,11 +133,7 @@ func (d *description) setAttributes(attributes []sdp.Attribute) error {
 	return nil
 }
 
-func (d *description) marshal(acceptTypes []string) ([]byte, error) {
-	stream, err := d.stream(acceptTypes)
-	if err != nil {
-		return nil, err
-	}
+func (d *description) marshal() ([]byte, error) {
 	host, family := d.path.NextHop().Host, "IP4"
 	if strings.Contains(host, ":") {
 		family = "IP6"
@@ -134,43 +148,44 @@ func (d *description) marshal(acceptTypes []string) ([]byte, error) {
 			NetworkType: "IN", AddressType: family, Address: &sdp.Address{Address: host},
 		},
 		TimeDescriptions:  []sdp.TimeDescription{{}},
-		MediaDescriptions: slices.Concat(declined(d.before), []*sdp.MediaDescription{stream}, declined(d.after)),
+		MediaDescriptions: slices.Concat(declined(d.before), []*sdp.MediaDescription{d.stream()}, declined(d.after)),
 	}
 	return session.Marshal()
 }
 
-func (d *description) stream(acceptTypes []string) (*sdp.MediaDescription, error) {
-	types := "*"
-	if len(acceptTypes) > 0 {
-		if d.file != nil && !slices.Contains(acceptTypes, fileContentType) {
-			acceptTypes = append(slices.Clip(acceptTypes), fileContentType)
-		}
-		types = strings.Join(acceptTypes, " ")
-	}
-	if !msrp.Printable(types) {
-		return nil, fmt.Errorf("bad accept types %q", types)
+func (d *description) stream() *sdp.MediaDescription {
+	port := d.path.NextHop().Port
+	if d.channel != nil {
+		return d.channel.Media(port, d.attributes())
 	}
 	protocol := []string{"TCP", "MSRP"}
 	if d.transport == mcdata.TLS {
 		protocol = []string{"TCP", "TLS", "MSRP"}
 	}
-	stream := &sdp.MediaDescription{MediaName: sdp.MediaName{
-		Media:   "message",
-		Port:    sdp.RangedPort{Value: int(d.path.NextHop().Port)},
-		Protos:  protocol,
-		Formats: []string{"*"},
-	}}
-	stream.WithPropertyAttribute(d.direction.String()).
-		WithValueAttribute("path", string(d.path)).
-		WithValueAttribute("accept-types", types).
-		WithValueAttribute("setup", string(d.setup))
+	return &sdp.MediaDescription{
+		MediaName:  sdp.MediaName{Media: "message", Port: sdp.RangedPort{Value: int(port)}, Protos: protocol, Formats: []string{"*"}},
+		Attributes: d.attributes(),
+	}
+}
+
+func (d *description) attributes() []sdp.Attribute {
+	types := cmp.Or(strings.Join(d.acceptTypes, " "), "*")
+	if d.file != nil && !accepts(d.acceptTypes, fileContentType) {
+		types += " " + fileContentType
+	}
+	attributes := []sdp.Attribute{
+		sdp.NewPropertyAttribute(d.direction.String()),
+		sdp.NewAttribute("path", string(d.path)),
+		sdp.NewAttribute("accept-types", types),
+		sdp.NewAttribute("setup", string(d.setup)),
+	}
 	for _, fingerprint := range d.fingerprints {
-		stream.WithValueAttribute("fingerprint", fingerprint)
+		attributes = append(attributes, sdp.NewAttribute("fingerprint", fingerprint))
 	}
 	if d.file != nil {
-		stream.Attributes = append(stream.Attributes, d.file.attributes()...)
+		attributes = append(attributes, d.file.attributes()...)
 	}
-	return stream, nil
+	return attributes
 }
 
 func declined(offered []*sdp.MediaDescription) []*sdp.MediaDescription {

@@ -18,6 +18,34 @@ type Message struct {
 	Body        []byte
 	// Urgent puts the message ahead of all that are not, even between the chunks of one.
 	Urgent bool
+	// Confirm is how the peer tells the outcome.
+	Confirm Confirmation
+}
+
+// A Confirmation is a choice of Failure-Report and Success-Report (RFC 4975
+// §7.1.2). None leaves a success unconfirmed.
+type Confirmation int
+
+const (
+	// ByResponses has each chunk answered. Behind a relay it means ByResponsesAndReport.
+	ByResponses Confirmation = iota
+	// ByResponsesAndReport asks for a success report as well.
+	ByResponsesAndReport
+	// ByReportOrRefusal asks for a success report, and for responses only to refuse.
+	ByReportOrRefusal
+	// ByReportAlone asks for no responses. A refusal then ends the session with [ErrTimeout].
+	ByReportAlone
+)
+
+func (c Confirmation) failureReport() msrp.FailureReport {
+	switch c {
+	case ByReportOrRefusal:
+		return msrp.ReportPartial
+	case ByReportAlone:
+		return msrp.ReportNone
+	default:
+		return msrp.ReportAll
+	}
 }
 
 // Send queues m and returns at once. It neither copies nor changes m.Body, which
@@ -28,6 +56,11 @@ type Message struct {
 // answered 200 to every chunk or, behind a relay, has reported success; else with
 // a [*StatusError] or the reason why the session ended. The calls for one session
 // come one at a time, on a goroutine that holds no lock and reads no socket.
+//
+// A message that the peer's SDP rules out, by its accept-types or its max-size,
+// is not sent. It fails with the 415 or 413 that it would have earned.
+//
+// A session for a file takes only multipart/mixed and MCData signalling beside it.
 //
 // The queue takes messages while it holds fewer than 65,536 and less than
 // 64 MiB. One more ends the session with [ErrQueueFull].
@@ -46,6 +79,8 @@ func (s *Session) Send(m Message, done func(error)) {
 		s.settle(message, errReceiveOnly)
 	case !strings.Contains(m.ContentType, "/") || !msrp.Printable(m.ContentType):
 		s.settle(message, fmt.Errorf("bad content type %q", m.ContentType))
+	case s.file != nil && s.file.couldHaveType(m.ContentType):
+		s.settle(message, fmt.Errorf("a message of type %q would be taken for the session's file", m.ContentType))
 	default:
 		s.outbox.push(message)
 		s.wakeWriter()
@@ -59,29 +94,62 @@ func (s *Session) wakeWriter() {
 	}
 }
 
-// appendChunks appends one batch of the chunks that are due.
-func (s *Session) appendChunks(b []byte) []byte {
+// addChunks adds one batch of the chunks that are due.
+func (s *Session) addChunks(b *batch) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	defer s.outboxChanged(s.outbox.oldest())
-	for limit := len(b) + batchBytes; len(b) < limit; {
+	for limit := len(b.data) + batchBytes; len(b.data) < limit; {
 		m := s.outbox.next()
 		if m == nil {
-			break
+			return
 		}
-		b = s.nextChunk(m).Append(b)
+		if err := s.checkWanted(m); err != nil {
+			s.drop(m, err)
+		} else {
+			b.add(s.nextChunk(m))
+		}
 	}
-	return b
+}
+
+// checkWanted holds a message that is about to start to the peer's SDP (RFC 4975
+// §8.6). MCData peers take a file without listing its type. The caller holds s.mu.
+func (s *Session) checkWanted(m *outgoing) error {
+	switch {
+	case m.sent > 0:
+		return nil
+	case !m.isFile && !accepts(s.peer.acceptTypes, m.ContentType):
+		return &StatusError{msrp.StatusUnsupportedType, "media type not in its SDP"}
+	case s.peer.maxSize > 0 && m.size > s.peer.maxSize:
+		return &StatusError{msrp.StatusStopSending, "message larger than the max-size in its SDP"}
+	}
+	return nil
+}
+
+// drop fails the first message of its lane, or a file, for a reason that the peer has not given. The caller holds s.mu.
+func (s *Session) drop(m *outgoing, err error) {
+	s.outbox.withdraw(m)
+	s.settle(m, err)
+	if m.isFile && !m.allSent {
+		s.abort(m)
+	}
 }
 
 func (s *Session) nextChunk(m *outgoing) *msrp.Frame {
-	m.reported = s.peer.path.Relayed()
+	m.reported = m.Confirm != ByResponses || s.peer.path.Relayed()
+	f := s.request(m.id, msrp.ByteRange{Start: m.sent + 1, End: m.size, Total: m.size}, msrp.More)
+	f.ContentType, f.SuccessReport, f.FailureReport = m.ContentType, m.reported, m.Confirm.failureReport()
 	length := min(len(m.unsent), s.chunkSize(m))
-	f := s.request(m.id, msrp.ChunkRange(m.sent, int64(length), m.size), msrp.More)
-	f.ContentType, f.Body, f.SuccessReport = m.ContentType, m.unsent[:length], m.reported
+	if s.peer.channel != nil { // f has no body yet, and its range is as long as it can get
+		length = min(length, max(s.peer.channel.MaxMessageSize-len(f.Append(nil)), 1))
+	}
+	f.Range, f.Body = msrp.ChunkRange(m.sent, int64(length), m.size), m.unsent[:length]
 	s.outbox.advance(m, f.TransactionID, length)
 	if m.allSent {
 		f.Flag = msrp.Last
+	}
+	if f.FailureReport != msrp.ReportAll && s.outbox.inFlight[0].message == m {
+		s.restartWatchdog() // nothing is due from the peer until the last chunk
 	}
 	if m.isFile && len(m.unsent) == 0 {
 		s.changed.Broadcast() // asks for the next block

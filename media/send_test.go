@@ -94,6 +94,45 @@ func TestRelaysResponseIsNotDelivery(t *testing.T) {
 	check(t, <-outcome)
 }
 
+func TestConfirmations(t *testing.T) {
+	s, p := rawSession(t, start(t, withChunkSize(1)), alicePath, SessionOptions{})
+	confirmed := func(c Confirmation, size int) <-chan error {
+		return send(s, Message{ContentType: "a/b", Body: make([]byte, size), Confirm: c})
+	}
+
+	outcome := confirmed(ByResponsesAndReport, 1)
+	request := p.expect("Success-Report: yes\r\nContent-Type")
+	p.respond(request, "200 OK")
+	p.report(request, "1-1/1", "403")
+	wantStatus(t, <-outcome, 403)
+
+	for c, header := range map[Confirmation]string{ByReportOrRefusal: "partial", ByReportAlone: "no"} {
+		outcome = confirmed(c, 300) // more chunks than the window has room for
+		for range 300 {
+			request = p.expect("Success-Report: yes\r\nFailure-Report: " + header + "\r\n")
+		}
+		p.report(request, "1-300/300", "200 OK")
+		check(t, <-outcome)
+	}
+
+	outcome = confirmed(ByReportOrRefusal, 2)
+	request = p.expect("1-1/2")
+	p.expect("2-2/2")
+	p.respond(request, "415")
+	wantStatus(t, <-outcome, 415)
+}
+
+func TestPeersSDPLimitsWhatIsSent(t *testing.T) {
+	s, _, err := start(t, listening).Answer(offerFrom(alicePath, "a=accept-types:text/*", "a=max-size:2"), SessionOptions{})
+	check(t, err)
+	p := dialRaw(t, s.path, alicePath)
+	p.ping()
+	wantStatus(t, <-send(s, Message{ContentType: "image/png"}), 415)
+	wantStatus(t, <-send(s, text("big")), 413)
+	send(s, text("Go"))
+	p.expect("\r\nGo\r\n")
+}
+
 func TestPeerThatStopsReadingFailsAlone(t *testing.T) {
 	server := startWithTimeout(t, withChunkSize(16<<20), shortTimeout) // a chunk that no socket buffer takes
 	stalled, _ := rawSession(t, server, alicePath, SessionOptions{})

@@ -115,9 +115,5 @@ func (s *Session) giveUp(m *outgoing, err error) {
 		return
 	}
 	defer s.outboxChanged(s.outbox.oldest())
-	s.outbox.withdraw(m)
-	s.settle(m, err)
-	if !m.allSent {
-		s.abort(m)
-	}
+	s.drop(m, err)
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/adhoc-mcx/muster/internal/datachannel"
 	"github.com/adhoc-mcx/muster/internal/msrp"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -15,14 +16,17 @@ import (
 type SessionOptions struct {
 	Direction Direction
 	// AcceptTypes are the media types we take, such as "text/plain" or "text/*".
-	// None means all. multipart/mixed is always taken (RFC 4975 §7.3.1).
+	// None means all. multipart/mixed and multipart/alternative are always taken.
 	AcceptTypes []string
 	// Host is our address as this peer sees it. It is used if [Config.Host] is
-	// empty and the listener is absent or on a wildcard address.
+	// empty and the listener is absent or on a wildcard address. A data channel
+	// without [Config.DataChannelAddr] opens its port there, or else on loopback.
 	Host string
-	// PreferPassive answers passive, as servers do, when the offer leaves the choice.
+	// PreferPassive answers passive, as servers do, when the offer leaves the
+	// choice. It also refuses a data channel unless [Config.DataChannelAddr] is set.
 	PreferPassive bool
-	// DialOnly, if valid, is the only address that the peer's SDP can make us dial.
+	// DialOnly, if valid, is the only address that the peer's SDP can make us
+	// dial, and the only one that counts as an ICE candidate of the peer.
 	DialOnly netip.Addr
 	// File makes an offer that of a file: a push if Direction is SendOnly, a pull
 	// if it is RecvOnly. An answer repeats the file of its offer; there, File only
@@ -43,6 +47,7 @@ type Session struct {
 	path      msrp.Path
 	transport mcdata.Transport
 	options   SessionOptions
+	channel   *datachannel.Channel // nil on other transports
 	life      context.Context
 	endLife   context.CancelFunc
 
@@ -54,7 +59,7 @@ type Session struct {
 	direction Direction
 	offered   setup       // our role in an offer that awaits its answer
 	peer      description // until the answer, only the path from which the peer bound
-	mustDial  bool
+	mustDial  bool        // we are active, and have yet to connect
 	conn      *conn
 	bindID    string // the transaction of our binding request
 	bound     bool
@@ -73,12 +78,12 @@ type Session struct {
 	download   download
 }
 
-func (e *Endpoint) newSession(uri msrp.URI, ours description, o SessionOptions) *Session {
+func (e *Endpoint) newSession(ours description, o SessionOptions) *Session {
 	o.AcceptTypes = slices.Clone(o.AcceptTypes)
 	s := &Session{
 		endpoint:  e,
-		id:        uri.SessionID,
-		path:      uri.Path(),
+		id:        ours.path.NextHop().SessionID,
+		path:      ours.path,
 		transport: ours.transport,
 		file:      ours.file,
 		options:   o,
@@ -97,7 +102,7 @@ func (s *Session) Direction() Direction {
 	return s.direction
 }
 
-// Transport returns [mcdata.TCP] or [mcdata.TLS].
+// Transport returns [mcdata.TCP], [mcdata.TLS] or [mcdata.DataChannel].
 func (s *Session) Transport() mcdata.Transport { return s.transport }
 
 // Done is closed when the session ends. [Session.Receive] may still have messages.

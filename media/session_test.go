@@ -28,8 +28,9 @@ func TestMessagesCrossInBothRoles(t *testing.T) {
 	})
 }
 
+// A data channel cannot open before the answer.
 func TestPeerBindsAndSendsBeforeTheAnswer(t *testing.T) {
-	eachTransport(t, func(t *testing.T, transport mcdata.Transport) {
+	for _, transport := range []mcdata.Transport{mcdata.TCP, mcdata.TLS} {
 		a, offer, err := start(t, listening).Offer(transport, SessionOptions{})
 		check(t, err)
 		send(a, text("first"))
@@ -48,7 +49,7 @@ func TestPeerBindsAndSendsBeforeTheAnswer(t *testing.T) {
 		check(t, a.SetAnswer(answer))
 		check(t, a.Connect(t.Context()))
 		check(t, a.Flush(t.Context()))
-	})
+	}
 }
 
 func TestRefusalReachesTheSender(t *testing.T) {

@@ -196,6 +196,7 @@ func TestMessageOvertakesAFileThatIsHeldBack(t *testing.T) {
 		b.waitUntil(t.Context(), func() bool { return len(b.download.queue.data) >= fileWindow.bytes })
 		b.mu.Unlock()
 
+		wantMention(t, <-send(a, text("no")), "taken for the session's file")
 		delivered := send(a, Message{ContentType: "multipart/mixed", Body: []byte("first")})
 		accept(t, b, "first")
 		check(t, <-delivered)

@@ -1,16 +1,27 @@
 package media
 
 import (
-	"net"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 // writeBuffers are shared so that an idle connection holds none.
-var writeBuffers = sync.Pool{New: func() any { return new([]byte) }}
+var writeBuffers = sync.Pool{New: func() any { return new(batch) }}
+
+// A batch holds encoded frames end to end.
+type batch struct {
+	data []byte
+	ends []int
+}
+
+func (b *batch) add(f *msrp.Frame) {
+	b.data = f.Append(b.data)
+	b.ends = append(b.ends, len(b.data))
+}
 
 // respond answers request, if it is to be answered.
 func (c *conn) respond(request *msrp.Frame, status msrp.Status) {
@@ -24,7 +35,7 @@ func (c *conn) post(f *msrp.Frame) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if !c.closing {
-		c.control = f.Append(c.control)
+		c.control.add(f)
 		c.changed.Broadcast()
 	}
 }
@@ -42,7 +53,7 @@ func (c *conn) schedule(s *Session) {
 func (c *conn) writeAll() {
 	for {
 		control, s := c.nextTurn()
-		if control == nil && s == nil {
+		if control.data == nil && s == nil {
 			c.closeWrite()
 			return
 		}
@@ -54,13 +65,13 @@ func (c *conn) writeAll() {
 }
 
 // nextTurn waits for something to write. It returns nothing once c is closing and all is written.
-func (c *conn) nextTurn() (control []byte, s *Session) {
+func (c *conn) nextTurn() (control batch, s *Session) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for c.control == nil && len(c.ready) == 0 && !c.closing {
+	for c.control.data == nil && len(c.ready) == 0 && !c.closing {
 		c.changed.Wait()
 	}
-	control, c.control = c.control, nil
+	control, c.control = c.control, batch{}
 	if len(c.ready) > 0 && !c.closing {
 		s = shift(&c.ready)
 	}
@@ -68,21 +79,28 @@ func (c *conn) nextTurn() (control []byte, s *Session) {
 	return control, s
 }
 
-func (c *conn) write(control []byte, s *Session) error {
-	buffer := writeBuffers.Get().(*[]byte)
-	defer writeBuffers.Put(buffer)
-	*buffer = append((*buffer)[:0], control...)
+func (c *conn) write(control batch, s *Session) error {
+	b := writeBuffers.Get().(*batch)
+	defer writeBuffers.Put(b)
+	b.data, b.ends = append(b.data[:0], control.data...), append(b.ends[:0], control.ends...)
 	if s != nil {
-		*buffer = s.appendChunks(*buffer)
+		s.addChunks(b)
 	}
-	if len(*buffer) == 0 {
-		return nil
+	ends := b.ends // on a data channel each frame is one message (RFC 8873 §5.4)
+	if c.transport != mcdata.DataChannel && len(ends) > 1 {
+		ends = ends[len(ends)-1:]
 	}
-	if err := c.socket.SetWriteDeadline(time.Now().Add(c.endpoint.timeout)); err != nil {
-		return err
+	start := 0
+	for _, end := range ends {
+		if err := c.socket.SetWriteDeadline(time.Now().Add(c.endpoint.timeout)); err != nil {
+			return err
+		}
+		if _, err := c.stream.Write(b.data[start:end]); err != nil {
+			return err
+		}
+		start = end
 	}
-	_, err := c.stream.Write(*buffer)
-	return err
+	return nil
 }
 
 // closeWrite ignores errors: the cutoff closes the socket in any case.
@@ -90,8 +108,8 @@ func (c *conn) closeWrite() {
 	if c.secure != nil {
 		_ = c.secure.CloseWrite()
 	}
-	if tcp, ok := c.socket.(*net.TCPConn); ok {
-		_ = tcp.CloseWrite()
+	if socket, ok := c.socket.(interface{ CloseWrite() error }); ok {
+		_ = socket.CloseWrite()
 	}
 }
 

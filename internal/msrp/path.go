@@ -30,6 +30,9 @@ func (u URI) Path() Path {
 	return Path(scheme + u.Address() + "/" + u.SessionID + ";tcp")
 }
 
+// ChannelPath returns the path that consists of u alone, over a data channel (RFC 8873 §4.1).
+func (u URI) ChannelPath() Path { return Path("msrps://" + u.Address() + "/" + u.SessionID + ";dc") }
+
 func parseURI(text string) (URI, bool) {
 	scheme, rest, _ := strings.Cut(text, "://")
 	u := URI{Secure: strings.EqualFold(scheme, "msrps")}
