@@ -3,6 +3,7 @@ package client
 import (
 	"bytes"
 	"context"
+	"maps"
 	"os"
 	"os/exec"
 	"slices"
@@ -19,6 +20,12 @@ const (
 	maxAppQueue = 256
 )
 
+// appRun with a channel only marks a place in the queue, and is closed there.
+type appRun struct {
+	message mcdata.Message
+	reached chan struct{}
+}
+
 // passToApp gives a payload to the program that the profile names for its
 // application ID (TS 23.282 §7.17.A.2.2 step 8).
 func (c *Client) passToApp(m mcdata.Message) {
@@ -29,26 +36,61 @@ func (c *Client) passToApp(m mcdata.Message) {
 	c.mu.Lock()
 	queue := c.apps[m.App]
 	if queue == nil {
-		queue = make(chan mcdata.Message, maxAppQueue)
+		queue = make(chan appRun, maxAppQueue)
 		c.apps[m.App] = queue
 		c.tasks.Go(func() { c.serveApp(command, queue) })
 	}
 	c.mu.Unlock()
 	select {
-	case queue <- m:
+	case queue <- appRun{message: m}:
 	default:
 		c.warn("the application %q is behind, and did not get message %s", m.App, m.ID)
 	}
 }
 
-func (c *Client) serveApp(command []string, queue <-chan mcdata.Message) {
+func (c *Client) serveApp(command []string, queue <-chan appRun) {
 	for {
 		select {
 		case <-c.tasks.Context().Done():
 			return
-		case m := <-queue:
-			if err := c.runApp(command, m); err != nil {
+		case run := <-queue:
+			if m := run.message; run.reached != nil {
+				close(run.reached)
+			} else if err := c.runApp(command, m); err != nil {
 				c.warn("the application %q failed on message %s: %v", m.App, m.ID, err)
+			}
+		}
+	}
+}
+
+func (c *Client) appQueues() []chan appRun {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Collect(maps.Values(c.apps))
+}
+
+// finishApps gives the applications a while to take what has been confirmed as delivered.
+func (c *Client) finishApps() {
+	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
+	defer cancel()
+	for _, queue := range c.appQueues() {
+		marker := appRun{reached: make(chan struct{})}
+		select {
+		case queue <- marker:
+		case <-ctx.Done():
+		}
+		select {
+		case <-marker.reached:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (c *Client) warnOfUnrunApps() {
+	for _, queue := range c.appQueues() {
+		for len(queue) > 0 {
+			if run := <-queue; run.reached == nil {
+				c.warn("the client closed before the application %q got message %s", run.message.App, run.message.ID)
 			}
 		}
 	}
@@ -65,7 +107,9 @@ func (c *Client) runApp(command []string, m mcdata.Message) error {
 	}
 	app := exec.CommandContext(ctx, command[0], command[1:]...)
 	app.Stdin, app.WaitDelay = &input, time.Second
-	app.Env = slices.DeleteFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "MUSTER_PASSPHRASE=") })
+	app.Env = slices.DeleteFunc(os.Environ(), func(variable string) bool {
+		return strings.HasPrefix(variable, "MUSTER_PASSPHRASE=") || strings.HasPrefix(variable, "MUSTER_KEY_FILE=")
+	})
 	app.Env = append(app.Env, "MUSTER_FROM="+string(m.From), "MUSTER_GROUP="+string(m.Group), "MUSTER_MESSAGE="+m.ID.String())
 	return app.Run()
 }

@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/journal"
@@ -47,27 +46,34 @@ type Client struct {
 	// process of the same profile stores while it runs.
 	startSeq int64
 
-	events    chan Event
-	eventsEnd chan struct{}
-	started   atomic.Bool
-	receipts  chan *outgoingReceipt
+	events   *eventQueue
+	receipts chan *outgoingReceipt
+
+	open      context.Context // ends as Close begins, and with it any attempt to connect
+	shut      context.CancelCauseFunc
 	closeOnce sync.Once
+
+	connecting sync.Mutex // held throughout Connect
+	started    bool
+
+	changingEmergency sync.Mutex // held from reading that state to storing it
 
 	mu                sync.Mutex
 	link              *link         // nil while offline
 	linked            chan struct{} // closed while there is a link
-	closing           bool
 	sessions          map[mcdata.GroupID]*session
 	shown             recent[mcdata.MessageID, struct{}]
 	told              recent[receiptKey, struct{}]
 	sent              recent[mcdata.MessageID, *Sent]
+	lastStandalone    *Sent
 	unconfirmed       map[mcdata.MessageID]*outgoingReceipt // while TDU1 runs
 	aliases           aliasState
 	emergency         emergencyState
 	emergencyUnstored bool
 	alertNews         recent[mcdata.GroupID, chan Outcome]
-	apps              map[string]chan mcdata.Message
-	position          *mcdata.Location // as reported by this client
+	apps              map[string]chan appRun
+	position          *mcdata.Location // as given to this client
+	positionTold      bool             // and the server has confirmed it
 }
 
 // New opens the journal. It does not touch the network, so history can be read offline.
@@ -91,11 +97,12 @@ func New(config Config) (*Client, error) {
 	if err != nil {
 		return nil, errors.Join(err, j.Close())
 	}
+	open, shut := context.WithCancelCause(context.Background())
 	return &Client{
 		config: config, journal: j, tasks: tasks.New(), startSeq: startSeq,
-		events: make(chan Event, maxEvents), eventsEnd: make(chan struct{}), receipts: make(chan *outgoingReceipt, maxReceipts),
+		events: newEventQueue(config.OnEvent), receipts: make(chan *outgoingReceipt, maxReceipts), open: open, shut: shut,
 		linked: make(chan struct{}), sessions: map[mcdata.GroupID]*session{},
-		unconfirmed: map[mcdata.MessageID]*outgoingReceipt{}, apps: map[string]chan mcdata.Message{},
+		unconfirmed: map[mcdata.MessageID]*outgoingReceipt{}, apps: map[string]chan appRun{},
 	}, nil
 }
 
@@ -108,38 +115,48 @@ func (c *Client) user() mcdata.UserID { return c.config.Profile.User }
 // registration fresh, and reconnects when it must. After an error Connect may be
 // called again.
 func (c *Client) Connect(ctx context.Context) error {
-	if c.started.Load() {
+	c.connecting.Lock()
+	defer c.connecting.Unlock()
+	switch {
+	case c.closing():
+		return errClosed
+	case c.started:
 		return invalid("the client is connected already")
 	}
 	l, err := c.dial(ctx)
 	if err != nil {
 		return err
 	}
-	c.started.Store(true)
-	c.tasks.Go(c.dispatch)
+	c.started = true
+	c.events.start(ConnectionChanged{State: Online})
 	c.tasks.Go(c.sendReceipts)
-	if !c.tasks.Go(func() { c.maintain(l) }) {
-		l.close()
-		return invalid("the client is closed")
-	}
+	c.tasks.Go(func() { c.maintain(l) })
 	return nil
 }
+
+var errClosed = invalid("the client is closed")
+
+// closing reports that Close has begun. Messages are then turned away, and their senders told.
+func (c *Client) closing() bool { return c.open.Err() != nil }
 
 // Close sends the receipts that are owed, leaves each group, unregisters and
 // delivers the last events. A server that has gone quiet delays it by seconds.
 func (c *Client) Close() (err error) {
 	c.closeOnce.Do(func() {
-		c.mu.Lock()
-		c.closing = true // from here on, messages are turned away and their senders told
-		l := c.link
-		c.mu.Unlock()
+		c.shut(errClosed)
+		c.events.unbind()
+		c.connecting.Lock()
+		l, _ := c.online()
+		c.connecting.Unlock()
 		if l != nil {
 			c.sayGoodbye(l)
 			l.close()
 		}
-		c.Flush()
-		close(c.eventsEnd)
+		c.finishApps()
 		c.tasks.Stop()
+		c.warnOfUnsentReceipts()
+		c.warnOfUnrunApps()
+		c.events.close()
 		err = c.journal.Close()
 	})
 	return err
@@ -154,7 +171,10 @@ func (c *Client) sayGoodbye(l *link) {
 		leaving.Go(func() { _ = c.Leave(ctx, g.ID, "") }) // the server sees the link go in any case
 	}
 	leaving.Wait()
-	_, _ = c.register(ctx, l, 0)
+	// Over UDP only this tells the server, so it has its own time.
+	last, cancelLast := context.WithTimeout(l.flow.Context(), closeTimeout)
+	defer cancelLast()
+	_, _ = c.register(last, l, 0)
 }
 
 // recent is a map that forgets its oldest entries.

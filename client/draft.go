@@ -2,6 +2,7 @@ package client
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/wire"
@@ -32,7 +33,11 @@ func (t Target) check() error {
 	case len(t.To) > 0 && t.Where != "", t.Group != "" && (len(t.To) > 0 || t.Where != ""):
 		return invalid("give one target: users, criteria or a group")
 	}
-	for _, user := range t.To {
+	return checkUsers(t.To)
+}
+
+func checkUsers(lists ...[]mcdata.UserID) error {
+	for _, user := range slices.Concat(lists...) {
 		if _, err := mcdata.ParseUserID(string(user), ""); err != nil {
 			return invalid("%v", err)
 		}
@@ -68,7 +73,7 @@ type Draft struct {
 
 // outgoing is a draft that has been checked.
 type outgoing struct {
-	link        *link
+	link        *link // nil while offline
 	target      Target
 	message     mcdata.Message
 	payload     []byte // the clear DATA PAYLOAD
@@ -101,7 +106,7 @@ func (c *Client) compose(l *link, d Draft) (*outgoing, error) {
 		return nil, invalid("%v", err)
 	}
 	if s := c.session(d.Group); s != nil {
-		out.message.Conversation = s.conversation
+		out.message.Conversation = s.conversation()
 	}
 	if !d.ReplyTo.IsZero() {
 		if err := c.addressReply(out); err != nil {
@@ -130,7 +135,7 @@ func (d Draft) checkLimits(payloads []mcdata.Payload, priority mcdata.Priority) 
 	case d.Alert && priority != mcdata.Emergency:
 		return invalid("an alert goes only with an emergency message")
 	default:
-		return nil
+		return checkUsers(d.ReceiptFrom)
 	}
 }
 

@@ -32,6 +32,8 @@ func (c *Client) emergencyState() emergencyState {
 }
 
 func (c *Client) changeEmergency(change func(*emergencyState)) {
+	c.changingEmergency.Lock()
+	defer c.changingEmergency.Unlock()
 	state := c.emergencyState()
 	state.Alerts = slices.Clone(state.Alerts)
 	change(&state)
@@ -52,12 +54,14 @@ func errInEmergency(what string) error {
 // enterEmergency sets the state ahead of an emergency request. The function that
 // it returns takes the request's result, and undoes this if the user lacks the right.
 func (c *Client) enterEmergency(priority mcdata.Priority) (undo func(error)) {
-	if priority != mcdata.Emergency || c.InEmergency() {
-		return func(error) {}
+	entered := priority == mcdata.Emergency && !c.InEmergency()
+	if entered {
+		c.changeEmergency(func(state *emergencyState) { state.Active = true })
 	}
-	c.changeEmergency(func(state *emergencyState) { state.Active = true })
 	return func(err error) {
-		if refusedWith(err, mcdata.WarnEmergencyNotAllowed, mcdata.WarnInitiateNotAllowed, mcdata.WarnAdHocNotAllowed) {
+		// A state that was entered unchecked, such as offline, would bar all that the user sends.
+		unauthorised := priority == mcdata.Emergency && refusedWith(err, mcdata.WarnEmergencyNotAllowed)
+		if unauthorised || entered && refusedWith(err, mcdata.WarnInitiateNotAllowed, mcdata.WarnAdHocNotAllowed) {
 			c.changeEmergency(func(state *emergencyState) { state.Active = false })
 		}
 	}
@@ -71,8 +75,9 @@ func (c *Client) CancelEmergency(ctx context.Context) error {
 		return err
 	}
 	for _, id := range c.emergencyState().Alerts {
-		if err := c.CancelAlert(ctx, id); errors.Is(err, ErrUnreachable) {
-			return err // a refusal only means that it is over already
+		err := c.CancelAlert(ctx, id)
+		if _, over := errors.AsType[*Refusal](err); err != nil && !over || errors.Is(err, ErrUnreachable) {
+			return err
 		}
 	}
 	if l.extended() {
@@ -95,10 +100,6 @@ type AlertOptions struct {
 // (TS 24.282 §16.2A), and starts the emergency state. Until it is cancelled the
 // server alerts whoever comes to match. The outcome says who has acknowledged it.
 func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Outcome, error) {
-	l, err := c.online()
-	if err != nil {
-		return "", Outcome{}, err
-	}
 	info := &wire.Info{AdHocAlert: new(true), Criteria: cmp.Or(o.Where, c.config.Profile.EmergencyCriteria), ClientID: c.config.Profile.ClientID}
 	if info.Criteria == "" {
 		return "", Outcome{}, invalid("say whom to alert, or set emergency_criteria in the profile")
@@ -112,6 +113,10 @@ func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Out
 		c.forgetAlertNews(o.Group)
 	}
 	undo := c.enterEmergency(mcdata.Emergency)
+	l, err := c.online()
+	if err != nil {
+		return "", Outcome{}, err
+	}
 	answer, err := c.request(ctx, l, sip.MESSAGE, wire.ServiceMCData, wire.Body{Info: info, Location: reportOf(location, mcdata.Emergency)},
 		sip.NewHeader("Resource-Priority", wire.ResourcePriority(mcdata.Emergency)))
 	undo(err)
@@ -120,7 +125,7 @@ func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Out
 		return "", Outcome{}, err
 	}
 	if o.Group == "" {
-		c.changeEmergency(func(state *emergencyState) { state.Alerts = append(state.Alerts, id) })
+		c.noteAlert(id)
 	}
 	if !l.extended() {
 		return id, Outcome{}, nil
@@ -128,10 +133,18 @@ func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Out
 	select {
 	case outcome := <-c.alertNewsOf(id):
 		return id, outcome, nil
-	case <-time.After(reportTimeout):
+	case <-time.After(l.reportTimeout()):
 	case <-ctx.Done():
 	}
 	return id, Outcome{}, nil
+}
+
+func (c *Client) noteAlert(id mcdata.GroupID) {
+	c.changeEmergency(func(state *emergencyState) {
+		if id != "" && !slices.Contains(state.Alerts, id) {
+			state.Alerts = append(state.Alerts, id)
+		}
+	})
 }
 
 // CancelAlert cancels an alert: the user's own, or with the right someone else's.

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -55,12 +57,12 @@ func (r *Refusal) Error() string {
 	return fmt.Sprintf("%s (code %d)", r.Text, r.Code)
 }
 
-// Is matches [ErrInvalid] and [ErrUnanswered], where they apply.
+// Is matches [ErrInvalid], [ErrUnanswered] and [ErrUnreachable], where they apply.
 func (r *Refusal) Is(target error) bool {
-	return target == ErrInvalid && r.badInput || target == ErrUnanswered && r.Status == statusUnavailable
+	return target == ErrInvalid && r.badInput ||
+		target == ErrUnanswered && r.Status == sip.StatusTemporarilyUnavailable ||
+		target == ErrUnreachable && r.Status == sip.StatusServiceUnavailable
 }
-
-const statusUnavailable = 480
 
 // plainWords says what the standard's terse warnings mean.
 var plainWords = map[mcdata.WarningCode]string{

@@ -89,54 +89,10 @@ func (ReceiptReceived) event()     {}
 func (AlertChanged) event()        {}
 func (Warning) event()             {}
 
-// maxEvents bounds the events that wait for OnEvent. Past it none is dropped:
-// the client stops reading from the network, and senders hear so.
-const maxEvents = 4096
-
-// emit must not be called under the client's lock.
-func (c *Client) emit(event Event) {
-	select {
-	case c.events <- event:
-	case <-c.eventsEnd:
-	}
-}
+func (c *Client) emit(event Event) { c.events.add(event) }
 
 func (c *Client) warn(format string, args ...any) { c.emit(Warning{fmt.Sprintf(format, args...)}) }
 
-// flush is an event that marks a place in the stream.
-type flush chan struct{}
-
-func (flush) event() {}
-
 // Flush returns once [Config.OnEvent] has returned for each event so far. Do not
 // call it from there.
-func (c *Client) Flush() {
-	if c.started.Load() {
-		marker := make(flush)
-		c.emit(marker)
-		select {
-		case <-marker:
-		case <-c.eventsEnd:
-		}
-	}
-}
-
-func (c *Client) dispatch() {
-	deliver := c.config.OnEvent
-	if deliver == nil {
-		deliver = func(Event) {}
-	}
-	deliver(ConnectionChanged{State: Online})
-	for {
-		select {
-		case event := <-c.events:
-			if marker, ok := event.(flush); ok {
-				close(marker)
-			} else {
-				deliver(event)
-			}
-		case <-c.eventsEnd:
-			return
-		}
-	}
-}
+func (c *Client) Flush() { c.events.flush() }

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -34,25 +35,23 @@ func noKey(cause string) error {
 }
 
 // proposedGroup returns the preconfigured group whose key the client would use:
-// the profile's, or else that of its newest active key.
+// the profile's, or else that of its newest active key. The server may name
+// another, so only a client without any key fails here, before anyone is invited.
 func (c *Client) proposedGroup() (mcdata.GroupID, error) {
-	group := c.config.Profile.PreconfiguredGroup
-	if group != "" {
-		return group, nil
-	}
+	var newest mcdata.GroupID
 	_, ok := c.findKey(func(secrets keystore.Secrets) (keystore.GroupKey, bool) {
 		for _, key := range slices.Backward(secrets.GroupKeys) {
 			if len(key.Groups) > 0 && key.State(time.Now()) == keystore.Active {
-				group = key.Groups[0]
+				newest = key.Groups[0]
 				return key, true
 			}
 		}
 		return keystore.GroupKey{}, false
 	})
 	if !ok {
-		return "", noKey("this profile has no group key")
+		return "", noKey("this profile has no active group key")
 	}
-	return group, nil
+	return cmp.Or(c.config.Profile.PreconfiguredGroup, newest), nil
 }
 
 // HasKey reports whether the client can encrypt a message now.

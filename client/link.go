@@ -11,8 +11,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/emiago/sipgo/sip"
-
 	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -24,6 +22,8 @@ const (
 	requestTimeout = 10 * time.Second
 	// registrationLifetime is what the client asks for. It refreshes at half of what it gets.
 	registrationLifetime = 10 * time.Minute
+	// udpLifetime is shorter, as over UDP only a refresh shows that the server has forgotten us.
+	udpLifetime = time.Minute
 	// The pauses between attempts to reconnect double within these bounds.
 	minBackoff, maxBackoff = 250 * time.Millisecond, 10 * time.Second
 )
@@ -35,6 +35,8 @@ type link struct {
 	flow     *sipua.Flow
 	contact  string
 	welcome  *wire.Welcome // nil if the server knows none of our extensions
+	etag     string        // of the service authorisation
+	asked    time.Duration // the lifetime to ask for
 	lifetime time.Duration
 	ready    chan struct{} // closed once the fields above are set
 
@@ -46,7 +48,8 @@ type link struct {
 	mediaErr  error
 }
 
-func (l *link) extended() bool { return l.welcome != nil }
+// extended is false without a link, too.
+func (l *link) extended() bool { return l != nil && l.welcome != nil }
 
 // extension returns nil for a server that would not understand it.
 func (l *link) extension(e wire.Extension) *wire.Extension {
@@ -82,7 +85,11 @@ func (c *Client) mediaEndpoint(l *link) (*media.Endpoint, error) {
 func (c *Client) dial(ctx context.Context) (*link, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, requestTimeout, errNoAnswer)
 	defer cancel()
-	profile, l := c.config.Profile, &link{ready: make(chan struct{})}
+	defer context.AfterFunc(c.open, cancel)()
+	profile, l := c.config.Profile, &link{asked: registrationLifetime, ready: make(chan struct{})}
+	if profile.Transport == mcdata.UDP {
+		l.asked = udpLifetime
+	}
 	flow, err := sipua.Dial(ctx, sipua.DialConfig{
 		Addr: profile.Server, Transport: profile.Transport, TLS: profile.tlsConfig(), Logger: c.config.Logger,
 		Username: cmp.Or(profile.Username, profile.publicID().Name()), Password: c.config.Keys.Secrets().Password,
@@ -95,66 +102,28 @@ func (c *Client) dial(ctx context.Context) (*link, error) {
 		return nil, c.unreachable(err)
 	}
 	l.flow, l.contact = flow, flow.ContactURI(profile.publicID().Name())
-	if l.lifetime, err = c.register(ctx, l, registrationLifetime); err == nil {
-		err = c.authorise(ctx, l)
-	}
+	err = c.signOn(ctx, l)
 	close(l.ready)
+	if err == nil {
+		err = c.adopt(l)
+	}
 	if err != nil {
 		l.close()
 		return nil, err
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.link = l
-	close(c.linked)
 	return l, nil
 }
 
-// register returns the lifetime that the server grants.
-func (c *Client) register(ctx context.Context, l *link, lifetime time.Duration) (time.Duration, error) {
-	l.registering.Lock()
-	defer l.registering.Unlock()
-	identity := c.config.Profile.publicID()
-	res, err := c.do(ctx, l, sipua.Outgoing{
-		Method: sip.REGISTER, Target: "sip:" + identity.Domain(), To: string(identity), Series: &l.series,
-		Contact: "<" + l.contact + ">" + wire.RegisterFeatures,
-		Headers: []sip.Header{sip.NewHeader("Expires", fmt.Sprint(int(lifetime.Seconds())))},
-	})
-	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Code == 0 {
-		refusal.Text = fmt.Sprintf("%s could not register; check the user and the password, or enrol again: %s", identity, refusal.Text)
+// adopt makes l the client's link, unless Close has looked for one already.
+func (c *Client) adopt(l *link) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closing() {
+		return errClosed
 	}
-	if err != nil {
-		return 0, err
-	}
-	granted := cmp.Or(res.Expires(), &lifetime)
-	for _, contact := range res.Contacts() {
-		if contact.URI == l.contact && contact.Expires != nil {
-			granted = contact.Expires
-		}
-	}
-	return max(*granted, time.Second), nil
-}
-
-// authorise is service authorisation (TS 24.282 §7.3.3). A server that does not
-// take the PUBLISH at all may have authorised the registration, so only a
-// refusal with a code that says otherwise counts.
-func (c *Client) authorise(ctx context.Context, l *link) error {
-	profile := c.config.Profile
-	res, err := c.request(ctx, l, sip.PUBLISH, wire.ServiceMCData, wire.Body{
-		Info:      &wire.Info{ClientID: profile.ClientID},
-		Settings:  &wire.Settings{ClientID: profile.ClientID},
-		Extension: &wire.Extension{Hello: &wire.Hello{SendOnly: c.config.SendOnly, Media: profile.mediaTransport(), InEmergency: c.InEmergency()}},
-	}, sip.NewHeader("Event", "poc-settings"), sipua.Forever)
-	if _, refused := errors.AsType[*Refusal](err); refused &&
-		!refusedWith(err, mcdata.WarnAuthorisationFailed, mcdata.WarnUserUnknown, mcdata.WarnTooManyDevices) {
-		return nil
-	}
-	if l.welcome = res.Extras().Welcome; l.extended() && l.welcome.Self != nil {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.aliases.active, c.aliases.known = l.welcome.Self.Aliases, true
-	}
-	return err
+	c.link = l
+	close(c.linked)
+	return nil
 }
 
 // maintain keeps the client registered until it closes.
@@ -164,9 +133,8 @@ func (c *Client) maintain(l *link) {
 		l.close()
 		c.mu.Lock()
 		c.link, c.linked = nil, make(chan struct{})
-		closing := c.closing
 		c.mu.Unlock()
-		if closing {
+		if c.closing() {
 			return
 		}
 		c.emit(ConnectionChanged{State: Reconnecting, Cause: cause})
@@ -191,26 +159,34 @@ func (c *Client) hold(l *link) error {
 			return context.Cause(ctx)
 		case <-time.After(lifetime / 2):
 		}
+		if c.closing() {
+			continue // a refresh must not follow the goodbye
+		}
 		var err error
-		if lifetime, err = c.register(ctx, l, registrationLifetime); err != nil {
+		if lifetime, err = c.refresh(ctx, l); err != nil {
 			return err
 		}
 	}
 }
 
+func (l *link) knowsReportedPosition() bool {
+	return l.extended() && l.welcome.Self != nil && !userOf(*l.welcome.Self).Reported.IsZero()
+}
+
 // restore tells a server that may have restarted what it knew before.
 func (c *Client) restore(l *link) {
 	c.mu.Lock()
-	position := c.position
+	position, told := c.position, c.positionTold
 	c.mu.Unlock()
-	if position != nil {
+	// Repeating a position that the server has would pass an old one off as fresh.
+	if position != nil && (!told || !l.knowsReportedPosition()) {
 		_ = c.reportPosition(l.flow.Context(), l, *position) // the next report mends a failure
 	}
 	c.watchAliases(l.flow.Context(), l)
 }
 
 func (c *Client) redial() *link {
-	ctx, told := c.tasks.Context(), false
+	ctx, told := c.open, false
 	for pause := minBackoff; ; pause = min(2*pause, maxBackoff) {
 		select {
 		case <-ctx.Done():

@@ -17,7 +17,7 @@ func (c *Client) Locate(ctx context.Context, position mcdata.Location) error {
 	}
 	store(c, "position", position)
 	c.mu.Lock()
-	c.position = &position
+	c.position, c.positionTold = &position, false
 	c.mu.Unlock()
 	l, err := c.online()
 	if err != nil {
@@ -29,6 +29,9 @@ func (c *Client) Locate(ctx context.Context, position mcdata.Location) error {
 func (c *Client) reportPosition(ctx context.Context, l *link, position mcdata.Location) error {
 	report := &wire.LocationReport{Location: position, Emergency: c.InEmergency()}
 	_, err := c.request(ctx, l, sip.MESSAGE, wire.ServiceMCData, wire.Body{Location: report})
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.positionTold = err == nil && *c.position == position
 	return err
 }
 

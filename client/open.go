@@ -75,7 +75,7 @@ func (c *Client) checkOpen(l *link, o OpenOptions) error {
 			c.warn("this server cannot %s; the group opens without that", option)
 		}
 	}
-	return o.check()
+	return cmp.Or(o.check(), checkUsers(o.Require))
 }
 
 // initiate sets up a session of ours, for a conversation or for one message.
@@ -121,9 +121,15 @@ func (s *session) dial(ctx context.Context, target string, body wire.Body, retur
 	} else if g.Encrypted {
 		_, err = c.sendingKey(s.envelope.preconfigured)
 	}
+	if over := s.over(); over != nil { // a BYE has overtaken the answer
+		s.dialog.Close()
+		return outcome, over
+	}
 	if err != nil {
-		_ = s.hangUp(ctx, wire.Bye{Text: wire.ReasonRelease}, Released{Reason: err.Error()})
-		s.lost(err.Error()) // in case the release was refused
+		if target == string(c.config.Profile.PSI) { // a failed rejoin must not end the group for the others
+			_ = s.hangUp(ctx, wire.Bye{Text: wire.ReasonRelease}, Released{Reason: err.Error()})
+		}
+		s.lost(err.Error())
 		return outcome, err
 	}
 	return outcome, s.join(ctx)
@@ -158,6 +164,7 @@ func (s *session) invite(ctx context.Context, target string, body wire.Body, ret
 				s.learn(early, res.Contacts())
 				if returned != nil {
 					returned(early.Params().CallingGroup)
+					returned = nil // a provisional response may be repeated
 				}
 			}
 		},
@@ -166,7 +173,7 @@ func (s *session) invite(ctx context.Context, target string, body wire.Body, ret
 		return wire.Body{}, err
 	}
 	if err := c.failure(res, err); err != nil {
-		return wire.Body{}, err
+		return wire.Body{}, c.unlessForgotten(s.link, err)
 	}
 	answer := c.bodyOf(res)
 	s.mu.Lock()

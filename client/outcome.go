@@ -18,8 +18,8 @@ type Outcome struct {
 	Reached   []mcdata.UserID // a device of theirs has taken it
 	Pending   []mcdata.UserID // invited and yet to answer; a message is held for them
 	Unreached []Miss
-	// Offline and Stale match the criteria, but were not tried: they have no device
-	// connected, or their position is too old to trust.
+	// Offline and Stale match the criteria or belong to the session, but were not
+	// tried: they have no device connected, or their position is too old to trust.
 	Offline, Stale []mcdata.UserID
 	// Hidden counts recipients whom the sender may not see, and HiddenUnreached
 	// those of them who were not reached.
@@ -56,19 +56,22 @@ func outcomeOf(o *wire.Outcome) Outcome {
 	return outcome
 }
 
-// reportTimeout is how long a server that reports has to do so, beside a second for each megabyte.
-const reportTimeout = 5 * time.Second
+// reportTimeout is how long our server has for a report, beside a second for each megabyte.
+func (l *link) reportTimeout() time.Duration {
+	const grace = 5 * time.Second
+	return time.Duration(l.welcome.ReportAfter)*time.Millisecond + grace
+}
 
 // Sent is a message that the server has accepted.
 type Sent struct {
 	// Message is as it was sent, but for its payloads, which are in the journal.
 	Message mcdata.Message
 
-	asked    []mcdata.UserID // for a receipt, where the sender named them
 	listed   []mcdata.UserID // the recipients as far as the sender knows
 	deadline time.Time       // for the report; zero if none will come
 
 	mu       sync.Mutex
+	asked    []mcdata.UserID // for a receipt, where the sender named them
 	outcome  Outcome
 	receipts map[mcdata.UserID]mcdata.ReceiptRequest // what each has confirmed
 	changed  chan struct{}                           // closed and replaced with each change
@@ -111,7 +114,7 @@ func (s *Sent) await(ctx context.Context, done func() bool) {
 }
 
 // Outcome waits for the server's report, which as a rule takes milliseconds and
-// at most 2 s. With a server that makes none it returns at once.
+// by default at most 2 s. With a server that makes none it returns at once.
 func (s *Sent) Outcome(ctx context.Context) (Outcome, error) {
 	if s.deadline.IsZero() {
 		return Outcome{}, nil
@@ -156,6 +159,17 @@ func (s *Sent) AwaitReceipts(ctx context.Context) (confirmed, silent []mcdata.Us
 	return confirmed, silent
 }
 
+// expectReport sees to it that the user hears if none comes, as when the server stops.
+func (c *Client) expectReport(sent *Sent) {
+	c.tasks.After(time.Until(sent.deadline), func() {
+		sent.mu.Lock()
+		defer sent.mu.Unlock()
+		if !sent.outcome.Known {
+			c.warn("the server accepted message %s, but has not reported whom it reached; it may not have arrived", sent.Message.ID)
+		}
+	})
+}
+
 // takeReport records the server's report on a message, which another process of
 // this profile may have sent.
 func (c *Client) takeReport(report *wire.Outcome) {
@@ -174,10 +188,16 @@ func (c *Client) takeReport(report *wire.Outcome) {
 	c.mu.Unlock()
 	if !report.Late {
 		// If this fails the message is not in the journal, of which the user has been warned.
-		_, _ = c.journal.Update(id, func(entry *journal.Entry) { entry.Recipients = outcome.Recipients() })
+		_, _ = c.journal.Update(id, func(entry *journal.Entry) { entry.Recipients, entry.Failure = outcome.Recipients(), "" })
+	} else if sent != nil && outcome.HiddenUnreached > 0 {
+		c.warn("message %s did not reach %d more of the hidden participants", id, outcome.HiddenUnreached)
 	}
 	c.recordReceipts(receipts)
 	if sent != nil && !report.Late {
-		sent.update(func() { sent.outcome = outcome })
+		sent.update(func() {
+			if sent.outcome = outcome; report.Asked != nil {
+				sent.asked = report.Asked // the holders, where an alias was named
+			}
+		})
 	}
 }

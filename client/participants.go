@@ -21,6 +21,7 @@ func (c *Client) subscribe(ctx context.Context, l *link, target, event, accept s
 		Headers: append(sipua.ServiceHeaders(wire.ServiceMCData, false, mcdata.Normal),
 			sip.NewHeader("Event", event), sip.NewHeader("Accept", accept), sipua.Forever),
 	}, func(req *sipua.Request) {
+		c.events.awaitRoom()
 		body, err := req.Body()
 		if err != nil {
 			c.warn("a %s notification could not be read: %v", event, err)
@@ -89,11 +90,14 @@ type Change struct {
 // ahead and the outcome names them.
 func (c *Client) Modify(ctx context.Context, id mcdata.GroupID, change Change) (Outcome, error) {
 	body := wire.Body{
-		Info: &wire.Info{RequestType: wire.SDSSession, RequestURI: string(id), ClientID: c.config.Profile.ClientID, Criteria: change.Where},
+		Info: &wire.Info{RequestType: wire.SDSSession, RequestURI: string(id), ClientID: c.config.Profile.ClientID, Criteria: change.Where, Alias: c.firstAlias()},
 		List: append(wire.Entries(change.Add, wire.Add), wire.Entries(change.Remove, wire.Remove)...),
 	}
 	if (len(body.List) > 0) == (change.Where != "") {
 		return Outcome{}, invalid("give users to add or remove, or else new criteria")
+	}
+	if err := checkUsers(change.Add, change.Remove); err != nil {
+		return Outcome{}, err
 	}
 	s := c.session(id)
 	if s == nil || !s.answered() {

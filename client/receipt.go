@@ -102,8 +102,8 @@ func (c *Client) awaitReceipt(ctx context.Context, receipt *outgoingReceipt) err
 		return err
 	case <-ctx.Done():
 		return context.Cause(ctx)
-	case <-c.eventsEnd:
-		return c.unreachable(errors.New("the client is closed"))
+	case <-c.tasks.Context().Done():
+		return errClosed
 	}
 }
 
@@ -124,7 +124,22 @@ func (c *Client) flushReceipts(ctx context.Context) {
 	for _, receipt := range waiting {
 		c.queueReceipt(receipt)
 	}
-	_ = c.awaitReceipt(ctx, &outgoingReceipt{done: make(chan error, 1)}) // unsent ones leave their messages unconfirmed
+	_ = c.awaitReceipt(ctx, &outgoingReceipt{done: make(chan error, 1)}) // Close warns of unsent ones
+}
+
+// warnOfUnsentReceipts runs once nothing more is sent.
+func (c *Client) warnOfUnsentReceipts() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	unsent := len(c.unconfirmed)
+	for len(c.receipts) > 0 {
+		if receipt := <-c.receipts; receipt.notification.Disposition != 0 {
+			unsent++
+		}
+	}
+	if unsent > 0 {
+		c.warn("the client closed with %d receipts unsent; their messages stay unconfirmed at the senders", unsent)
+	}
 }
 
 // sendReceipts sends them in order. One that meets no server waits for the next link.
@@ -139,7 +154,7 @@ func (c *Client) sendReceipts() {
 			for errors.Is(err, ErrUnreachable) && c.awaitLink(ctx) {
 				err = c.sendReceipt(ctx, receipt)
 			}
-			if _, refused := errors.AsType[*Refusal](err); refused {
+			if err != nil {
 				c.warn("the receipt for message %s did not reach %s: %v", receipt.notification.Message, receipt.to, err)
 			}
 			receipt.done <- err

@@ -14,7 +14,7 @@ import (
 )
 
 // takeMessage is the one way in for a message, from either plane: decode, open,
-// store, show, and only then confirm.
+// store, and only then confirm.
 func (c *Client) takeMessage(body wire.Body, env envelope) *turnedAway {
 	if refused := c.unavailable(); refused != nil {
 		return refused
@@ -30,18 +30,18 @@ func (c *Client) takeMessage(body wire.Body, env envelope) *turnedAway {
 		c.warn("%s from %s was refused: %v", describe(m.Priority), m.From, err)
 		return &turnedAway{sip.StatusForbidden, err.Error()}
 	}
+	if err == nil && !own {
+		c.confirmDelivery(m) // before it is shown, or its read receipt could go first
+	}
 	c.mu.Lock()
-	unseen := c.shown.put(m.ID, struct{}{})
+	unseen := c.shown.put(m.ID, struct{}{}) || m.ID.IsZero() // without an ID, a repeat cannot be told
 	c.mu.Unlock()
 	if unseen && (fresh || err != nil || entry.Seq > c.startSeq) {
-		c.show(m, env.alert || body.Extras().Alert, fresh)
+		c.show(m, env.alert || body.Extras().Alert, fresh || err != nil)
 	}
 	if err != nil {
 		c.warn("message %s from %s could not be stored, so its sender is told that it was not delivered: %v", m.ID, m.From, err)
 		return &turnedAway{sip.StatusForbidden, "it was shown, but could not be stored"}
-	}
-	if !own {
-		c.confirmDelivery(m)
 	}
 	return nil
 }

@@ -18,18 +18,15 @@ func (c *Client) Leave(ctx context.Context, id mcdata.GroupID, reason string) er
 	if s == nil {
 		return invalid("you are not in the group %s", id)
 	}
-	c.mu.Lock()
-	closing := c.closing
-	c.mu.Unlock()
 	answer := sipua.Warn(mcdata.WarnDeclined)
-	if closing {
+	if c.closing() {
 		answer = sipua.Explain("the device is shutting down") // no person has declined
 	}
 	if s.decline(answer) || s.cancelSetup(ctx) {
 		return nil
 	}
-	if reason == wire.ReasonRelease {
-		reason += "." // those very words would release it for everyone
+	if reason == wire.ReasonRelease || reason == wire.ReasonFailed {
+		reason += "." // those very words mean something else to the server
 	}
 	return s.hangUp(ctx, wire.Bye{Text: reason}, Left{Reason: cmp.Or(reason, "you left")})
 }
@@ -39,7 +36,7 @@ func (c *Client) Leave(ctx context.Context, id mcdata.GroupID, reason string) er
 func (c *Client) Release(ctx context.Context, id mcdata.GroupID) error {
 	s := c.session(id)
 	if s == nil || !s.answered() {
-		body := wire.Body{Info: &wire.Info{RequestURI: string(id)}, Extension: &wire.Extension{Release: true}}
+		body := wire.Body{Info: &wire.Info{RequestURI: string(id), Alias: c.firstAlias()}, Extension: &wire.Extension{Release: true}}
 		_, err := c.ask(ctx, "release a group from outside it", body)
 		return err
 	}
@@ -68,33 +65,47 @@ func (s *session) hangUp(ctx context.Context, bye wire.Bye, event Event) error {
 	s.mu.Lock()
 	dialog, ended := s.dialog, s.group.State == Ended
 	s.mu.Unlock()
-	if ended || dialog == nil {
+	if ended {
 		return nil
+	}
+	if dialog == nil { // ctx ended before the set-up did
+		return context.Cause(ctx)
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, requestTimeout, errNoAnswer)
 	defer cancel()
-	res, err := dialog.Bye(ctx, bye)
-	if dialog.Context().Err() == nil {
+	var body wire.Body
+	var headers []sip.Header
+	if bye.Text != "" {
+		headers = append(headers, sip.NewHeader("Reason", bye.Encode()))
+	}
+	if alias := s.client.firstAlias(); alias != "" && bye.Text == wire.ReasonRelease && s.link.extended() {
+		body.Info = &wire.Info{Alias: alias}
+	}
+	res, err := dialog.Do(ctx, sip.BYE, body, headers...)
+	switch {
+	case err != nil:
+		if s.end(Left{Reason: "connection lost"}) {
+			return s.client.failure(nil, err)
+		}
+	case res.Status == sip.StatusForbidden && bye.Text == wire.ReasonRelease:
 		return refusalOf(res)
+	default:
+		s.end(event)
 	}
-	if err != nil {
-		s.end(Left{Reason: "connection lost"})
-		return s.client.failure(nil, err)
-	}
-	s.end(event)
 	return nil
 }
 
-// lost ends a session that has failed, and tells the server if it can.
+// lost ends a session that has failed, and tells the server if it can: as a
+// failure, since a user who leaves is not invited back.
 func (s *session) lost(reason string) {
 	s.turn.Lock()
 	defer s.turn.Unlock()
-	dialogAlive := s.dialog.Context().Err() == nil
-	if s.end(Left{Reason: reason}) && dialogAlive {
+	if s.dialog.Context().Err() == nil {
 		ctx, cancel := context.WithTimeout(s.link.flow.Context(), closeTimeout)
 		defer cancel()
-		_, _ = s.dialog.Bye(ctx, wire.Bye{Text: reason})
+		_, _ = s.dialog.Bye(ctx, wire.Bye{Text: wire.ReasonFailed})
 	}
+	s.end(Left{Reason: reason})
 }
 
 // handle takes the server's requests in the session's dialog.
@@ -124,13 +135,19 @@ func (s *session) end(event Event) bool {
 	s.announcing.Lock()
 	defer s.announcing.Unlock()
 	s.mu.Lock()
-	before := s.group.State
-	s.group.State = Ended
-	dialog, identity, received := s.dialog, s.identity, s.received
-	s.mu.Unlock()
-	if before == Ended {
+	if s.group.State == Ended {
+		s.mu.Unlock()
 		return false
 	}
+	switch e := event.(type) {
+	case Left:
+		event, s.reason = Left{s.group.ID, e.Reason}, e.Reason
+	case Released:
+		event, s.reason = Released{s.group.ID, e.Reason}, e.Reason
+	}
+	s.group.State = Ended
+	dialog, identity, received, reason := s.dialog, s.identity, s.received, s.reason
+	s.mu.Unlock()
 	defer s.settle()
 	if s.stream != nil {
 		_ = s.stream.Close()
@@ -146,18 +163,10 @@ func (s *session) end(event Event) bool {
 	}
 	c.mu.Unlock()
 
-	switch e := event.(type) {
-	case Left:
-		e.Group = g.ID
-		event = e
-	case Released:
-		e.Group = g.ID
-		event = e
-	}
 	if known {
 		c.storeGroup(g, identity)
 		c.emit(event)
-	} else if released, _ := event.(Released); s.oneShot && g.Initiator != c.user() && !received && released.Reason != wire.ReasonSucceeded {
+	} else if s.oneShot && g.Initiator != c.user() && !received && reason != wire.ReasonSucceeded {
 		c.warn("%s from %s did not arrive whole", describe(g.Priority), g.Initiator)
 	}
 	return true

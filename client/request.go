@@ -35,16 +35,31 @@ func (c *Client) failure(res *sipua.Response, err error) error {
 	}
 }
 
-// request sends a body to the server's PSI, and returns that of the answer.
-func (c *Client) request(ctx context.Context, l *link, method sip.RequestMethod, service wire.Service, body wire.Body, headers ...sip.Header) (wire.Body, error) {
-	res, err := c.do(ctx, l, sipua.Outgoing{
+// toServer addresses a body to the server's PSI.
+func (c *Client) toServer(method sip.RequestMethod, service wire.Service, body wire.Body, headers ...sip.Header) sipua.Outgoing {
+	return sipua.Outgoing{
 		Method: method, Target: string(c.config.Profile.PSI), Body: body.Encode(),
 		Headers: append(sipua.ServiceHeaders(service, false, body.Params().Priority()), headers...),
-	})
+	}
+}
+
+// request sends a body to the server's PSI, and returns that of the answer.
+func (c *Client) request(ctx context.Context, l *link, method sip.RequestMethod, service wire.Service, body wire.Body, headers ...sip.Header) (wire.Body, error) {
+	res, err := c.do(ctx, l, c.toServer(method, service, body, headers...))
 	if err != nil {
-		return wire.Body{}, err
+		return wire.Body{}, c.unlessForgotten(l, err)
 	}
 	return c.bodyOf(res), nil
+}
+
+// unlessForgotten ends a link that our server no longer knows, so that the client
+// signs on again. Over UDP nothing else shows that the server has restarted.
+func (c *Client) unlessForgotten(l *link, err error) error {
+	if !l.extended() || !refusedWith(err, mcdata.WarnUserUnknown) {
+		return err
+	}
+	l.flow.Close()
+	return c.unreachable(errForgotten)
 }
 
 // bodyOf treats a success whose body cannot be read as a bare one: what was asked for is done.
@@ -72,6 +87,7 @@ func (c *Client) ask(ctx context.Context, what string, body wire.Body) (wire.Ext
 
 // handle takes each request outside a dialog.
 func (c *Client) handle(l *link, req *sipua.Request) {
+	c.events.awaitRoom()
 	body, err := req.Body()
 	switch method := req.Method(); {
 	case method == sip.OPTIONS:
@@ -102,9 +118,7 @@ type turnedAway struct {
 
 // unavailable returns nil if the client takes messages and invitations now.
 func (c *Client) unavailable() *turnedAway {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.config.SendOnly || c.closing {
+	if c.config.SendOnly || c.closing() {
 		return &turnedAway{sip.StatusTemporarilyUnavailable, "this device takes no messages now"}
 	}
 	return nil

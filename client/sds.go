@@ -26,37 +26,34 @@ const (
 // or in a session. It returns once the server has accepted it, and
 // [Sent.Outcome] says whom it reached. The journal keeps it, sent or not.
 func (c *Client) Send(ctx context.Context, d Draft) (*Sent, error) {
-	l, err := c.online()
-	if err != nil {
-		return nil, err
-	}
-	if d.Target.IsZero() && !d.ReplyTo.IsZero() {
+	l, offline := c.online()
+	if d.IsZero() && !d.ReplyTo.IsZero() {
 		d.Group = c.groupOnAnotherDevice(ctx, l, d.ReplyTo)
 	}
 	out, err := c.compose(l, d)
 	if err != nil {
 		return nil, err
 	}
+	undo := c.enterEmergency(out.message.Priority)
 	s := c.session(out.target.Group)
-	if s != nil {
-		if err := s.adapt(ctx, out, d.Clear); err != nil {
-			return nil, err
-		}
+	if err = offline; err == nil && s != nil {
+		err = s.adapt(ctx, out, d.Clear)
+	}
+	if err != nil {
+		c.keep(out, out.target.To, err.Error())
+		return nil, err
 	}
 	c.warnOfLimits(out, s)
 	sent := c.track(out, s)
 	// Stored first, so that its receipts find it, and a crash leaves a trace.
-	if _, _, err := c.journal.Add(journal.Entry{Message: out.message, Outgoing: true, Recipients: sent.listed, Failure: "not confirmed by the server"}); err != nil {
-		c.warn("the message goes out, but could not be stored: %v", err)
-	}
-	undo := c.enterEmergency(out.message.Priority)
+	c.keep(out, sent.listed, "not confirmed by the server")
 	if s != nil {
 		err = s.send(ctx, out)
 	} else {
 		err = c.sendStandalone(ctx, out, sent)
 	}
 	undo(err)
-	_, _ = c.journal.Update(out.message.ID, func(entry *journal.Entry) { // a failure has been warned of above
+	_, _ = c.journal.Update(out.message.ID, func(entry *journal.Entry) { // keep has warned of a journal that fails
 		if entry.Message.Group, entry.Failure = out.message.Group, ""; err != nil {
 			entry.Failure = err.Error()
 		}
@@ -64,7 +61,19 @@ func (c *Client) Send(ctx context.Context, d Draft) (*Sent, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c.accepted(out, sent), nil
+	c.accepted(out, sent)
+	if s == nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.lastStandalone = sent
+	}
+	return sent, nil
+}
+
+func (c *Client) keep(out *outgoing, recipients []mcdata.UserID, failure string) {
+	if _, _, err := c.journal.Add(journal.Entry{Message: out.message, Outgoing: true, Recipients: recipients, Failure: failure}); err != nil {
+		c.warn("your message %s could not be stored: %v", out.message.ID, err)
+	}
 }
 
 // track makes a message known before it is sent, as its report may overtake its answer.
@@ -85,20 +94,20 @@ func (c *Client) track(out *outgoing, s *session) *Sent {
 	return sent
 }
 
-func (c *Client) accepted(out *outgoing, sent *Sent) *Sent {
+func (c *Client) accepted(out *outgoing, sent *Sent) {
 	sent.Message.Group = out.message.Group
 	if out.link.extended() {
-		sent.deadline = out.reportDeadline()
+		sent.deadline = cmp.Or(sent.deadline, out.reportDeadline())
+		c.expectReport(sent)
 	}
 	if out.alert {
-		c.changeEmergency(func(state *emergencyState) { state.Alerts = append(state.Alerts, out.message.Group) })
+		c.noteAlert(out.message.Group)
 	}
 	c.emit(MessageSent{sent})
-	return sent
 }
 
 func (out *outgoing) reportDeadline() time.Time {
-	return time.Now().Add(reportTimeout + time.Duration(len(out.payload))*time.Second/1e6)
+	return time.Now().Add(out.link.reportTimeout() + time.Duration(len(out.payload))*time.Second/1e6)
 }
 
 // warnOfLimits tells the user what they rely on that the server may not do.
@@ -207,8 +216,15 @@ func (c *Client) sendOnSignallingPlane(ctx context.Context, out *outgoing) error
 var errNotEncrypted = errors.New("the server would not have this group encrypted, so nothing was sent; choose --clear to go without end-to-end encryption")
 
 // sendOnMediaPlane sends one message in a session of its own (TS 24.282 §9.2.3).
-// It waits for the report, so that a small message cannot overtake this one.
+// The two planes keep no order between them, so it waits for the report on the
+// message before, unless it is an emergency, and then for its own.
 func (c *Client) sendOnMediaPlane(ctx context.Context, out *outgoing, sent *Sent) error {
+	c.mu.Lock()
+	before := c.lastStandalone
+	c.mu.Unlock()
+	if before != nil && out.message.Priority != mcdata.Emergency {
+		_, _ = before.Outcome(ctx) // expectReport tells of a missing one
+	}
 	s, outcome, err := c.initiate(ctx, out.link, OpenOptions{Target: out.target, Options: out.options()}, nil, true)
 	if errors.Is(err, ErrUnanswered) && outcome.Known { // nobody is there, which on the other plane is a report too
 		report := &wire.Outcome{Message: &out.message.ID, Offline: outcome.Offline, Stale: outcome.Stale}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+	"github.com/google/uuid"
 
 	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/internal/wire"
@@ -22,32 +23,35 @@ const bindTimeout = 30 * time.Second
 
 // session is this client's part in one group: a SIP dialog and an MSRP session.
 type session struct {
-	client       *Client
-	link         *link
-	conversation mcdata.ConversationID
-	oneShot      bool          // it carries one standalone message, and the user never sees it as a group
-	settled      chan struct{} // closed once it is live or has ended
+	client  *Client
+	link    *link
+	oneShot bool          // it carries one standalone message, and the user never sees it as a group
+	settled chan struct{} // closed once it is live or has ended
 	// turn is held to end the session, so that the media closing under a BYE of
 	// ours is not taken for a fault.
 	turn sync.Mutex
 	// announcing keeps the events of joining and of ending in order.
 	announcing sync.Mutex
 
+	// These are set before the INVITE is sent or answered, so before any other
+	// goroutine can find the session, and never again.
+	stream *media.Session
+	cancel context.CancelCauseFunc // gives up a set-up
+
 	mu       sync.Mutex
 	group    Group
 	envelope envelope
-	identity string // the server's URI for the session
-	dialog   *sipua.Dialog
-	stream   *media.Session
-	answer   []byte                  // our SDP, while an invitation rings
-	cancel   context.CancelCauseFunc // gives up a set-up
-	version  int                     // of the last participant notification
+	identity string        // the server's URI for the session
+	dialog   *sipua.Dialog // set once, before the media plane comes up
+	answer   []byte        // our SDP, while an invitation rings
+	version  int           // of the last participant notification
 	received bool
+	reason   string // why it ended
 }
 
 func (c *Client) newSession(l *link, state GroupState, oneShot bool) *session {
 	return &session{
-		client: c, link: l, conversation: mcdata.NewConversationID(), oneShot: oneShot, settled: make(chan struct{}),
+		client: c, link: l, oneShot: oneShot, settled: make(chan struct{}),
 		group: Group{State: state, Since: time.Now()},
 	}
 }
@@ -66,6 +70,23 @@ func (s *session) isLive() bool {
 	return s.group.State == Live
 }
 
+// conversation is the same for each participant, as it follows from what names the session.
+func (s *session) conversation() mcdata.ConversationID {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return mcdata.ConversationID(uuid.NewSHA1(uuid.NameSpaceURL, []byte(string(s.group.ID)+" "+s.identity)))
+}
+
+// over returns nil until the session has ended.
+func (s *session) over() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.group.State != Ended {
+		return nil
+	}
+	return fmt.Errorf("you are no longer in the group %s: %s", s.group.ID, s.reason)
+}
+
 func (s *session) contact() string { return "<" + s.link.contact + ">" + wire.SessionFeatures }
 
 func (s *session) mediaOptions(direction media.Direction) media.SessionOptions {
@@ -82,7 +103,7 @@ func (s *session) learn(body wire.Body, contacts []sipua.Contact) (replaced *ses
 	}
 	g, earlier := &s.group, s.group.ID
 	if g.ID = cmp.Or(info.CallingGroup, g.ID); g.ID == "" { // a server need not name it
-		g.ID = mcdata.GroupID(fmt.Sprintf("sip:session-%.8s@%s", s.conversation, s.client.user().Domain()))
+		g.ID = mcdata.GroupID(fmt.Sprintf("sip:session-%.8s@%s", uuid.NewString(), s.client.user().Domain()))
 	}
 	g.Initiator, g.Alias, g.Level = cmp.Or(info.CallingUser, g.Initiator), cmp.Or(info.Alias, g.Alias), cmp.Or(info.UsedPriority, g.Level)
 	g.Priority, g.Broadcast = max(g.Priority, info.Priority()), g.Broadcast || body.Extras().Broadcast
@@ -114,16 +135,20 @@ func (s *session) join(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, bindTimeout)
 	defer cancel()
 	if err := s.stream.Connect(ctx); err != nil {
+		if over := s.over(); over != nil {
+			return over
+		}
 		err = s.client.unreachable(fmt.Errorf("its media plane failed: %w", err))
 		s.lost(err.Error())
 		return err
 	}
+	defer s.client.tasks.Go(s.serve) // even if it has ended: a message may have come first
 	s.announcing.Lock()
 	defer s.announcing.Unlock()
 	s.mu.Lock()
 	if s.group.State == Ended {
 		s.mu.Unlock()
-		return errors.New("the group ended as it was joined")
+		return s.over()
 	}
 	s.group.State = Live
 	identity := s.identity
@@ -134,7 +159,6 @@ func (s *session) join(ctx context.Context) error {
 		s.client.tasks.Go(s.watchParticipants)
 	}
 	s.settle()
-	s.client.tasks.Go(s.serve)
 	return nil
 }
 
@@ -151,6 +175,7 @@ func (s *session) settle() {
 func (s *session) serve() {
 	ctx := s.dialog.Context()
 	for {
+		s.client.events.awaitRoom()
 		in, err := s.stream.Receive(ctx)
 		if err != nil {
 			s.mediaEnded(cmp.Or(context.Cause(ctx), err))
@@ -203,8 +228,8 @@ func (s *session) awaitLive(ctx context.Context) error {
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	}
-	if !s.isLive() {
-		return fmt.Errorf("the group %s has ended, so nothing was sent", s.snapshot().ID)
+	if over := s.over(); over != nil {
+		return fmt.Errorf("nothing was sent, as %w", over)
 	}
 	return nil
 }
@@ -257,6 +282,9 @@ func (s *session) transmit(ctx context.Context, body wire.Body, urgent bool) err
 		if status, ok := errors.AsType[*media.StatusError](err); ok {
 			code, text := wire.SplitCode(status.Text)
 			return &Refusal{Status: status.Code, Code: code, Text: cmp.Or(text, status.Error())}
+		}
+		if over := s.over(); err != nil && over != nil && s.link.flow.Context().Err() == nil {
+			return fmt.Errorf("the server did not confirm the message, and %w", over)
 		}
 		if err != nil {
 			return s.client.unreachable(fmt.Errorf("the session ended before it confirmed the message: %w", err))

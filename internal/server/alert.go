@@ -140,7 +140,7 @@ func (a *alert) raise(d *device) {
 	a.unanswered++
 	a.reportSoon()
 	info := wire.Info{AdHocAlert: new(true), CallingUser: a.originator.ID, Alias: a.alias}
-	a.server.post(d, a.letter(info, a.location, user, func(err error) {
+	a.server.post(d, a.letter(info, a.server.matcher.locationFor(d.account, a.location), user, func(err error) {
 		if _, alerted := a.acknowledged[user]; alerted && err == nil {
 			a.acknowledged[user] = true
 		}
@@ -155,6 +155,10 @@ func (a *alert) withdraw(from, by *account) {
 	if by != a.originator {
 		info.OriginatedBy = a.originator.ID
 	}
+	if !from.online() { // or they would go on seeing it
+		info.CallingGroup = a.id
+		from.hold(wire.Body{Info: &info})
+	}
 	for _, d := range from.reachable() {
 		a.server.post(d, a.letter(info, nil, from.ID, func(error) {}))
 	}
@@ -162,7 +166,7 @@ func (a *alert) withdraw(from, by *account) {
 
 func (a *alert) reportSoon() {
 	if a.report == nil {
-		a.report = a.server.after(reportAfter, a.tellOriginator)
+		a.report = a.server.after(a.server.config.AdHoc.ReportAfter.Duration, a.tellOriginator)
 	}
 }
 

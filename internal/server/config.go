@@ -81,6 +81,7 @@ type AdHocConfig struct {
 	AckPolicy                  AckPolicy         `toml:"ack_policy" comment:"proceed or abandon, when a required user does not answer."`
 	ReleaseWhenInitiatorLeaves bool              `toml:"release_when_initiator_leaves"`
 	MaxSignallingPayload       int               `toml:"max_signalling_payload" comment:"In bytes. A larger standalone message goes over MSRP."`
+	ReportAfter                tomlfile.Duration `toml:"report_after" comment:"How long recipients have before a sender hears that they were not reached."`
 	MaxRequestedPriority       int               `toml:"max_requested_priority" comment:"A higher requested priority is lowered to this."`
 }
 
@@ -118,7 +119,7 @@ func DefaultConfig() Config {
 			Enabled: true, MaxParticipants: 1000, MinParticipants: 2,
 			HangTime: duration(4 * time.Hour), MaxDuration: duration(24 * time.Hour),
 			AckTimeout: duration(20 * time.Second), AckPolicy: Proceed,
-			MaxSignallingPayload: 4096, MaxRequestedPriority: 255,
+			MaxSignallingPayload: 4096, ReportAfter: duration(1500 * time.Millisecond), MaxRequestedPriority: 255,
 		},
 		Criteria: CriteriaConfig{Margin: "50m", PositionMaxAge: duration(15 * time.Minute)},
 		Aliases:  AliasConfig{Open: true},
@@ -166,6 +167,7 @@ func (c Config) Validate() error {
 	check("adhoc.ack_policy", c.AdHoc.AckPolicy == Proceed || c.AdHoc.AckPolicy == Abandon, "proceed or abandon")
 	check("adhoc.max_signalling_payload", c.AdHoc.MaxSignallingPayload >= 0 && c.AdHoc.MaxSignallingPayload <= maxSignallingPayload,
 		fmt.Sprint("between 0 and ", maxSignallingPayload))
+	check("adhoc.report_after", c.AdHoc.ReportAfter.Duration > 0 && c.AdHoc.ReportAfter.Duration <= drainTimeout, "above 0s and at most 30s")
 	check("adhoc.max_requested_priority", c.AdHoc.MaxRequestedPriority >= 0, "0 or more")
 	for kind := range c.Withhold {
 		check("withhold."+string(kind), slices.Contains([]wire.ContentKind{

@@ -23,7 +23,7 @@ type account struct {
 	subject     criteria.Subject // the active aliases and the current position
 	reported    time.Time        // zero while the position is the roster's
 	inEmergency bool
-	held        []wire.Body // receipts and reports that wait for a device
+	held        []wire.Body // receipts, reports and the ends of alerts that wait for a device
 	determined  int         // standalone groups that wait for their message
 }
 
@@ -38,6 +38,11 @@ func (a *account) reachable() (devices []*device) {
 }
 
 func (a *account) online() bool { return slices.ContainsFunc(a.devices, (*device).reachable) }
+
+// declare starts the user's emergency state, if they have the right to.
+func (a *account) declare(emergency bool) {
+	a.inEmergency = a.inEmergency || emergency && a.Rights.Has(roster.Emergency)
+}
 
 // activeAlias returns alias as the user holds it, or "" if they don't.
 func (a *account) activeAlias(alias mcdata.Alias) mcdata.Alias {

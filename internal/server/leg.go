@@ -25,6 +25,9 @@ const (
 	// answerGrace lets an automatic answer that is on its way arrive, so that a
 	// BYE with the reason can take the place of a CANCEL without one.
 	answerGrace = time.Second
+	// earlyDataTimeout is how long an invitee's message waits for the set-up before it
+	// is refused. Unanswered for 30 s, it would cost its sender the session.
+	earlyDataTimeout = 25 * time.Second
 )
 
 // leg is one device's part in a session: a SIP dialog and an MSRP session.
@@ -40,6 +43,7 @@ type leg struct {
 	ringing  bool // a person is being asked
 	joined   bool
 	closing  bool
+	reason   string // why it is closing
 	ended    chan struct{}
 	watcher  *watcher
 }
@@ -61,7 +65,7 @@ func (ss *session) contact() string { return "<" + ss.identity + ">" + wire.Focu
 // been answered and the result is nil.
 func (ss *session) answeringLeg(c *call, stream *media.Session, answer []byte) *leg {
 	l := ss.newLeg(c.device, stream)
-	if l.dialog = c.Dialog(ss.contact(), l.handle); l.dialog == nil {
+	if l.dialog = c.Dialog(ss.contact(), l.handler()); l.dialog == nil {
 		return nil
 	}
 	l.answer, l.joined = answer, true
@@ -89,6 +93,12 @@ func (s *Server) mediaTransport(d *device) mcdata.Transport {
 	return mcdata.TCP
 }
 
+func (ss *session) invitationFor(a *account) wire.Body {
+	body := ss.invitation
+	body.Location = ss.server.matcher.locationFor(a, body.Location)
+	return body
+}
+
 func (ss *session) inviteDevice(d *device) {
 	s, user := ss.server, d.account.ID
 	if ss.legOf(d) != nil {
@@ -107,25 +117,26 @@ func (ss *session) inviteDevice(d *device) {
 	ss.legs[user] = append(ss.legs[user], l)
 	ctx, withdraw := context.WithTimeout(s.tasks.Context(), ringTimeout)
 	l.withdraw = withdraw
+	body := ss.invitationFor(d.account)
+	body.SDP = offer
 	s.tasks.Go(func() {
 		defer withdraw()
-		if l.invite(ctx, offer) {
+		if l.invite(ctx, body) {
 			l.serve()
 		}
 	})
 }
 
 // invite reports whether the device accepted.
-func (l *leg) invite(ctx context.Context, offer []byte) bool {
+func (l *leg) invite(ctx context.Context, body wire.Body) bool {
 	ss, a := l.session, l.device.account
-	s, body := ss.server, ss.invitation
-	body.SDP = offer
+	s, offer := ss.server, body.SDP
 	dialog, res, err := l.device.flow.Invite(ctx, sipua.Invitation{
 		Outgoing: sipua.Outgoing{
 			Target: l.device.contact, From: s.config.PSI(), To: string(a.ID), Contact: ss.contact(), Body: body.Addressed()(a.ID),
 			Headers: append(sipua.ServiceHeaders(wire.ServiceSDS, true, ss.priority), sip.NewHeader("Referred-By", "<"+string(ss.initiator.ID)+">")),
 		},
-		SDP: offer, Handler: l.handle,
+		SDP: offer, Handler: l.handler(),
 		Progress: func(res *sipua.Response) { s.locked(func() { l.ringing = res.Status == sip.StatusRinging }) },
 	})
 	if dialog != nil {
@@ -163,12 +174,17 @@ func whyNotJoined(res *sipua.Response, err error) (mcdata.ParticipantState, stri
 	return mcdata.Unreached, declined(text).Error()
 }
 
-// serve takes the device's messages until the leg ends. None is read before the
-// set-up is settled.
+// serve takes the device's messages until the leg ends. None is passed on before
+// the set-up is settled.
 func (l *leg) serve() {
 	s, ctx := l.session.server, l.dialog.Context()
+	var overdue <-chan time.Time
+	if l.answer == nil {
+		overdue = time.After(earlyDataTimeout)
+	}
 	select {
 	case <-l.session.established:
+	case <-overdue:
 	case <-ctx.Done():
 	}
 	bind, cancel := context.WithTimeout(ctx, bindTimeout)
@@ -211,10 +227,13 @@ func (l *leg) send(body wire.Encoded, urgent bool, done func(error)) {
 	l.stream.Send(media.Message{ContentType: body.ContentType, Body: body.Data, Urgent: urgent}, func(err error) {
 		if refused, ok := errors.AsType[*media.StatusError](err); ok {
 			err = declined(refused.Text)
-		} else if errors.Is(err, media.ErrClosed) {
-			err = errors.New("no longer in the group")
 		}
-		l.session.server.locked(func() { done(err) })
+		l.session.server.locked(func() {
+			if errors.Is(err, media.ErrClosed) {
+				err = errors.New(cmp.Or(l.reason, "connection lost"))
+			}
+			done(err)
+		})
 	})
 }
 
@@ -229,7 +248,8 @@ func (l *leg) depart(state mcdata.ParticipantState, reason string) {
 	l.hangUp(wire.Bye{Text: reason, Removed: true})
 	others := slices.Clone(ss.legs[user])
 	stillIn := slices.ContainsFunc(others, func(other *leg) bool { return other.joined })
-	mayYetAnswer := len(others) > 0 && !l.joined && state != mcdata.Declined
+	// A client that has reconnected is being invited while its old leg is found dead.
+	mayYetAnswer := len(others) > 0 && state != mcdata.Declined && (!l.joined || state == mcdata.Unreached)
 	if stillIn || mayYetAnswer {
 		return
 	}
@@ -244,7 +264,11 @@ func (l *leg) depart(state mcdata.ParticipantState, reason string) {
 // what was sent before.
 func (l *leg) hangUp(bye wire.Bye) {
 	ss, user := l.session, l.device.account.ID
-	l.closing = true
+	if l.closing = true; bye.Removed {
+		l.reason = bye.Text
+	} else {
+		l.reason = "the group ended first"
+	}
 	if ss.legs[user] = slices.DeleteFunc(ss.legs[user], func(other *leg) bool { return other == l }); len(ss.legs[user]) == 0 {
 		delete(ss.legs, user)
 	}

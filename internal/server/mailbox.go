@@ -92,9 +92,9 @@ func (s *Server) awaitAnswer(d *device, l letter, sent sipua.Call) {
 	})
 }
 
-// notify sends receipts or a report to each of a user's devices, one-shot
-// commands included, and holds it if none takes it. A device that is in the
-// given session, which may be nil, gets it there.
+// notify sends receipts, a report or an alert's end to each of a user's devices,
+// one-shot commands included, and holds it if none takes it. A device that is in
+// the given session, which may be nil, gets it there.
 func (s *Server) notify(a *account, body wire.Body, via *session) {
 	tries, taken := 0, false
 	done := func(err error) {
@@ -104,16 +104,19 @@ func (s *Server) notify(a *account, body wire.Body, via *session) {
 			a.hold(body)
 		}
 	}
-	encoded := body.Addressed()(a.ID)
+	encoded, service := body.Addressed()(a.ID), wire.ServiceSDS
+	if body.Params().AdHocAlert != nil {
+		service = wire.ServiceMCData
+	}
 	for _, d := range a.devices {
 		if !d.authorised || body.Extension != nil && !d.extended() {
 			continue
 		}
 		tries++
 		bySIP := func() {
-			s.post(d, letter{body: encoded, service: wire.ServiceSDS, urgent: body.Extension != nil, done: done})
+			s.post(d, letter{body: encoded, service: service, urgent: body.Signalling == nil, done: done})
 		}
-		if l := via.legOf(d); l != nil {
+		if l := via.legOf(d); l != nil && l.joined {
 			l.send(wire.Body{Signalling: body.Signalling}.Encode(), false, func(err error) {
 				if err != nil {
 					bySIP()

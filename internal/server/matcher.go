@@ -171,6 +171,14 @@ func (m *matcher) withheld(kinds []wire.ContentKind, a *account) wire.ContentKin
 	return ""
 }
 
+// locationFor leaves a position out of an invitation or an alert, if the policy keeps it from the user.
+func (m *matcher) locationFor(a *account, location *wire.LocationReport) *wire.LocationReport {
+	if m.withheld([]wire.ContentKind{wire.ContentLocation}, a) != "" {
+		return nil
+	}
+	return location
+}
+
 // reconsider lets each live group and alert act on a change to one user.
 func (s *Server) reconsider(changed *account) {
 	for _, session := range s.sessions {

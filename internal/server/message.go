@@ -49,8 +49,8 @@ func (s *Server) readMessage(origin *device, body wire.Body, groupPriority mcdat
 	}
 	m.alert = (info.Alert || extras.Alert) && m.priority == mcdata.Emergency
 	m.content = contentOf(m, extras.Content)
-	if len(extras.ReceiptFrom) > 0 {
-		m.receiptFrom = append([]mcdata.UserID{}, s.resolve(sender, wire.Entries(extras.ReceiptFrom, ""), "").users...)
+	if refused := s.limitReceipts(m, extras.ReceiptFrom); refused != nil {
+		return nil, refused
 	}
 	if signalling.Sender != sender.ID { // in a session nothing else names the sender
 		m.signalling.Sender = sender.ID
@@ -68,6 +68,23 @@ func (s *Server) readMessage(origin *device, body wire.Body, groupPriority mcdat
 	default:
 		return m, nil
 	}
+}
+
+// limitReceipts refuses a name that stands for nobody, as the sender would take
+// the lack of a receipt for all being well. An emergency goes, and asks everyone.
+func (s *Server) limitReceipts(m *message, names []mcdata.UserID) *refusal {
+	if len(names) == 0 {
+		return nil
+	}
+	found := s.resolve(nil, wire.Entries(names, ""), "")
+	if misses := found.leftOut.Misses; len(misses) == 0 {
+		m.receiptFrom = found.users
+	} else if m.priority != mcdata.Emergency {
+		refused := forbidden(mcdata.WarnCalledPartyUnknown, "a receipt is asked of %s: %s", misses[0].User.Name(), misses[0].Reason)
+		refused.badInput = true
+		return refused
+	}
+	return nil
 }
 
 // contentOf adds what the server can see for itself to what the sender declares.

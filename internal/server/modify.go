@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"time"
+	"weak"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -13,6 +14,19 @@ import (
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
+
+// handler refers to the leg weakly. SIP transactions hold on to an ended dialog
+// for 32 s, and would keep the whole group in memory with it.
+func (l *leg) handler() sipua.Handler {
+	reference := weak.Make(l)
+	return func(req *sipua.Request) {
+		if l := reference.Value(); l != nil {
+			l.handle(req)
+		} else {
+			req.Refuse(sip.StatusCallTransactionDoesNotExists)
+		}
+	}
+}
 
 // handle takes the requests in a leg's dialog.
 func (l *leg) handle(req *sipua.Request) {
@@ -37,10 +51,14 @@ func (l *leg) bye(c *call) *refusal {
 			return refused
 		}
 	}
-	c.Respond(sip.StatusOK, sipua.Reply{})
+	c.Respond(sip.StatusOK, c.verifiedAlias())
 	c.Within.Close()
 	ss.apply()
-	l.depart(mcdata.Left, cmp.Or(reason, "left"))
+	if reason == wire.ReasonFailed { // not the user's wish, so they may be invited back
+		l.depart(mcdata.Unreached, "connection lost")
+	} else {
+		l.depart(mcdata.Left, cmp.Or(reason, "left"))
+	}
 	return nil
 }
 
@@ -73,13 +91,25 @@ func (s *Server) changeSession(c *call) *refusal {
 	}
 	if c.body.Extras().Release {
 		defer ss.apply()
-		return c.answer(sip.StatusOK, ss.release(c.account))
+		refused := ss.release(c.account)
+		if refused == nil {
+			c.Respond(sip.StatusOK, c.verifiedAlias())
+		}
+		return refused
 	}
 	reply, refused := ss.modify(c)
 	if refused == nil {
 		c.Respond(sip.StatusOK, reply)
 	}
 	return refused
+}
+
+// verifiedAlias is a reply that repeats the requester's alias, if it is active.
+func (c *call) verifiedAlias() (reply sipua.Reply) {
+	if alias := c.account.activeAlias(c.body.Params().Alias); alias != "" {
+		reply.Body.Info = &wire.Info{Alias: alias}
+	}
+	return reply
 }
 
 // release leaves the effects to its caller.
@@ -100,6 +130,7 @@ func (ss *session) modify(c *call) (sipua.Reply, *refusal) {
 	}
 	outcome, refused := change(c, by)
 	reply := sipua.Reply{Body: wire.Body{Info: ss.returned()}}
+	reply.Body.Info.Alias = c.account.activeAlias(c.body.Params().Alias)
 	if refused == nil && c.device.extended() {
 		reply.Body.Extension = &wire.Extension{Outcome: &outcome}
 	}

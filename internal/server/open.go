@@ -44,7 +44,7 @@ func (s *Server) invited(c *call) *refusal {
 	ss.opener.dialog.Progress(sip.StatusSessionInProgress, sipua.Reply{Body: wire.Body{Info: ss.returned()}})
 	s.sessions[ss.id], s.identities[ss.identity] = ss, ss
 	s.log.Info("group opened", "group", ss.id, "initiator", c.account.ID, "priority", ss.priority)
-	c.account.inEmergency = c.account.inEmergency || ss.priority == mcdata.Emergency
+	c.account.declare(ss.priority == mcdata.Emergency)
 	ss.rules = group.New(time.Now(), s.config.AdHoc.groupPolicy(), request)
 	ss.timer = s.after(time.Hour, ss.tick)
 	ss.apply()
@@ -145,7 +145,7 @@ func (s *Server) invitees(c *call, request *group.Request) (id mcdata.GroupID, f
 
 func (ss *session) returned() *wire.Info {
 	info := returned(ss.id, ss.preconfigured)
-	info.UsedPriority = ss.invitation.Info.UsedPriority
+	info.UsedPriority, info.Alias = ss.invitation.Info.UsedPriority, ss.invitation.Info.Alias
 	return info
 }
 
@@ -211,7 +211,7 @@ func (ss *session) rejoin(c *call) *refusal {
 		old.hangUp(wire.Bye{Text: "replaced by a rejoin", Removed: true})
 	}
 	if l := ss.answeringLeg(c, stream, answer); l != nil {
-		l.accept(ss.invitation)
+		l.accept(ss.invitationFor(a))
 	} else if _ = stream.Close(); len(ss.legs[a.ID]) == 0 {
 		ss.rules.Depart(time.Now(), a.ID, mcdata.Unreached, "the rejoin failed")
 	}

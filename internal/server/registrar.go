@@ -168,9 +168,10 @@ func (s *Server) authorise(c *call) *refusal {
 		reply.Body.Info = &wire.Info{MultipleDevices: true}
 	}
 	if d.extended() {
-		a.inEmergency = a.inEmergency || d.hello.InEmergency
+		a.declare(d.hello.InEmergency && etag == "") // a renewal repeats no hello
 		reply.Body.Extension = &wire.Extension{Welcome: &wire.Welcome{
-			MaxSignallingPayload: s.config.AdHoc.MaxSignallingPayload, Rights: a.Rights.String(), Self: new(a.describe(a)),
+			MaxSignallingPayload: s.config.AdHoc.MaxSignallingPayload, ReportAfter: int(s.config.AdHoc.ReportAfter.Milliseconds()),
+			Rights: a.Rights.String(), Self: new(a.describe(a)),
 		}}
 	}
 	c.Respond(sip.StatusOK, reply)

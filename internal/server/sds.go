@@ -72,8 +72,12 @@ func (s *Server) determineGroup(c *call) *refusal {
 		c.Respond(sip.StatusOK, sipua.Reply{Body: wire.Body{Info: returned(id, session.preconfigured)}})
 		return nil
 	}
-	if c.account.determined >= maxDetermined {
-		return &refusal{status: sip.StatusServiceUnavailable, text: "too many of your groups are waiting for their message"}
+	limit := maxDetermined
+	if c.body.Params().Emergency {
+		limit *= 2 // routine messages cannot use up its room
+	}
+	if c.account.determined >= limit {
+		return &refusal{status: sip.StatusBusyHere, text: "too many of your groups are waiting for their message"}
 	}
 	g, refused := s.newStandalone(c)
 	if refused != nil {
@@ -129,12 +133,13 @@ func (s *Server) distribute(c *call, g *standalone) *refusal {
 	if refused != nil {
 		return refused
 	}
-	c.account.inEmergency = c.account.inEmergency || m.priority == mcdata.Emergency
-	c.Respond(sip.StatusAccepted, sipua.Reply{Body: wire.Body{Info: returned(g.id, g.preconfigured)}})
+	c.account.declare(m.priority == mcdata.Emergency)
+	info := returned(g.id, g.preconfigured)
+	info.Alias = m.alias
+	c.Respond(sip.StatusAccepted, sipua.Reply{Body: wire.Body{Info: info}})
 
 	// The list, the criteria and the client ID stay behind (step 7).
-	info := returned(g.id, g.preconfigured)
-	info.RequestType, info.CallingUser, info.Alias, info.Alert = wire.StandaloneSDS, c.account.ID, m.alias, m.alert
+	info.RequestType, info.CallingUser, info.Alert = wire.StandaloneSDS, c.account.ID, m.alert
 	info.SetPriority(m.priority)
 	addressed := variants(m, func(body wire.Body) func(mcdata.UserID) wire.Encoded {
 		body.Info = info

@@ -49,6 +49,17 @@ type Server struct {
 
 // Start listens and serves until [Server.Close].
 func Start(setup Setup) (*Server, error) {
+	s, err := newServer(setup)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.listen(setup); err != nil {
+		return nil, errors.Join(err, s.ledger.Close())
+	}
+	return s, nil
+}
+
+func newServer(setup Setup) (*Server, error) {
 	if err := setup.Config.Validate(); err != nil {
 		return nil, err
 	}
@@ -73,12 +84,17 @@ func Start(setup Setup) (*Server, error) {
 	if s.ledger, err = ledger.Open(config.Files.History, config.Receipts.Retention.Duration, s.log); err != nil {
 		return nil, err
 	}
+	return s, nil
+}
+
+func (s *Server) listen(setup Setup) (err error) {
+	config := s.config
 	s.media, err = media.NewEndpoint(media.Config{
 		TCPAddr: config.Media.TCPListen, TLSAddr: config.Media.TLSListen, Host: config.Media.Host,
 		Certificate: &setup.Certificate, WrapConn: setup.WrapConn, Logger: s.log,
 	})
 	if err != nil {
-		return nil, errors.Join(err, s.ledger.Close())
+		return err
 	}
 	s.sip, err = sipua.Listen(sipua.ListenConfig{
 		Addr: config.SIP.Listen, Transport: config.SIP.Transport,
@@ -86,9 +102,9 @@ func Start(setup Setup) (*Server, error) {
 		Handler: s.handle, WrapConn: setup.WrapConn, Logger: s.log,
 	})
 	if err != nil {
-		return nil, errors.Join(err, s.media.Close(), s.ledger.Close())
+		return errors.Join(err, s.media.Close())
 	}
-	return s, nil
+	return nil
 }
 
 // Addr returns where the server takes SIP.
@@ -99,6 +115,9 @@ func (s *Server) Close() error {
 	var legs []*leg
 	s.locked(func() {
 		s.closing = true
+		for _, b := range s.batches {
+			s.sendBatch(b)
+		}
 		for _, session := range s.sessions {
 			legs = append(legs, session.allLegs()...)
 			session.rules.Stop("the server is shutting down")

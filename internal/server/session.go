@@ -87,7 +87,7 @@ func (ss *session) deviceArrived(d *device) {
 	case !ss.rules.Present(user):
 		ss.rules.Online(time.Now(), user)
 		ss.apply()
-	case d.account != ss.initiator:
+	case d.account != ss.initiator || ss.opener == nil:
 		ss.inviteDevice(d)
 	}
 }
@@ -141,7 +141,7 @@ func (ss *session) relay(origin *device, body wire.Body, accepted func()) *refus
 	if err != nil {
 		return ruled(err, forbidden(mcdata.WarnMayNotTransmit, "only the initiator sends in a broadcast group"))
 	}
-	t, only := s.newTransfer(m, wire.Outcome{}), mcdata.UserID("")
+	t, only := s.newTransfer(m, ss.absent()), mcdata.UserID("")
 	if ss.hidden {
 		only = ss.initiator.ID
 	}
@@ -151,16 +151,28 @@ func (ss *session) relay(origin *device, body wire.Body, accepted func()) *refus
 	if sender != ss.initiator {
 		t.only = only
 	}
-	if ss.oneShot {
-		t.outcome = ss.outcome(false)
-	} else {
+	if !ss.oneShot {
 		t.invited = func(user mcdata.UserID) bool { return ss.rules.Present(user) && !ss.rules.Joined(user) }
 	}
-	sender.inEmergency = sender.inEmergency || body.Extras().Priority == mcdata.Emergency && m.priority > ss.priority
+	sender.declare(max(body.Params().Priority(), body.Extras().Priority) == mcdata.Emergency)
 	ss.relayed = true
 	accepted()
 	ss.fanOut(m, t, recipients)
 	return nil
+}
+
+// absent tells a sender who should get the message, and is not there to be tried.
+func (ss *session) absent() (outcome wire.Outcome) {
+	if ss.oneShot {
+		return ss.outcome(false)
+	}
+	for _, p := range ss.rules.Participants() {
+		// A required user who was offline at set-up is Unacknowledged.
+		if (p.State == mcdata.Unreached || p.State == mcdata.Unacknowledged) && !ss.server.directory.find(p.User).online() {
+			outcome.Offline = append(outcome.Offline, p.User)
+		}
+	}
+	return outcome
 }
 
 func (ss *session) fanOut(m *message, t *transfer, recipients []mcdata.UserID) {

@@ -8,12 +8,8 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-const (
-	// reportAfter is how long recipients have before the sender hears that they were not reached.
-	reportAfter = 1500 * time.Millisecond
-	// A large message gets as much longer as it takes at this many bytes a second.
-	slowLink = 1 << 20
-)
+// slowLink gives a large message as much longer as it takes at this many bytes a second.
+const slowLink = 1 << 20
 
 // transfer follows one message to each recipient, and reports to the sender
 // (TS 23.282 §7.17.A.2.2 step 10). A user is reached once any of their devices is.
@@ -32,12 +28,12 @@ type transfer struct {
 }
 
 func (s *Server) newTransfer(m *message, leftOut wire.Outcome) *transfer {
-	leftOut.Misses = slices.Clone(leftOut.Misses)
+	leftOut.Misses, leftOut.Asked = slices.Clone(leftOut.Misses), m.receiptFrom
 	return &transfer{server: s, message: m, outcome: leftOut, copies: map[mcdata.UserID]int{}}
 }
 
 // expect returns the function that takes the fate of each of a user's copies,
-// or nil if the user is not to be tried. It must not be called before start.
+// or nil if the user is not to be tried. That function must not run before start.
 func (t *transfer) expect(a *account, copies int) func(error) {
 	miss := wire.Miss{User: a.ID, Reason: "offline"}
 	if kind := t.server.matcher.withheld(t.message.content, a); kind != "" {
@@ -55,7 +51,7 @@ func (t *transfer) start() {
 		t.report()
 		return
 	}
-	t.timer = t.server.after(reportAfter+time.Duration(len(t.message.payload))*time.Second/slowLink, t.overdue)
+	t.timer = t.server.after(t.server.config.AdHoc.ReportAfter.Duration+time.Duration(len(t.message.payload))*time.Second/slowLink, t.overdue)
 }
 
 func (t *transfer) settle(user mcdata.UserID, err error) {
@@ -116,6 +112,7 @@ func hide(outcome *wire.Outcome, only mcdata.UserID) {
 	users, misses := len(outcome.Reached)+len(outcome.Pending), len(outcome.Misses)
 	other := func(user mcdata.UserID) bool { return user != only }
 	outcome.Reached, outcome.Pending = slices.DeleteFunc(outcome.Reached, other), slices.DeleteFunc(outcome.Pending, other)
+	outcome.Offline = slices.DeleteFunc(outcome.Offline, other)
 	outcome.Misses = slices.DeleteFunc(outcome.Misses, func(miss wire.Miss) bool { return other(miss.User) })
 	outcome.HiddenMisses = misses - len(outcome.Misses)
 	outcome.Hidden = users - len(outcome.Reached) - len(outcome.Pending) + outcome.HiddenMisses

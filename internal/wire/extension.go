@@ -59,6 +59,7 @@ type Hello struct {
 // Welcome announces the extensions to a client that said [Hello].
 type Welcome struct {
 	MaxSignallingPayload int            `xml:"max-signalling-payload,attr"`
+	ReportAfter          int            `xml:"report-after,attr"` // in milliseconds
 	Rights               string         `xml:"rights,attr"`
 	Self                 *DirectoryUser `xml:"user"`
 }
@@ -105,6 +106,7 @@ type Outcome struct {
 	Pending Users             `xml:"pending,omitempty"` // invited, and yet to answer
 	Offline Users             `xml:"offline,omitempty"` // they match the criteria, but were not tried
 	Stale   Users             `xml:"stale,omitempty"`   // likewise, as their position is too old
+	Asked   Users             `xml:"asked,omitempty"`   // for a receipt, where the sender named some
 	Misses  []Miss            `xml:"unreached"`
 	// Hidden counts the recipients whom the sender may not see, and HiddenMisses those not reached.
 	Hidden       int `xml:"hidden,attr,omitempty"`

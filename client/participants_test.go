@@ -1,0 +1,103 @@
+package client_test
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+func TestParticipantsAreToldOfEachJoinAndLeave(t *testing.T) {
+	lab := start(t)
+	desk, medic, boat, cadet := lab.Connect("desk"), lab.Connect("medic-1"), lab.Connect("boat-1"), lab.Connect("cadet")
+	group := desk.Muster(client.OpenOptions{Target: to("medic-1", "boat-1", "cadet")}, medic, boat, cadet)
+	equal(t, "alias", desk.AwaitParticipant("medic-1", mcdata.Joined).Alias, alias("triage-lead"))
+	must(t, boat.Leave(t.Context(), group, "refuelling"))
+	for _, watcher := range []*labtest.Device{desk, medic} {
+		equal(t, "reason", watcher.AwaitParticipant("boat-1", mcdata.Left).Reason, "refuelling")
+	}
+	must(t, desk.Release(t.Context(), group))
+	labtest.Await[client.Released](cadet)
+	equal(t, "lists shown without the right", labtest.Untaken[client.ParticipantsChanged](cadet), nil)
+}
+
+func TestHiddenParticipantsAreKnownToTheInitiatorAlone(t *testing.T) {
+	lab := start(t)
+	medic, desk, boat := lab.Connect("medic-1"), lab.Connect("desk"), lab.Connect("boat-1")
+	group := medic.Muster(client.OpenOptions{Target: to("desk", "boat-1", "boat-2"), HideParticipants: true}, desk, boat)
+	medic.AwaitParticipant("boat-1", mcdata.Joined)
+	sent, outcome := desk.Deliver(client.Draft{Target: in(group), Text: "Who is here?", Receipts: mcdata.WantRead})
+	equal(t, "named", names(slices.Concat(outcome.Recipients(), outcome.Offline)), "medic-1")
+	equal(t, "hidden", outcome.Hidden, 1)
+	must(t, boat.MarkRead(t.Context(), boat.Hear("Who is here?").ID))
+	must(t, medic.MarkRead(t.Context(), medic.Hear("Who is here?").ID))
+	desk.AwaitReceipt("medic-1", mcdata.Read)
+	equal(t, "other receipts", labtest.Untaken[client.ReceiptReceived](desk), nil)
+	equal(t, "lists", labtest.Untaken[client.ParticipantsChanged](desk), nil)
+	stored, err := desk.ServerReceipts(t.Context(), sent.Message.ID)
+	must(t, err)
+	equal(t, "receipts in the history", len(stored), 1)
+	equal(t, "the initiator reaches", names(medic.Say(group, "I see you").Reached), "boat-1 desk")
+
+	_, _, err = medic.Open(t.Context(), client.OpenOptions{Target: client.Target{Where: "role=crew"}, HideParticipants: true})
+	wantError(t, err, client.ErrInvalid, "by list")
+	_, err = medic.Modify(t.Context(), group, client.Change{Where: "role=crew"})
+	refused(t, err, mcdata.WarnBadIndicators)
+}
+
+func TestModifyAddsAndRemovesInOneRequest(t *testing.T) {
+	lab := start(t)
+	desk, medic, boat, patrol := lab.Connect("desk"), lab.Connect("medic-1"), lab.Connect("boat-1"), lab.Connect("patrol-1")
+	group := desk.Muster(client.OpenOptions{Target: to("medic-1", "boat-1")}, medic, boat)
+	_, err := desk.Send(t.Context(), client.Draft{Target: in(group), Text: "Before"})
+	must(t, err)
+	outcome, err := desk.Modify(t.Context(), group, client.Change{Add: labtest.Users("patrol-1", "stranger"), Remove: labtest.Users("boat-1")})
+	must(t, err)
+	equal(t, "not allowed", outcome.Unreached, []client.Miss{{User: user("stranger"), NotAllowed: true, Reason: "no such user or active alias"}})
+	equal(t, "recipients", names(desk.Say(group, "After").Recipients()), "medic-1 patrol-1")
+	patrol.Hear("After")
+	equal(t, "leave request", labtest.Await[client.Left](boat), client.Left{Group: group, Reason: "removed by desk"})
+	boat.Hear("Before")
+	equal(t, "messages after it", labtest.Untaken[client.MessageReceived](boat), nil)
+	medic.AwaitParticipant("patrol-1", mcdata.Joined)
+	desk.AwaitParticipant("boat-1", mcdata.Removed)
+}
+
+func TestModifyTakesTheInitiatorOrTheRight(t *testing.T) {
+	lab := start(t, "adhoc.max_participants=3")
+	medic, boat, patrol, desk := lab.Connect("medic-1"), lab.Connect("boat-1"), lab.Connect("patrol-1"), lab.Connect("desk")
+	group := medic.Muster(client.OpenOptions{Target: to("boat-1")}, boat)
+	_, err := boat.Modify(t.Context(), group, client.Change{Add: labtest.Users("patrol-1")})
+	refused(t, err, mcdata.WarnModifyNotAllowed)
+	_, err = desk.Modify(t.Context(), group, client.Change{Add: labtest.Users("patrol-1")}) // from outside
+	must(t, err)
+	patrol.AwaitJoined(group)
+	_, err = medic.Modify(t.Context(), group, client.Change{Add: labtest.Users("desk", "cadet")})
+	refused(t, err, mcdata.WarnTooManyParticipants)
+	equal(t, "recipients", names(boat.Say(group, "Still in").Reached), "medic-1 patrol-1")
+}
+
+func TestRemovingTheLastInviteeSucceedsAndEndsTheGroup(t *testing.T) {
+	lab := start(t)
+	desk, medic := lab.Connect("desk"), lab.Connect("medic-1")
+	group := desk.Muster(client.OpenOptions{Target: to("medic-1")}, medic)
+	_, err := desk.Modify(t.Context(), group, client.Change{Remove: labtest.Users("medic-1")})
+	must(t, err)
+	contains(t, labtest.Await[client.Released](desk).Reason, "too few participants")
+}
+
+func TestModifyReplacesTheCriteria(t *testing.T) {
+	lab := start(t)
+	desk, medic, boat := lab.Connect("desk"), lab.Connect("medic-1"), lab.Connect("boat-1")
+	group := desk.Muster(client.OpenOptions{Target: client.Target{Where: "role=medic"}}, medic)
+	_, err := desk.Modify(t.Context(), group, client.Change{Where: "area=nowhere"})
+	wantError(t, err, client.ErrInvalid, "nowhere")
+	outcome, err := desk.Modify(t.Context(), group, client.Change{Where: "role=crew"})
+	must(t, err)
+	equal(t, "offline", names(outcome.Offline), "boat-2")
+	boat.AwaitJoined(group)
+	equal(t, "reason", labtest.Await[client.Left](medic).Reason, "no longer matches the criteria")
+	equal(t, "criteria", desk.Groups()[0].Criteria, "role=crew")
+}

@@ -1,0 +1,110 @@
+package client
+
+import "sync"
+
+// maxEvents bounds the events that wait for OnEvent. Past it none is dropped:
+// the client stops reading from the network, and senders hear so.
+const maxEvents = 4096
+
+// eventQueue hands events to the application in order. Adding never blocks, as
+// the application's own calls add some from inside its handler. The bound holds
+// where traffic comes in; see [eventQueue.awaitRoom].
+type eventQueue struct {
+	deliver func(Event) // may be nil
+
+	mu        sync.Mutex
+	changed   sync.Cond
+	waiting   []Event
+	added     int
+	delivered int
+	running   bool
+	unbounded bool
+	closed    bool
+	runner    sync.WaitGroup
+}
+
+func newEventQueue(deliver func(Event)) *eventQueue {
+	q := &eventQueue{deliver: deliver}
+	q.changed.L = &q.mu
+	return q
+}
+
+func (q *eventQueue) change(do func()) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	do()
+	q.changed.Broadcast()
+}
+
+func (q *eventQueue) add(event Event) {
+	q.change(func() {
+		if !q.closed {
+			q.waiting, q.added = append(q.waiting, event), q.added+1
+		}
+	})
+}
+
+// start delivers first, and after it whatever has come so far.
+func (q *eventQueue) start(first Event) {
+	q.change(func() {
+		q.waiting, q.added = append([]Event{first}, q.waiting...), q.added+1
+		q.running = true
+		q.runner.Go(q.run)
+	})
+}
+
+func (q *eventQueue) run() {
+	for event := q.next(); event != nil; event = q.next() {
+		if q.deliver != nil {
+			q.deliver(event)
+		}
+		q.change(func() { q.delivered++ })
+	}
+}
+
+// next returns nil once the queue is closed and empty.
+func (q *eventQueue) next() Event {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for len(q.waiting) == 0 {
+		if q.closed {
+			return nil
+		}
+		q.changed.Wait()
+	}
+	event := q.waiting[0]
+	q.waiting[0], q.waiting = nil, q.waiting[1:]
+	q.changed.Broadcast()
+	return event
+}
+
+// awaitRoom holds back a reader of the network while the application is behind.
+func (q *eventQueue) awaitRoom() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for q.running && !q.unbounded && len(q.waiting) >= maxEvents {
+		q.changed.Wait()
+	}
+}
+
+// unbind lets the readers go on, so that a closing client can hear its answers.
+func (q *eventQueue) unbind() { q.change(func() { q.unbounded = true }) }
+
+func (q *eventQueue) flush() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for added := q.added; q.running && q.delivered < added; {
+		q.changed.Wait()
+	}
+}
+
+// close returns once every event is delivered, even if the queue never started.
+func (q *eventQueue) close() {
+	q.change(func() {
+		if q.closed = true; !q.running {
+			q.running = true
+			q.runner.Go(q.run)
+		}
+	})
+	q.runner.Wait()
+}

@@ -1,0 +1,145 @@
+package client_test
+
+import (
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/protect"
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/keystore"
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/media"
+)
+
+// vendor is another vendor's server: it knows none of our extensions, answers a
+// bare 202, names no group, and refuses publications and subscriptions.
+type vendor struct {
+	t        *testing.T
+	listener *sipua.Listener
+	endpoint *media.Endpoint
+	key      keystore.GroupKey
+
+	flow      atomic.Pointer[sipua.Flow]
+	refusal   atomic.Int64 // the warning code for each MESSAGE, if not zero
+	lifetimes chan string  // that each accepted REGISTER asks for
+	messages  chan wire.Body
+	sessions  chan *media.Session
+}
+
+const vendorGroup mcdata.GroupID = "sip:keys@vendor.example"
+
+// startVendor returns the server, and a client of it.
+func startVendor(t *testing.T) (*vendor, *labtest.Device) {
+	t.Helper()
+	t.Parallel()
+	v := &vendor{
+		t: t, key: keystore.NewGroupKey(vendorGroup),
+		lifetimes: make(chan string, 16), messages: make(chan wire.Body, 16), sessions: make(chan *media.Session, 16),
+	}
+	var err error
+	v.endpoint, err = media.NewEndpoint(media.Config{TCPAddr: "127.0.0.1:0"})
+	must(t, err)
+	v.listener, err = sipua.Listen(sipua.ListenConfig{Addr: "127.0.0.1:0", Transport: mcdata.TCP, Handler: v.handle})
+	must(t, err)
+	t.Cleanup(func() {
+		v.listener.Close()
+		v.endpoint.Close()
+	})
+	return v, labtest.Connect(t, client.Config{
+		Keys: keystore.Memory(keystore.Secrets{GroupKeys: []keystore.GroupKey{v.key}}),
+		Profile: client.Profile{
+			User: user("ann"), ClientID: "urn:uuid:1", Server: v.listener.Addr().String(), Transport: mcdata.TCP,
+			PSI: "sip:mcdata@vendor.example", PreconfiguredGroup: vendorGroup,
+		},
+	})
+}
+
+func (v *vendor) handle(req *sipua.Request) {
+	body, err := req.Body()
+	if err != nil {
+		v.t.Error(err)
+	}
+	switch code := mcdata.WarningCode(v.refusal.Load()); {
+	case req.Method() == sip.REGISTER && req.Header("Expires") != "0" && *req.Expires() < time.Hour:
+		req.Refuse(423, sip.NewHeader("Min-Expires", "3600"))
+	case req.Method() == sip.REGISTER:
+		v.flow.Store(req.Flow)
+		req.Flow.Keep(time.Hour)
+		v.lifetimes <- req.Header("Expires")
+		req.Respond(sip.StatusOK, sipua.Reply{})
+	case req.Method() == sip.MESSAGE && code != 0:
+		req.Refuse(sip.StatusForbidden, sipua.Warn(code))
+	case req.Method() == sip.MESSAGE:
+		v.messages <- body
+		req.Respond(sip.StatusAccepted, sipua.Reply{})
+	case req.Method() == sip.INVITE:
+		v.answer(req, body)
+	default:
+		req.Refuse(489)
+	}
+}
+
+func (v *vendor) answer(req *sipua.Request, body wire.Body) {
+	stream, answer, err := v.endpoint.Answer(body.SDP, media.SessionOptions{PreferPassive: true})
+	if err == nil {
+		dialog := req.Dialog("<sip:session@vendor.example>", func(req *sipua.Request) { req.Respond(sip.StatusOK, sipua.Reply{}) })
+		err = dialog.Accept(sipua.Reply{Body: wire.Body{SDP: answer}})
+	}
+	if err != nil {
+		v.t.Error(err)
+	}
+	v.sessions <- stream
+}
+
+// push sends the client a MESSAGE, and returns the status of its answer.
+func (v *vendor) push(body wire.Encoded) int {
+	v.t.Helper()
+	res, err := v.flow.Load().Do(v.t.Context(), sipua.Outgoing{Method: sip.MESSAGE, Target: string(user("ann")), From: "sip:mcdata@vendor.example", Body: body})
+	must(v.t, err)
+	return res.Status
+}
+
+// text returns what a payload holds, which must be sealed under the vendor's key.
+func (v *vendor) text(body wire.Body) string {
+	v.t.Helper()
+	opened, err := protect.Open(body.Payload, func(id mcdata.KeyID) (protect.Key, bool) {
+		return protect.Key{ID: v.key.ID, Secret: v.key.Secret}, id == v.key.ID
+	})
+	must(v.t, err)
+	payloads, err := wire.DecodePayloads(opened)
+	must(v.t, err)
+	return string(payloads[0].Data)
+}
+
+// take confirms the next message in a session.
+func (v *vendor) take(stream *media.Session) wire.Body {
+	v.t.Helper()
+	in, err := stream.Receive(v.t.Context())
+	must(v.t, err)
+	in.Respond(sip.StatusOK, "")
+	body, err := wire.Encoded{ContentType: in.ContentType, Data: in.Body}.Decode()
+	must(v.t, err)
+	return body
+}
+
+func next[Value any](t *testing.T, values <-chan Value) (value Value) {
+	t.Helper()
+	select {
+	case value = <-values:
+	case <-time.After(labtest.Patience):
+		t.Fatalf("no %T came", value)
+	}
+	return value
+}
+
+// fromBob returns a message in the clear.
+func fromBob(head wire.Signalling, text string) wire.Body {
+	payload, _ := wire.EncodePayloads([]mcdata.Payload{{Type: mcdata.PayloadText, Data: []byte(text)}})
+	return wire.Body{Info: &wire.Info{CallingUser: user("bob")}, Signalling: [][]byte{head.Encode()}, Payload: payload}
+}
