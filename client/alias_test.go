@@ -34,7 +34,7 @@ func TestAnothersAliasCannotBeTaken(t *testing.T) {
 	lab := start(t)
 	boat := lab.Connect("boat-1")
 	for _, name := range []string{"duty-officer", "medic-1"} {
-		contains(t, refused(t, boat.SetAlias(t.Context(), alias(name), true), 0).Text, name)
+		contains(t, refused(t, boat.SetAlias(t.Context(), alias(name), true), 0), name)
 	}
 	equal(t, "aliases", boat.Aliases(), nil)
 }

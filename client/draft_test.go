@@ -30,3 +30,23 @@ func TestBadDraftIsRefusedWithItsCause(t *testing.T) {
 		wantError(t, err, client.ErrInvalid, words)
 	}
 }
+
+func TestReplyGoesToTheOriginalsGroupWhileThatLives(t *testing.T) {
+	lab := start(t)
+	config := onDisk(t, lab, "medic-1")
+	desk, console, boat := lab.Connect("desk"), labtest.Connect(t, config), lab.Connect("boat-1")
+	group := desk.Muster(client.OpenOptions{Target: to("medic-1", "boat-1")}, console, boat)
+	desk.Say(group, "Report")
+	config.SendOnly = true
+	shell, reply := labtest.Connect(t, config), client.Draft{ReplyTo: console.Hear("Report").ID, Text: "Two injured"}
+	recipients := func(want string) {
+		for _, d := range []*labtest.Device{console, shell} {
+			_, outcome := d.Deliver(reply)
+			equal(t, "reached", names(outcome.Reached), want)
+		}
+	}
+	recipients("boat-1 desk")
+	must(t, desk.Release(t.Context(), group))
+	labtest.Await[client.Released](console)
+	recipients("desk")
+}

@@ -108,7 +108,7 @@ func TestAlertFollowsItsCriteriaUntilCancelled(t *testing.T) {
 	must(t, err)
 	equal(t, "under new criteria", active(boat), false)
 
-	contains(t, refused(t, patrol.CancelAlert(t.Context(), group), 0).Text, "release right")
+	contains(t, refused(t, patrol.CancelAlert(t.Context(), group), 0), "release right")
 	must(t, lab.Connect("desk").CancelAlert(t.Context(), group))
 	equal(t, "once cancelled", active(patrol), false)
 	equal(t, "at the originator", active(medic), false)
@@ -134,4 +134,15 @@ func TestSessionOnAnAlertsGroupNeedsNoList(t *testing.T) {
 	refused(t, err, mcdata.WarnParticipateNotAllowed)
 	equal(t, "group", boat.Muster(client.OpenOptions{Target: in(group)}, medic, other), group)
 	equal(t, "reached", names(medic.Say(group, "Over here").Reached), "boat-1 boat-2")
+}
+
+func TestAlertReachesADeviceThatComesLater(t *testing.T) {
+	lab := start(t)
+	medic := lab.Connect("medic-1")
+	group, outcome, err := medic.Alert(t.Context(), client.AlertOptions{})
+	must(t, err)
+	equal(t, "outcome with nobody there", outcome, client.Outcome{Known: true})
+	for range 2 {
+		equal(t, "alert", labtest.Await[client.AlertChanged](lab.Connect("desk")).Group, group)
+	}
 }

@@ -56,7 +56,7 @@ func check(err error) {
 	}
 }
 
-func exampleLab() (enrolled func(name string) client.Config, stop func() error) {
+func exampleLab() (enrolled func(name string) client.Config, stop func()) {
 	plan := lab.Plan{Config: server.DefaultConfig()}
 	plan.Config.SIP.Listen, plan.Config.AdHoc.ReportAfter.Duration = "127.0.0.1:0", 25*time.Second
 	var err error
@@ -68,5 +68,5 @@ func exampleLab() (enrolled func(name string) client.Config, stop func() error) 
 	check(err)
 	return func(name string) client.Config {
 		return system.Enrolment(mcdata.UserID("sip:"+name+"@example.org"), running.Addr().String()).InMemory()
-	}, running.Close
+	}, func() { check(running.Close()) }
 }

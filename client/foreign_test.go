@@ -75,7 +75,7 @@ func TestForeignServersRefusalComesInPlainWords(t *testing.T) {
 	v, ann := startVendor(t)
 	v.refusal.Store(189) // the MCPTT number, which some servers send
 	_, err := ann.Send(t.Context(), client.Draft{Target: to("bob"), Text: "Go"})
-	contains(t, refused(t, err, mcdata.WarnTooManyParticipants).Text, "more participants than the server allows")
+	contains(t, refused(t, err, mcdata.WarnTooManyParticipants), "more participants than the server allows")
 	_, err = ann.Who(t.Context(), "")
 	contains(t, fmt.Sprint(err), "needs Muster's extensions")
 }

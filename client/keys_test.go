@@ -76,3 +76,12 @@ func TestRejoinWithoutTheKeyLeavesTheGroupToTheOthers(t *testing.T) {
 	medic.Say(group, "We go on")
 	boat.Hear("We go on")
 }
+
+func TestSenderHearsOfAnInviteeWhoLacksTheKey(t *testing.T) {
+	lab := start(t)
+	desk, medic, boat := lab.Connect("desk"), lab.Connect("medic-1"), lab.Connect("boat-1", withKeys())
+	group := desk.Muster(client.OpenOptions{Target: to("medic-1", "boat-1")}, medic)
+	boat.AwaitWarning("was turned down")
+	contains(t, desk.AwaitParticipant("boat-1", mcdata.Unreached).Reason, "no key")
+	equal(t, "not tried", names(desk.Say(group, "Secret").Offline), "boat-1")
+}

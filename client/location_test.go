@@ -44,5 +44,5 @@ func TestWhoListsEveryPageAndNeedsTheRight(t *testing.T) {
 	equal(t, "users", len(users), 120)
 	equal(t, "online", []bool{users[118].Online, users[119].Online}, []bool{false, true})
 	_, err = unit.Who(t.Context(), "")
-	contains(t, refused(t, err, 0).Text, "directory right")
+	contains(t, refused(t, err, 0), "directory right")
 }

@@ -175,7 +175,7 @@ func TestRequiredUserIsInvitedBesideTheCriteria(t *testing.T) {
 	desk, medic, boat := lab.Connect("desk"), lab.Connect("medic-1"), lab.Connect("boat-1")
 	medics := client.Target{Where: "role=medic"}
 	_, _, err := desk.Open(t.Context(), client.OpenOptions{Target: medics, Require: labtest.Users("stranger")})
-	contains(t, refused(t, err, mcdata.WarnNoParticipants).Text, "stranger is required")
+	contains(t, refused(t, err, mcdata.WarnNoParticipants), "stranger is required")
 	group := desk.Muster(client.OpenOptions{Target: medics, Require: labtest.Users("boat-1")}, medic, boat)
 	must(t, boat.Locate(t.Context(), mcdata.Location{}))
 	equal(t, "reached", names(desk.Say(group, "Roll call").Reached), "boat-1 medic-1")

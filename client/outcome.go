@@ -18,8 +18,8 @@ type Outcome struct {
 	Reached   []mcdata.UserID // a device of theirs has taken it
 	Pending   []mcdata.UserID // invited and yet to answer; a message is held for them
 	Unreached []Miss
-	// Offline and Stale match the criteria or belong to the session, but were not
-	// tried: they have no device connected, or their position is too old to trust.
+	// Offline and Stale were wanted, but not tried: they have no device connected, to
+	// the server or to the session, or their position is too old to trust.
 	Offline, Stale []mcdata.UserID
 	// Hidden counts recipients whom the sender may not see, and HiddenUnreached
 	// those of them who were not reached.

@@ -80,7 +80,7 @@ func TestReceiptAndHistorySurviveAServerRestart(t *testing.T) {
 	}
 	equal(t, "history", got, []string{"boat-1 undelivered", "medic-1 read"})
 	_, err = medic.ServerReceipts(t.Context(), m.ID)
-	contains(t, refused(t, err, 0).Text, "history right")
+	contains(t, refused(t, err, 0), "history right")
 	_, err = desk.ServerReceipts(t.Context(), mcdata.NewMessageID())
 	refused(t, err, mcdata.WarnUnknownMessage)
 }

@@ -15,7 +15,7 @@ func TestWrongPasswordIsRefusedInPlainWords(t *testing.T) {
 	c, err := client.New(config)
 	must(t, err)
 	defer c.Close()
-	contains(t, refused(t, c.Connect(t.Context()), 0).Text, "check the user and the password")
+	contains(t, refused(t, c.Connect(t.Context()), 0), "check the user and the password")
 }
 
 func TestRegistersWithMD5Alone(t *testing.T) {

@@ -64,7 +64,7 @@ func TestRefusedReleaseKeepsTheParticipant(t *testing.T) {
 	lab := start(t)
 	desk, medic := lab.Connect("desk"), lab.Connect("medic-1")
 	group := desk.Muster(client.OpenOptions{Target: to("medic-1")}, medic)
-	contains(t, refused(t, medic.Release(t.Context(), group), 0).Text, "release right")
+	contains(t, refused(t, medic.Release(t.Context(), group), 0), "release right")
 	medic.Say(group, "Still here")
 	desk.Hear("Still here")
 }

@@ -11,7 +11,7 @@ import (
 func TestParseUserID(t *testing.T) {
 	for text, want := range map[string]mcdata.UserID{
 		"ann":                    "sip:ann@example.org",
-		" ann ":                  "sip:ann@example.org",
+		"\tann\n":                "sip:ann@example.org",
 		"ann@Partner.Example":    "sip:ann@partner.example",
 		"SIP:Ann@example.org":    "sip:Ann@example.org",
 		"sips:+4412@[::1]:5061":  "sips:+4412@[::1]:5061",

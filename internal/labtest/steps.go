@@ -91,14 +91,14 @@ func (d *Device) AwaitWarning(words string) {
 	Await(d, func(e client.Warning) bool { return strings.Contains(e.Text, words) })
 }
 
-// Refused ends the test unless err is a refusal with the code.
-func Refused(t testing.TB, err error, code mcdata.WarningCode) *client.Refusal {
+// Refused ends the test unless err is a refusal with the code, and returns its text.
+func Refused(t testing.TB, err error, code mcdata.WarningCode) string {
 	t.Helper()
 	refusal, ok := errors.AsType[*client.Refusal](err)
 	if !ok || refusal.Code != code {
 		t.Fatalf("got %v, want a refusal with code %d", err, code)
 	}
-	return refusal
+	return refusal.Text
 }
 
 // Equal fails the test unless two values are deeply equal.

@@ -47,8 +47,8 @@ unit,crew,relief,
 		d, options := devices[test.by], client.Options{Priority: test.priority}
 		_, sent := d.Send(t.Context(), client.Draft{Target: test.target, Options: options})
 		_, _, opened := d.Open(t.Context(), client.OpenOptions{Target: test.target, Options: options})
-		contains(t, refused(t, sent, test.code).Text, test.words)
-		contains(t, refused(t, opened, test.code).Text, test.words)
+		contains(t, refused(t, sent, test.code), test.words)
+		contains(t, refused(t, opened, test.code), test.words)
 		contains(t, wiretap.text(), fmt.Sprintf("Warning: 399 mcdata \"%d ", test.code))
 	}
 	equal(t, "groups in memory", lab.Server.Remembered(), 0)

@@ -96,41 +96,45 @@ func (s *Server) awaitAnswer(d *device, l letter, sent sipua.Call) {
 // one-shot commands included, and holds it if none takes it. A device that is in
 // the given session, which may be nil, gets it there.
 func (s *Server) notify(a *account, body wire.Body, via *session) {
-	tries, taken := 0, false
+	recipients := slices.DeleteFunc(slices.Clone(a.devices), func(d *device) bool { return !d.takes(body) })
+	if len(recipients) == 0 {
+		a.hold(body)
+		return
+	}
+	tries, taken := len(recipients), false
 	done := func(err error) {
-		tries--
-		taken = taken || err == nil
-		if tries == 0 && !taken {
+		if tries, taken = tries-1, taken || err == nil; tries > 0 || taken {
+			return
+		}
+		// A client that has reconnected meanwhile has had what was held already.
+		if a.deviceWhere(func(d *device) bool { return d.takes(body) && !slices.Contains(recipients, d) }) != nil {
+			s.notify(a, body, nil)
+		} else {
 			a.hold(body)
 		}
 	}
-	encoded, service := body.Addressed()(a.ID), wire.ServiceSDS
+	l := letter{body: body.Addressed()(a.ID), service: wire.ServiceSDS, urgent: body.Signalling == nil, done: done}
 	if body.Params().AdHocAlert != nil {
-		service = wire.ServiceMCData
+		l.service = wire.ServiceMCData
 	}
-	for _, d := range a.devices {
-		if !d.authorised || body.Extension != nil && !d.extended() {
+	for _, d := range recipients {
+		leg := via.legOf(d)
+		if leg == nil || !leg.joined {
+			s.post(d, l)
 			continue
 		}
-		tries++
-		bySIP := func() {
-			s.post(d, letter{body: encoded, service: service, urgent: body.Signalling == nil, done: done})
-		}
-		if l := via.legOf(d); l != nil && l.joined {
-			l.send(wire.Body{Signalling: body.Signalling}.Encode(), false, func(err error) {
-				if err != nil {
-					bySIP()
-					return
-				}
+		leg.send(wire.Body{Signalling: body.Signalling}.Encode(), false, func(err error) {
+			if err != nil {
+				s.post(d, l)
+			} else {
 				done(nil)
-			})
-		} else {
-			bySIP()
-		}
+			}
+		})
 	}
-	if tries == 0 {
-		a.hold(body)
-	}
+}
+
+func (d *device) takes(body wire.Body) bool {
+	return d.authorised && (body.Extension == nil || d.extended())
 }
 
 func (a *account) hold(body wire.Body) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -63,4 +64,18 @@ func TestLargeMessageDoesNotOvertakeABacklog(t *testing.T) {
 	equal(t, "method after the backlog", invite.Method(), sip.INVITE)
 	invite.Refuse(sip.StatusBusyHere)
 	must(t, next(t, result))
+}
+
+func TestReceiptFollowsASenderWhoHasReconnected(t *testing.T) {
+	lab := start(t, overTCP)
+	medic, dead := lab.Connect("medic-1"), connect(t, lab, "desk")
+	body := sds("Confirm", "medic-1")
+	body.Signalling[0] = wire.Signalling{Message: mcdata.NewMessageID(), Receipts: mcdata.WantRead}.Encode()
+	dead.send(body)
+	must(t, medic.MarkRead(t.Context(), medic.Hear("Confirm").ID))
+	_, unanswered := dead.receive()
+	reconnected := connect(t, lab, "desk")
+	dead.flow.Close()
+	_, repeated := reconnected.receive()
+	equal(t, "receipt", repeated.Signalling, unanswered.Signalling)
 }

@@ -167,8 +167,7 @@ func (ss *session) absent() (outcome wire.Outcome) {
 		return ss.outcome(false)
 	}
 	for _, p := range ss.rules.Participants() {
-		// A required user who was offline at set-up is Unacknowledged.
-		if (p.State == mcdata.Unreached || p.State == mcdata.Unacknowledged) && !ss.server.directory.find(p.User).online() {
+		if p.State == mcdata.Unreached || p.State == mcdata.Unacknowledged && !ss.rules.Present(p.User) {
 			outcome.Offline = append(outcome.Offline, p.User)
 		}
 	}

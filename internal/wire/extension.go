@@ -104,7 +104,7 @@ type Outcome struct {
 	Late    bool              `xml:"late,attr,omitempty"` // it amends the message's first report
 	Reached Users             `xml:"reached,omitempty"`
 	Pending Users             `xml:"pending,omitempty"` // invited, and yet to answer
-	Offline Users             `xml:"offline,omitempty"` // they match the criteria, but were not tried
+	Offline Users             `xml:"offline,omitempty"` // wanted, but not tried, as no device is connected
 	Stale   Users             `xml:"stale,omitempty"`   // likewise, as their position is too old
 	Asked   Users             `xml:"asked,omitempty"`   // for a receipt, where the sender named some
 	Misses  []Miss            `xml:"unreached"`
