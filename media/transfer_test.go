@@ -214,6 +214,15 @@ func TestMessageOvertakesAFileThatIsHeldBack(t *testing.T) {
 	})
 }
 
+func TestStalledReceiverTimesOut(t *testing.T) {
+	eachTransport(t, func(t *testing.T, transport mcdata.Transport) {
+		t.Parallel()
+		push := SessionOptions{Direction: SendOnly, File: &File{Size: 1 << 40}}
+		a, _ := pairWith(t, startWithTimeout(t, Config{}, 4*shortTimeout), start(t, listening), transport, push, SessionOptions{})
+		wantError(t, a.SendFile(t.Context(), blank{}, nil), ErrTimeout)
+	})
+}
+
 func TestPausesDoNotTimeAFileOut(t *testing.T) {
 	const size = 4 * verifyRate
 	e := startWithTimeout(t, listening, shortTimeout)
