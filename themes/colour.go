@@ -5,6 +5,9 @@ import (
 	"math"
 	"regexp"
 	"strconv"
+
+	"github.com/charmbracelet/lipgloss"
+	"github.com/muesli/termenv"
 )
 
 // Colour is written "#rrggbb". The zero Colour is the terminal's own.
@@ -21,11 +24,42 @@ func (c *Colour) UnmarshalText(text []byte) error {
 	return nil
 }
 
+// levels returns red, green and blue, each from 0 to 255.
+func (c Colour) levels() (rgb [3]float64) {
+	for i := range rgb {
+		level, _ := strconv.ParseUint(c.hex[1+2*i:3+2*i], 16, 8) // checked when it was read
+		rgb[i] = float64(level)
+	}
+	return rgb
+}
+
+// nearest256 returns the closest of the 240 colours that terminals agree on. Lipgloss's
+// own choice passes over the greys, and so turns a dark grey into teal.
+func (c Colour) nearest256() (nearest termenv.ANSI256Color) {
+	want, least := c.levels(), math.Inf(1)
+	for index := termenv.ANSI256Color(16); index < 256; index++ {
+		distance := 0.0
+		for i, level := range (Colour{index.String()}).levels() {
+			distance += (level - want[i]) * (level - want[i])
+		}
+		if distance < least {
+			nearest, least = index, distance
+		}
+	}
+	return nearest
+}
+
+func (c Colour) on(profile termenv.Profile) lipgloss.Color {
+	if profile == termenv.ANSI256 {
+		return lipgloss.Color(strconv.Itoa(int(c.nearest256())))
+	}
+	return lipgloss.Color(c.hex)
+}
+
 // luminance is the relative luminance of WCAG 2.
 func (c Colour) luminance() (sum float64) {
 	for i, weight := range []float64{0.2126, 0.7152, 0.0722} {
-		level, _ := strconv.ParseUint(c.hex[1+2*i:3+2*i], 16, 8) // checked when it was read
-		if v := float64(level) / 255; v <= 0.04045 {
+		if v := c.levels()[i] / 255; v <= 0.04045 {
 			sum += weight * v / 12.92
 		} else {
 			sum += weight * math.Pow((v+0.055)/1.055, 2.4)

@@ -33,7 +33,7 @@ func (t Theme) Style(role Role, selected bool, profile termenv.Profile) lipgloss
 	style := renderer.NewStyle().Bold(role == Strong || role == Danger || role == Alarm || role == Caution)
 	if t.Background.hex != "" && profile < termenv.ANSI {
 		fore, back := t.colours(role, selected)
-		return style.Foreground(lipgloss.Color(fore.hex)).Background(lipgloss.Color(back.hex))
+		return style.Foreground(fore.on(profile)).Background(back.on(profile))
 	}
 	banner := role == Alarm || role == Caution
 	style = style.Reverse(selected || banner || role == Cursor)

@@ -10,13 +10,32 @@ import (
 func (c *console) newGroup() { c.newGroupOf("") }
 
 func (c *console) newGroupOf(criteria string) {
-	c.chooseRecipients(purpose{title: "New group", people: true, criteria: true, done: func(d *recipientsDialog, t target) {
-		if c.pane == &c.chart {
-			c.pane = &c.groups
+	c.chooseRecipients(purpose{title: "New group", people: true, criteria: true, done: c.openGroup}, newOptions("open"), criteria)
+}
+
+// openGroup leaves the dialog up until the server has named the group. So a refusal
+// loses nothing, and a first message that is typed ahead is not taken for commands.
+func (c *console) openGroup(d *recipientsDialog, t target) {
+	d.ahead = new(newField(""))
+	enter := func(thread *desk.Thread) {
+		inFront := c.active() == d
+		if c.closeDialog(d); inFront {
+			c.focus(thread)
+			c.composer.text.set(d.ahead.value())
+			c.write()
 		}
-		c.say("calling " + t.String() + "…")
-		c.submit(d, call{words: append([]string{"open", t.flag()}, c.asAlias(d.options.flags())...)})
-	}}, newOptions("open"), criteria)
+	}
+	c.call(call{
+		words:   append([]string{"open", t.flag()}, c.asAlias(d.options.flags())...),
+		waiting: enter,
+		then: func(o outcome) {
+			if thread := c.desk.Group(o.Group); o.OK && thread != nil {
+				enter(thread)
+			}
+			d.ahead = nil
+			c.report(o)
+		},
+	})
 }
 
 // submit closes a dialog and runs its verb. If that is turned down the dialog comes
@@ -76,7 +95,13 @@ func (c *console) reopen() {
 		title, detail = "Open a group on the alert of "+a.From.Name()+"?", "Everyone who was alerted is called into it."
 		words = []string{"open", "--group=" + string(a.Alert)}
 	}
-	c.open(&question{title: title, detail: detail, yes: func() { c.runOn(t, c.asAlias(words)...) }})
+	c.open(&question{title: title, detail: detail, yes: func() {
+		c.call(call{words: c.asAlias(words), focus: t.Group.ID, waiting: c.offer, then: func(o outcome) {
+			if c.report(o); o.OK {
+				c.offer(c.desk.Group(o.Group))
+			}
+		}})
+	}})
 }
 
 func (c *console) save() {

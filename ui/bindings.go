@@ -8,7 +8,7 @@ var (
 	inGroups       = &scope{title: "Groups", around: inPanes}
 	inConversation = &scope{title: "Conversation", around: inPanes}
 	inParticipants = &scope{title: "Participants", around: inPanes}
-	inComposer     = &scope{title: "Writing", around: inLists, types: true}
+	inComposer     = &scope{title: "Writing", around: anywhere, types: true}
 	inMap          = &scope{title: "Map", around: anywhere}
 
 	inRecipients = &scope{title: "Choosing people or criteria", around: inLists, types: true}
@@ -85,7 +85,7 @@ func bindings() []section {
 			{name: "down", keys: "down j", help: "Move down", do: moves(+1)},
 			{name: "page-up", keys: "pgup", help: "Move a page up", do: moves(-pageRows)},
 			{name: "page-down", keys: "pgdown", help: "Move a page down", do: moves(+pageRows)},
-			{name: "back", keys: "esc", footer: "back", help: "Close, or go back; a draft is kept", do: (*console).back, barred: needsWayBack},
+			{name: "back", keys: "esc", footer: "back", help: "Close, or go back", do: (*console).back, barred: needsWayBack},
 		}},
 		{inGroups, []binding{
 			{name: "enter-group", keys: "enter", footer: "write", help: "Write to the group", do: (*console).write, barred: needsComposer},
@@ -100,14 +100,16 @@ func bindings() []section {
 			{name: "send", keys: "enter", footer: "send", help: "Send", do: on((*composer).send), barred: needsComposer},
 			{name: "new-line", keys: "alt+enter ctrl+j", help: "Start a new line", do: on((*composer).newLine)},
 			{name: "message-options", keys: "ctrl+o", footer: "options", help: "Set this message's options", do: on((*composer).setOptions)},
-			{name: "leave-composer", keys: "tab", help: "Go to the next pane", do: func(c *console) { c.pane = &c.participants }},
+			{name: "stop-writing", keys: "esc tab", footer: "other keys", help: "Stop writing, or replying; the draft is kept", do: (*console).back},
+			{name: "older", keys: "up pgup", help: "Look back through the conversation", do: moves(-1)},
+			{name: "newer", keys: "down pgdown", help: "Look forward again", do: moves(+1)},
 		}},
 		{inMap, []binding{
-			{name: "map-group", keys: "enter", footer: "group the circle", help: "Make a group of the circle", do: on((*mapPane).makeGroup), barred: needsCircle},
-			{name: "map-circle", keys: "c", footer: "circle", help: "Draw a circle, or drop it", do: on((*mapPane).toggleCircle)},
+			{name: "map-group", keys: "enter", footer: "make group", help: "Make a group of the circle", do: on((*mapPane).makeGroup), barred: needsCircle},
+			{name: "map-close", keys: "esc m q", footer: "back", help: "Go back", do: (*console).back},
 			{name: "map-wider", keys: "] >", footer: "wider", help: "Widen the circle", do: resizes(+1), barred: needsCircle},
 			{name: "map-narrower", keys: "[ <", footer: "narrower", help: "Narrow the circle", do: resizes(-1), barred: needsCircle},
-			{name: "map-close", keys: "esc m q", footer: "back", help: "Go back", do: func(c *console) { c.pane = &c.groups }},
+			{name: "map-circle", keys: "c", footer: "circle", help: "Draw a circle, or drop it", do: on((*mapPane).toggleCircle)},
 			{name: "map-next-unit", keys: "tab", footer: "next unit", help: "Follow the next unit", do: follows(+1)},
 			{name: "map-previous-unit", keys: "shift+tab", help: "Follow the previous unit", do: follows(-1)},
 			{name: "map-zoom-in", keys: "+ =", footer: "zoom in", help: "Zoom in", do: zooms(zoomStep)},

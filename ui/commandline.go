@@ -35,7 +35,11 @@ func (c *console) runLine(line string) {
 	case words[0] == "help":
 		c.showHelp()
 	default:
-		c.call(call{words: words, focus: c.focusedGroup(), turn: c.typed.join()})
+		c.call(call{words: words, focus: c.focusedGroup(), turn: c.typed.join(), waiting: c.offer, then: func(o outcome) {
+			if c.report(o); o.OK && slices.Contains([]string{"open", "reopen", "rejoin"}, o.Command) {
+				c.offer(c.desk.Group(o.Group))
+			}
+		}})
 	}
 }
 

@@ -49,6 +49,7 @@ type console struct {
 	own       ownState
 	ownLookup lookup
 	notices   notices
+	begun     bool // the user has run a verb, and needs the hint no more
 	lastRing  time.Time
 	awaited   mcdata.MessageID // a standalone message, whose thread is to get the focus
 
@@ -130,8 +131,11 @@ func (c *console) Update(msg tea.Msg) (_ tea.Model, next tea.Cmd) {
 		return c, tea.Quit
 	}
 	c.conversation.inView = nil
-	c.frame = c.painter.Paint(c.draw())
-	c.conversation.shown(c)
+	frame := c.draw()
+	if c.conversation.fetchOlder(c); c.conversation.markRead(c) {
+		frame = c.draw()
+	}
+	c.frame = c.painter.Paint(frame)
 	return c, next
 }
 

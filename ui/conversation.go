@@ -158,36 +158,40 @@ func (p *conversationPane) lastInView(entries []*desk.Entry, height int, lines f
 	return last
 }
 
-// shown acts on a frame: it confirms what the user can see, and fetches what they will want next.
-func (p *conversationPane) shown(c *console) {
+// markRead confirms what the last frame has shown, and reports whether any of it was unread.
+func (p *conversationPane) markRead(c *console) (changed bool) {
+	if len(c.dialogs) > 0 || c.blurred {
+		return false
+	}
+	for _, e := range p.inView {
+		if !c.desk.MarkRead(e) {
+			continue
+		}
+		changed = true
+		c.background(func(ctx context.Context) update {
+			// A receipt that cannot go out now waits in the client, which warns if it is refused.
+			c.execute(ctx, call{words: []string{"read", e.Message.ID.String()}}, nil)
+			return nil
+		})
+	}
+	return changed
+}
+
+// fetchOlder reads a page of the journal once the top is in view, or a message is sought.
+func (p *conversationPane) fetchOlder(c *console) {
 	t := c.desk.Focus
-	if t == nil {
+	if t == nil || p.paging {
 		return
 	}
 	atTop := len(t.Entries) == 0 || len(p.inView) > 0 && p.inView[0] == t.Entries[0]
-	if atTop || !p.sought.IsZero() {
-		p.pageBack(c, t)
-	}
-	if len(c.dialogs) > 0 || c.blurred {
-		return
-	}
-	for _, e := range p.inView {
-		if c.desk.MarkRead(e) {
-			// A receipt that cannot go out now waits in the client, which warns if it is refused.
-			c.background(func(ctx context.Context) update {
-				c.execute(ctx, call{words: []string{"read", e.Message.ID.String()}}, nil)
-				return nil
-			})
-		}
-	}
-}
-
-func (p *conversationPane) pageBack(c *console, t *desk.Thread) {
-	if p.paging {
-		return
-	}
 	if !t.HasOlder || t.Full() {
+		if !p.sought.IsZero() {
+			c.explain("that message is too far back to show here: export the log to read it")
+		}
 		p.sought = mcdata.MessageID{}
+		return
+	}
+	if !atTop && p.sought.IsZero() {
 		return
 	}
 	p.paging = true
@@ -221,7 +225,7 @@ func (p *conversationPane) showDetails(c *console) {
 
 // drawStart fills the pane until there is a group.
 func (c *console) drawStart(area screen.Area) {
-	area = area.Centre(min(area.Width-4, 64), area.Height)
+	area = area.Centre(min(area.Width-4, 80), area.Height)
 	lines := []screen.Line{{screen.Strong("No groups yet")}, nil}
 	if c.config.Hint != "" {
 		lines = append(append(lines, screen.Text(c.config.Hint).Wrap(area.Width)...), nil)

@@ -103,7 +103,7 @@ func (c *console) takeMessage(stored desk.Stored) {
 		return
 	}
 	c.directory.Sight(m.From, m.Location, c.now())
-	unseen := e.Thread != c.desk.Focus || c.blurred || len(c.dialogs) > 0
+	unseen := e.Thread != c.desk.Focus || c.blurred || len(c.dialogs) > 0 || c.pane == &c.chart
 	if !c.ringFor(m.From, m.Priority) && (m.Priority != mcdata.Normal || unseen && !c.settings.Mute) {
 		c.terminal.bell()
 	}
@@ -120,11 +120,10 @@ func (c *console) turnTo(id mcdata.MessageID) {
 
 // offer focuses a thread unless the user is busy with another. Otherwise a late answer
 // from the server could send what they are writing to the wrong people.
-func (c *console) offer(t *desk.Thread) bool {
-	if t != nil && len(c.dialogs) == 0 && (c.pane != &c.composer || c.composer.text.value() == "") {
+func (c *console) offer(t *desk.Thread) {
+	if len(c.dialogs) == 0 && (c.pane != &c.composer || c.composer.text.value() == "") {
 		c.focus(t)
 	}
-	return t != nil && c.desk.Focus == t
 }
 
 func (c *console) takeEvent(event client.Event) {

@@ -158,7 +158,7 @@ func (c *console) drawFitted(area screen.Area, s subject) {
 
 // extent returns what a map must hold to show a subject, or every unit if that has no place.
 func (c *console) extent(s subject) []atlas.Circle {
-	circles := c.directory.Circles(s.criteria)
+	circles := c.directory.Extent(s.criteria)
 	for _, id := range s.users {
 		if at := c.directory.User(id).Position; at != nil {
 			circles = append(circles, atlas.Circle{Centre: *at})

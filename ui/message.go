@@ -11,24 +11,30 @@ import (
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
-// indent sets a message's text off, so that it cannot pass for another's heading.
-const indent = "  "
+// indentFor sets a message's text off, so that it cannot pass for another's heading.
+// Where there is room, it lines up under the sender.
+func indentFor(width int) string {
+	const roomy = 56
+	if width >= roomy {
+		return strings.Repeat(" ", len(time.TimeOnly)+1)
+	}
+	return "  "
+}
 
 // entryLines lays out an entry in at most height rows.
 func (c *console) entryLines(e *desk.Entry, width, height int) []screen.Line {
-	stamp := screen.Muted(c.timeOf(e.Stored) + " ")
+	stamp, indent := screen.Muted(c.timeOf(e.Stored)+" "), indentFor(width)
 	if e.Note != nil {
 		return noteLines(stamp, e.Note, width)
 	}
-	lines := flow(screen.Line{stamp}, c.heading(e), width)
+	m, lines := e.Message, flow(stamp, c.heading(e), width)
+	if original := c.desk.Entry(m.ReplyTo); original != nil && c.desk.Resends(e) == nil {
+		lines[len(lines)-1] = append(lines[len(lines)-1], screen.Muted("↳ "+original.Text))
+	}
 	body := func(span screen.Span) {
 		for _, line := range span.Wrap(width - len(indent)) {
 			lines = append(lines, append(screen.Line{screen.Text(indent)}, line...))
 		}
-	}
-	m := e.Message
-	if original := c.desk.Entry(m.ReplyTo); original != nil && c.desk.Resends(e) == nil {
-		lines = append(lines, screen.Line{screen.Muted(indent + "↳ " + original.Text)})
 	}
 	if m.App != "" {
 		body(screen.Muted("data for the application " + m.App))
@@ -45,29 +51,29 @@ func (c *console) entryLines(e *desk.Entry, width, height int) []screen.Line {
 }
 
 func noteLines(stamp screen.Span, n *desk.Note, width int) []screen.Line {
-	text := screen.Muted(n.String())
+	style := screen.Muted
 	if n.Abnormal {
-		text = screen.Warning(text.Text)
+		style = screen.Warning
 	}
 	var words screen.Line
-	for word := range strings.FieldsSeq(text.Text) {
-		words = append(words, screen.Span{Text: word, Role: text.Role})
+	for word := range strings.FieldsSeq(n.String()) {
+		words = append(words, style(word))
 	}
-	return flow(screen.Line{stamp}, words, width)
+	return flow(stamp, words, width)
 }
 
-// flow puts words after a start, on further rows if need be, so that none is cut off.
-func flow(start, words screen.Line, width int) []screen.Line {
-	lines, used := []screen.Line{start}, start.Width()
+// flow puts words after a stamp, on further rows if need be, so that none is cut off.
+func flow(stamp screen.Span, words screen.Line, width int) []screen.Line {
+	lines, used, indent := []screen.Line{{stamp}}, len(stamp.Text), indentFor(width)
 	for _, word := range words {
 		columns := screen.Width(word.Text)
 		if used+columns > width {
 			lines, used = append(lines, screen.Line{screen.Text(indent)}), len(indent)
 		}
-		if lines[len(lines)-1] = append(lines[len(lines)-1], word); used+columns < width {
-			lines[len(lines)-1] = append(lines[len(lines)-1], screen.Text(" "))
+		if used += columns + 1; used <= width {
+			word.Text += " "
 		}
-		used += columns + 1
+		lines[len(lines)-1] = append(lines[len(lines)-1], word)
 	}
 	return lines
 }

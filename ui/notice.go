@@ -57,7 +57,13 @@ func (c *console) explain(text string) {
 // drawNotice takes rows from the bottom of an area, and returns the rest.
 func (c *console) drawNotice(area screen.Area) screen.Area {
 	n := c.notices.current
-	if n.Text == "" || n.fades && c.now().Sub(n.at) > noticeTime {
+	if n.fades && c.now().Sub(n.at) > noticeTime {
+		n = notice{}
+	}
+	if n.Text == "" && !c.begun && c.desk.Focus != nil && c.active() == &c.groups { // a message has taken the hint's place
+		n.Span = screen.Muted(c.config.Hint)
+	}
+	if n.Text == "" {
 		return area
 	}
 	lines := n.Wrap(area.Width - 2)

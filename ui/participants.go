@@ -3,6 +3,7 @@ package ui
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
@@ -103,7 +104,7 @@ func (p *participantsPane) title(c *console) (string, screen.Span) {
 			}
 		}
 	}
-	return "Joined", screen.Text(fmt.Sprintf("%d/%d", joined, wanted))
+	return "Participants", screen.Text(fmt.Sprintf("%d/%d", joined, wanted))
 }
 
 func (*participantsPane) whyEmpty(c *console) string {
@@ -144,6 +145,9 @@ func (*participantsPane) drawRow(c *console, member mcdata.Participant, row scre
 		row, _ = row.SplitX(-len(since.Text) - 1)
 	}
 	_, rest := row.SplitX(row.Put(0, 0, mark, name) + 1)
+	if screen.Width(note.Text) > rest.Width { // the reason is in the details
+		note.Text, _, _ = strings.Cut(note.Text, ":")
+	}
 	rest.Spread(nil, screen.Line{note})
 }
 

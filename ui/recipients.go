@@ -1,6 +1,7 @@
 package ui
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -14,8 +15,7 @@ import (
 type purpose struct {
 	title            string
 	people, criteria bool // the ways to choose that it takes
-	// done gets the choice. It closes the dialog when
-	// the choice has been taken, so that a refusal loses nothing that was typed.
+	// done gets the choice, and is to close the dialog.
 	done func(d *recipientsDialog, target target)
 }
 
@@ -44,6 +44,7 @@ type recipientsDialog struct {
 	suggestions []suggestion
 	options     *optionsDialog // nil if the purpose has none
 
+	ahead   *field // takes the keys while the server is being called
 	preview preview
 	asking  lookup
 }
@@ -74,7 +75,7 @@ func (c *console) chooseRecipients(p purpose, options *optionsDialog, text strin
 }
 
 func (*recipientsDialog) scope() *scope    { return inRecipients }
-func (d *recipientsDialog) typing() *field { return &d.text }
+func (d *recipientsDialog) typing() *field { return cmp.Or(d.ahead, &d.text) }
 
 func (d *recipientsDialog) move(_ *console, rows int) { d.step(rows, len(d.suggestions)) }
 
@@ -214,13 +215,17 @@ func (d *recipientsDialog) setOptions(c *console) { c.open(d.options) }
 // confirm goes ahead only with what the user has seen in full. A guess from a few
 // letters is picked first, and takes a second key.
 func (d *recipientsDialog) confirm(c *console) {
+	if d.ahead != nil {
+		return
+	}
 	if text, s := d.text.line(), d.highlighted(); d.criteria() == "" && (text != "" || len(d.picked) == 0) {
+		deliberate := s.word != "" && strings.EqualFold(s.word, text) || s.whole && d.at > 0
 		if s.person && slices.Contains(d.picked, s.word) {
 			d.text.set("")
 		} else {
 			d.pick(c)
 		}
-		if !s.whole && !strings.EqualFold(s.word, text) || s.word == "" {
+		if !deliberate {
 			return
 		}
 	}

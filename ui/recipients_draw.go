@@ -1,6 +1,7 @@
 package ui
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -26,7 +27,7 @@ func (d *recipientsDialog) draw(c *console, area screen.Area) {
 		var chart screen.Area
 		rest, chart = rest.SplitX(rest.Width * 55 / 100)
 		chart.Part(1, 0, 1, chart.Height).Fill("│", themes.Border)
-		c.drawFitted(chart.Part(2, 0, chart.Width, chart.Height), subject{d.criteria(), d.chosen(c)})
+		c.drawFitted(chart.Part(2, 0, chart.Width, chart.Height), subject{cmp.Or(d.criteria(), d.highlighted().text), d.chosen(c)})
 	}
 	if d.criteria() == "" {
 		d.drawSuggestions(c, rest)
@@ -44,6 +45,8 @@ func (d *recipientsDialog) draw(c *console, area screen.Area) {
 func (d *recipientsDialog) status(c *console) screen.Span {
 	p := d.preview
 	switch {
+	case d.ahead != nil:
+		return screen.Accent("Calling…")
 	case d.criteria() == "" && len(d.picked) > 0:
 		return screen.Strong(fmt.Sprintf("%d picked: %s", len(d.picked), strings.Join(d.picked, ", ")))
 	case d.criteria() == "" && !d.purpose.people:

@@ -19,6 +19,8 @@ type call struct {
 	words []string
 	focus mcdata.GroupID
 	turn  turn
+	// waiting, if set, gets a new group that nobody has answered yet.
+	waiting func(*desk.Thread)
 	// then takes the outcome, in place of [console.report].
 	then func(outcome)
 }
@@ -48,8 +50,15 @@ func (c *console) call(v call) {
 	if v.then == nil {
 		v.then = c.report
 	}
+	c.begun = true
 	c.background(func(ctx context.Context) update {
-		o := c.execute(ctx, v, func() { c.post(c.trackGroups) })
+		o := c.execute(ctx, v, func() {
+			c.post(func() {
+				if t := c.trackGroups(); t != nil && v.waiting != nil {
+					v.waiting(t)
+				}
+			})
+		})
 		return func() {
 			c.trackGroups()
 			c.lookUpOwnState()
@@ -77,25 +86,27 @@ func (c *console) execute(ctx context.Context, v call, lasting func()) (o outcom
 	if running.Lasting && lasting != nil {
 		lasting()
 	}
-	result := <-running.Result
-	o.Result = result
+	o.Result = <-running.Result
 	return o
 }
 
-// trackGroups learns what no event tells: a set-up under way, and new criteria.
-func (c *console) trackGroups() {
+// trackGroups learns what no event tells, or not before a verb's result: the user's
+// new groups, and new criteria. It returns the newest set-up, or nil.
+func (c *console) trackGroups() (newest *desk.Thread) {
 	for _, g := range c.client.Groups() {
-		if t := c.desk.Group(g.ID); t != nil {
-			t.Group.Criteria = g.Criteria
-		} else if g.State == client.SettingUp {
-			c.offer(c.desk.Track(g))
+		t := c.desk.Track(g)
+		if t.Group.Criteria = g.Criteria; g.State == client.SettingUp {
+			newest = t
 		}
 	}
+	return newest
 }
 
-// report tells the user what came of a verb, and turns to what it made.
+// report tells the user what came of a verb.
 func (c *console) report(o outcome) {
-	c.follow(o)
+	if o.Command == "send" && !o.Message.IsZero() && c.desk.Group(o.Group) == nil {
+		c.turnTo(o.Message)
+	}
 	words := o.String()
 	switch t := c.desk.Group(o.Group); {
 	case o.Command == "send":
@@ -116,19 +127,6 @@ func (c *console) report(o outcome) {
 		c.say(strings.ReplaceAll(words, "\n", "; "))
 	}
 	c.fail(o.Err())
-}
-
-func (c *console) follow(o outcome) {
-	switch o.Command {
-	case "send":
-		if !o.Message.IsZero() && c.desk.Group(o.Group) == nil {
-			c.turnTo(o.Message)
-		}
-	case "open", "reopen", "rejoin":
-		if o.OK && c.offer(c.desk.Group(o.Group)) && len(c.dialogs) == 0 {
-			c.pane = &c.composer
-		}
-	}
 }
 
 // asAlias returns the flag that sends as the role that the header shows.

@@ -2,6 +2,8 @@ package ui
 
 import (
 	"context"
+	"fmt"
+	"runtime/debug"
 
 	tea "github.com/charmbracelet/bubbletea"
 )
@@ -45,6 +47,12 @@ func (c *console) burstFrom(first update) burst {
 
 func (c *console) background(w work) {
 	c.tasks.Go(func() {
+		defer func() { // bubbletea restores the terminal only after a panic of its own goroutines
+			if cause := recover(); cause != nil {
+				report := fmt.Sprintf("%v\n\n%s", cause, debug.Stack())
+				c.post(func() { panic(report) })
+			}
+		}()
 		if u := w(c.tasks.Context()); u != nil {
 			c.post(u)
 		}

@@ -49,7 +49,7 @@ type canvas struct {
 	taken []bool  // by a marker or a name
 }
 
-// Draw draws a scene, with a scale at the bottom left.
+// Draw draws a scene, with a scale in a corner.
 func Draw(area screen.Area, v View, s Scene) {
 	cells := area.Width * area.Height
 	if cells == 0 {
@@ -63,11 +63,16 @@ func Draw(area screen.Area, v View, s Scene) {
 	for _, circle := range s.Circles {
 		c.circle(circle.Centre, circle.Radius/v.Scale)
 	}
-	c.scale(v.Scale)
 	if s.Crosshair {
 		c.Set(c.Width/2, c.Height/2, "┼", themes.Accent)
 	}
-	c.markers(s.Markers)
+	named := c.markers(s.Markers)
+	c.scale(v.Scale)
+	for _, m := range named {
+		if !c.label(m.column+1, m.row, screen.Span{Text: m.Name + " ", Role: m.Role}) {
+			c.label(m.column-screen.Width(m.Name)-1, m.row, screen.Span{Text: " " + m.Name, Role: m.Role})
+		}
+	}
 	for i, r := range s.Regions {
 		if tops[i] >= 0 {
 			c.label(tops[i]%c.Width+1, tops[i]/c.Width, screen.Span{Text: " " + strings.ToUpper(r.Name) + " ", Role: r.role(themes.Muted)})
@@ -124,7 +129,7 @@ func (c canvas) outline(r Region) (top int) {
 	for row, above := 0, corners(0); row < c.Height; row++ {
 		below := corners(row + 1)
 		for column := range c.Width {
-			if in := above[column]; in == above[column+1] && in == below[column] && in == below[column+1] {
+			if above[column] == above[column+1] && below[column] == below[column+1] && above[column] == below[column] {
 				continue
 			}
 			if top < 0 {
@@ -146,17 +151,22 @@ func (c canvas) scale(metresPerDot float64) {
 	perCell := metresPerDot * dotsAcross
 	metres := roundDown(perCell * float64(max(4, min(c.Width/4, 16))))
 	bar := "├" + strings.Repeat("─", max(0, int(math.Round(metres/perCell))-1)) + "┤ "
-	c.label(0, c.Height-1, screen.Muted(bar+Distance(metres)))
+	text := screen.Muted(bar + Distance(metres))
+	for _, row := range []int{c.Height - 1, 0} { // it never hides a unit
+		if c.label(0, row, text) || c.label(c.Width-screen.Width(text.Text), row, text) {
+			return
+		}
+	}
 }
 
-// markers leaves the names out where they would bury the map.
-func (c canvas) markers(markers []Marker) {
+type placed struct {
+	Marker
+	column, row int
+}
+
+// markers draws the symbols, and returns as many to be named as would not bury the map.
+func (c canvas) markers(markers []Marker) (named []placed) {
 	const cellsPerName = 30
-	type placed struct {
-		Marker
-		column, row int
-	}
-	var named []placed
 	for _, m := range markers {
 		column, row, visible := c.cell(c.dot(m.At))
 		if !visible || c.taken[row*c.Width+column] {
@@ -168,11 +178,7 @@ func (c canvas) markers(markers []Marker) {
 			named = append(named, placed{m, column, row})
 		}
 	}
-	for _, m := range named {
-		if !c.label(m.column+1, m.row, screen.Span{Text: m.Name + " ", Role: m.Role}) {
-			c.label(m.column-screen.Width(m.Name)-1, m.row, screen.Span{Text: " " + m.Name, Role: m.Role})
-		}
-	}
+	return named
 }
 
 // label writes text if there is room for all of it.

@@ -62,12 +62,13 @@ func (d *Desk) Add(s Stored) *Entry {
 		e = entryOf(s)
 		d.insert(d.ThreadOf(s), e)
 	}
-	if e.Outgoing {
+	// A record that was read while the message was going out has a failure, and is older news.
+	if e.Outgoing && (s.Failure == "" || e.Failure != "") {
 		e.Failure, e.Recipients = s.Failure, s.Recipients
 		e.Tally.expect(s.Recipients)
-		for _, r := range s.Receipts {
-			d.confirm(r)
-		}
+	}
+	for _, r := range s.Receipts {
+		d.confirm(r)
 	}
 	return e
 }

@@ -23,7 +23,9 @@ func rank(r mcdata.Receipt) int { return slices.Index(progress, r.Status) }
 // Total is the number of recipients.
 func (t *Tally) Total() int { return len(t.latest) }
 
+// expect replaces those who are awaited, as the server turns an alias into its holders.
 func (t *Tally) expect(users []mcdata.UserID) {
+	maps.DeleteFunc(t.latest, func(_ mcdata.UserID, r mcdata.Receipt) bool { return r.Status == "" })
 	for _, user := range users {
 		if _, known := t.latest[user]; !known {
 			t.take(mcdata.Receipt{From: user})

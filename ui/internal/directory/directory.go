@@ -13,6 +13,7 @@ import (
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/textfile"
 	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/atlas"
 )
 
 // maxUsers bounds what senders on the network can add, by sharing their positions.
@@ -24,6 +25,8 @@ type Directory struct {
 	Areas []geo.Area
 	// Live is set once the server has listed the users, and so says who is online.
 	Live bool
+
+	edges map[string][]atlas.Circle // of the areas, as far as they have been found
 }
 
 // Replace takes the server's list.

@@ -58,11 +58,14 @@ func Width(text string) (width int) {
 // combining marks, which would spill over the rows around it.
 const maxGlyph = 40
 
+// emojiSelector makes a symbol wide on some terminals and not on others, so it is dropped.
+const emojiSelector = "\ufe0f"
+
 // glyphs yields what a reader takes for one character, with its width. All text
 // passes here on its way to the terminal, so this is where it is made harmless.
 func glyphs(text string) iter.Seq2[string, int] {
 	return func(yield func(string, int) bool) {
-		for text := plain.Line(text); text != ""; {
+		for text := strings.ReplaceAll(plain.Line(text), emojiSelector, ""); text != ""; {
 			glyph, width := text[:1], 1
 			if text[0] >= utf8.RuneSelf || len(text) > 1 && text[1] >= utf8.RuneSelf {
 				glyph, width = ansi.FirstGraphemeCluster(text, ansi.GraphemeWidth)
@@ -83,15 +86,17 @@ func Wrap(text string, width int) (rows []string) {
 		var row []byte
 		used, wordStart := 0, 0
 		for glyph, columns := range glyphs(paragraph) {
-			if used+columns > width && used > 0 {
+			overflows := used+columns > width && used > 0
+			for used+columns > width && used > 0 {
 				if wordStart == 0 || glyph == " " {
 					wordStart = len(row)
 				}
 				rows = append(rows, strings.TrimRight(string(row[:wordStart]), " "))
 				row, wordStart = row[wordStart:], 0
-				if used = Width(string(row)); glyph == " " {
-					continue
-				}
+				used = Width(string(row))
+			}
+			if overflows && glyph == " " {
+				continue
 			}
 			if row, used = append(row, glyph...), used+columns; glyph == " " {
 				wordStart = len(row)

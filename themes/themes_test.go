@@ -1,0 +1,85 @@
+package themes
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func TestContrastIsThatOfWCAG(t *testing.T) {
+	if got := contrast(Colour{"#777777"}, Colour{"#ffffff"}); got < 4.47 || got > 4.49 {
+		t.Errorf("got %.2f, want 4.48", got)
+	}
+}
+
+func TestBuiltinThemesAreReadable(t *testing.T) {
+	for _, theme := range Builtin() {
+		if err := theme.Check(); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestBuiltinThemesAreReadableIn256Colours(t *testing.T) {
+	for _, theme := range Builtin() {
+		for _, c := range []*Colour{
+			&theme.Background, &theme.Selection, &theme.Text, &theme.Muted, &theme.Accent,
+			&theme.Warning, &theme.Danger, &theme.Alarm, &theme.AlarmText,
+		} {
+			if c.hex != "" {
+				c.hex = c.nearest256().String()
+			}
+		}
+		if err := theme.Check(); err != nil {
+			t.Error(err)
+		}
+		if theme.Selection.hex != "" && theme.Selection == theme.Background {
+			t.Errorf("in %s the selection cannot be seen", theme.Name)
+		}
+	}
+}
+
+func load(t *testing.T, name, text string) ([]Theme, error) {
+	t.Helper()
+	dir := t.TempDir()
+	if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return Load(dir)
+}
+
+func TestAFileAddsAThemeOverTheDefault(t *testing.T) {
+	all, err := load(t, "mine.toml", `muted = "#303030"`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	mine := all[len(all)-1]
+	if mine.Name != "mine" || mine.Muted.hex != "#303030" || mine.Text != all[0].Text {
+		t.Errorf("got %+v", mine)
+	}
+	if err := mine.Check(); err == nil || !strings.Contains(err.Error(), "#303030") {
+		t.Errorf("the faint text got %v", err)
+	}
+}
+
+func TestAFileChangesTheBuiltinThemeOfItsName(t *testing.T) {
+	all, err := load(t, "light.toml", `accent = "#000080"`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if light := all[1]; len(all) != len(Builtin()) || light.Accent.hex != "#000080" || light.Text != Builtin()[1].Text {
+		t.Errorf("got %+v", all)
+	}
+}
+
+func TestABadFileNamesItsLine(t *testing.T) {
+	for text, want := range map[string]string{
+		"\ntext = \"red\"":  `mine.toml:2: "red" is not a colour`,
+		`acent = "#ffffff"`: `mine.toml:1: unknown key "acent"; did you mean "accent"?`,
+	} {
+		if _, err := load(t, "mine.toml", text); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
