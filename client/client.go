@@ -18,17 +18,21 @@ import (
 // closeTimeout bounds each step of saying goodbye to a server that has gone quiet.
 const closeTimeout = 3 * time.Second
 
-// Config describes a client. [Home.Load] fills in the first three fields.
+// Config describes a client. [Home.Load] fills in the first four fields.
 type Config struct {
 	Profile Profile
 	Keys    *keystore.Store
 	Journal string // the path of the journal; if empty, it is kept in memory
+	// DownloadDir is where files arrive. It is made when the first one does. If empty, none is taken.
+	DownloadDir string
 
 	// OnEvent, if set, gets each event in order, on one goroutine. It may call the
 	// client, but for Close and Flush. While it blocks, events wait.
 	OnEvent func(Event)
 	// ManualAnswer leaves invitations to [Client.Accept] and [Client.Decline].
 	ManualAnswer bool
+	// ManualDownload leaves files that are not mandatory to [Client.AcceptFile] and [Client.DeclineFile].
+	ManualDownload bool
 	// SendOnly takes no messages and no invitations, only receipts. A short-lived
 	// program sets it, so that it takes nothing away from the user's console.
 	SendOnly bool
@@ -62,6 +66,8 @@ type Client struct {
 	link              *link         // nil while offline
 	linked            chan struct{} // closed while there is a link
 	sessions          map[mcdata.GroupID]*session
+	transfers         map[mcdata.MessageID]*transfer
+	offers            []*offer // that wait for the user
 	shown             recent[mcdata.MessageID, struct{}]
 	told              recent[receiptKey, struct{}]
 	sent              recent[mcdata.MessageID, *Sent]
@@ -101,7 +107,7 @@ func New(config Config) (*Client, error) {
 	return &Client{
 		config: config, journal: j, tasks: tasks.New(), startSeq: startSeq,
 		events: newEventQueue(config.OnEvent), receipts: make(chan *outgoingReceipt, maxReceipts), open: open, shut: shut,
-		linked: make(chan struct{}), sessions: map[mcdata.GroupID]*session{},
+		linked: make(chan struct{}), sessions: map[mcdata.GroupID]*session{}, transfers: map[mcdata.MessageID]*transfer{},
 		unconfirmed: map[mcdata.MessageID]*outgoingReceipt{}, apps: map[string]chan appRun{},
 	}, nil
 }
@@ -130,6 +136,7 @@ func (c *Client) Connect(ctx context.Context) error {
 	c.started = true
 	c.events.start(ConnectionChanged{State: Online})
 	c.tasks.Go(c.sendReceipts)
+	c.tasks.Go(c.sweepParts)
 	c.tasks.Go(func() { c.maintain(l) })
 	return nil
 }
@@ -165,6 +172,7 @@ func (c *Client) Close() (err error) {
 func (c *Client) sayGoodbye(l *link) {
 	ctx, cancel := context.WithTimeout(l.flow.Context(), closeTimeout)
 	defer cancel()
+	c.stopTransfers(ctx)
 	c.flushReceipts(ctx)
 	var leaving sync.WaitGroup
 	for _, g := range c.Groups() {

@@ -80,6 +80,7 @@ type outgoing struct {
 	clear       bool
 	alert       bool
 	receiptFrom []mcdata.UserID
+	undo        func(error) // ends the emergency state that it began, if the server refuses that
 }
 
 func (c *Client) compose(l *link, d Draft) (*outgoing, error) {
@@ -195,6 +196,7 @@ func (out *outgoing) signalling() [][]byte {
 	return [][]byte{wire.Signalling{
 		Time: m.Time, Conversation: m.Conversation, Message: m.ID, ReplyTo: m.ReplyTo,
 		Receipts: m.Receipts, App: m.App, Sender: m.From, Metadata: m.Metadata,
+		File: m.File != nil, Mandatory: m.File != nil && m.File.Mandatory,
 	}.Encode()}
 }
 

@@ -64,6 +64,30 @@ type MessageSent struct{ Sent *Sent }
 // ReceiptReceived is the event of news on one recipient of the user's own message.
 type ReceiptReceived struct{ Receipt mcdata.Receipt }
 
+// FileOffered is the event of a file being offered. Its download starts at once,
+// unless it is waiting for [Client.AcceptFile] or [Client.DeclineFile].
+type FileOffered struct {
+	Message mcdata.Message
+	Waiting bool
+}
+
+// FileProgress is the event of a file being under way, in either direction. It
+// comes a few times a second.
+type FileProgress struct {
+	Message mcdata.Message
+	Done    int64 // of the file's size
+}
+
+// FileReceived is the event of a file being whole and verified, at its Path.
+type FileReceived struct{ Message mcdata.Message }
+
+// FileFailed is the event of a transfer ending without its file, in either direction.
+type FileFailed struct {
+	Message mcdata.Message
+	Reason  string
+	Resumes bool // it was only interrupted, and the server is to offer the rest
+}
+
 // AlertChanged is the event of an emergency alert being raised or cancelled.
 type AlertChanged struct {
 	Group    mcdata.GroupID
@@ -86,6 +110,10 @@ func (ParticipantsChanged) event() {}
 func (MessageReceived) event()     {}
 func (MessageSent) event()         {}
 func (ReceiptReceived) event()     {}
+func (FileOffered) event()         {}
+func (FileProgress) event()        {}
+func (FileReceived) event()        {}
+func (FileFailed) event()          {}
 func (AlertChanged) event()        {}
 func (Warning) event()             {}
 

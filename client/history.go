@@ -21,7 +21,7 @@ type Record struct {
 	Outgoing   bool
 	Read       bool            // incoming: the user has read it
 	Recipients []mcdata.UserID // outgoing: whom it was meant for, if known
-	Failure    string          // outgoing: why it was not sent
+	Failure    string          // why it was not sent, or why a file has not arrived
 }
 
 // Query picks records. Each field that is set narrows it.

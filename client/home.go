@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -25,8 +26,9 @@ var ErrNoProfile = errors.New("there is no profile yet: make one with `muster en
 // Home is where profiles are kept. Each has a folder with its name, which is
 // the name in its user's ID.
 type Home struct {
-	ConfigDir string // profiles and keystores
-	StateDir  string // journals
+	ConfigDir   string // profiles and keystores
+	StateDir    string // journals
+	DownloadDir string // files, unless a profile names another folder
 	// Keystore says how keystores are unlocked. Its Dir is ignored.
 	Keystore keystore.Config
 }
@@ -35,8 +37,9 @@ type Home struct {
 // MUSTER_HOME, MUSTER_KEYSTORE, MUSTER_KEY_FILE and MUSTER_PASSPHRASE.
 func DefaultHome() (Home, error) {
 	home := Home{ConfigDir: filepath.Join(xdg.ConfigHome, "muster"), StateDir: filepath.Join(xdg.StateHome, "muster")}
+	home.DownloadDir = filepath.Join(xdg.UserDirs.Download, "muster")
 	if dir := os.Getenv("MUSTER_HOME"); dir != "" {
-		home.ConfigDir, home.StateDir = dir, dir
+		home.ConfigDir, home.StateDir, home.DownloadDir = dir, dir, filepath.Join(dir, "downloads")
 	}
 	home.Keystore.KeyFile = os.Getenv("MUSTER_KEY_FILE")
 	if passphrase := os.Getenv("MUSTER_PASSPHRASE"); passphrase != "" {
@@ -103,7 +106,10 @@ func (h Home) Load(name string) (Config, error) {
 	if err != nil {
 		return Config{}, err
 	}
-	return Config{Profile: profile, Keys: keys, Journal: filepath.Join(h.StateDir, "profiles", name, "journal.db")}, nil
+	return Config{
+		Profile: profile, Keys: keys, Journal: filepath.Join(h.StateDir, "profiles", name, "journal.db"),
+		DownloadDir: cmp.Or(profile.DownloadDir, h.DownloadDir),
+	}, nil
 }
 
 func (h Home) read(name string) (Profile, error) {
@@ -139,6 +145,7 @@ func (h Home) Enroll(profile Profile, password string, keys []keystore.GroupKey)
 		if profile.Apps == nil {
 			profile.Apps = earlier.Apps
 		}
+		profile.DownloadDir = cmp.Or(profile.DownloadDir, earlier.DownloadDir)
 	}
 	store, err := keystore.Create(h.keystoreOf(name))
 	if err != nil {

@@ -8,17 +8,26 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/adhoc-mcx/muster/internal/fileleg"
 	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/media"
 )
 
-// invited takes an INVITE: to a session, or for one large standalone message,
+// invited takes an INVITE: to a session, for a file, or for one large standalone message,
 // which needs nobody's leave.
 func (c *Client) invited(l *link, req *sipua.Request, body wire.Body) {
+	isFile := body.Params().RequestType.IsFD()
 	if refused := c.unavailable(); refused != nil {
+		if isFile && c.closing() {
+			refused.text = fileleg.Interrupted.Error() // so that it is offered again
+		}
 		req.Refuse(refused.status, sipua.Explain(refused.text))
+		return
+	}
+	if isFile {
+		c.fileOffered(l, req, body)
 		return
 	}
 	s, info := c.newSession(l, Ringing, false), body.Params()
@@ -27,7 +36,7 @@ func (c *Client) invited(l *link, req *sipua.Request, body wire.Body) {
 		req.Refuse(sip.StatusNotAcceptableHere, sipua.Explain(err.Error()))
 		return
 	}
-	if s.dialog = req.Dialog(s.contact(), s.handle); s.dialog == nil {
+	if s.dialog = req.Dialog(l.contactFor(wire.ServiceSDS), s.handle); s.dialog == nil {
 		_ = s.stream.Close()
 		return
 	}
@@ -45,21 +54,15 @@ func (c *Client) invited(l *link, req *sipua.Request, body wire.Body) {
 	c.tasks.Go(func() { _ = s.accept(s.dialog.Context(), "") }) // a failure ends the session, with its event
 }
 
-func (s *session) prepareAnswer(body wire.Body) error {
+func (s *session) prepareAnswer(body wire.Body) (err error) {
 	c, info := s.client, body.Params()
 	if info.RequestType != "" && !info.RequestType.IsSDS() {
 		return fmt.Errorf("this client takes no %.40q", info.RequestType)
 	}
-	if info.Preconfigured != "" {
-		if _, err := c.sendingKey(info.Preconfigured); err != nil {
-			return fmt.Errorf("this device has no key for the preconfigured group %s", info.Preconfigured)
-		}
-	}
-	endpoint, err := c.mediaEndpoint(s.link)
-	if err != nil {
+	if err := c.checkKeyFor(info.Preconfigured); err != nil {
 		return err
 	}
-	if s.stream, s.answer, err = endpoint.Answer(body.SDP, s.mediaOptions(media.SendRecv)); err != nil {
+	if s.stream, s.answer, err = c.answerMedia(s.link, body.SDP); err != nil {
 		return err
 	}
 	s.oneShot = s.stream.Direction() == media.RecvOnly

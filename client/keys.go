@@ -71,10 +71,10 @@ func (c *Client) seal(payload []byte, group mcdata.GroupID) ([]byte, error) {
 	return protect.Seal(key, payload, time.Now())
 }
 
-// unseal takes an active key of the preconfigured group, or of any if none is named.
+// receivingKeys finds an active key of the preconfigured group, or of any if none is named.
 // A key that is not active yet serves too, as the sender's clock may be ahead.
-func (c *Client) unseal(payload []byte, group mcdata.GroupID) ([]byte, error) {
-	opened, err := protect.Open(payload, func(id mcdata.KeyID) (protect.Key, bool) {
+func (c *Client) receivingKeys(group mcdata.GroupID) func(mcdata.KeyID) (protect.Key, bool) {
+	return func(id mcdata.KeyID) (protect.Key, bool) {
 		return c.findKey(func(secrets keystore.Secrets) (keystore.GroupKey, bool) {
 			for _, key := range secrets.GroupKeys {
 				state := key.State(time.Now())
@@ -84,9 +84,25 @@ func (c *Client) unseal(payload []byte, group mcdata.GroupID) ([]byte, error) {
 			}
 			return keystore.GroupKey{}, false
 		})
-	})
+	}
+}
+
+func (c *Client) unseal(payload []byte, group mcdata.GroupID) ([]byte, error) {
+	opened, err := protect.Open(payload, c.receivingKeys(group))
 	if unknown, ok := errors.AsType[protect.UnknownKeyError](err); ok {
-		return nil, fmt.Errorf("it is encrypted under key %s, which this device lacks or may no longer use", unknown.ID)
+		return nil, lacksKey(unknown.ID)
 	}
 	return opened, err
+}
+
+func lacksKey(id mcdata.KeyID) error {
+	return fmt.Errorf("it is encrypted under key %s, which this device lacks or may no longer use", id)
+}
+
+// checkKeyFor refuses an invitation that this device could not read. The group may be empty.
+func (c *Client) checkKeyFor(preconfigured mcdata.GroupID) error {
+	if _, err := c.sendingKey(preconfigured); err != nil && preconfigured != "" {
+		return fmt.Errorf("this device has no key for the preconfigured group %s", preconfigured)
+	}
+	return nil
 }

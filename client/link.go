@@ -7,8 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/sipua"
@@ -46,6 +46,9 @@ type link struct {
 	mediaOnce sync.Once
 	endpoint  *media.Endpoint
 	mediaErr  error
+
+	refusesChannels atomic.Bool
+	fallbackTold    sync.Once
 }
 
 // extended is false without a link, too.
@@ -66,20 +69,6 @@ func (l *link) close() {
 	if l.endpoint != nil {
 		_ = l.endpoint.Close() // its sessions' owners see them end
 	}
-}
-
-// mediaEndpoint listens only once a session needs it, and only on the address that reaches the server.
-func (c *Client) mediaEndpoint(l *link) (*media.Endpoint, error) {
-	l.mediaOnce.Do(func() {
-		config := media.Config{ClientTLS: c.config.Profile.tlsConfig(), Logger: c.config.Logger}
-		if addr := netip.AddrPortFrom(l.flow.Local().Addr(), 0).String(); c.config.Profile.mediaTransport() == mcdata.TLS {
-			config.TLSAddr = addr
-		} else {
-			config.TCPAddr = addr
-		}
-		l.endpoint, l.mediaErr = media.NewEndpoint(config)
-	})
-	return l.endpoint, l.mediaErr
 }
 
 func (c *Client) dial(ctx context.Context) (*link, error) {

@@ -4,17 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"time"
 
 	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/media"
 )
-
-// setupTimeout bounds a set-up once the server has shown that it is at work on it.
-const setupTimeout = 200 * time.Second
 
 var errSetupCanceled = errors.New("the set-up was cancelled")
 
@@ -114,15 +109,14 @@ func (s *session) dial(ctx context.Context, target string, body wire.Body, retur
 		return refusal.Outcome, err
 	}
 	outcome := outcomeOf(answer.Extras().Outcome)
-	if err = s.stream.SetAnswer(answer.SDP); err != nil {
-		err = fmt.Errorf("the server's media answer is unusable: %w", err)
-	} else if g := s.snapshot(); g.Encrypted && s.link.extended() && answer.Params().Preconfigured == "" {
+	if g := s.snapshot(); g.Encrypted && s.link.extended() && answer.Params().Preconfigured == "" {
 		err = errNotEncrypted
 	} else if g.Encrypted {
 		_, err = c.sendingKey(s.envelope.preconfigured)
 	}
 	if over := s.over(); over != nil { // a BYE has overtaken the answer
 		s.dialog.Close()
+		_ = s.stream.Close()
 		return outcome, over
 	}
 	if err != nil {
@@ -136,51 +130,29 @@ func (s *session) dial(ctx context.Context, target string, body wire.Body, retur
 }
 
 func (s *session) invite(ctx context.Context, target string, body wire.Body, returned func(mcdata.GroupID)) (wire.Body, error) {
-	c := s.client
-	endpoint, err := c.mediaEndpoint(s.link)
-	if err != nil {
-		return wire.Body{}, err
-	}
-	direction := media.SendRecv
+	out := &call{target: target, service: wire.ServiceSDS, body: body, handler: s.handle}
 	if s.oneShot {
-		direction = media.SendOnly
+		out.direction = media.SendOnly
 	}
-	if s.stream, body.SDP, err = endpoint.Offer(c.config.Profile.mediaTransport(), s.mediaOptions(direction)); err != nil {
-		return wire.Body{}, err
+	out.progress = func(res *sipua.Response) {
+		if early := s.client.bodyOf(res); early.Params().CallingGroup != "" {
+			s.learn(early, res.Contacts())
+			if returned != nil {
+				returned(early.Params().CallingGroup)
+				returned = nil // a provisional response may be repeated
+			}
+		}
 	}
 	ctx, s.cancel = context.WithCancelCause(ctx)
 	defer s.cancel(nil)
-	patience := time.AfterFunc(requestTimeout, func() { s.cancel(errNoAnswer) })
-	defer patience.Stop()
-	dialog, res, err := s.link.flow.Invite(ctx, sipua.Invitation{
-		Outgoing: sipua.Outgoing{
-			Target: target, From: string(c.config.Profile.publicID()), Contact: s.contact(), Body: body.Encode(),
-			Headers: sipua.ServiceHeaders(wire.ServiceSDS, false, body.Params().Priority()),
-		},
-		SDP: body.SDP, Handler: s.handle,
-		Progress: func(res *sipua.Response) {
-			patience.Reset(setupTimeout)
-			if early := c.bodyOf(res); early.Params().CallingGroup != "" {
-				s.learn(early, res.Contacts())
-				if returned != nil {
-					returned(early.Params().CallingGroup)
-					returned = nil // a provisional response may be repeated
-				}
-			}
-		},
-	})
-	if errors.Is(err, errSetupCanceled) {
+	if err := s.client.place(ctx, s.link, out); err != nil {
 		return wire.Body{}, err
 	}
-	if err := c.failure(res, err); err != nil {
-		return wire.Body{}, c.unlessForgotten(s.link, err)
-	}
-	answer := c.bodyOf(res)
 	s.mu.Lock()
-	s.dialog = dialog
+	s.dialog, s.stream = out.dialog, out.stream
 	s.mu.Unlock()
-	s.learn(answer, res.Contacts())
-	return answer, nil
+	s.learn(out.answer, out.contacts)
+	return out.answer, nil
 }
 
 // failed ends a set-up, and shows who did not answer it.

@@ -12,7 +12,7 @@ import (
 
 func TestSessionByListLetsEveryoneSend(t *testing.T) {
 	lab := start(t)
-	tcp := func(config *client.Config) { config.Profile.Media = mcdata.TCP }
+	tcp := func(config *client.Config) { config.Profile.Media = "tcp" }
 	devices := []*labtest.Device{lab.Connect("desk"), lab.Connect("medic-1", tcp), lab.Connect("boat-1")}
 	group := devices[0].Muster(client.OpenOptions{Target: to("medic-1", "boat-1")}, devices[1:]...)
 	conversations := map[mcdata.ConversationID]bool{}

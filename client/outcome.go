@@ -92,6 +92,8 @@ func (s *Sent) note(r mcdata.Receipt) {
 			s.receipts[r.From] |= mcdata.WantDelivered
 		case mcdata.Read:
 			s.receipts[r.From] |= mcdata.WantBoth
+		case mcdata.Downloaded:
+			s.receipts[r.From] |= mcdata.WantDownloaded
 		}
 	})
 }
@@ -114,7 +116,8 @@ func (s *Sent) await(ctx context.Context, done func() bool) {
 }
 
 // Outcome waits for the server's report, which as a rule takes milliseconds and
-// by default at most 2 s. With a server that makes none it returns at once.
+// by default at most 2 s. With a server that makes none it returns at once. That of a file
+// goes on changing, as recipients answer or lose it.
 func (s *Sent) Outcome(ctx context.Context) (Outcome, error) {
 	if s.deadline.IsZero() {
 		return Outcome{}, nil
@@ -188,7 +191,11 @@ func (c *Client) takeReport(report *wire.Outcome) {
 	c.mu.Unlock()
 	if !report.Late {
 		// If this fails the message is not in the journal, of which the user has been warned.
-		_, _ = c.journal.Update(id, func(entry *journal.Entry) { entry.Recipients, entry.Failure = outcome.Recipients(), "" })
+		_, _ = c.journal.Update(id, func(entry *journal.Entry) {
+			if entry.Recipients = outcome.Recipients(); entry.Message.File == nil { // a file is reported on before it is sent
+				entry.Failure = ""
+			}
+		})
 	} else if sent != nil && outcome.HiddenUnreached > 0 {
 		c.warn("message %s did not reach %d more of the hidden participants", id, outcome.HiddenUnreached)
 	}
@@ -199,5 +206,18 @@ func (c *Client) takeReport(report *wire.Outcome) {
 				sent.asked = report.Asked // the holders, where an alias was named
 			}
 		})
+	} else if sent != nil && sent.Message.File != nil {
+		sent.update(func() { sent.outcome = sent.outcome.amended(outcome) })
 	}
+}
+
+// amended returns an outcome with the later news of some users.
+func (o Outcome) amended(news Outcome) Outcome {
+	concerned := news.Recipients()
+	isOld := func(user mcdata.UserID) bool { return slices.Contains(concerned, user) }
+	o.Reached = append(slices.DeleteFunc(slices.Clone(o.Reached), isOld), news.Reached...)
+	o.Pending = slices.DeleteFunc(slices.Clone(o.Pending), isOld)
+	o.Unreached = append(slices.DeleteFunc(slices.Clone(o.Unreached), func(miss Miss) bool { return isOld(miss.User) }), news.Unreached...)
+	o.HiddenUnreached += news.HiddenUnreached
+	return o
 }

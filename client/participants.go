@@ -108,8 +108,9 @@ func (c *Client) Modify(ctx context.Context, id mcdata.GroupID, change Change) (
 	if err := s.awaitLive(ctx); err != nil {
 		return Outcome{}, err
 	}
+	before := s.snapshot()
 	if change.Where == "" {
-		body.Info.Criteria = s.snapshot().Criteria // a change to the list repeats them
+		body.Info.Criteria = before.Criteria // a change to the list repeats them
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, requestTimeout, errNoAnswer)
 	defer cancel()
@@ -117,8 +118,36 @@ func (c *Client) Modify(ctx context.Context, id mcdata.GroupID, change Change) (
 	if err := c.failure(res, err); err != nil {
 		return Outcome{}, err
 	}
+	outcome := outcomeOf(c.bodyOf(res).Extras().Outcome)
 	s.mu.Lock()
+	defer s.mu.Unlock()
 	s.group.Criteria = body.Info.Criteria
-	s.mu.Unlock()
-	return outcomeOf(c.bodyOf(res).Extras().Outcome), nil
+	s.group.anticipate(before, change, outcome)
+	return outcome, nil
+}
+
+// anticipate applies the user's own change to the list, whose notification may be
+// overtaken by the group's end. It leaves alone whoever has been notified of since before.
+func (g *Group) anticipate(before Group, change Change, outcome Outcome) {
+	set := func(user mcdata.UserID, state mcdata.ParticipantState) {
+		p := mcdata.Participant{User: user, State: state}
+		switch i := slices.IndexFunc(g.Participants, func(p mcdata.Participant) bool { return p.User == user }); {
+		case i < 0 && state == mcdata.Invited:
+			g.Participants = append(g.Participants, p)
+		case i >= 0 && slices.Contains(before.Participants, g.Participants[i]) && (state == mcdata.Removed || g.Participants[i].State != mcdata.Joined):
+			g.Participants[i] = p
+		}
+	}
+	added := outcome.Pending
+	if !outcome.Known {
+		added = change.Add
+	}
+	for _, user := range added {
+		set(user, mcdata.Invited)
+	}
+	for _, user := range change.Remove {
+		if !slices.ContainsFunc(outcome.Unreached, func(miss Miss) bool { return miss.User == user }) {
+			set(user, mcdata.Removed)
+		}
+	}
 }

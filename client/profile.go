@@ -7,24 +7,26 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 // Profile says who a user is and how to reach their server. It holds no secret.
 type Profile struct {
-	User      mcdata.UserID    `toml:"user" comment:"The MCData ID."`
-	PublicID  mcdata.UserID    `toml:"public_id,omitempty" comment:"The SIP public identity, if it is not the MCData ID."`
-	Username  string           `toml:"username,omitempty" comment:"For digest authentication, if it is not the public identity's name."`
-	ClientID  string           `toml:"client_id"`
-	Server    string           `toml:"server"`
-	Transport mcdata.Transport `toml:"transport" comment:"For SIP: tls, tcp or udp."`
-	Media     mcdata.Transport `toml:"media,omitempty" comment:"For MSRP: tls or tcp. By default tls, if SIP runs on tls."`
-	PSI       mcdata.UserID    `toml:"psi" comment:"The server's SIP URI."`
+	User      mcdata.UserID         `toml:"user" comment:"The MCData ID."`
+	PublicID  mcdata.UserID         `toml:"public_id,omitempty" comment:"The SIP public identity, if it is not the MCData ID."`
+	Username  string                `toml:"username,omitempty" comment:"For digest authentication, if it is not the public identity's name."`
+	ClientID  string                `toml:"client_id"`
+	Server    string                `toml:"server"`
+	Transport mcdata.Transport      `toml:"transport" comment:"For SIP: tls, tcp or udp."`
+	Media     mcdata.MediaTransport `toml:"media,omitempty" comment:"For MSRP: tls, tcp or datachannel. By default tls, if SIP runs on tls."`
+	PSI       mcdata.UserID         `toml:"psi" comment:"The server's SIP URI."`
 
 	PreconfiguredGroup mcdata.GroupID `toml:"preconfigured_group,omitempty" comment:"The group whose key encrypts ad hoc groups."`
 	Clear              bool           `toml:"clear" comment:"Send without end-to-end encryption."`
 	EmergencyCriteria  string         `toml:"emergency_criteria" comment:"Whom an emergency goes to when nobody is named."`
+	DownloadDir        string         `toml:"download_dir,omitempty" comment:"Where files arrive."`
 
 	CA   string              `toml:"ca,multiline,omitempty" comment:"The authorities that the server's certificate must come from, in place of the system's."`
 	Apps map[string][]string `toml:"apps,omitempty" comment:"The program, with its arguments, that takes each application ID's payloads."`
@@ -41,10 +43,10 @@ func (p Profile) Validate() error {
 		return errors.New("user is missing")
 	case err != nil || host == "":
 		return fmt.Errorf("server is %q, and must be HOST:PORT", p.Server)
-	case p.Transport == "":
-		return errors.New("transport is missing: use tls, tcp or udp")
-	case p.Media == mcdata.UDP:
-		return errors.New("media must be tls or tcp")
+	case !slices.Contains([]mcdata.Transport{mcdata.TLS, mcdata.TCP, mcdata.UDP}, p.Transport):
+		return fmt.Errorf("transport is %q: use tls, tcp or udp", p.Transport)
+	case !slices.Contains([]mcdata.Transport{mcdata.TLS, mcdata.TCP, mcdata.DataChannel}, p.mediaTransport()):
+		return errors.New("media must be tls, tcp or datachannel")
 	case p.PSI == "":
 		return errors.New("psi is missing: it is the server's SIP URI, such as sip:mcdata@example.org")
 	case p.ClientID == "":
@@ -64,9 +66,9 @@ func (p Profile) publicID() mcdata.UserID { return cmp.Or(p.PublicID, p.User) }
 
 func (p Profile) mediaTransport() mcdata.Transport {
 	if p.Transport == mcdata.TLS {
-		return cmp.Or(p.Media, mcdata.TLS)
+		return cmp.Or(mcdata.Transport(p.Media), mcdata.TLS)
 	}
-	return cmp.Or(p.Media, mcdata.TCP)
+	return cmp.Or(mcdata.Transport(p.Media), mcdata.TCP)
 }
 
 func (p Profile) tlsConfig() *tls.Config {

@@ -185,7 +185,10 @@ func (c *Client) sendReceipt(ctx context.Context, receipt *outgoingReceipt) erro
 		return nil
 	}
 	body := wire.Body{Signalling: [][]byte{receipt.notification.Encode()}}
-	if s := c.session(receipt.group); s != nil && s.isLive() && s.transmit(ctx, body, false) == nil {
+	service := wire.ServiceSDS
+	if receipt.notification.Disposition == wire.FileDownloaded {
+		service = wire.ServiceFD
+	} else if s := c.session(receipt.group); s != nil && s.isLive() && s.transmit(ctx, body, false) == nil {
 		return nil
 	}
 	l, err := c.online()
@@ -193,7 +196,7 @@ func (c *Client) sendReceipt(ctx context.Context, receipt *outgoingReceipt) erro
 		return err
 	}
 	body.Info, body.List = &wire.Info{CallingGroup: receipt.group}, []wire.Entry{{User: receipt.to}}
-	_, err = c.request(ctx, l, sip.MESSAGE, wire.ServiceSDS, body)
+	_, err = c.request(ctx, l, sip.MESSAGE, service, body)
 	return err
 }
 

@@ -74,8 +74,7 @@ func (c *Client) readMessage(body wire.Body, env envelope) (mcdata.Message, erro
 	if err != nil {
 		return m, err
 	}
-	m.ID, m.Conversation, m.ReplyTo, m.Time = signalling.Message, signalling.Conversation, signalling.ReplyTo, signalling.Time
-	m.Receipts, m.App, m.Metadata = signalling.Receipts, signalling.App, signalling.Metadata
+	signalling.Fill(&m)
 	// A foreign session may name nobody. The message is shown all the same.
 	m.From = cmp.Or(m.From, signalling.Sender, body.Params().CallingUser, unknownSender)
 

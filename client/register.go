@@ -70,7 +70,7 @@ func (c *Client) authorise(ctx context.Context, l *link) error {
 	res, err := c.do(ctx, l, c.toServer(sip.PUBLISH, wire.ServiceMCData, wire.Body{
 		Info:      &wire.Info{ClientID: profile.ClientID},
 		Settings:  &wire.Settings{ClientID: profile.ClientID},
-		Extension: &wire.Extension{Hello: &wire.Hello{SendOnly: c.config.SendOnly, Media: profile.mediaTransport(), InEmergency: c.InEmergency()}},
+		Extension: &wire.Extension{Hello: &wire.Hello{SendOnly: c.config.SendOnly, Media: mcdata.MediaTransport(profile.mediaTransport()), InEmergency: c.InEmergency()}},
 	}, settingsEvent(), sipua.Forever))
 	if _, refused := errors.AsType[*Refusal](err); refused && !errors.Is(err, ErrUnreachable) &&
 		!refusedWith(err, mcdata.WarnAuthorisationFailed, mcdata.WarnUserUnknown, mcdata.WarnTooManyDevices) {

@@ -146,11 +146,11 @@ func (s *session) end(event Event) bool {
 		event, s.reason = Released{s.group.ID, e.Reason}, e.Reason
 	}
 	s.group.State = Ended
-	dialog, identity, received, reason := s.dialog, s.identity, s.received, s.reason
+	dialog, stream, identity, received, reason := s.dialog, s.stream, s.identity, s.received, s.reason
 	s.mu.Unlock()
 	defer s.settle()
-	if s.stream != nil {
-		_ = s.stream.Close()
+	if stream != nil {
+		_ = stream.Close()
 	}
 	if dialog != nil {
 		dialog.Close()

@@ -34,31 +34,17 @@ func (c *Client) Send(ctx context.Context, d Draft) (*Sent, error) {
 	if err != nil {
 		return nil, err
 	}
-	undo := c.enterEmergency(out.message.Priority)
-	s := c.session(out.target.Group)
-	if err = offline; err == nil && s != nil {
-		err = s.adapt(ctx, out, d.Clear)
-	}
+	sent, s, err := c.begin(ctx, out, d.Clear, offline)
 	if err != nil {
-		c.keep(out, out.target.To, err.Error())
 		return nil, err
 	}
 	c.warnOfLimits(out, s)
-	sent := c.track(out, s)
-	// Stored first, so that its receipts find it, and a crash leaves a trace.
-	c.keep(out, sent.listed, "not confirmed by the server")
 	if s != nil {
 		err = s.send(ctx, out)
 	} else {
 		err = c.sendStandalone(ctx, out, sent)
 	}
-	undo(err)
-	_, _ = c.journal.Update(out.message.ID, func(entry *journal.Entry) { // keep has warned of a journal that fails
-		if entry.Message.Group, entry.Failure = out.message.Group, ""; err != nil {
-			entry.Failure = err.Error()
-		}
-	})
-	if err != nil {
+	if c.conclude(out, err); err != nil {
 		return nil, err
 	}
 	c.accepted(out, sent)
@@ -68,6 +54,33 @@ func (c *Client) Send(ctx context.Context, d Draft) (*Sent, error) {
 		c.lastStandalone = sent
 	}
 	return sent, nil
+}
+
+// begin fits a message or a file to its session, if it has one. It stores it
+// before it is sent, so that its receipts find it, and a crash leaves a trace.
+func (c *Client) begin(ctx context.Context, out *outgoing, askedClear bool, offline error) (*Sent, *session, error) {
+	out.undo = c.enterEmergency(out.message.Priority)
+	s, err := c.session(out.target.Group), offline
+	if err == nil && s != nil {
+		err = s.adapt(ctx, out, askedClear)
+	}
+	if err != nil {
+		c.keep(out, out.target.To, err.Error())
+		return nil, nil, err
+	}
+	sent := c.track(out, s)
+	c.keep(out, sent.listed, "not confirmed by the server")
+	return sent, s, nil
+}
+
+// conclude records whether the server has taken what was begun.
+func (c *Client) conclude(out *outgoing, err error) {
+	out.undo(err)
+	_, _ = c.journal.Update(out.message.ID, func(entry *journal.Entry) { // keep has warned of a journal that fails
+		if entry.Message.Group, entry.Failure = out.message.Group, ""; err != nil {
+			entry.Failure = err.Error()
+		}
+	})
 }
 
 func (c *Client) keep(out *outgoing, recipients []mcdata.UserID, failure string) {
@@ -189,16 +202,9 @@ func (c *Client) sendOnSignallingPlane(ctx context.Context, out *outgoing) error
 	}
 	info, payload := address.Info, out.payload
 	if info.EndToEnd && out.link.extended() {
-		info.RequestType = wire.GroupDetermination
-		answer, err := c.request(ctx, out.link, sip.MESSAGE, wire.ServiceSDS, address)
-		if err != nil {
+		if _, err := c.determine(ctx, out.link, address); err != nil {
 			return err
 		}
-		returned := answer.Params()
-		if returned.Preconfigured == "" {
-			return errNotEncrypted
-		}
-		info.RequestType, info.RequestURI, info.Preconfigured = wire.StandaloneSDS, string(returned.CallingGroup), returned.Preconfigured
 		info.Criteria, address.List = "", nil
 	}
 	if info.EndToEnd {
@@ -211,6 +217,19 @@ func (c *Client) sendOnSignallingPlane(ctx context.Context, out *outgoing) error
 	answer, err := c.request(ctx, out.link, sip.MESSAGE, wire.ServiceSDS, body)
 	out.message.Group = cmp.Or(answer.Params().CallingGroup, out.message.Group)
 	return err
+}
+
+// determine learns a group's ID and whose key to use, and puts both in its address.
+func (c *Client) determine(ctx context.Context, l *link, address wire.Body) (mcdata.GroupID, error) {
+	info, question := address.Info, *address.Info
+	question.RequestType, address.Info = wire.GroupDetermination, &question
+	answer, err := c.request(ctx, l, sip.MESSAGE, wire.ServiceSDS, address)
+	returned := answer.Params()
+	if err == nil && returned.Preconfigured == "" {
+		err = errNotEncrypted
+	}
+	info.RequestURI, info.Preconfigured = string(returned.CallingGroup), returned.Preconfigured
+	return returned.CallingGroup, err
 }
 
 var errNotEncrypted = errors.New("the server would not have this group encrypted, so nothing was sent; choose --clear to go without end-to-end encryption")

@@ -87,12 +87,6 @@ func (s *session) over() error {
 	return fmt.Errorf("you are no longer in the group %s: %s", s.group.ID, s.reason)
 }
 
-func (s *session) contact() string { return "<" + s.link.contact + ">" + wire.SessionFeatures }
-
-func (s *session) mediaOptions(direction media.Direction) media.SessionOptions {
-	return media.SessionOptions{Direction: direction, AcceptTypes: wire.MediaTypes, Host: s.link.flow.Local().Addr().String()}
-}
-
 // learn takes what an invitation, or an answer to ours, says of the group, and
 // makes the session known under the group's ID. It returns any that it replaces.
 func (s *session) learn(body wire.Body, contacts []sipua.Contact) (replaced *session) {

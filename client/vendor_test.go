@@ -35,7 +35,7 @@ type vendor struct {
 const vendorGroup mcdata.GroupID = "sip:keys@vendor.example"
 
 // startVendor returns the server, and a client of it.
-func startVendor(t *testing.T) (*vendor, *labtest.Device) {
+func startVendor(t *testing.T, changes ...func(*client.Config)) (*vendor, *labtest.Device) {
 	t.Helper()
 	t.Parallel()
 	v := &vendor{
@@ -51,13 +51,17 @@ func startVendor(t *testing.T) (*vendor, *labtest.Device) {
 		v.listener.Close()
 		v.endpoint.Close()
 	})
-	return v, labtest.Connect(t, client.Config{
+	config := client.Config{
 		Keys: keystore.Memory(keystore.Secrets{GroupKeys: []keystore.GroupKey{v.key}}),
 		Profile: client.Profile{
 			User: user("ann"), ClientID: "urn:uuid:1", Server: v.listener.Addr().String(), Transport: mcdata.TCP,
 			PSI: "sip:mcdata@vendor.example", PreconfiguredGroup: vendorGroup,
 		},
-	})
+	}
+	for _, change := range changes {
+		change(&config)
+	}
+	return v, labtest.Connect(t, config)
 }
 
 func (v *vendor) handle(req *sipua.Request) {
@@ -105,12 +109,14 @@ func (v *vendor) push(body wire.Encoded) int {
 	return res.Status
 }
 
+func (v *vendor) findKey(id mcdata.KeyID) (protect.Key, bool) {
+	return protect.Key{ID: v.key.ID, Secret: v.key.Secret}, id == v.key.ID
+}
+
 // text returns what a payload holds, which must be sealed under the vendor's key.
 func (v *vendor) text(body wire.Body) string {
 	v.t.Helper()
-	opened, err := protect.Open(body.Payload, func(id mcdata.KeyID) (protect.Key, bool) {
-		return protect.Key{ID: v.key.ID, Secret: v.key.Secret}, id == v.key.ID
-	})
+	opened, err := protect.Open(body.Payload, v.findKey)
 	must(v.t, err)
 	payloads, err := wire.DecodePayloads(opened)
 	must(v.t, err)

@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// Message is one short data service (SDS) message.
+// Message is one message of the short data service (SDS), or one file.
 type Message struct {
 	ID           MessageID
 	Conversation ConversationID
@@ -21,6 +21,7 @@ type Message struct {
 	Metadata     string         // the application metadata container
 	Location     *Location      // where the sender was, if shared
 	Payloads     []Payload
+	File         *File // set in place of payloads, for a file
 }
 
 // Text joins the payloads that are meant to be read, one a line. It comes from
@@ -55,3 +56,12 @@ const (
 
 // IsText reports whether payloads of this type are meant to be read.
 func (t PayloadType) IsText() bool { return t == PayloadText || t == PayloadHyperlinks }
+
+// File is what a message says of its file.
+type File struct {
+	Name      string // as the sender gave it, which may not be fit for a path
+	Size      int64  // in bytes, without what encryption adds
+	Mandatory bool   // it is downloaded without asking
+	Path      string // on this device; at a recipient, empty until the file is whole
+	SHA256    []byte // of a file that has been received
+}

@@ -13,6 +13,9 @@ const (
 	WantBoth                     = WantDelivered | WantRead
 )
 
+// WantDownloaded is the one receipt that the sender of a file can ask for.
+const WantDownloaded ReceiptRequest = 4
+
 // Includes reports whether r asks for all that other does.
 func (r ReceiptRequest) Includes(other ReceiptRequest) bool { return r&other == other }
 
@@ -24,6 +27,7 @@ const (
 	Undelivered ReceiptStatus = "undelivered"
 	Delivered   ReceiptStatus = "delivered"
 	Read        ReceiptStatus = "read"
+	Downloaded  ReceiptStatus = "downloaded" // a file is whole on the recipient's disk
 )
 
 // Receipt tells a sender what became of a message at one recipient.

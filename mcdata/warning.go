@@ -19,6 +19,8 @@ const (
 	WarnMayNotTransmit        WarningCode = 201
 	WarnTooLargeForSignalling WarningCode = 203
 	WarnUnknownMessage        WarningCode = 216
+	WarnFileTooLarge          WarningCode = 220
+	WarnNoSuchTransmission    WarningCode = 224
 	WarnTooManyDevices        WarningCode = 228
 	WarnEmergencyNotAllowed   WarningCode = 233
 	WarnPerilNotAllowed       WarningCode = 236

@@ -21,7 +21,7 @@ type app struct {
 	globals  *pflag.FlagSet
 	profile  string
 	keystore keystore.Kind
-	media    mcdata.Transport
+	media    mcdata.MediaTransport
 
 	printer  *command.Printer
 	reported bool // the command's one result has been printed
@@ -29,9 +29,10 @@ type app struct {
 
 func newApp(args []string) *app {
 	a := &app{globals: pflag.NewFlagSet("muster", pflag.ContinueOnError), printer: &command.Printer{Out: os.Stdout, Err: os.Stderr}}
+	a.printer.Terminal = term.IsTerminal(int(os.Stderr.Fd()))
 	a.globals.StringVar(&a.profile, "profile", "", "the profile's `NAME`, if there are several (MUSTER_PROFILE)")
 	command.Text(a.globals, &a.keystore, "keystore", "the `KIND` of keystore: os, or file where there is no keyring (MUSTER_KEYSTORE)")
-	command.Choice(a.globals, &a.media, "media", "the `TRANSPORT` for MSRP, if not the profile's: tcp or tls", map[string]mcdata.Transport{"tcp": mcdata.TCP, "tls": mcdata.TLS})
+	command.Text(a.globals, &a.media, "media", "the `TRANSPORT` for MSRP, if not the profile's: tcp, tls or datachannel")
 	a.globals.BoolVar(&a.printer.JSON, "json", false, "print events as JSON Lines")
 	// A fault in an earlier flag is to be told in JSON too.
 	if i := slices.IndexFunc(args, func(arg string) bool { return arg == "--json" || arg == "--" }); i >= 0 {

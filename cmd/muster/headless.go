@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"os"
@@ -13,16 +14,21 @@ import (
 )
 
 // scriptFlags are those of a client that nobody watches.
-type scriptFlags struct{ manual, markRead bool }
+type scriptFlags struct {
+	manual, markRead bool
+	downloadDir      string
+}
 
 func (s *scriptFlags) define(flags *pflag.FlagSet) {
-	command.Choice(flags, &s.manual, "accept", "the `MODE` for invitations: auto (the default) or manual", map[string]bool{"auto": false, "manual": true})
+	command.Choice(flags, &s.manual, "accept", "the `MODE` for invitations and files: auto (the default) or manual", map[string]bool{"auto": false, "manual": true})
 	flags.BoolVar(&s.markRead, "mark-read", false, "mark each message read once it is printed")
+	flags.StringVar(&s.downloadDir, "download-dir", "", "the `FOLDER` for files, if not the profile's")
 }
 
 func (a *app) runScript(ctx context.Context, config client.Config, flags scriptFlags, input io.Reader) error {
 	a.printer.JSON, a.reported = true, true // only its commands have results
-	config.ManualAnswer = flags.manual
+	config.ManualAnswer, config.ManualDownload = flags.manual, flags.manual
+	config.DownloadDir = cmp.Or(flags.downloadDir, config.DownloadDir)
 	return (&command.Script{Config: config, Input: input, Printer: a.printer, MarkRead: flags.markRead}).Run(ctx)
 }
 

@@ -63,9 +63,9 @@ func (a *app) root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root := &cobra.Command{
 		Use:   "muster",
-		Short: "Gather people into an MCData ad hoc group, and exchange encrypted messages with it",
+		Short: "Gather people into an MCData ad hoc group, and exchange encrypted messages and files with it",
 		Long: "Muster gathers people into an MCData ad hoc group, by name or by criteria, and\n" +
-			"exchanges end-to-end encrypted messages with them. With no command it opens the console.",
+			"exchanges end-to-end encrypted messages and files with them.\nWith no command it opens the console.",
 		Example: "  muster demo\n  muster send --to medic-4,engine-2 --emergency \"Evacuate sector B\"",
 		Version: version(), Args: noSuchCommand, SilenceErrors: true, SilenceUsage: true,
 	}

@@ -38,6 +38,14 @@ func EventOf(event client.Event) Event {
 		return messageOf(e.Message)
 	case client.ReceiptReceived:
 		return receiptOf(e.Receipt)
+	case client.FileOffered:
+		return fileOf("offer", e.Message, e.Waiting)
+	case client.FileProgress:
+		return progress{fileFieldsOf(e.Message), e.Done}
+	case client.FileReceived:
+		return fileOf("file", e.Message, false)
+	case client.FileFailed:
+		return fileFailureOf(e)
 	case client.AlertChanged:
 		return alert(e)
 	case client.Warning:

@@ -15,8 +15,8 @@ import (
 
 var groupVerbs = []Verb{
 	{Name: "open", Summary: "Start a group with users, or with whoever matches criteria", Example: `open --where "role=medic, area=harbour"`, stays: true, define: defineOpen},
-	{Name: "accept", Summary: "Accept an invitation", stays: true, define: defineAccept},
-	{Name: "decline", Summary: "Decline an invitation", stays: true, define: defineDecline},
+	{Name: "accept", Args: "[ID]", Summary: "Accept an invitation, or the file with this ID", maxArgs: 1, stays: true, define: defineAccept},
+	{Name: "decline", Args: "[ID]", Summary: "Decline an invitation, or the file with this ID", maxArgs: 1, stays: true, define: defineDecline},
 	{Name: "leave", Summary: "Leave a group, which goes on", stays: true, define: defineLeave},
 	{Name: "rejoin", Summary: "Enter a group again", stays: true, define: defineRejoin},
 	{Name: "release", Summary: "End a group for everyone", define: defineRelease},
@@ -155,8 +155,7 @@ func (j *job) invitation() (mcdata.GroupID, error) {
 }
 
 // onGroup defines a verb that does one thing to a group, and says so.
-func onGroup(flags *pflag.FlagSet, done string, byDefault func(*job) (mcdata.GroupID, error), act func(*job, mcdata.GroupID) error) action {
-	group := defineGroup(flags)
+func onGroup(group *groupFlag, done string, byDefault func(*job) (mcdata.GroupID, error), act func(*job, mcdata.GroupID) error) action {
 	return func(j *job) error {
 		id, err := group.resolve(j, byDefault)
 		if err == nil {
@@ -173,31 +172,34 @@ func onGroup(flags *pflag.FlagSet, done string, byDefault func(*job) (mcdata.Gro
 func defineAccept(flags *pflag.FlagSet) action {
 	var as string
 	once(flags, &as, "as", "as an active functional `ALIAS`")
-	return onGroup(flags, "joined", (*job).invitation, func(j *job, id mcdata.GroupID) error {
+	group := defineGroup(flags)
+	return orOffer(group, "accepted", (*client.Client).AcceptFile, onGroup(group, "joined", (*job).invitation, func(j *job, id mcdata.GroupID) error {
 		alias, err := j.alias(as)
 		if err != nil {
 			return err
 		}
 		return j.Client.Accept(j.ctx, id, alias)
-	})
+	}))
 }
 
 func defineDecline(flags *pflag.FlagSet) action {
-	return onGroup(flags, "declined", (*job).invitation, func(j *job, id mcdata.GroupID) error { return j.Client.Decline(id) })
+	group := defineGroup(flags)
+	return orOffer(group, "declined", (*client.Client).DeclineFile,
+		onGroup(group, "declined", (*job).invitation, func(j *job, id mcdata.GroupID) error { return j.Client.Decline(id) }))
 }
 
 func defineLeave(flags *pflag.FlagSet) action {
 	reason := flags.String("reason", "", "the `TEXT` that the others see")
-	return onGroup(flags, "left", (*job).currentGroup, func(j *job, id mcdata.GroupID) error { return j.Client.Leave(j.ctx, id, *reason) })
+	return onGroup(defineGroup(flags), "left", (*job).currentGroup, func(j *job, id mcdata.GroupID) error { return j.Client.Leave(j.ctx, id, *reason) })
 }
 
 func defineRejoin(flags *pflag.FlagSet) action {
-	return onGroup(flags, "rejoined", (*job).endedGroup, func(j *job, id mcdata.GroupID) error {
+	return onGroup(defineGroup(flags), "rejoined", (*job).endedGroup, func(j *job, id mcdata.GroupID) error {
 		_, err := j.Client.Rejoin(j.ctx, id)
 		return err
 	})
 }
 
 func defineRelease(flags *pflag.FlagSet) action {
-	return onGroup(flags, "released", (*job).currentGroup, func(j *job, id mcdata.GroupID) error { return j.Client.Release(j.ctx, id) })
+	return onGroup(defineGroup(flags), "released", (*job).currentGroup, func(j *job, id mcdata.GroupID) error { return j.Client.Release(j.ctx, id) })
 }

@@ -3,6 +3,7 @@ package command
 import (
 	"cmp"
 	"encoding/binary"
+	"encoding/hex"
 	"fmt"
 	"strings"
 	"time"
@@ -29,9 +30,17 @@ type message struct {
 	App          string                `json:"app,omitempty"`
 	Metadata     string                `json:"metadata,omitempty"`
 	Location     *mcdata.Location      `json:"location,omitempty"`
+	File         *storedFile           `json:"file,omitempty"`
 	Written      string                `json:"written"`
 
 	content string
+}
+
+type storedFile struct {
+	Name   string `json:"name"`
+	Size   int64  `json:"size"`
+	Path   string `json:"path,omitempty"`
+	SHA256 string `json:"sha256,omitempty"`
 }
 
 func messageOf(m mcdata.Message) message {
@@ -51,7 +60,9 @@ func messageOf(m mcdata.Message) message {
 			event.Data = append(append([]byte{}, event.Data...), payload.Data...)
 		}
 	}
-	if text := m.Text(); text != "" || event.Data == nil {
+	if f := m.File; f != nil {
+		event.File = &storedFile{f.Name, f.Size, f.Path, hex.EncodeToString(f.SHA256)}
+	} else if text := m.Text(); text != "" || event.Data == nil {
 		event.Text = &text
 	}
 	return event
@@ -67,6 +78,9 @@ func statusOf(payload mcdata.Payload) (uint16, bool) {
 // Content puts all of a message's payloads into words that are safe on a terminal.
 func Content(m mcdata.Message) string {
 	var lines []string
+	if m.File != nil {
+		lines = append(lines, fmt.Sprintf("[file %s, %s]", plain.Line(m.File.Name), Bytes(m.File.Size)))
+	}
 	for _, payload := range m.Payloads {
 		status, isStatus := statusOf(payload)
 		switch {
@@ -131,8 +145,14 @@ func (m storedMessage) at() time.Time { return m.stored }
 
 func (m storedMessage) String() string {
 	text := m.stored.UTC().Format(time.DateTime+"Z") + "  " + m.message.String()
-	if m.Failure != "" {
+	switch {
+	case m.Direction == outgoing && m.Failure != "":
 		return text + "\n! not sent: " + plain.Line(m.Failure)
+	case m.File != nil && m.File.Path == "":
+		return text + "\n! not downloaded" + plain.Line(because(m.Failure))
+	case m.File != nil:
+		return text + "\n  " + plain.Line(m.File.Path)
+	default:
+		return text
 	}
-	return text
 }

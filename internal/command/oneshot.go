@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
@@ -20,11 +21,11 @@ func RunOnce(ctx context.Context, config client.Config, c *Command, stdin io.Rea
 	config.SendOnly = true
 	config.OnEvent = func(event client.Event) {
 		switch e := event.(type) {
-		case client.Warning:
+		case client.Warning, client.FileProgress:
 			printer.Print(EventOf(e))
 		case client.ReceiptReceived: // those for earlier messages only go to the journal
 			r.receiptsSeen.Add(1)
-			if record, err := r.Client.Record(e.Receipt.Message); err == nil && c.Name == "send" && !record.Stored.Before(started) {
+			if record, err := r.Client.Record(e.Receipt.Message); err == nil && strings.HasPrefix(c.Name, "send") && !record.Stored.Before(started) {
 				printer.Print(EventOf(e))
 			}
 		}

@@ -16,10 +16,15 @@ import (
 type Printer struct {
 	Out, Err io.Writer
 	JSON     bool
+	Terminal bool // Err is one, and can show a transfer's progress
 
-	mu     sync.Mutex
-	failed error
+	mu       sync.Mutex
+	failed   error
+	meter    Meter
+	metering bool // the meter stands on the terminal's last line
 }
+
+const eraseLine = "\r\x1b[K"
 
 // Print passes over a nil event.
 func (p *Printer) Print(event Event) {
@@ -32,6 +37,15 @@ func (p *Printer) Print(event Event) {
 		p.write(p.Out, encode(event))
 		return
 	}
+	if p.metering {
+		p.write(p.Err, eraseLine)
+	}
+	transfer, isProgress := event.(progress)
+	if isProgress && p.Terminal {
+		p.meter.Note(transfer.Done, transfer.Size, time.Now())
+		p.write(p.Err, p.meter.String())
+	}
+	p.metering = isProgress && p.Terminal
 	w := p.Out
 	if _, ok := event.(warning); ok {
 		w = p.Err

@@ -11,11 +11,10 @@ import (
 // showReceipts shows the journal's receipts for the user's own message, and the
 // server's for any message where the user has the history right.
 func showReceipts(j *job) error {
-	id, err := mcdata.ParseMessageID(j.args[0])
+	id, err := j.messageID()
 	if err != nil {
-		return Invalid("%v", err)
+		return err
 	}
-	j.result.Message = id
 	var stored []mcdata.Receipt
 	fault := j.connect()
 	if fault == nil {

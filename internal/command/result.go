@@ -127,7 +127,7 @@ func (r *Result) note(outcome client.Outcome) {
 }
 
 func (r *Result) sayLeftOut() {
-	r.sayWho("matching, but offline", r.Offline)
+	r.sayWho("offline", r.Offline)
 	r.sayWho("matching, but with a stale position", r.Stale)
 }
 

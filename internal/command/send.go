@@ -9,6 +9,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/spf13/pflag"
@@ -119,17 +120,25 @@ func (s *sendFlags) run(j *job) error {
 	if err != nil {
 		return err
 	}
-	j.result.Message, j.result.Group = sent.Message.ID, sent.Message.Group
 	j.proceed(s.wait.Duration > 0)
-	waiting, cancel := context.WithTimeout(j.ctx, s.wait.Duration)
+	return j.follow(sent, s.wait.Duration)
+}
+
+// follow records what becomes of a message or a file. It waits for receipts if wait is not zero.
+func (j *job) follow(sent *client.Sent, wait time.Duration) error {
+	j.result.Message, j.result.Group = sent.Message.ID, sent.Message.Group
+	waiting, cancel := context.WithTimeout(j.ctx, wait)
 	defer cancel()
 	outcome, err := sent.Outcome(j.ctx)
-	if s.wait.Duration == 0 || err != nil {
+	if wait == 0 || err != nil {
 		return cmp.Or(err, j.result.delivered(outcome))
 	}
 	confirmed, silent := sent.AwaitReceipts(waiting)
-	return j.result.confirmed(outcome, confirmed, silent, s.wait.Duration)
+	outcome, _ = sent.Outcome(j.ctx) // it is there, and may have changed meanwhile
+	return j.result.confirmed(outcome, confirmed, silent, wait)
 }
+
+var errWaitsForNothing = Invalid("--wait waits for receipts, and --receipt none asks for none")
 
 func (s *sendFlags) compose(j *job) (err error) {
 	d := &s.draft
@@ -149,24 +158,12 @@ func (s *sendFlags) compose(j *job) (err error) {
 		d.Receipts = mcdata.WantDelivered
 	}
 	if d.Receipts == 0 && s.wait.Duration > 0 {
-		return Invalid("--wait waits for receipts, and --receipt none asks for none")
+		return errWaitsForNothing
 	}
-	if err := s.address(j); err != nil {
+	if d.Target, err = s.target.resolveOrCurrent(j, d.ReplyTo); err != nil {
 		return err
 	}
 	return s.fill(j)
-}
-
-func (s *sendFlags) address(j *job) (err error) {
-	d := &s.draft
-	if d.Target, err = s.target.resolve(j); err != nil || !d.IsZero() || !d.ReplyTo.IsZero() {
-		return err
-	}
-	if j.Door == Shell {
-		return Invalid("say whom it is for with --to, --where or --group; a current group exists only in `muster headless` and the console")
-	}
-	d.Group, err = j.currentGroup()
-	return err
 }
 
 func (s *sendFlags) fill(j *job) (err error) {
@@ -223,9 +220,9 @@ func (j *job) readData(path string) ([]byte, error) {
 	return data, err
 }
 
-func markRead(j *job) (err error) {
-	if j.result.Message, err = mcdata.ParseMessageID(j.args[0]); err != nil {
-		return Invalid("%v", err)
+func markRead(j *job) error {
+	if _, err := j.messageID(); err != nil {
+		return err
 	}
 	if _, err := j.Client.Record(j.result.Message); err != nil {
 		return err

@@ -45,6 +45,18 @@ func (t *targetFlags) resolve(j *job) (target client.Target, err error) {
 	return target, err
 }
 
+// resolveOrCurrent turns to the current group if no target is given, unless it is for a reply.
+func (t *targetFlags) resolveOrCurrent(j *job, replyTo mcdata.MessageID) (target client.Target, err error) {
+	if target, err = t.resolve(j); err != nil || !target.IsZero() || !replyTo.IsZero() {
+		return target, err
+	}
+	if j.Door == Shell {
+		return target, Invalid("say whom it is for with --to, --where or --group; a current group exists only in `muster headless` and the console")
+	}
+	target.Group, err = j.currentGroup()
+	return target, err
+}
+
 // users reads the lists of one flag or verb.
 func (j *job) users(what string, lists []string) (users []mcdata.UserID, err error) {
 	seen := map[mcdata.UserID]bool{}

@@ -31,12 +31,12 @@ func Publish(part, name string) (string, error) {
 	}
 }
 
-// Sweep removes the unfinished files that a crash has left, once they are too old to be resumed.
-func Sweep(dir string, olderThan time.Duration) {
+// Sweep removes the unfinished files of a certain age whose IDs start with idPrefix.
+func Sweep(dir, idPrefix string, olderThan time.Duration) {
 	entries, _ := os.ReadDir(dir) // the next sweep tries again
 	for _, entry := range entries {
-		if name := entry.Name(); strings.HasPrefix(name, partPrefix) && strings.HasSuffix(name, partSuffix) {
-			if info, err := entry.Info(); err == nil && time.Since(info.ModTime()) > olderThan {
+		if name := entry.Name(); strings.HasPrefix(name, partPrefix+idPrefix) && strings.HasSuffix(name, partSuffix) {
+			if info, err := entry.Info(); err == nil && time.Since(info.ModTime()) >= olderThan {
 				_ = os.Remove(filepath.Join(dir, name))
 			}
 		}

@@ -69,7 +69,7 @@ func TestSweepTakesOnlyOurOldParts(t *testing.T) {
 		must(t, os.WriteFile(path, nil, 0o600))
 		must(t, os.Chtimes(path, modified, modified))
 	}
-	Sweep(dir, time.Hour)
+	Sweep(dir, "", time.Hour)
 	if got := names(t, dir); !slices.Equal(got, []string{".muster-new.part", "theirs.part"}) {
 		t.Errorf("left %q", got)
 	}

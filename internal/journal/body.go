@@ -24,6 +24,7 @@ type entryBody struct {
 	Metadata     []byte          `json:"metadata,omitempty"`
 	Location     *position       `json:"location,omitempty"`
 	Payloads     []storedPayload `json:"payloads,omitempty"`
+	File         *storedFile     `json:"file,omitempty"`
 	Outgoing     bool            `json:"outgoing,omitempty"`
 	Read         bool            `json:"read,omitempty"`
 	Recipients   []mcdata.UserID `json:"recipients,omitempty"`
@@ -38,6 +39,14 @@ type receiptBody struct {
 type storedPayload struct {
 	Type uint8  `json:"type"`
 	Data []byte `json:"data"`
+}
+
+type storedFile struct {
+	Name      []byte `json:"name"`
+	Size      int64  `json:"size"`
+	Mandatory bool   `json:"mandatory,omitempty"`
+	Path      []byte `json:"path,omitempty"`
+	SHA256    []byte `json:"sha256,omitempty"`
 }
 
 // instant is Unix seconds and nanoseconds.
@@ -85,6 +94,9 @@ func bodyOf(e Entry) entryBody {
 	for _, p := range m.Payloads {
 		b.Payloads = append(b.Payloads, storedPayload{Type: uint8(p.Type), Data: p.Data})
 	}
+	if f := m.File; f != nil {
+		b.File = &storedFile{Name: []byte(f.Name), Size: f.Size, Mandatory: f.Mandatory, Path: []byte(f.Path), SHA256: f.SHA256}
+	}
 	return b
 }
 
@@ -103,6 +115,9 @@ func (b entryBody) fill(e *Entry) {
 	m.Location = b.Location.location()
 	for _, p := range b.Payloads {
 		m.Payloads = append(m.Payloads, mcdata.Payload{Type: mcdata.PayloadType(p.Type), Data: p.Data})
+	}
+	if f := b.File; f != nil {
+		m.File = &mcdata.File{Name: string(f.Name), Size: f.Size, Mandatory: f.Mandatory, Path: string(f.Path), SHA256: f.SHA256}
 	}
 	e.Outgoing = b.Outgoing
 	e.Read = b.Read

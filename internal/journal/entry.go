@@ -18,7 +18,7 @@ type Entry struct {
 	Outgoing   bool
 	Read       bool            // incoming: the user has read it
 	Recipients []mcdata.UserID // outgoing: whom it was meant for, if known
-	Failure    string          // outgoing: why it was not sent
+	Failure    string          // why it was not sent, or why a file has not arrived
 }
 
 // Add stores an entry. If its sender's message with that ID is there already,

@@ -90,6 +90,7 @@ func fullEntry() Entry {
 				{Type: mcdata.PayloadBinary, Data: []byte{}},
 				{Type: 200},
 			},
+			File: &mcdata.File{Name: "classified\xff", Size: 5, Mandatory: true, Path: "classified\xfe", SHA256: []byte{6}},
 		},
 		Outgoing: true, Read: true, Recipients: []mcdata.UserID{bob}, Failure: "classified\xff",
 	}

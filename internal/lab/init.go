@@ -82,9 +82,9 @@ func (o Options) config() (server.Config, error) {
 	config.Domain, config.SIP.Listen, config.SIP.Transport = o.Domain, o.Listen, o.Transport
 	if host, _, err := net.SplitHostPort(o.Listen); err == nil {
 		anyPort := net.JoinHostPort(host, "0")
-		config.Media.TLSListen, config.Media.TCPListen = anyPort, anyPort
+		config.Media.TLSListen, config.Media.TCPListen, config.Media.DataChannelListen = anyPort, anyPort, anyPort
 	}
-	if config.Files.History = "history.db"; o.Areas != "" {
+	if config.Files.History, config.Files.Spool = "history.db", "spool"; o.Areas != "" {
 		config.Files.Areas = "areas.geojson"
 	}
 	for _, setting := range o.Settings {

@@ -38,9 +38,9 @@ func TestJSONKeepsTheValue(t *testing.T) {
 }
 
 func TestCell(t *testing.T) {
-	for text, want := range map[string]string{"=1+1": "'=1+1", " @x": "' @x", "\t-2": "' -2", "a=b": "a=b", "": ""} {
-		if got := Cell(text); got != want {
-			t.Errorf("Cell(%q) = %q, want %q", text, got, want)
+	for _, test := range []struct{ text, want string }{{"=1+1", "'=1+1"}, {" @x", "' @x"}, {"\t-2", "' -2"}, {"a=b", "a=b"}, {"", ""}} {
+		if got := Cell(test.text); got != test.want {
+			t.Errorf("Cell(%q) = %q, want %q", test.text, got, test.want)
 		}
 	}
 }

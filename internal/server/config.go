@@ -25,12 +25,13 @@ type Config struct {
 	Media    MediaConfig       `toml:"media"`
 	Files    FilesConfig       `toml:"files"`
 	AdHoc    AdHocConfig       `toml:"adhoc"`
+	FD       FDConfig          `toml:"fd"`
 	Criteria CriteriaConfig    `toml:"criteria"`
 	Labels   map[string]string `toml:"labels" comment:"Named criteria, such as: harbour-response = 'role=medic, area=harbour'"`
 	Aliases  AliasConfig       `toml:"aliases"`
 	Receipts ReceiptConfig     `toml:"receipts"`
 
-	Withhold map[wire.ContentKind]string `toml:"withhold" comment:"Keeps a kind of content from those who match, such as: binary = 'agency=police'\nThe kinds are text, binary, hyperlinks, location, status and application."`
+	Withhold map[wire.ContentKind]string `toml:"withhold" comment:"Keeps a kind of content from those who match, such as: binary = 'agency=police'\nThe kinds are text, binary, hyperlinks, location, status, application and file."`
 }
 
 // SIPConfig is the signalling plane.
@@ -44,9 +45,10 @@ type SIPConfig struct {
 
 // MediaConfig is the media plane.
 type MediaConfig struct {
-	TLSListen string `toml:"tls_listen" comment:"MSRP. Port 0 is any free port, and an empty value is off."`
-	TCPListen string `toml:"tcp_listen"`
-	Host      string `toml:"host" comment:"The address that clients are told, if not the one listened on."`
+	TLSListen         string `toml:"tls_listen" comment:"MSRP. Port 0 is any free port, and an empty value is off."`
+	TCPListen         string `toml:"tcp_listen"`
+	DataChannelListen string `toml:"datachannel_listen" comment:"The one UDP port of all WebRTC data channels."`
+	Host              string `toml:"host" comment:"The address that clients are told, if not the one listened on."`
 }
 
 // FilesConfig names the files that the server reads and writes.
@@ -56,6 +58,7 @@ type FilesConfig struct {
 	Credentials string `toml:"credentials"`
 	Certificate string `toml:"certificate"`
 	Key         string `toml:"key"`
+	Spool       string `toml:"spool" comment:"The folder for files on their way. If empty, the system's temporary one."`
 	History     string `toml:"history" comment:"Who sent each message to whom, and the receipts. If empty, it is kept in memory."`
 }
 
@@ -83,6 +86,13 @@ type AdHocConfig struct {
 	MaxSignallingPayload       int               `toml:"max_signalling_payload" comment:"In bytes. A larger standalone message goes over MSRP."`
 	ReportAfter                tomlfile.Duration `toml:"report_after" comment:"How long recipients have before a sender hears that they were not reached."`
 	MaxRequestedPriority       int               `toml:"max_requested_priority" comment:"A higher requested priority is lowered to this."`
+}
+
+// FDConfig is file distribution.
+type FDConfig struct {
+	MaxSize    tomlfile.Size     `toml:"max_size" comment:"Of one file."`
+	SpoolQuota tomlfile.Size     `toml:"spool_quota" comment:"Of all files on their way. One that does not fit is refused."`
+	Keep       tomlfile.Duration `toml:"keep" comment:"How long a whole file waits for recipients who are slow, cut off or yet to answer."`
 }
 
 // CriteriaConfig is how the server determines participants.
@@ -113,7 +123,7 @@ func DefaultConfig() Config {
 			Listen: "127.0.0.1:5061", Transport: mcdata.TLS, Digest: []sipua.Algorithm{sipua.SHA256, sipua.MD5},
 			MaxRegistration: duration(time.Hour), MaxDevices: 16,
 		},
-		Media: MediaConfig{TLSListen: "127.0.0.1:0", TCPListen: "127.0.0.1:0"},
+		Media: MediaConfig{TLSListen: "127.0.0.1:0", TCPListen: "127.0.0.1:0", DataChannelListen: "127.0.0.1:0"},
 		Files: FilesConfig{Roster: "roster.csv", Credentials: "credentials.toml", Certificate: "server.pem", Key: "server.key"},
 		AdHoc: AdHocConfig{
 			Enabled: true, MaxParticipants: 1000, MinParticipants: 2,
@@ -121,6 +131,7 @@ func DefaultConfig() Config {
 			AckTimeout: duration(20 * time.Second), AckPolicy: Proceed,
 			MaxSignallingPayload: 4096, ReportAfter: duration(1500 * time.Millisecond), MaxRequestedPriority: 255,
 		},
+		FD:       FDConfig{MaxSize: tomlfile.Size{Bytes: 4 << 30}, SpoolQuota: tomlfile.Size{Bytes: 16 << 30}, Keep: duration(time.Hour)},
 		Criteria: CriteriaConfig{Margin: "50m", PositionMaxAge: duration(15 * time.Minute)},
 		Aliases:  AliasConfig{Open: true},
 		Receipts: ReceiptConfig{Retention: duration(30 * 24 * time.Hour)},
@@ -159,6 +170,7 @@ func (c Config) Validate() error {
 	check("sip.max_devices", c.SIP.MaxDevices > 0, "1 or more")
 	check("media.tls_listen", isAddress(c.Media.TLSListen) || c.Media.TLSListen == "" && c.Media.TCPListen != "", address)
 	check("media.tcp_listen", isAddress(c.Media.TCPListen) || c.Media.TCPListen == "", address)
+	check("media.datachannel_listen", isAddress(c.Media.DataChannelListen) || c.Media.DataChannelListen == "", address)
 	check("adhoc.preconfigured_groups", len(c.AdHoc.PreconfiguredGroups) > 0, "a list of one or more group IDs")
 	check("adhoc.max_participants", c.AdHoc.MaxParticipants > 0, "1 or more")
 	check("adhoc.min_participants", c.AdHoc.MinParticipants >= 0 && c.AdHoc.MinParticipants <= c.AdHoc.MaxParticipants+1,
@@ -169,10 +181,11 @@ func (c Config) Validate() error {
 		fmt.Sprint("between 0 and ", maxSignallingPayload))
 	check("adhoc.report_after", c.AdHoc.ReportAfter.Duration > 0 && c.AdHoc.ReportAfter.Duration <= drainTimeout, "above 0s and at most 30s")
 	check("adhoc.max_requested_priority", c.AdHoc.MaxRequestedPriority >= 0, "0 or more")
+	check("fd.keep", c.FD.Keep.Duration > 0, "above 0s")
 	for kind := range c.Withhold {
 		check("withhold."+string(kind), slices.Contains([]wire.ContentKind{
-			wire.ContentText, wire.ContentBinary, wire.ContentHyperlinks, wire.ContentLocation, wire.ContentStatus, wire.ContentApplication,
-		}, kind), "one of text, binary, hyperlinks, location, status and application")
+			wire.ContentText, wire.ContentBinary, wire.ContentHyperlinks, wire.ContentLocation, wire.ContentStatus, wire.ContentApplication, wire.ContentFile,
+		}, kind), "one of text, binary, hyperlinks, location, status, application and file")
 	}
 	return errors.Join(faults...)
 }

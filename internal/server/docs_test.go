@@ -20,8 +20,8 @@ func read(t *testing.T, path string) string {
 
 func TestConformancePageNamesOnlyTestsThatExist(t *testing.T) {
 	exists, declaration := map[string]bool{}, regexp.MustCompile(`(?m)^func (Test\w+)\(`)
-	must(t, fs.WalkDir(root, ".", func(path string, _ fs.DirEntry, err error) error {
-		if path == ".git" {
+	must(t, fs.WalkDir(root, ".", func(path string, entry fs.DirEntry, err error) error {
+		if path == ".git" && entry.IsDir() {
 			return fs.SkipDir
 		}
 		if strings.HasSuffix(path, "_test.go") {

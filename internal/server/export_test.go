@@ -6,10 +6,10 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// Remembered counts the sessions, standalone groups, alerts and batches in memory.
+// Remembered counts the sessions, standalone groups, alerts, batches and files in memory.
 func (s *Server) Remembered() (count int) {
 	s.locked(func() {
-		count = len(s.sessions) + len(s.identities) + len(s.determined) + len(s.alerts) + len(s.batches)
+		count = len(s.sessions) + len(s.identities) + len(s.determined) + len(s.alerts) + len(s.batches) + len(s.distributions)
 	})
 	return count
 }

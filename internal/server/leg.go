@@ -85,9 +85,12 @@ func (l *leg) accept(body wire.Body) {
 func (s *Server) mediaTransport(d *device) mcdata.Transport {
 	wanted := d.flow.Transport()
 	if d.extended() {
-		wanted = cmp.Or(d.hello.Media, wanted)
+		wanted = cmp.Or(mcdata.Transport(d.hello.Media), wanted)
 	}
-	if wanted == mcdata.TLS && s.config.Media.TLSListen != "" || s.config.Media.TCPListen == "" {
+	if wanted == mcdata.DataChannel && s.config.Media.DataChannelListen != "" {
+		return wanted
+	}
+	if (wanted == mcdata.TLS || wanted == mcdata.DataChannel) && s.config.Media.TLSListen != "" || s.config.Media.TCPListen == "" {
 		return mcdata.TLS
 	}
 	return mcdata.TCP
@@ -132,11 +135,7 @@ func (l *leg) invite(ctx context.Context, body wire.Body) bool {
 	ss, a := l.session, l.device.account
 	s, offer := ss.server, body.SDP
 	dialog, res, err := l.device.flow.Invite(ctx, sipua.Invitation{
-		Outgoing: sipua.Outgoing{
-			Target: l.device.contact, From: s.config.PSI(), To: string(a.ID), Contact: ss.contact(), Body: body.Addressed()(a.ID),
-			Headers: append(sipua.ServiceHeaders(wire.ServiceSDS, true, ss.priority), sip.NewHeader("Referred-By", "<"+string(ss.initiator.ID)+">")),
-		},
-		SDP: offer, Handler: l.handler(),
+		Outgoing: s.inviting(l.device, wire.ServiceSDS, ss.contact(), body), SDP: offer, Handler: l.handler(),
 		Progress: func(res *sipua.Response) { s.locked(func() { l.ringing = res.Status == sip.StatusRinging }) },
 	})
 	if dialog != nil {
@@ -160,6 +159,17 @@ func (l *leg) invite(ctx context.Context, body wire.Body) bool {
 	return true
 }
 
+// inviting addresses an invitation to one device.
+func (s *Server) inviting(d *device, service wire.Service, contact string, body wire.Body) sipua.Outgoing {
+	user, info := d.account.ID, body.Params()
+	return sipua.Outgoing{
+		Target: d.contact, From: s.config.PSI(), To: string(user), Contact: contact, Body: body.Addressed()(user),
+		Headers: append(sipua.ServiceHeaders(service, true, info.Priority()), sip.NewHeader("Referred-By", "<"+string(info.CallingUser)+">")),
+	}
+}
+
+const reasonDeclined = "declined"
+
 func whyNotJoined(res *sipua.Response, err error) (mcdata.ParticipantState, string) {
 	if errors.Is(err, context.DeadlineExceeded) {
 		return mcdata.Unacknowledged, "no answer"
@@ -169,7 +179,7 @@ func whyNotJoined(res *sipua.Response, err error) (mcdata.ParticipantState, stri
 	}
 	code, text := res.Warning()
 	if code == mcdata.WarnDeclined || res.Status == sip.StatusGlobalDecline {
-		return mcdata.Declined, "declined"
+		return mcdata.Declined, reasonDeclined
 	}
 	return mcdata.Unreached, declined(text).Error()
 }

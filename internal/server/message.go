@@ -40,6 +40,15 @@ func (s *Server) readMessage(origin *device, body wire.Body, groupPriority mcdat
 	if err != nil {
 		return nil, badRequest(err)
 	}
+	m, refused := s.attribute(origin, body, signalling, groupPriority)
+	if refused == nil && encrypted && !m.encrypted() {
+		return nil, forbidden(mcdata.WarnBadIndicators, "the group is encrypted end to end, and this payload is not")
+	}
+	return m, refused
+}
+
+// attribute checks what a message or a file says of its sender.
+func (s *Server) attribute(origin *device, body wire.Body, signalling wire.Signalling, groupPriority mcdata.Priority) (*message, *refusal) {
 	sender, info, extras := origin.account, body.Params(), body.Extras()
 	m := &message{
 		origin: origin, signalling: signalling, rawHead: body.Signalling[0], payload: body.Payload,
@@ -61,8 +70,6 @@ func (s *Server) readMessage(origin *device, body wire.Body, groupPriority mcdat
 		return nil, badRequest(errors.New("the message ID is zero"))
 	case signalling.Sender != "" && s.directory.find(signalling.Sender) != sender:
 		return nil, forbidden(0, "the message names another user as its sender")
-	case encrypted && !m.encrypted():
-		return nil, forbidden(mcdata.WarnBadIndicators, "the group is encrypted end to end, and this payload is not")
 	case m.priority > groupPriority || m.alert:
 		return m, mayUse(sender, m.priority)
 	default:

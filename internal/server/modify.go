@@ -163,6 +163,8 @@ func (ss *session) changeList(c *call, by group.Requester) (wire.Outcome, *refus
 	for _, user := range add.users {
 		if !ss.rules.Present(user) {
 			outcome.Misses = append(outcome.Misses, wire.Miss{User: user, Reason: "offline; invited on coming online"})
+		} else if !ss.rules.Joined(user) {
+			outcome.Pending = append(outcome.Pending, user)
 		}
 	}
 	return outcome, nil

@@ -24,10 +24,12 @@ func (s *Server) invited(c *call) *refusal {
 	switch {
 	case fold(c.Target()) != s.config.PSI():
 		return &refusal{status: sip.StatusNotFound, code: mcdata.WarnNoSuchCommunication, text: "that group has ended"}
-	case !wire.AsksForSDS(c.Headers("Accept-Contact")):
-		return forbidden(0, "the request lacks the Accept-Contact feature tags of MCData SDS")
+	case c.body.Params().RequestType == wire.FDSession && wire.ServiceFD.AskedFor(c.Headers("Accept-Contact")):
+		return s.fileOffered(c)
+	case !wire.ServiceSDS.AskedFor(c.Headers("Accept-Contact")):
+		return forbidden(0, "the request lacks the Accept-Contact feature tags of its MCData service")
 	case c.body.Params().RequestType != wire.SDSSession:
-		return forbidden(mcdata.WarnBodyMissing, "this server opens sessions of the type %s only", wire.SDSSession)
+		return forbidden(mcdata.WarnBodyMissing, "this server opens sessions of the types %s and %s only", wire.SDSSession, wire.FDSession)
 	}
 	stream, answer, refused := s.answerMedia(c)
 	if refused != nil {

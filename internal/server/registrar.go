@@ -170,7 +170,7 @@ func (s *Server) authorise(c *call) *refusal {
 	if d.extended() {
 		a.declare(d.hello.InEmergency && etag == "") // a renewal repeats no hello
 		reply.Body.Extension = &wire.Extension{Welcome: &wire.Welcome{
-			MaxSignallingPayload: s.config.AdHoc.MaxSignallingPayload, ReportAfter: int(s.config.AdHoc.ReportAfter.Milliseconds()),
+			MaxFileSize: s.config.FD.MaxSize.Bytes, MaxSignallingPayload: s.config.AdHoc.MaxSignallingPayload, ReportAfter: int(s.config.AdHoc.ReportAfter.Milliseconds()),
 			Rights: a.Rights.String(), Self: new(a.describe(a)),
 		}}
 	}
@@ -194,6 +194,11 @@ func (s *Server) admitDevice(d *device) {
 	}
 	for _, session := range s.sessions {
 		session.deviceArrived(d)
+	}
+	for _, distribution := range s.distributions {
+		if r := distribution.recipients[d.account.ID]; r != nil {
+			r.resume(d)
+		}
 	}
 	for _, alert := range s.alerts {
 		alert.deviceArrived(d)

@@ -99,6 +99,8 @@ func (s *Server) routeMessage(c *call) *refusal {
 		return s.history(c)
 	case extras.Modify, extras.Release:
 		return s.changeSession(c)
+	case extras.Cancel != nil:
+		return s.cancelFile(c)
 	case extras.EndEmergency:
 		s.endEmergency(c.account)
 		return c.answer(sip.StatusOK, nil)

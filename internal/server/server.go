@@ -28,13 +28,14 @@ const shutdownTimeout = 2 * time.Second
 
 // Server is a running MCData system.
 type Server struct {
-	config   Config
-	log      *slog.Logger
-	tasks    *tasks.Group
-	verifier *sipua.Verifier
-	sip      *sipua.Listener
-	media    *media.Endpoint
-	ledger   *ledger.Ledger
+	config    Config
+	log       *slog.Logger
+	tasks     *tasks.Group
+	verifier  *sipua.Verifier
+	sip       *sipua.Listener
+	media     *media.Endpoint
+	ledger    *ledger.Ledger
+	transfers sync.WaitGroup // the legs of files
 
 	mu         sync.Mutex
 	closing    bool
@@ -45,6 +46,9 @@ type Server struct {
 	determined map[mcdata.GroupID]*standalone
 	alerts     []*alert
 	batches    map[mcdata.MessageID]*batch
+
+	distributions map[mcdata.MessageID]*distribution
+	spooled       int64 // the sum of their sizes
 }
 
 // Start listens and serves until [Server.Close].
@@ -73,6 +77,8 @@ func newServer(setup Setup) (*Server, error) {
 		identities: map[string]*session{},
 		determined: map[mcdata.GroupID]*standalone{},
 		batches:    map[mcdata.MessageID]*batch{},
+
+		distributions: map[mcdata.MessageID]*distribution{},
 	}
 	var err error
 	if s.directory, err = newDirectory(setup); err != nil {
@@ -90,7 +96,7 @@ func newServer(setup Setup) (*Server, error) {
 func (s *Server) listen(setup Setup) (err error) {
 	config := s.config
 	s.media, err = media.NewEndpoint(media.Config{
-		TCPAddr: config.Media.TCPListen, TLSAddr: config.Media.TLSListen, Host: config.Media.Host,
+		TCPAddr: config.Media.TCPListen, TLSAddr: config.Media.TLSListen, DataChannelAddr: config.Media.DataChannelListen, Host: config.Media.Host,
 		Certificate: &setup.Certificate, WrapConn: setup.WrapConn, Logger: s.log,
 	})
 	if err != nil {
@@ -123,7 +129,11 @@ func (s *Server) Close() error {
 			session.rules.Stop("the server is shutting down")
 			session.apply()
 		}
+		for _, d := range s.distributions {
+			d.end("the server is shutting down")
+		}
 	})
+	s.transfers.Wait()
 	timeout := time.After(shutdownTimeout)
 	for len(legs) > 0 {
 		select {

@@ -137,9 +137,9 @@ func (ss *session) relay(origin *device, body wire.Body, accepted func()) *refus
 	if refused != nil {
 		return refused
 	}
-	recipients, err := ss.rules.Send(time.Now(), sender.ID)
-	if err != nil {
-		return ruled(err, forbidden(mcdata.WarnMayNotTransmit, "only the initiator sends in a broadcast group"))
+	recipients, refused := ss.recipients(sender)
+	if refused != nil {
+		return refused
 	}
 	t, only := s.newTransfer(m, ss.absent()), mcdata.UserID("")
 	if ss.hidden {
@@ -172,6 +172,12 @@ func (ss *session) absent() (outcome wire.Outcome) {
 		}
 	}
 	return outcome
+}
+
+// recipients returns who gets what a participant sends now.
+func (ss *session) recipients(sender *account) ([]mcdata.UserID, *refusal) {
+	users, err := ss.rules.Send(time.Now(), sender.ID)
+	return users, ruled(err, forbidden(mcdata.WarnMayNotTransmit, "only the initiator sends in a broadcast group"))
 }
 
 func (ss *session) fanOut(m *message, t *transfer, recipients []mcdata.UserID) {

@@ -49,7 +49,7 @@ func Load(path string) (Setup, error) {
 		return Setup{}, err
 	}
 	files := &setup.Config.Files
-	for _, file := range []*string{&files.Roster, &files.Areas, &files.Credentials, &files.Certificate, &files.Key, &files.History} {
+	for _, file := range []*string{&files.Roster, &files.Areas, &files.Credentials, &files.Certificate, &files.Key, &files.History, &files.Spool} {
 		if *file != "" && !filepath.IsAbs(*file) {
 			*file = filepath.Join(filepath.Dir(path), *file)
 		}

@@ -73,6 +73,15 @@ func (t *transfer) settle(user mcdata.UserID, err error) {
 	}
 }
 
+// lose takes back that a user was reached: they accepted a file, and did not get it.
+func (t *transfer) lose(user mcdata.UserID, cause error) {
+	t.outcome.Reached = slices.DeleteFunc(t.outcome.Reached, func(reached mcdata.UserID) bool { return reached == user })
+	t.outcome.Misses = append(t.outcome.Misses, wire.Miss{User: user, Reason: cause.Error()})
+	if t.reported {
+		t.report()
+	}
+}
+
 func (t *transfer) overdue() {
 	if t.reported {
 		return

@@ -26,7 +26,7 @@ func TestInfoIsWrittenInTheStandardsOrder(t *testing.T) {
 
 func everything() wire.Body {
 	extension := &wire.Extension{
-		Hello: &wire.Hello{SendOnly: true, Media: mcdata.TLS}, Broadcast: true, Require: wire.Users{"sip:a@x", "sip:b@x"},
+		Hello: &wire.Hello{SendOnly: true, Media: "tls"}, Broadcast: true, Require: wire.Users{"sip:a@x", "sip:b@x"},
 		Priority: mcdata.Emergency, Content: []wire.ContentKind{wire.ContentText}, History: &message, EndEmergency: true,
 		Outcome: &wire.Outcome{Message: &message, Misses: []wire.Miss{{User: "sip:c@x", Reason: "offline"}}},
 		Users:   []wire.DirectoryUser{{ID: "sip:a@x", Name: "Zoë", Position: &wire.Position{Lat: 1, Lon: -2, Reported: &noon}}},

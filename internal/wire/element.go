@@ -10,19 +10,23 @@ import (
 // Message types (TS 24.282 §15.2.2).
 const (
 	typeSDSSignalling   = 0x01
+	typeFDSignalling    = 0x02
 	typeDataPayload     = 0x03
 	typeSDSNotification = 0x05
+	typeFDNotification  = 0x06
 )
 
 // Information element identifiers (TS 24.282 §15.1).
 const (
-	ieiReplyTo     = 0x21
-	ieiApp         = 0x22
-	ieiSender      = 0x51
-	ieiMetadata    = 0x53
-	ieiPayload     = 0x78
-	ieiExtendedApp = 0x7d
-	ieiDisposition = 0x80 // the value is in the low half of the octet
+	ieiReplyTo        = 0x21
+	ieiApp            = 0x22
+	ieiSender         = 0x51
+	ieiMetadata       = 0x53
+	ieiPayload        = 0x78
+	ieiExtendedApp    = 0x7d
+	ieiDisposition    = 0x80 // the value is in the low half of the octet
+	ieiDownloadReport = 0x91 // these two have one value each
+	ieiMandatory      = 0xa1
 )
 
 // MaxElement is the most that one variable-length element holds.

@@ -36,6 +36,7 @@ type Extension struct {
 	Release      bool              `xml:"release,omitempty"`
 	History      *mcdata.MessageID `xml:"history"`
 	Modify       bool              `xml:"modify,omitempty"`
+	Cancel       *mcdata.MessageID `xml:"cancel"`
 	EndEmergency bool              `xml:"end-emergency,omitempty"`
 
 	// Next is where a long answer goes on: in the answer, and then in the repeated request.
@@ -51,15 +52,16 @@ type Extension struct {
 // Hello is what a client says of itself.
 type Hello struct {
 	// SendOnly keeps messages and invitations away from a one-shot command.
-	SendOnly    bool             `xml:"send-only,attr,omitempty"`
-	Media       mcdata.Transport `xml:"media,attr,omitempty"`
-	InEmergency bool             `xml:"in-emergency,attr,omitempty"`
+	SendOnly    bool                  `xml:"send-only,attr,omitempty"`
+	Media       mcdata.MediaTransport `xml:"media,attr,omitempty"`
+	InEmergency bool                  `xml:"in-emergency,attr,omitempty"`
 }
 
 // Welcome announces the extensions to a client that said [Hello].
 type Welcome struct {
 	MaxSignallingPayload int            `xml:"max-signalling-payload,attr"`
 	ReportAfter          int            `xml:"report-after,attr"` // in milliseconds
+	MaxFileSize          int64          `xml:"max-file-size,attr"`
 	Rights               string         `xml:"rights,attr"`
 	Self                 *DirectoryUser `xml:"user"`
 }
@@ -76,6 +78,7 @@ const (
 	ContentLocation    ContentKind = "location"
 	ContentStatus      ContentKind = "status"
 	ContentApplication ContentKind = "application"
+	ContentFile        ContentKind = "file"
 )
 
 // ContentOf returns the kinds of content among payloads.

@@ -18,9 +18,16 @@ type Service string
 const (
 	ServiceMCData Service = "urn:urn-7:3gpp-service.ims.icsi.mcdata"
 	ServiceSDS    Service = ServiceMCData + ".sds"
+	ServiceFD     Service = ServiceMCData + ".fd"
 )
 
-const sdsTag = "+g.3gpp.mcdata.sds"
+// tag returns the feature tag of SDS or FD.
+func (s Service) tag() string {
+	return "+g.3gpp.mcdata" + strings.TrimPrefix(string(s), string(ServiceMCData))
+}
+
+// Features returns the feature tags that follow the Contact URI in a session of SDS or FD.
+func (s Service) Features() string { return ";" + s.tag() + ";" + icsiTag(s) }
 
 func icsiTag(services ...Service) string {
 	var escaped []string
@@ -33,22 +40,21 @@ func icsiTag(services ...Service) string {
 // AcceptContacts returns the Accept-Contact values that ask for the service (TS 24.282 §6.2.4.1).
 func (s Service) AcceptContacts() []string {
 	values := []string{"*;" + icsiTag(s) + ";require;explicit"}
-	if s == ServiceSDS {
-		return append([]string{"*;" + sdsTag + ";require;explicit"}, values...)
+	if s != ServiceMCData {
+		return append([]string{"*;" + s.tag() + ";require;explicit"}, values...)
 	}
 	return values
 }
 
-// AsksForSDS reports whether Accept-Contact values hold the SDS feature tag.
-func AsksForSDS(acceptContacts []string) bool {
-	return strings.Contains(strings.ToLower(strings.Join(acceptContacts, ",")), sdsTag)
+// AskedFor reports whether Accept-Contact values hold the service's feature tag.
+func (s Service) AskedFor(acceptContacts []string) bool {
+	return strings.Contains(strings.ToLower(strings.Join(acceptContacts, ",")), s.tag())
 }
 
 // The feature tags that follow a Contact URI.
 var (
-	RegisterFeatures = ";" + sdsTag + ";" + icsiTag(ServiceMCData, ServiceSDS)
-	SessionFeatures  = ";" + sdsTag + ";" + icsiTag(ServiceSDS)
-	FocusFeatures    = SessionFeatures + ";isfocus"
+	RegisterFeatures = ";" + ServiceSDS.tag() + ";" + ServiceFD.tag() + ";" + icsiTag(ServiceMCData, ServiceSDS, ServiceFD)
+	FocusFeatures    = ServiceSDS.Features() + ";isfocus"
 )
 
 // ResourcePriority returns the header value for a priority (RFC 8101), or "" for none.
@@ -80,6 +86,8 @@ var warningTexts = map[mcdata.WarningCode]string{
 	mcdata.WarnMayNotTransmit:        "user not authorised to transmit data on this group identity",
 	mcdata.WarnTooLargeForSignalling: "message too large to send over signalling control plane",
 	mcdata.WarnUnknownMessage:        "unable to correlate the disposition notification",
+	mcdata.WarnFileTooLarge:          "file too large for file distribution",
+	mcdata.WarnNoSuchTransmission:    "no such transmission",
 	mcdata.WarnTooManyDevices:        "maximum number of service authorizations reached",
 	mcdata.WarnEmergencyNotAllowed:   "user not authorised to initiate emergency communication",
 	mcdata.WarnPerilNotAllowed:       "user not authorised to initiate imminent peril communication",
@@ -160,7 +168,7 @@ type Bye struct {
 // Encode returns the value of a Reason header (RFC 3326).
 func (b Bye) Encode() string {
 	cause := "200"
-	if b.Text == ReasonFailed {
+	if strings.HasPrefix(b.Text, ReasonFailed) {
 		cause = "480"
 	}
 	reason := "SIP;cause=" + cause

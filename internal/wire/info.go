@@ -15,12 +15,16 @@ const (
 	StandaloneSDS      RequestType = "ad-hoc-group-sds"
 	GroupDetermination RequestType = "ad-hoc-group-determination"
 	SDSSession         RequestType = "adhoc-group-sds-session"
+	FDSession          RequestType = "adhoc-group-fd-session"
 	AlertModification  RequestType = "ad-hoc-emergency-alert-participant-criteria-modification"
 	AliasStatus        RequestType = "functional-alias-status-determination"
 )
 
 // IsSDS reports a short data request: ad hoc, or of a kind that reads the same to its recipient.
 func (t RequestType) IsSDS() bool { return strings.Contains(string(t), "sds") }
+
+// IsFD reports a file distribution, likewise.
+func (t RequestType) IsFD() bool { return strings.Contains(string(t), "-fd") }
 
 // Info is the mcdata-info document (TS 24.282 annex D.1). Every field is optional.
 type Info struct {

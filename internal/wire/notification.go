@@ -18,7 +18,18 @@ const (
 	PreventedBySystem
 )
 
-// Notification is the SDS NOTIFICATION (TS 24.282 §15.1.5): a receipt on the wire.
+// ofFile marks an FD disposition notification type (§15.2.6), whose values start at 1 too.
+const ofFile Disposition = 0x80
+
+// The dispositions of a file.
+const (
+	FileAccepted Disposition = ofFile + iota + 1
+	FileRejected
+	FileDownloaded
+	FileDeferred
+)
+
+// Notification is the SDS or FD NOTIFICATION (TS 24.282 §15.1.5, §15.1.6): a receipt on the wire.
 type Notification struct {
 	Disposition  Disposition
 	Time         time.Time
@@ -29,11 +40,16 @@ type Notification struct {
 }
 
 // IsNotification tells a notification from the other content of a signalling part.
-func IsNotification(data []byte) bool { return len(data) > 0 && data[0] == typeSDSNotification }
+func IsNotification(data []byte) bool {
+	return len(data) > 0 && (data[0] == typeSDSNotification || data[0] == typeFDNotification)
+}
 
 // Encode returns the binary message.
 func (n Notification) Encode() []byte {
-	b := appendTime([]byte{typeSDSNotification, byte(n.Disposition)}, n.Time)
+	b := appendTime([]byte{typeSDSNotification, byte(n.Disposition &^ ofFile)}, n.Time)
+	if n.Disposition&ofFile != 0 {
+		b[0] = typeFDNotification
+	}
 	b = append(b, n.Conversation[:]...)
 	b = append(b, n.Message[:]...)
 	b = appendShortApp(b, n.App)
@@ -43,13 +59,17 @@ func (n Notification) Encode() []byte {
 
 // DecodeNotification reads what [Notification.Encode] writes.
 func DecodeNotification(data []byte) (Notification, error) {
-	const element = "SDS disposition notification type"
-	r := reader{data: data}
-	r.expectType(typeSDSNotification)
-	n := Notification{Disposition: Disposition(r.octet(element))}
-	if n.Disposition < Undelivered || n.Disposition > PreventedBySystem {
-		r.fail(element, "%d is reserved", n.Disposition)
+	element, messageType, last := "SDS disposition notification type", byte(typeSDSNotification), PreventedBySystem
+	if len(data) > 0 && data[0] == typeFDNotification {
+		element, messageType, last = "FD disposition notification type", typeFDNotification, FileDeferred
 	}
+	r := reader{data: data}
+	r.expectType(messageType)
+	kind := Disposition(r.octet(element))
+	if kind == 0 || kind > last&^ofFile {
+		r.fail(element, "%d is reserved", kind)
+	}
+	n := Notification{Disposition: kind | last&ofFile}
 	n.Time, n.Conversation, n.Message = r.time(), r.uuid("conversation ID"), r.uuid("message ID")
 	var optional Signalling
 	r.optionalElements(&optional)
@@ -69,6 +89,12 @@ func (n Notification) Receipts() []mcdata.Receipt {
 		return []mcdata.Receipt{receipt(mcdata.Read, "")}
 	case DeliveredAndRead:
 		return []mcdata.Receipt{receipt(mcdata.Delivered, ""), receipt(mcdata.Read, "")}
+	case FileDownloaded:
+		return []mcdata.Receipt{receipt(mcdata.Downloaded, "")}
+	case FileRejected:
+		return []mcdata.Receipt{receipt(mcdata.Undelivered, "declined")}
+	case FileAccepted, FileDeferred:
+		return nil
 	case PreventedBySystem:
 		return []mcdata.Receipt{receipt(mcdata.Undelivered, "prevented by the system")}
 	default:

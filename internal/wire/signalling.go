@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"errors"
 	"strconv"
 	"strings"
 	"time"
@@ -20,19 +21,30 @@ type Signalling struct {
 	App          string
 	Sender       mcdata.UserID
 	Metadata     string
+
+	// File makes it an FD SIGNALLING PAYLOAD (§15.1.3), which may make the download mandatory.
+	File, Mandatory bool
 }
 
 // Encode returns the binary message.
 func (s Signalling) Encode() []byte {
 	b := appendTime([]byte{typeSDSSignalling}, s.Time)
+	if s.File {
+		b[0] = typeFDSignalling
+	}
 	b = append(b, s.Conversation[:]...)
 	b = append(b, s.Message[:]...)
 	if !s.ReplyTo.IsZero() {
 		b = append(append(b, ieiReplyTo), s.ReplyTo[:]...)
 	}
 	b = appendShortApp(b, s.App)
-	if s.Receipts != 0 {
+	if s.Receipts == mcdata.WantDownloaded {
+		b = append(b, ieiDownloadReport)
+	} else if s.Receipts != 0 {
 		b = append(b, ieiDisposition|byte(s.Receipts))
+	}
+	if s.Mandatory {
+		b = append(b, ieiMandatory)
 	}
 	b = appendExtendedApp(b, s.App)
 	b = appendSender(b, s.Sender)
@@ -42,11 +54,29 @@ func (s Signalling) Encode() []byte {
 	return b
 }
 
-// DecodeSignalling reads what [Signalling.Encode] writes.
+// Fill copies into a message what its signalling says of it, but for the sender.
+func (s Signalling) Fill(m *mcdata.Message) {
+	m.ID, m.Conversation, m.ReplyTo, m.Time = s.Message, s.Conversation, s.ReplyTo, s.Time
+	m.Receipts, m.App, m.Metadata = s.Receipts, s.App, s.Metadata
+}
+
+// DecodeSignalling reads that of an SDS message.
 func DecodeSignalling(data []byte) (Signalling, error) {
+	return decodeSignalling(data, typeSDSSignalling)
+}
+
+// DecodeFileSignalling reads that of a file, from a body's signalling parts.
+func DecodeFileSignalling(parts [][]byte) (Signalling, error) {
+	if len(parts) != 1 {
+		return Signalling{}, errors.New("the offer of a file must have one signalling part")
+	}
+	return decodeSignalling(parts[0], typeFDSignalling)
+}
+
+func decodeSignalling(data []byte, messageType byte) (Signalling, error) {
 	r := reader{data: data}
-	r.expectType(typeSDSSignalling)
-	s := Signalling{Time: r.time(), Conversation: r.uuid("conversation ID"), Message: r.uuid("message ID")}
+	r.expectType(messageType)
+	s := Signalling{File: messageType == typeFDSignalling, Time: r.time(), Conversation: r.uuid("conversation ID"), Message: r.uuid("message ID")}
 	r.optionalElements(&s)
 	return s, r.err
 }
@@ -67,7 +97,11 @@ func (r *reader) optionalElements(s *Signalling) {
 			s.Sender = r.sender()
 		case iei == ieiMetadata:
 			s.Metadata = string(r.sized("application metadata container"))
-		case iei&0xf0 == ieiDisposition:
+		case s.File && iei == ieiDownloadReport:
+			s.Receipts = mcdata.WantDownloaded
+		case s.File && iei == ieiMandatory:
+			s.Mandatory = true
+		case !s.File && iei&0xf0 == ieiDisposition:
 			s.Receipts = mcdata.ReceiptRequest(iei & 0x0f)
 			if s.Receipts == 0 || s.Receipts > mcdata.WantBoth {
 				r.fail("SDS disposition request type", "%d is reserved", s.Receipts)

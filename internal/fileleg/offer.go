@@ -1,0 +1,67 @@
+package fileleg
+
+import (
+	"bytes"
+	"crypto/sha1"
+	"crypto/sha256"
+	"crypto/sha512"
+	"errors"
+	"hash"
+	"io"
+
+	"github.com/adhoc-mcx/muster/media"
+)
+
+// SHA256 names the hash that we offer.
+const SHA256 = "sha-256"
+
+// ReadOffer returns the file that an SDP offer pushes.
+func ReadOffer(sdp []byte) (*media.File, error) {
+	offered, err := media.ReadOffer(sdp)
+	switch file := offered.File; {
+	case err != nil:
+		return nil, err
+	case file == nil || offered.Direction != media.SendOnly:
+		return nil, errors.New("the offer sends no file")
+	case file.Size == media.UnknownSize:
+		return nil, errors.New("the offer does not state the file's size")
+	case file.End != 0 && file.End != file.Size:
+		return nil, errors.New("the offered range stops short of the file's end")
+	default:
+		return file, nil
+	}
+}
+
+// Rest returns the offer of a file from an offset on, as a new transfer. A range
+// cannot be empty, so it holds the last byte at least.
+func Rest(file media.File, offset int64) *media.File {
+	file.TransferID, file.Offset, file.End = "", max(min(offset, file.Size-1), 0), 0
+	return &file
+}
+
+// verified checks a file against the best of its hashes that we know, if any.
+func verified(file io.Reader, hashes map[string][]byte) io.Reader {
+	for _, known := range []struct {
+		name string
+		new  func() hash.Hash
+	}{{SHA256, sha256.New}, {"sha-512", sha512.New}, {"sha-384", sha512.New384}, {"sha-1", sha1.New}} {
+		if want := hashes[known.name]; want != nil {
+			sum := known.new()
+			return io.MultiReader(io.TeeReader(file, sum), verdict{sum, want})
+		}
+	}
+	return file
+}
+
+// verdict is the end of a file: io.EOF, or an error.
+type verdict struct {
+	sum  hash.Hash
+	want []byte
+}
+
+func (v verdict) Read([]byte) (int, error) {
+	if !bytes.Equal(v.sum.Sum(nil), v.want) {
+		return 0, WrongHash
+	}
+	return 0, io.EOF
+}
