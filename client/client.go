@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"net"
 	"os"
 	"path/filepath"
 	"sync"
@@ -36,6 +37,8 @@ type Config struct {
 	// SendOnly takes no messages and no invitations, only receipts. A short-lived
 	// program sets it, so that it takes nothing away from the user's console.
 	SendOnly bool
+	// WrapConn, if set, is given each connection of SIP and of MSRP, inside TLS or DTLS, to tap it.
+	WrapConn func(net.Conn) net.Conn
 	// Logger takes what matters to a developer only. It may be nil.
 	Logger *slog.Logger
 }

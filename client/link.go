@@ -80,7 +80,7 @@ func (c *Client) dial(ctx context.Context) (*link, error) {
 		l.asked = udpLifetime
 	}
 	flow, err := sipua.Dial(ctx, sipua.DialConfig{
-		Addr: profile.Server, Transport: profile.Transport, TLS: profile.tlsConfig(), Logger: c.config.Logger,
+		Addr: profile.Server, Transport: profile.Transport, TLS: profile.tlsConfig(), WrapConn: c.config.WrapConn, Logger: c.config.Logger,
 		Username: cmp.Or(profile.Username, profile.publicID().Name()), Password: c.config.Keys.Secrets().Password,
 		Handler: func(req *sipua.Request) { c.handle(l, req) },
 	})

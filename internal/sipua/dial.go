@@ -29,6 +29,7 @@ type DialConfig struct {
 	Username  string
 	Password  string
 	Handler   Handler
+	WrapConn  func(net.Conn) net.Conn // an optional tap, inside TLS
 	Logger    *slog.Logger
 }
 
@@ -49,6 +50,9 @@ func Dial(ctx context.Context, config DialConfig) (*Flow, error) {
 			return nil, errors.Join(fmt.Errorf("TLS: %w", err), raw.Close())
 		}
 		conn = secure
+	}
+	if config.WrapConn != nil && config.Transport != mcdata.UDP {
+		conn = config.WrapConn(conn)
 	}
 
 	a := newAgent(config.Handler, config.Logger)
