@@ -86,22 +86,30 @@ func (c *console) leave() {
 	c.open(newPrompt("Leave "+t.Title(), "Give the others a reason, if you like.", func(reason string) { c.runOn(t, "leave", "--reason="+reason) }))
 }
 
-// reopen on an alert opens a group with everyone whom it reached.
 func (c *console) reopen() {
 	t := c.desk.Focus
-	title, detail, words := "Reopen "+t.Title()+"?", "Its people are called into a new group.", []string{"reopen"}
-	if t.Section() == desk.Direct {
-		a := c.alertInFocus()
-		title, detail = "Open a group on the alert of "+a.From.Name()+"?", "Everyone who was alerted is called into it."
-		words = []string{"open", "--group=" + string(a.Alert)}
-	}
-	c.open(&question{title: title, detail: detail, yes: func() {
-		c.call(call{words: c.asAlias(words), focus: t.Group.ID, waiting: c.offer, then: func(o outcome) {
-			if c.report(o); o.OK {
-				c.offer(c.desk.Group(o.Group))
-			}
-		}})
+	c.open(&question{title: "Reopen " + t.Title() + "?", detail: "Its people are called into a new group.", yes: func() {
+		c.call(c.opening(call{words: c.asAlias([]string{"reopen"}), focus: t.Group.ID}))
 	}})
+}
+
+func (c *console) openOnAlert() {
+	a := c.alertInFocus()
+	words := []string{"open", "--group=" + string(a.Alert)}
+	c.open(&question{title: "Open a group on the alert of " + c.nameOf(a.From) + "?", detail: "Everyone who was alerted is called into it.", yes: func() {
+		c.call(c.opening(call{words: c.asAlias(words)}))
+	}})
+}
+
+// opening makes a call turn to the group that it opens.
+func (c *console) opening(v call) call {
+	v.waiting = c.offer
+	v.then = func(o outcome) {
+		if c.report(o); o.OK {
+			c.offer(c.desk.Group(o.Group))
+		}
+	}
+	return v
 }
 
 func (c *console) save() {

@@ -79,7 +79,9 @@ func (c *console) acknowledge() { c.desk.Acknowledge(c.desk.Ringing()[0], c.now(
 
 func (c *console) goToAlarm() {
 	a := append(c.desk.Ringing(), c.desk.Alarms()...)[0]
-	c.dialogs, c.pane = nil, &c.conversation
+	if c.dialogs, c.pane = nil, &c.groups; c.small() {
+		c.pane = &c.conversation
+	}
 	c.focus(a.Thread)
 	c.conversation.toEnd()
 }

@@ -34,12 +34,10 @@ func (c *console) runLine(line string) {
 		c.quit()
 	case words[0] == "help":
 		c.showHelp()
+	case words[0] == "open" || words[0] == "reopen" || words[0] == "rejoin":
+		c.call(c.opening(call{words: words, focus: c.focusedGroup(), turn: c.typed.join()}))
 	default:
-		c.call(call{words: words, focus: c.focusedGroup(), turn: c.typed.join(), waiting: c.offer, then: func(o outcome) {
-			if c.report(o); o.OK && slices.Contains([]string{"open", "reopen", "rejoin"}, o.Command) {
-				c.offer(c.desk.Group(o.Group))
-			}
-		}})
+		c.call(call{words: words, focus: c.focusedGroup(), turn: c.typed.join()})
 	}
 }
 

@@ -174,13 +174,17 @@ func (c *console) focus(t *desk.Thread) {
 	}
 }
 
+// quit asks first unless the desk is empty, as a stray key must not end a shift.
 func (c *console) quit() {
 	live := len(c.client.Groups())
-	if _, asked := c.active().(*quitQuestion); asked || live == 0 && len(c.desk.Ringing()) == 0 {
+	if _, asked := c.active().(*quitQuestion); asked || live == 0 && c.desk.Focus == nil {
 		c.quitting = true
 		return
 	}
-	detail := "You will leave " + count(live, "live group") + "."
+	detail := "No message or emergency will reach you here."
+	if live > 0 {
+		detail = "You will leave " + count(live, "live group") + "."
+	}
 	if len(c.desk.Ringing()) > 0 {
 		detail = "An emergency has not been acknowledged."
 	}

@@ -23,6 +23,8 @@ var emergencyKinds = []struct{ name, flag string }{
 	{"emergency", "--emergency"}, {"emergency and alert", "--alert"}, {"imminent peril", "--imminent-peril"},
 }
 
+const withAlert = 1
+
 func (c *console) writeEmergency() {
 	if _, open := c.active().(*emergencyDialog); open {
 		return
@@ -95,7 +97,7 @@ func (d *emergencyDialog) send(c *console) {
 
 func (d *emergencyDialog) words(c *console, flags ...string) []string {
 	text, kind := d.text.value(), emergencyKinds[d.kind]
-	if strings.TrimSpace(text) == "" {
+	if strings.TrimSpace(text) == "" { // there may be no time to type
 		text = strings.ToUpper(kind.name)
 	}
 	if c.own.position != nil {
@@ -131,9 +133,9 @@ func (d *emergencyDialog) offerClear(c *console) {
 	})
 }
 
-// raiseAlert offers the message's dialog, so that an alert is as hard to raise by accident.
+// raiseAlert opens the message's dialog, so that an alert is as hard to raise by accident.
 func (c *console) raiseAlert() {
-	c.open(&emergencyDialog{text: newField("what is happening? It may stay empty."), kind: 1})
+	c.open(&emergencyDialog{text: newField("what is happening? It may stay empty."), kind: withAlert})
 }
 
 // cancelEmergency ends the alert that the user is looking at, or else their own emergency.

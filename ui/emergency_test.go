@@ -36,7 +36,7 @@ func TestAnEmergencyCannotBeMissed(t *testing.T) {
 	equal(t, "bell", s.bells.String(), "\a")
 
 	s.press("ctrl+g")
-	s.see("Crew under threat", "a acknowledge")
+	s.see("Crew under threat", "a acknowledge", "Press enter to write")
 	s.press("a")
 	s.lacks("!! EMERGENCY")
 	s.see("you acknowledged the emergency of medic-1")
@@ -67,7 +67,7 @@ func TestAGroupIsOpenedOnAnAlert(t *testing.T) {
 	id, _, err := medic.Alert(t.Context(), client.AlertOptions{})
 	labtest.Must(t, err)
 	s.see("raised an alert")
-	s.press("a", "o", "y")
+	s.press("a", "O", "y")
 	equal(t, "group", labtest.Await[client.Joined](medic).Group.ID, id)
 }
 
@@ -130,6 +130,16 @@ func TestAnEmergencyGoesToTheFocusedGroupAndSparesTheDraft(t *testing.T) {
 	equal(t, "priority", m.Priority, mcdata.Emergency)
 	equal(t, "group", m.Group, s.focusedGroup())
 	s.see("› Routine wo")
+}
+
+func TestAnAlertNeedsNoTextAndPerilHasItsOwnBanner(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	desk, s := shift(t, lab, "desk"), shift(t, lab, "medic-1")
+	s.press("e", "tab", "tab", "Wall is leaning", "ctrl+s")
+	desk.see("!! IMMINENT PERIL medic-1 Wall is leaning")
+	s.press("A", "ctrl+s")
+	desk.see("medic-1 raised an EMERGENCY alert", "!! EMERGENCY medic-1")
 }
 
 func TestWithoutAKeyAnEmergencyAsksToGoInTheClear(t *testing.T) {

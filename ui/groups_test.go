@@ -90,6 +90,17 @@ func TestAMistakeInCriteriaIsShownWhileTyping(t *testing.T) {
 	s.see(`did you mean "role"?`)
 }
 
+func TestEnterCompletesCriteriaThatMatchNobodyYet(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	lab.Connect("medic-1")
+	s := shift(t, lab, "desk")
+	s.press("n", "role=med")
+	s.see("Go on typing")
+	s.press("enter")
+	s.see("› role=medic", "1 would be reached now")
+}
+
 func TestShortWaysToAGroup(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct {
@@ -175,9 +186,21 @@ func TestAnInvitationIsAcceptedLeftAndRejoined(t *testing.T) {
 	labtest.Await(desk, func(e client.ParticipantsChanged) bool {
 		return slices.ContainsFunc(e.Participants, func(p mcdata.Participant) bool { return p.Reason == "refuelling" })
 	})
-	s.see("Ended")
+	s.see("Ended", "rejoin it with J")
 	s.press("J")
 	s.see("Press enter to write")
+}
+
+func TestAGroupThatEndsMidSentenceTakesNoKeyForACommand(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	lab.Connect("boat-1")
+	s := shift(t, lab, "medic-1")
+	s.muster("boat-1", "1/1")
+	labtest.Must(t, lab.Connect("desk").Release(t.Context(), s.focusedGroup()))
+	s.see("reopen it with esc o")
+	s.press("only you", "enter")
+	s.see("› only you", "this group has ended")
 }
 
 func TestTheCommandLineActsOnTheFocusedGroup(t *testing.T) {
@@ -197,6 +220,16 @@ func TestTheCommandLineActsOnTheFocusedGroup(t *testing.T) {
 	s.see("› add patrol-1")
 	s.press("esc", "U")
 	s.see("Rescue boat 2", "2 would be reached")
+}
+
+func TestTheOwnAliasAndPositionAreSetByKeys(t *testing.T) {
+	t.Parallel()
+	s := shift(t, labtest.Start(t), "desk")
+	s.see("desk as duty-officer")
+	s.press("@", "duty-officer", "enter")
+	s.until("the alias to go", func() bool { return !s.shows("desk as") })
+	s.press("m", "tab", "p", "y")
+	s.see("you are at 53.535")
 }
 
 func TestQuittingAsksWhileAGroupIsLive(t *testing.T) {

@@ -120,7 +120,11 @@ func (b binding) whyNot(c *console) string {
 // keyFor returns the key to name on the screen for an action, as things stand.
 func (c *console) keyFor(name string) string {
 	b := c.settings.keymap[slices.IndexFunc(c.settings.keymap, func(b binding) bool { return b.name == name })]
-	return b.key(c.field() != nil && c.active().scope().within(b.scope))
+	holds := c.active().scope().within(b.scope)
+	if !holds && c.active() == &c.composer {
+		return c.keyFor("stop-writing") + " " + b.key(false)
+	}
+	return b.key(holds && c.field() != nil)
 }
 
 // field returns the one that takes text now, or nil.

@@ -31,8 +31,10 @@ func (c *console) draw() screen.Area {
 	return whole
 }
 
+func (c *console) small() bool { return c.width < fullWidth || c.height < fullHeight }
+
 func (c *console) drawPanes(area screen.Area) {
-	small := c.width < fullWidth || c.height < fullHeight
+	small := c.small()
 	switch {
 	case c.pane == &c.chart, small && c.pane != &c.composer && c.desk.Focus != nil:
 		c.pane.draw(c, area)
@@ -69,6 +71,8 @@ func (c *console) back() {
 		c.dialogs = c.dialogs[:len(c.dialogs)-1]
 	case c.pane == &c.composer && c.composer.replyTo != nil:
 		c.composer.replyTo = nil
+	case c.pane == &c.composer && c.small():
+		c.pane = &c.conversation
 	default:
 		c.pane = &c.groups
 		c.conversation.toEnd()

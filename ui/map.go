@@ -32,7 +32,7 @@ func (p *mapPane) draw(c *console, area screen.Area) {
 		s = subject{t.Group.Criteria, t.Others()}
 	}
 	if c.pane != p {
-		c.drawFitted(c.paneBox(p, area, "Map", screen.Accent(c.keyFor("map")), screen.Muted(" enlarge")), s)
+		c.drawFitted(c.paneBox(p, area, "Map", screen.Accent(c.keyFor("map"))), s)
 		return
 	}
 	if at := c.directory.User(p.followed).Position; at != nil {

@@ -34,6 +34,9 @@ func needsLive(c *console) string {
 	}
 	switch c.desk.Focus.Group.State {
 	case client.Ended:
+		if !c.desk.Focus.Released {
+			return "you are out of this group: rejoin it with " + c.keyFor("rejoin")
+		}
 		return "this group has ended: reopen it with " + c.keyFor("reopen")
 	case client.Ringing:
 		return "accept the invitation first, with " + c.keyFor("accept")
@@ -80,11 +83,12 @@ func needsLeft(c *console) string {
 	return unless(c.desk.Focus.Section() == desk.Ended, "you are in this group")
 }
 
-func needsReopenable(c *console) string {
-	if c.desk.Focus == nil || c.alertInFocus() != nil && c.desk.Focus.Section() == desk.Direct {
-		return needsThread(c)
-	}
-	return unless(c.desk.Focus.Section() == desk.Ended, "only a group that has ended can be reopened")
+func needsEnded(c *console) string {
+	return unless(c.desk.Focus != nil && c.desk.Focus.Section() == desk.Ended, "only a group that has ended can be reopened")
+}
+
+func needsAlert(c *console) string {
+	return unless(c.alertInFocus() != nil && c.desk.Focus.Section() == desk.Direct, "there is no alert without a group here")
 }
 
 func needsMessage(c *console) string {

@@ -65,7 +65,8 @@ func (p *participantsPane) height(c *console, column int) int {
 	if c.pane == p {
 		return min(max(p.total(c)+2+detailRows, column/2), column*3/4)
 	}
-	return column / 2
+	const least = 8
+	return min(max(p.total(c)+2, least), column/2)
 }
 
 func (p *participantsPane) draw(c *console, area screen.Area) {

@@ -218,6 +218,10 @@ func (d *recipientsDialog) confirm(c *console) {
 	if d.ahead != nil {
 		return
 	}
+	if d.unfinished() {
+		d.pick(c)
+		return
+	}
 	if text, s := d.text.line(), d.highlighted(); d.criteria() == "" && (text != "" || len(d.picked) == 0) {
 		deliberate := s.word != "" && strings.EqualFold(s.word, text) || s.whole && d.at > 0
 		if s.person && slices.Contains(d.picked, s.word) {
@@ -234,6 +238,12 @@ func (d *recipientsDialog) confirm(c *console) {
 	} else {
 		d.purpose.done(d, target{people: d.picked})
 	}
+}
+
+// unfinished reports criteria that match nobody as they stand, and can be completed.
+func (d *recipientsDialog) unfinished() bool {
+	p := d.preview
+	return p.criteria != "" && p.criteria == d.criteria() && len(p.Users) == 0 && len(d.suggestions) > 0
 }
 
 // savedOrCriteria reads a favourite such as "@night-shift" as the list that it names.

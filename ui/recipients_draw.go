@@ -34,7 +34,7 @@ func (d *recipientsDialog) draw(c *console, area screen.Area) {
 		return
 	}
 	if len(d.suggestions) > 0 {
-		top, rest = rest.SplitY(min(len(d.suggestions), rest.Height/2))
+		top, rest = rest.SplitY(min(len(d.suggestions), max(rest.Height/2, rest.Height-len(d.preview.Users))))
 		d.drawSuggestions(c, top)
 		_, rest = rest.SplitY(1)
 	}
@@ -55,7 +55,7 @@ func (d *recipientsDialog) status(c *console) screen.Span {
 		return screen.Muted("Type to search, and pick with " + c.keyFor("pick") + ".")
 	case p.criteria == "":
 		return screen.Muted("Asking the server…")
-	case !p.OK && len(d.suggestions) > 0:
+	case len(p.Users) == 0 && len(d.suggestions) > 0:
 		return screen.Muted("Go on typing, or complete with " + c.keyFor("pick") + ".")
 	case !p.OK && !c.directory.Live:
 		return screen.Muted("No preview: " + p.Err().Error())

@@ -69,7 +69,7 @@ func needTerminal() error {
 func show(ctx context.Context, model tea.Model) error {
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
 	defer stop()
-	const framesPerSecond = 30 // each wakes the process, even when nothing has changed
+	const framesPerSecond = 20 // each wakes the process, even when nothing has changed
 	program := tea.NewProgram(model, tea.WithAltScreen(), tea.WithReportFocus(), tea.WithFPS(framesPerSecond), tea.WithoutSignalHandler())
 	defer context.AfterFunc(ctx, program.Quit)()
 	_, err := program.Run()

@@ -60,7 +60,7 @@ func (c *console) freshness(u client.User) screen.Span {
 	case u.Position == nil:
 		return screen.Muted("no position")
 	case u.Reported.IsZero():
-		return screen.Muted("by roster")
+		return screen.Muted("roster")
 	case c.isStale(&u):
 		return screen.Warning("stale " + c.ago(u.Reported))
 	default:

@@ -69,9 +69,7 @@ func Draw(area screen.Area, v View, s Scene) {
 	named := c.markers(s.Markers)
 	c.scale(v.Scale)
 	for _, m := range named {
-		if !c.label(m.column+1, m.row, screen.Span{Text: m.Name + " ", Role: m.Role}) {
-			c.label(m.column-screen.Width(m.Name)-1, m.row, screen.Span{Text: " " + m.Name, Role: m.Role})
-		}
+		c.name(m)
 	}
 	for i, r := range s.Regions {
 		if tops[i] >= 0 {
@@ -181,10 +179,22 @@ func (c canvas) markers(markers []Marker) (named []placed) {
 	return named
 }
 
+// name goes beside a marker. Above or below it could be taken for a neighbour's, unless
+// it has a colour of its own.
+func (c canvas) name(m placed) {
+	text := screen.Span{Text: m.Name + " ", Role: m.Role}
+	if c.label(m.column+1, m.row, text) || c.label(m.column-screen.Width(text.Text), m.row, screen.Span{Text: " " + m.Name, Role: m.Role}) {
+		return
+	}
+	if m.Role == themes.Danger && !c.label(m.column, m.row-1, text) {
+		c.label(m.column, m.row+1, text)
+	}
+}
+
 // label writes text if there is room for all of it.
 func (c canvas) label(column, row int, text screen.Span) bool {
 	width := screen.Width(text.Text)
-	if column < 0 || column+width > c.Width {
+	if column < 0 || column+width > c.Width || row < 0 || row >= c.Height {
 		return false
 	}
 	cells := c.taken[row*c.Width+column:][:width]

@@ -21,6 +21,7 @@ func TestPut(t *testing.T) {
 		"within a part":          {func(a Area) { a.Part(1, 0, 3, 1).Put(0, 0, Text("abcdef")) }, " ab…  "},
 		"an escape sequence":     {func(a Area) { a.Put(0, 0, Text("\x1b[2J")) }, "␛[2J  "},
 		"a pile of accents":      {func(a Area) { a.Put(0, 0, Text("e"+strings.Repeat("\u0301", 50))) }, "\ufffd     "},
+		"joined emoji":           {func(a Area) { a.Put(0, 0, Text("👩\u200d🚒❤\ufe0f")) }, "👩🚒❤ "},
 		"the left gives way":     {func(a Area) { a.Spread(Line{Text("abcdef")}, Line{Text("12")}) }, "ab… 12"},
 	} {
 		a := New(6, 1)

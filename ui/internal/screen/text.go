@@ -54,12 +54,15 @@ func Width(text string) (width int) {
 	return width
 }
 
-// maxGlyph is the length in bytes of a long emoji sequence. More is a pile of
+// maxGlyph is the length in bytes of the longest flag. More is a pile of
 // combining marks, which would spill over the rows around it.
 const maxGlyph = 40
 
-// emojiSelector makes a symbol wide on some terminals and not on others, so it is dropped.
-const emojiSelector = "\ufe0f"
+// Terminals disagree on the width of emoji with these, so the emoji are shown without them.
+const (
+	emojiSelector = "\ufe0f"
+	joiner        = "\u200d"
+)
 
 // glyphs yields what a reader takes for one character, with its width. All text
 // passes here on its way to the terminal, so this is where it is made harmless.
@@ -69,6 +72,10 @@ func glyphs(text string) iter.Seq2[string, int] {
 			glyph, width := text[:1], 1
 			if text[0] >= utf8.RuneSelf || len(text) > 1 && text[1] >= utf8.RuneSelf {
 				glyph, width = ansi.FirstGraphemeCluster(text, ansi.GraphemeWidth)
+			}
+			if first, _, joined := strings.Cut(glyph, joiner); joined && width > 1 && first != "" {
+				glyph, width = first, ansi.StringWidth(first)
+				text = strings.Replace(text, joiner, "", 1)
 			}
 			if text = text[len(glyph):]; len(glyph) > maxGlyph {
 				glyph, width = string(utf8.RuneError), 1
