@@ -1,6 +1,7 @@
 package ui
 
 import (
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -40,6 +41,17 @@ func TestAnEmergencyCannotBeMissed(t *testing.T) {
 	s.press("a")
 	s.lacks("!! EMERGENCY")
 	s.see("you acknowledged the emergency of medic-1")
+}
+
+func TestAFileSentAsAnEmergencyRingsToo(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	s := shift(t, lab, "desk", func(c *Config) { c.Client.DownloadDir = t.TempDir() })
+	path := filepath.Join(t.TempDir(), "scene.txt")
+	labtest.Must(t, os.WriteFile(path, []byte("smoke"), 0o600))
+	_, err := lab.Connect("medic-1").SendFile(t.Context(), client.FileDraft{Target: client.Target{To: labtest.Users("desk")}, Options: emergency, Path: path})
+	labtest.Must(t, err)
+	s.see("!! EMERGENCY medic-1 [file scene.txt", "the file from medic-1 is at")
 }
 
 func TestAcknowledgingAnAlertDoesNotCancelIt(t *testing.T) {

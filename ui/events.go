@@ -57,6 +57,9 @@ func (c *console) onEvent(event client.Event) {
 	case client.MessageReceived:
 		stored := c.stored(e.Message)
 		c.post(func() { c.takeMessage(stored) })
+	case client.FileOffered:
+		stored := c.stored(e.Message)
+		c.post(func() { c.takeMessage(stored) })
 	case client.MessageSent:
 		c.onSent(e.Sent)
 	default:
@@ -133,6 +136,10 @@ func (c *console) takeEvent(event client.Event) {
 		c.takeLink(e)
 	case client.Warning:
 		c.warn(e.Text)
+	case client.FileReceived:
+		c.say("the file from " + e.Message.From.Name() + " is at " + e.Message.File.Path)
+	case client.FileFailed:
+		c.warn("the file " + e.Message.File.Name + " was not transferred: " + e.Reason)
 	case client.Invited:
 		c.directory.Sight(e.Group.Initiator, e.Group.Location, c.now())
 		c.say(e.Group.Initiator.Name() + " has invited you to a group")
