@@ -51,19 +51,17 @@ func Dial(ctx context.Context, config DialConfig) (*Flow, error) {
 		}
 		conn = secure
 	}
-	if config.WrapConn != nil && config.Transport != mcdata.UDP {
-		conn = config.WrapConn(conn)
-	}
+	conn = tapped(conn, config.WrapConn)
 
 	a := newAgent(config.Handler, config.Logger)
 	main, read := a.streamLink(conn, raw, config.Transport), func(l *link) { l.readStream(conn, func() {}) }
 	if config.Transport == mcdata.UDP {
-		main.socket = datagramSocket{send: raw.Write, release: func() { _ = raw.Close() }}
-		read = func(l *link) { l.readDatagrams(raw) }
+		main.socket = datagramSocket{send: conn.Write, release: func() { _ = raw.Close() }}
+		read = func(l *link) { l.readDatagrams(conn) }
 	}
 	f := a.newFlow(main)
 	f.credentials = &credentials{username: config.Username, password: config.Password}
-	f.dialSide = f.sideDialer()
+	f.dialSide = f.sideDialer(config.WrapConn)
 	a.workers.Go(func() { read(main) })
 	a.workers.Go(f.ping)
 	return f, nil
@@ -101,7 +99,7 @@ func (f *Flow) ping() {
 }
 
 // sideDialer returns a function that opens the side link, or returns nil.
-func (f *Flow) sideDialer() func() *link {
+func (f *Flow) sideDialer(wrap func(net.Conn) net.Conn) func() *link {
 	var mu sync.Mutex
 	var failed time.Time
 	return func() *link {
@@ -110,12 +108,13 @@ func (f *Flow) sideDialer() func() *link {
 		if side := f.openSide(); side != nil || time.Since(failed) < sideRetryAfter {
 			return side
 		}
-		conn, err := (&net.Dialer{Timeout: sideDialTimeout}).DialContext(f.Context(), "tcp", f.Remote().String())
+		raw, err := (&net.Dialer{Timeout: sideDialTimeout}).DialContext(f.Context(), "tcp", f.Remote().String())
 		if err != nil {
 			failed = time.Now()
 			return nil
 		}
-		side := f.agent.streamLink(conn, conn, mcdata.TCP)
+		conn := tapped(raw, wrap)
+		side := f.agent.streamLink(conn, raw, mcdata.TCP)
 		f.setSide(side)
 		f.agent.workers.Go(func() { side.readStream(conn, func() {}) })
 		return side

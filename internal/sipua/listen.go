@@ -142,9 +142,7 @@ func (l *Listener) accept() {
 		if l.config.Transport == mcdata.TLS {
 			conn, transport = tls.Server(raw, l.config.TLS), mcdata.TLS
 		}
-		if l.config.WrapConn != nil {
-			conn = l.config.WrapConn(conn)
-		}
+		conn = tapped(conn, l.config.WrapConn)
 		if link := l.agent.streamLink(conn, raw, transport); l.admit(link) {
 			l.agent.workers.Go(func() { link.readStream(conn, func() { _ = link.socket.write(crlf) }) })
 		}
@@ -160,6 +158,7 @@ func (l *Listener) readDatagrams() {
 		}
 		if f, ok := cutDatagram(buffer[:n]); ok && err == nil {
 			if link := l.datagramLink(peer); link != nil {
+				link.socket.(datagramSocket).heard(buffer[:n])
 				link.receive(f)
 			}
 		}
@@ -173,8 +172,8 @@ func (l *Listener) datagramLink(peer *net.UDPAddr) *link {
 	if link != nil && link.ctx.Err() == nil {
 		return link
 	}
-	socket := datagramSocket{send: func(data []byte) (int, error) { return l.datagram.WriteToUDP(data, peer) }, release: func() {}}
-	link = newLink(socket, mcdata.UDP, localTowards(l.datagram.LocalAddr(), peer), peer)
+	share := &peerConn{UDPConn: l.datagram, local: localTowards(l.datagram.LocalAddr(), peer), peer: peer}
+	link = newLink(share.socket(l.config.WrapConn), mcdata.UDP, share.local, peer)
 	if !l.admit(link) {
 		return nil
 	}

@@ -117,6 +117,7 @@ const maxDatagram = 65507
 type datagramSocket struct {
 	send    func([]byte) (int, error)
 	release func()
+	heard   func([]byte) // on a listener: shows a datagram from the peer to the tap
 }
 
 func checkDatagram(size int) error {
