@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"crypto/rand"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -18,7 +19,8 @@ import (
 // aliasState is the user's functional aliases (TS 24.282 §22), which the server keeps.
 type aliasState struct {
 	active []mcdata.Alias
-	known  bool // the server has said what is active
+	known  bool                  // the server has said what is active
+	chosen map[mcdata.Alias]bool // what this client has turned on or off, for a server that forgets
 
 	changing sync.Mutex // held, outside the client's lock, to subscribe or to publish
 	watched  *link      // the link on which a subscription has been tried
@@ -61,9 +63,33 @@ func (c *Client) activeAlias(alias mcdata.Alias) mcdata.Alias {
 // SetAlias activates or deactivates a functional alias, on all of the user's devices.
 func (c *Client) SetAlias(ctx context.Context, alias mcdata.Alias, active bool) error {
 	l, err := c.online()
-	if err != nil {
-		return err
+	if err == nil {
+		err = c.setAlias(ctx, l, alias, active)
 	}
+	if err == nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.aliases.chosen[alias] = active
+	}
+	return err
+}
+
+// restoreAliases repeats the user's choices to a server that may have forgotten them.
+func (c *Client) restoreAliases(l *link) {
+	c.mu.Lock()
+	chosen := maps.Clone(c.aliases.chosen)
+	c.mu.Unlock()
+	for alias, active := range chosen {
+		if l.extended() && (!l.restarted || active == (c.activeAlias(alias) != "")) {
+			continue
+		}
+		if err := c.setAlias(l.flow.Context(), l, alias, active); err != nil {
+			c.warn("the alias %s could not be restored: %v", alias.Name(), err)
+		}
+	}
+}
+
+func (c *Client) setAlias(ctx context.Context, l *link, alias mcdata.Alias, active bool) error {
 	c.watchAliases(ctx, l)
 	state := &c.aliases
 	state.changing.Lock()

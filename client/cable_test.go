@@ -5,6 +5,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/adhoc-mcx/muster/client"
@@ -18,6 +19,7 @@ type cable struct {
 	mu        sync.Mutex
 	near, far []net.Conn // the client's ends and the server's
 	unplugged bool
+	frozen    atomic.Bool
 	transfers sync.WaitGroup
 }
 
@@ -55,8 +57,8 @@ func (c *cable) join(near net.Conn, server string) {
 		return
 	}
 	c.near, c.far = append(c.near, near), append(c.far, far)
-	c.transfers.Go(func() { _, _ = io.Copy(near, far) })
-	c.transfers.Go(func() { _, _ = io.Copy(far, near) })
+	c.transfers.Go(func() { _, _ = io.Copy(live{near, c}, far) })
+	c.transfers.Go(func() { _, _ = io.Copy(live{far, c}, near) })
 }
 
 // dropClient ends the connection for the client alone: the server goes on believing in it.
@@ -82,4 +84,19 @@ func (c *cable) plug() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.unplugged = false
+}
+
+// freeze drops all that either side sends, and tells neither.
+func (c *cable) freeze() { c.frozen.Store(true) }
+
+type live struct {
+	conn  net.Conn
+	cable *cable
+}
+
+func (l live) Write(p []byte) (int, error) {
+	if l.cable.frozen.Load() {
+		return len(p), nil
+	}
+	return l.conn.Write(p)
 }

@@ -2,11 +2,10 @@ package client
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"log/slog"
 	"net"
-	"os"
-	"path/filepath"
 	"sync"
 	"time"
 
@@ -34,6 +33,8 @@ type Config struct {
 	ManualAnswer bool
 	// ManualDownload leaves files that are not mandatory to [Client.AcceptFile] and [Client.DeclineFile].
 	ManualDownload bool
+	// WatchDirectory asks for [DirectoryChanged] events. They need Muster's server, and the directory right.
+	WatchDirectory bool
 	// SendOnly takes no messages and no invitations, only receipts. A short-lived
 	// program sets it, so that it takes nothing away from the user's console.
 	SendOnly bool
@@ -46,14 +47,18 @@ type Config struct {
 // Client is one device of one user. It is safe for concurrent use. Messages keep
 // their order if each Send returns before the next begins.
 type Client struct {
-	config  Config
-	journal *journal.Journal
-	tasks   *tasks.Group
+	config   Config
+	instance string // tells the server that a new connection replaces the old
+	journal  *journal.Journal
+	// journalFault is why the journal on disk could not be opened. One in memory stands in for it.
+	journalFault error
+	tasks        *tasks.Group
 	// startSeq tells what was in the journal before this client from what another
 	// process of the same profile stores while it runs.
 	startSeq int64
 
 	events   *eventQueue
+	outbox   outbox
 	receipts chan *outgoingReceipt
 
 	open      context.Context // ends as Close begins, and with it any attempt to connect
@@ -69,11 +74,13 @@ type Client struct {
 	link              *link         // nil while offline
 	linked            chan struct{} // closed while there is a link
 	sessions          map[mcdata.GroupID]*session
+	interruptions     map[mcdata.GroupID]*interruption
 	transfers         map[mcdata.MessageID]*transfer
 	offers            []*offer // that wait for the user
 	shown             recent[mcdata.MessageID, struct{}]
 	told              recent[receiptKey, struct{}]
 	sent              recent[mcdata.MessageID, *Sent]
+	serverInstance    string
 	lastStandalone    *Sent
 	unconfirmed       map[mcdata.MessageID]*outgoingReceipt // while TDU1 runs
 	aliases           aliasState
@@ -86,6 +93,7 @@ type Client struct {
 }
 
 // New opens the journal. It does not touch the network, so history can be read offline.
+// A journal that is damaged or locked is left as it is: the client warns, and goes on without it.
 func New(config Config) (*Client, error) {
 	if err := config.Profile.Validate(); err != nil {
 		return nil, invalid("profile: %v", err)
@@ -93,26 +101,38 @@ func New(config Config) (*Client, error) {
 	if config.Keys == nil {
 		return nil, invalid("the configuration has no keystore")
 	}
-	if config.Journal != "" {
-		if err := os.MkdirAll(filepath.Dir(config.Journal), 0o700); err != nil {
+	j, startSeq, journalFault := openJournal(config.Journal, config)
+	var err error
+	if errors.Is(journalFault, journal.ErrNewer) {
+		return nil, journalFault
+	} else if journalFault != nil {
+		if j, startSeq, err = openJournal("", config); err != nil {
 			return nil, err
 		}
 	}
-	j, err := journal.Open(config.Journal, config.Keys.Secrets().JournalKey)
-	if err != nil {
-		return nil, err
-	}
-	startSeq, err := j.LastSeq()
-	if err != nil {
-		return nil, errors.Join(err, j.Close())
-	}
 	open, shut := context.WithCancelCause(context.Background())
-	return &Client{
-		config: config, journal: j, tasks: tasks.New(), startSeq: startSeq,
+	c := &Client{
+		config: config, journal: j, journalFault: journalFault, tasks: tasks.New(), startSeq: startSeq,
 		events: newEventQueue(config.OnEvent), receipts: make(chan *outgoingReceipt, maxReceipts), open: open, shut: shut,
 		linked: make(chan struct{}), sessions: map[mcdata.GroupID]*session{}, transfers: map[mcdata.MessageID]*transfer{},
+		outbox:        outbox{wake: make(chan struct{}, 1), first: map[mcdata.MessageID]time.Time{}},
+		interruptions: map[mcdata.GroupID]*interruption{}, instance: rand.Text(), aliases: aliasState{chosen: map[mcdata.Alias]bool{}},
 		unconfirmed: map[mcdata.MessageID]*outgoingReceipt{}, apps: map[string]chan appRun{},
-	}, nil
+	}
+	if journalFault != nil {
+		c.warn("messages are sent and shown, but none is stored, and their senders are told so: %v", journalFault)
+	}
+	return c, nil
+}
+
+func openJournal(path string, config Config) (j *journal.Journal, lastSeq int64, err error) {
+	if j, err = journal.Open(path, config.Keys.Secrets().JournalKey); err != nil {
+		return nil, 0, err
+	}
+	if lastSeq, err = j.LastSeq(); err != nil {
+		return nil, 0, errors.Join(err, j.Close())
+	}
+	return j, lastSeq, nil
 }
 
 // Profile returns the profile that the client was made with.
@@ -140,6 +160,10 @@ func (c *Client) Connect(ctx context.Context) error {
 	c.events.start(ConnectionChanged{State: Online})
 	c.tasks.Go(c.sendReceipts)
 	c.tasks.Go(c.sweepParts)
+	if !c.config.SendOnly {
+		c.tasks.Go(c.serveOutbox)
+		c.tasks.Go(c.pruneJournal)
+	}
 	c.tasks.Go(func() { c.maintain(l) })
 	return nil
 }

@@ -69,6 +69,9 @@ type Draft struct {
 	App         string          // the application that it is for, in place of the user
 	Metadata    string
 	Alert       bool // raise an emergency alert with this emergency message
+	// QueueFor keeps the message in the outbox for up to so long, across restarts, until
+	// each recipient has it. If the server cannot take it now, the error is a [*QueuedError].
+	QueueFor time.Duration
 }
 
 // outgoing is a draft that has been checked.
@@ -80,7 +83,9 @@ type outgoing struct {
 	clear       bool
 	alert       bool
 	receiptFrom []mcdata.UserID
-	undo        func(error) // ends the emergency state that it began, if the server refuses that
+	only, skip  []mcdata.UserID // as in [wire.Extension]
+	stored      func()          // may be nil; it runs once the journal has the message
+	undo        func(error)     // ends the emergency state that it began, if the server refuses that
 }
 
 func (c *Client) compose(l *link, d Draft) (*outgoing, error) {
@@ -207,6 +212,7 @@ func (out *outgoing) body(payload []byte) wire.Body {
 		Signalling: out.signalling(), Payload: payload, Location: reportOf(m.Location, m.Priority),
 		Extension: out.link.extension(wire.Extension{
 			Priority: m.Priority, Alias: m.Alias, Alert: out.alert, ReceiptFrom: out.receiptFrom, Content: wire.ContentOf(m.Payloads),
+			Only: out.only, Skip: out.skip,
 		}),
 	}
 }

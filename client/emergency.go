@@ -139,6 +139,13 @@ func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Out
 	return id, Outcome{}, nil
 }
 
+func (c *Client) warnOfLostAlerts() {
+	if len(c.emergencyState().Alerts) > 0 {
+		c.changeEmergency(func(state *emergencyState) { state.Alerts = nil })
+		c.warn("the server has restarted and forgotten your EMERGENCY alert, so nobody new is alerted: raise it again with `alert`")
+	}
+}
+
 func (c *Client) noteAlert(id mcdata.GroupID) {
 	c.changeEmergency(func(state *emergencyState) {
 		if id != "" && !slices.Contains(state.Alerts, id) {

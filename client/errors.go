@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strconv"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -42,10 +44,11 @@ func (c *Client) unreachable(cause error) error {
 
 // Refusal is a server's answer that it will not do something.
 type Refusal struct {
-	Status  int                // of SIP or MSRP
-	Code    mcdata.WarningCode // zero if the server gave none
-	Text    string             // the cause, in plain words
-	Outcome Outcome            // whom it concerns, where the server says
+	Status     int                // of SIP or MSRP
+	Code       mcdata.WarningCode // zero if the server gave none
+	Text       string             // the cause, in plain words
+	Outcome    Outcome            // whom it concerns, where the server says
+	RetryAfter time.Duration      // how long an overloaded server asks to be left alone
 
 	badInput bool
 }
@@ -87,6 +90,9 @@ var plainWords = map[mcdata.WarningCode]string{
 func refusalOf(res *sipua.Response) *Refusal {
 	code, text := res.Warning()
 	refusal := &Refusal{Status: res.Status, Code: code, Text: cmp.Or(plainWords[code], "the server refused: "+text)}
+	if seconds, err := strconv.ParseUint(res.Token("Retry-After"), 10, 16); err == nil {
+		refusal.RetryAfter = time.Duration(seconds) * time.Second
+	}
 	if body, err := res.Body(); err == nil && body.Extras().Fault != nil {
 		extras := body.Extras()
 		refusal.Text, refusal.badInput, refusal.Outcome = extras.Fault.Text, extras.Fault.BadInput, outcomeOf(extras.Outcome)

@@ -39,6 +39,9 @@ type Joined struct{ Group Group }
 type Left struct {
 	Group  mcdata.GroupID
 	Reason string
+	// Resumes means that the client is only cut off, and rejoins by itself. A [Joined]
+	// follows, or else a [Released] or another Left.
+	Resumes bool
 }
 
 // Released is the event of a group's end, or of its invitation being withdrawn.

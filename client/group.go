@@ -11,16 +11,17 @@ import (
 
 // GroupState is where this client stands in a session.
 //
-//	SettingUp ──► Live ──► Ended
-//	Ringing ──────┘
+//	SettingUp ──► Live ◄──► Interrupted
+//	Ringing ──────┘ └──► Ended ◄──┘
 type GroupState string
 
 // SettingUp is the initiator's state, and Ringing an invitee's.
 const (
-	SettingUp GroupState = "setting-up"
-	Ringing   GroupState = "ringing"
-	Live      GroupState = "live"
-	Ended     GroupState = "ended"
+	SettingUp   GroupState = "setting-up"
+	Ringing     GroupState = "ringing"
+	Live        GroupState = "live"
+	Interrupted GroupState = "interrupted" // cut off, and rejoining
+	Ended       GroupState = "ended"
 )
 
 // Group is an ad hoc group session, as it was when the value was made.
@@ -51,12 +52,38 @@ func (g Group) Others(than mcdata.UserID) (users []mcdata.UserID) {
 	return users
 }
 
+// members returns those whom a message is meant for, whether or not they can be reached now.
+func (g Group) members(than mcdata.UserID) (users []mcdata.UserID) {
+	for _, p := range g.Participants {
+		if p.User != than && !isOut(p.State) {
+			users = append(users, p.User)
+		}
+	}
+	if g.Initiator != than && len(g.Participants) == 0 {
+		return []mcdata.UserID{g.Initiator}
+	}
+	return users
+}
+
+func (g Group) isOut(user mcdata.UserID) bool {
+	return slices.ContainsFunc(g.Participants, func(p mcdata.Participant) bool { return p.User == user && isOut(p.State) })
+}
+
+func isOut(state mcdata.ParticipantState) bool {
+	return state == mcdata.Left || state == mcdata.Removed || state == mcdata.Declined || state == mcdata.KeptOut
+}
+
 // Groups returns the sessions that have not ended, oldest first.
 func (c *Client) Groups() []Group {
 	c.mu.Lock()
 	sessions := slices.Collect(maps.Values(c.sessions))
-	c.mu.Unlock()
 	var groups []Group
+	for id, lost := range c.interruptions {
+		if c.sessions[id] == nil {
+			groups = append(groups, lost.group)
+		}
+	}
+	c.mu.Unlock()
 	for _, s := range sessions {
 		groups = append(groups, s.snapshot())
 	}
@@ -69,6 +96,9 @@ func (c *Client) Groups() []Group {
 func (c *Client) Group(id mcdata.GroupID) (Group, bool) {
 	if s := c.session(id); s != nil {
 		return s.snapshot(), true
+	}
+	if lost := c.interruption(id); lost != nil {
+		return lost.group, true
 	}
 	stored, ok := c.storedGroup(id)
 	g := Group{

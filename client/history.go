@@ -1,10 +1,12 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"iter"
+	"slices"
 	"strings"
 	"time"
 
@@ -37,6 +39,9 @@ type Query struct {
 // error, and the loop can go on.
 func (c *Client) History(q Query) iter.Seq2[Record, error] {
 	return func(yield func(Record, error) bool) {
+		if c.journalFault != nil && !yield(Record{}, c.journalFault) {
+			return
+		}
 		for entry, err := range c.journal.Entries(journal.Query(q)) {
 			if !yield(Record(entry), err) {
 				return
@@ -78,15 +83,26 @@ func (c *Client) ServerReceipts(ctx context.Context, id mcdata.MessageID) ([]mcd
 	}
 }
 
+// pruneJournal deletes what is past the profile's retention, now and once a day.
+func (c *Client) pruneJournal() {
+	if days := c.config.Profile.RetentionDays; days > 0 {
+		if err := c.journal.Prune(time.Now().AddDate(0, 0, -days)); err != nil {
+			c.warn("old messages could not be deleted: %v", err)
+		}
+		c.tasks.After(24*time.Hour, c.pruneJournal)
+	}
+}
+
 type savedTarget struct {
+	Name     string          `json:"name"`
 	Users    []mcdata.UserID `json:"users"`
 	Criteria string          `json:"criteria"`
 }
 
 // Save keeps users, criteria or both under a name, whatever its letter case.
 func (c *Client) Save(name string, users []mcdata.UserID, criteria string) error {
-	value, err := json.Marshal(savedTarget{users, criteria})
-	if err != nil {
+	value, err := json.Marshal(savedTarget{name, users, criteria})
+	if err = cmp.Or(err, c.journalFault); err != nil {
 		return err
 	}
 	return c.journal.Put("saved/"+strings.ToLower(name), value)
@@ -96,6 +112,39 @@ func (c *Client) Save(name string, users []mcdata.UserID, criteria string) error
 func (c *Client) Saved(name string) (users []mcdata.UserID, criteria string, ok bool) {
 	saved, ok := load[savedTarget](c, "saved/"+strings.ToLower(name))
 	return saved.Users, saved.Criteria, ok
+}
+
+// SavedNames returns the names that [Client.Save] was given, sorted.
+func (c *Client) SavedNames() (names []string) {
+	for _, saved := range loadAll[savedTarget](c, "saved/") {
+		names = append(names, saved.Name)
+	}
+	slices.Sort(names)
+	return names
+}
+
+// Keep stores a small value of the program's own in the journal, encrypted like
+// the rest: an unsent draft, say. A nil value deletes it.
+func (c *Client) Keep(name string, value []byte) error {
+	return cmp.Or(c.journal.Put("kept/"+name, value), c.journalFault)
+}
+
+// Kept returns what [Client.Keep] stored, or nil.
+func (c *Client) Kept(name string) []byte {
+	value, _ := c.journal.Get("kept/" + name) // one that cannot be read counts as absent
+	return value
+}
+
+// loadAll returns the readable values whose names start with a prefix.
+func loadAll[Value any](c *Client, prefix string) (values []Value) {
+	stored, _ := c.journal.Values(prefix)
+	for _, data := range stored {
+		var value Value
+		if json.Unmarshal(data, &value) == nil {
+			values = append(values, value)
+		}
+	}
+	return values
 }
 
 // load returns one of the journal's named values. One that cannot be read counts as absent.

@@ -146,6 +146,7 @@ func (h Home) Enroll(profile Profile, password string, keys []keystore.GroupKey)
 			profile.Apps = earlier.Apps
 		}
 		profile.DownloadDir = cmp.Or(profile.DownloadDir, earlier.DownloadDir)
+		profile.RetentionDays = cmp.Or(profile.RetentionDays, earlier.RetentionDays)
 	}
 	store, err := keystore.Create(h.keystoreOf(name))
 	if err != nil {

@@ -85,7 +85,7 @@ func (s *session) withdrawn() {
 		s.end(Released{Reason: sipua.ErrCanceled.Error()})
 		return
 	}
-	s.end(Left{Reason: "connection lost"})
+	s.end(connectionLost)
 }
 
 // takeAnswer returns nil if the invitation has been answered, one way or another.

@@ -32,13 +32,16 @@ var errNoAnswer = fmt.Errorf("no answer in %s", requestTimeout)
 
 // link is one connection to the server, with its registration.
 type link struct {
-	flow     *sipua.Flow
-	contact  string
-	welcome  *wire.Welcome // nil if the server knows none of our extensions
-	etag     string        // of the service authorisation
-	asked    time.Duration // the lifetime to ask for
-	lifetime time.Duration
-	ready    chan struct{} // closed once the fields above are set
+	flow      *sipua.Flow
+	contact   string
+	welcome   *wire.Welcome // nil if the server knows none of our extensions
+	etag      string        // of the service authorisation
+	asked     time.Duration // the lifetime to ask for
+	lifetime  time.Duration
+	restarted bool          // the server has, since the link before
+	ready     chan struct{} // closed once the fields above are set
+
+	owesPosition bool
 
 	registering sync.Mutex
 	series      sipua.Series
@@ -110,6 +113,8 @@ func (c *Client) adopt(l *link) error {
 	if c.closing() {
 		return errClosed
 	}
+	// Repeating a position that the server has would pass an old one off as fresh.
+	l.owesPosition = c.position != nil && (!c.positionTold || !l.knowsReportedPosition())
 	c.link = l
 	close(c.linked)
 	return nil
@@ -131,14 +136,19 @@ func (c *Client) maintain(l *link) {
 			return
 		}
 		c.emit(ConnectionChanged{State: Online})
+		c.wakeOutbox()
 	}
 }
 
 // hold returns why the link was lost.
 func (c *Client) hold(l *link) error {
-	ctx, cancel := context.WithCancel(l.flow.Context())
-	defer cancel()
-	defer context.AfterFunc(c.tasks.Context(), cancel)()
+	ctx, cancel := context.WithCancelCause(l.flow.Context())
+	defer cancel(nil)
+	defer context.AfterFunc(c.tasks.Context(), func() { cancel(errClosed) })()
+	c.tasks.Go(func() { cancel(c.keepAlive(ctx, l)) })
+	if c.config.WatchDirectory && l.extended() {
+		c.tasks.Go(func() { c.watchDirectory(l) })
+	}
 	if !c.config.SendOnly {
 		c.tasks.Go(func() { c.restore(l) })
 	}
@@ -165,13 +175,16 @@ func (l *link) knowsReportedPosition() bool {
 // restore tells a server that may have restarted what it knew before.
 func (c *Client) restore(l *link) {
 	c.mu.Lock()
-	position, told := c.position, c.positionTold
+	position := c.position
 	c.mu.Unlock()
-	// Repeating a position that the server has would pass an old one off as fresh.
-	if position != nil && (!told || !l.knowsReportedPosition()) {
+	if l.owesPosition {
 		_ = c.reportPosition(l.flow.Context(), l, *position) // the next report mends a failure
 	}
 	c.watchAliases(l.flow.Context(), l)
+	c.restoreAliases(l)
+	if l.restarted {
+		c.warnOfLostAlerts()
+	}
 }
 
 func (c *Client) redial() *link {

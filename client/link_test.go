@@ -51,8 +51,8 @@ func TestClientReturnsToARestartedServerWithItsPosition(t *testing.T) {
 	medic.AwaitJoined(group)
 }
 
-func TestParticipantIsInvitedBackAfterALostLink(t *testing.T) {
-	lab := start(t)
+func TestParticipantComesBackWhereNoPlaceIsHeld(t *testing.T) {
+	lab := start(t, "adhoc.grace=0s")
 	line := newCable(t, lab)
 	desk, medic, boat := lab.Connect("desk"), lab.Connect("medic-1", line.use), lab.Connect("boat-1")
 	group := desk.Muster(client.OpenOptions{Target: to("medic-1", "boat-1")}, medic, boat)

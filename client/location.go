@@ -31,7 +31,7 @@ func (c *Client) reportPosition(ctx context.Context, l *link, position mcdata.Lo
 	_, err := c.request(ctx, l, sip.MESSAGE, wire.ServiceMCData, wire.Body{Location: report})
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.positionTold = err == nil && *c.position == position
+	c.positionTold = c.positionTold || err == nil && *c.position == position
 	return err
 }
 

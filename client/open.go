@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/internal/wire"
@@ -184,15 +185,22 @@ func (c *Client) Rejoin(ctx context.Context, id mcdata.GroupID) (Group, error) {
 	switch {
 	case c.config.SendOnly:
 		return Group{}, invalid("a session needs a client that stays and takes messages")
-	case c.session(cmp.Or(stored.ID, id)) != nil:
+	case c.session(cmp.Or(stored.ID, id)) != nil, c.interruption(cmp.Or(stored.ID, id)) != nil:
 		return Group{}, invalid("you are in %s, or invited to it, already", cmp.Or(stored.ID, id))
 	case !ok || stored.Identity == "":
 		return Group{}, invalid("there is no such group to rejoin: this profile was never invited to it")
 	}
 	s := c.newSession(l, SettingUp, false)
-	s.group, _ = c.Group(stored.ID)
-	s.group.State, s.identity = SettingUp, stored.Identity
-	info := &wire.Info{RequestType: wire.SDSSession, RequestURI: string(stored.ID), ClientID: c.config.Profile.ClientID, Alias: c.firstAlias()}
-	_, err = s.dial(ctx, stored.Identity, wire.Body{Info: info}, nil)
+	g, _ := c.Group(stored.ID)
+	err = s.rejoin(ctx, g, stored.Identity)
 	return s.snapshot(), err
+}
+
+func (s *session) rejoin(ctx context.Context, g Group, identity string) error {
+	c := s.client
+	s.group, s.identity = g, identity
+	s.group.State, s.group.Participants = SettingUp, slices.Clone(g.Participants)
+	info := &wire.Info{RequestType: wire.SDSSession, RequestURI: string(g.ID), ClientID: c.config.Profile.ClientID, Alias: c.firstAlias()}
+	_, err := s.dial(ctx, identity, wire.Body{Info: info}, nil)
+	return err
 }

@@ -30,6 +30,7 @@ type Outcome struct {
 type Miss struct {
 	User       mcdata.UserID
 	NotAllowed bool // unknown to the server, or kept out by its policy
+	Refused    bool // their device has turned it down, and would do so again
 	Reason     string
 }
 
@@ -68,6 +69,7 @@ type Sent struct {
 	Message mcdata.Message
 
 	listed   []mcdata.UserID // the recipients as far as the sender knows
+	first    *Sent           // if this is a retry
 	deadline time.Time       // for the report; zero if none will come
 
 	mu       sync.Mutex
@@ -86,6 +88,9 @@ func (s *Sent) update(change func()) {
 }
 
 func (s *Sent) note(r mcdata.Receipt) {
+	if s.first != nil {
+		s.first.note(r)
+	}
 	s.update(func() {
 		switch r.Status {
 		case mcdata.Delivered:
@@ -181,10 +186,11 @@ func (c *Client) takeReport(report *wire.Outcome) {
 	for _, miss := range outcome.Unreached {
 		receipts = append(receipts, mcdata.Receipt{Message: id, From: miss.User, Status: mcdata.Undelivered, Time: time.Now(), Reason: miss.Reason})
 	}
+	found := c.noteReport(report)
 	c.mu.Lock()
 	sent := c.sent.values[id]
 	for _, user := range outcome.Reached {
-		if _, missed := c.told.values[receiptKey{id, user, mcdata.Undelivered}]; missed {
+		if _, missed := c.told.values[receiptKey{id, user, mcdata.Undelivered}]; missed || slices.Contains(found, user) {
 			receipts = append(receipts, mcdata.Receipt{Message: id, From: user, Status: mcdata.Delivered, Time: time.Now()})
 		}
 	}
@@ -192,7 +198,12 @@ func (c *Client) takeReport(report *wire.Outcome) {
 	if !report.Late {
 		// If this fails the message is not in the journal, of which the user has been warned.
 		_, _ = c.journal.Update(id, func(entry *journal.Entry) {
-			if entry.Recipients = outcome.Recipients(); entry.Message.File == nil { // a file is reported on before it is sent
+			if sent != nil && sent.first == nil && len(found) == 0 {
+				entry.Recipients = outcome.Recipients()
+			} else { // a retry, which went to some only
+				entry.Recipients = slices.Compact(slices.Sorted(slices.Values(append(entry.Recipients, outcome.Recipients()...))))
+			}
+			if entry.Message.File == nil { // a file is reported on before it is sent
 				entry.Failure = ""
 			}
 		})

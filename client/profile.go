@@ -27,6 +27,7 @@ type Profile struct {
 	Clear              bool           `toml:"clear" comment:"Send without end-to-end encryption."`
 	EmergencyCriteria  string         `toml:"emergency_criteria" comment:"Whom an emergency goes to when nobody is named."`
 	DownloadDir        string         `toml:"download_dir,omitempty" comment:"Where files arrive."`
+	RetentionDays      int            `toml:"retention_days,omitempty" comment:"How long the journal keeps a message. 0 is for ever."`
 
 	CA   string              `toml:"ca,multiline,omitempty" comment:"The authorities that the server's certificate must come from, in place of the system's."`
 	Apps map[string][]string `toml:"apps,omitempty" comment:"The program, with its arguments, that takes each application ID's payloads."`

@@ -87,6 +87,12 @@ func (q *eventQueue) awaitRoom() {
 	}
 }
 
+func (q *eventQueue) full() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return len(q.waiting) >= maxEvents
+}
+
 // unbind lets the readers go on, so that a closing client can hear its answers.
 func (q *eventQueue) unbind() { q.change(func() { q.unbounded = true }) }
 

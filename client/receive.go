@@ -30,7 +30,7 @@ func (c *Client) takeMessage(body wire.Body, env envelope) *turnedAway {
 		c.warn("%s from %s was refused: %v", describe(m.Priority), m.From, err)
 		return &turnedAway{sip.StatusForbidden, err.Error()}
 	}
-	if err == nil && !own {
+	if err = cmp.Or(err, c.journalFault); err == nil && !own {
 		c.confirmDelivery(m) // before it is shown, or its read receipt could go first
 	}
 	c.mu.Lock()

@@ -68,9 +68,12 @@ func (c *Client) register(ctx context.Context, l *link, lifetime time.Duration) 
 func (c *Client) authorise(ctx context.Context, l *link) error {
 	profile := c.config.Profile
 	res, err := c.do(ctx, l, c.toServer(sip.PUBLISH, wire.ServiceMCData, wire.Body{
-		Info:      &wire.Info{ClientID: profile.ClientID},
-		Settings:  &wire.Settings{ClientID: profile.ClientID},
-		Extension: &wire.Extension{Hello: &wire.Hello{SendOnly: c.config.SendOnly, Media: mcdata.MediaTransport(profile.mediaTransport()), InEmergency: c.InEmergency()}},
+		Info:     &wire.Info{ClientID: profile.ClientID},
+		Settings: &wire.Settings{ClientID: profile.ClientID},
+		Extension: &wire.Extension{Hello: &wire.Hello{
+			SendOnly: c.config.SendOnly, Media: mcdata.MediaTransport(profile.mediaTransport()), InEmergency: c.InEmergency(),
+			Instance: c.instance, Rejoins: c.interruptedGroups(),
+		}},
 	}, settingsEvent(), sipua.Forever))
 	if _, refused := errors.AsType[*Refusal](err); refused && !errors.Is(err, ErrUnreachable) &&
 		!refusedWith(err, mcdata.WarnAuthorisationFailed, mcdata.WarnUserUnknown, mcdata.WarnTooManyDevices) {
@@ -83,6 +86,8 @@ func (c *Client) authorise(ctx context.Context, l *link) error {
 	if l.extended() && l.welcome.Self != nil {
 		c.mu.Lock()
 		defer c.mu.Unlock()
+		l.restarted = c.serverInstance != "" && c.serverInstance != l.welcome.Instance
+		c.serverInstance = l.welcome.Instance
 		c.aliases.active, c.aliases.known = l.welcome.Self.Aliases, true
 	}
 	return nil

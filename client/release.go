@@ -14,6 +14,9 @@ import (
 // Leave takes this client out of a group, which may go on. The reason may be
 // empty. It cancels a set-up, and declines an invitation.
 func (c *Client) Leave(ctx context.Context, id mcdata.GroupID, reason string) error {
+	if err := c.awaitResumption(ctx, id); err != nil {
+		return err
+	}
 	s := c.session(id)
 	if s == nil {
 		return invalid("you are not in the group %s", id)
@@ -84,7 +87,7 @@ func (s *session) hangUp(ctx context.Context, bye wire.Bye, event Event) error {
 	res, err := dialog.Do(ctx, sip.BYE, body, headers...)
 	switch {
 	case err != nil:
-		if s.end(Left{Reason: "connection lost"}) {
+		if s.end(Left{Reason: wire.ReasonLost}) {
 			return s.client.failure(nil, err)
 		}
 	case res.Status == sip.StatusForbidden && bye.Text == wire.ReasonRelease:
@@ -105,7 +108,7 @@ func (s *session) lost(reason string) {
 		defer cancel()
 		_, _ = s.dialog.Bye(ctx, wire.Bye{Text: wire.ReasonFailed})
 	}
-	s.end(Left{Reason: reason})
+	s.end(Left{Reason: reason, Resumes: true})
 }
 
 // handle takes the server's requests in the session's dialog.
@@ -114,14 +117,14 @@ func (s *session) handle(req *sipua.Request) {
 	case sip.BYE:
 		bye := wire.ParseBye(req.Header("Reason"))
 		if bye.Removed {
-			s.end(Left{Reason: bye.Text})
+			s.end(Left{Reason: bye.Text, Resumes: bye.Text == wire.ReasonLost})
 		} else {
 			s.end(Released{Reason: cmp.Or(bye.Text, "released by the server")})
 		}
 		req.Respond(sip.StatusOK, sipua.Reply{})
 		req.Within.Close()
 	case sip.INVITE, sip.UPDATE:
-		_ = req.Within.Confirm(req, sipua.Reply{}) // a failure ends the dialog, which serve sees
+		_ = req.Within.Confirm(req, sipua.Reply{}) // it fails only if the server has withdrawn it
 	case sip.INFO:
 		req.Respond(sip.StatusOK, sipua.Reply{})
 	default:
@@ -141,10 +144,11 @@ func (s *session) end(event Event) bool {
 	}
 	switch e := event.(type) {
 	case Left:
-		event, s.reason = Left{s.group.ID, e.Reason}, e.Reason
+		event, s.reason = Left{s.group.ID, e.Reason, e.Resumes}, e.Reason
 	case Released:
 		event, s.reason = Released{s.group.ID, e.Reason}, e.Reason
 	}
+	wasLive := s.group.State == Live
 	s.group.State = Ended
 	dialog, stream, identity, received, reason := s.dialog, s.stream, s.identity, s.received, s.reason
 	s.mu.Unlock()
@@ -159,13 +163,15 @@ func (s *session) end(event Event) bool {
 	c.mu.Lock()
 	known := c.sessions[g.ID] == s
 	if known {
-		delete(c.sessions, g.ID)
+		event = c.noteEnd(&interruption{group: g, identity: identity}, wasLive, event)
 	}
 	c.mu.Unlock()
 
 	if known {
 		c.storeGroup(g, identity)
-		c.emit(event)
+		if event != nil {
+			c.emit(event)
+		}
 	} else if s.oneShot && g.Initiator != c.user() && !received && reason != wire.ReasonSucceeded {
 		c.warn("%s from %s did not arrive whole", describe(g.Priority), g.Initiator)
 	}

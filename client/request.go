@@ -119,7 +119,7 @@ type turnedAway struct {
 // unavailable returns nil if the client takes messages and invitations now.
 func (c *Client) unavailable() *turnedAway {
 	if c.config.SendOnly || c.closing() {
-		return &turnedAway{sip.StatusTemporarilyUnavailable, "this device takes no messages now"}
+		return &turnedAway{sip.StatusTemporarilyUnavailable, wire.ReasonNotNow}
 	}
 	return nil
 }

@@ -34,16 +34,19 @@ func (c *Client) Send(ctx context.Context, d Draft) (*Sent, error) {
 	if err != nil {
 		return nil, err
 	}
-	sent, s, err := c.begin(ctx, out, d.Clear, offline)
+	if d.QueueFor > 0 {
+		return c.sendQueued(ctx, out, d, offline)
+	}
+	return c.send(ctx, out, d.Clear, offline)
+}
+
+func (c *Client) send(ctx context.Context, out *outgoing, askedClear bool, offline error) (*Sent, error) {
+	sent, s, err := c.begin(ctx, out, askedClear, offline)
 	if err != nil {
 		return nil, err
 	}
 	c.warnOfLimits(out, s)
-	if s != nil {
-		err = s.send(ctx, out)
-	} else {
-		err = c.sendStandalone(ctx, out, sent)
-	}
+	err = c.transmit(ctx, out, s, sent)
 	if c.conclude(out, err); err != nil {
 		return nil, err
 	}
@@ -56,11 +59,19 @@ func (c *Client) Send(ctx context.Context, d Draft) (*Sent, error) {
 	return sent, nil
 }
 
+func (c *Client) transmit(ctx context.Context, out *outgoing, s *session, sent *Sent) error {
+	if s != nil {
+		return s.send(ctx, out)
+	}
+	return c.sendStandalone(ctx, out, sent)
+}
+
 // begin fits a message or a file to its session, if it has one. It stores it
 // before it is sent, so that its receipts find it, and a crash leaves a trace.
 func (c *Client) begin(ctx context.Context, out *outgoing, askedClear bool, offline error) (*Sent, *session, error) {
 	out.undo = c.enterEmergency(out.message.Priority)
-	s, err := c.session(out.target.Group), offline
+	err := cmp.Or(offline, c.awaitResumption(ctx, out.target.Group))
+	s := c.session(out.target.Group)
 	if err == nil && s != nil {
 		err = s.adapt(ctx, out, askedClear)
 	}
@@ -76,16 +87,14 @@ func (c *Client) begin(ctx context.Context, out *outgoing, askedClear bool, offl
 // conclude records whether the server has taken what was begun.
 func (c *Client) conclude(out *outgoing, err error) {
 	out.undo(err)
-	_, _ = c.journal.Update(out.message.ID, func(entry *journal.Entry) { // keep has warned of a journal that fails
-		if entry.Message.Group, entry.Failure = out.message.Group, ""; err != nil {
-			entry.Failure = err.Error()
-		}
-	})
+	c.noteResult(out, err)
 }
 
 func (c *Client) keep(out *outgoing, recipients []mcdata.UserID, failure string) {
 	if _, _, err := c.journal.Add(journal.Entry{Message: out.message, Outgoing: true, Recipients: recipients, Failure: failure}); err != nil {
 		c.warn("your message %s could not be stored: %v", out.message.ID, err)
+	} else if out.stored != nil {
+		out.stored()
 	}
 }
 
@@ -103,6 +112,9 @@ func (c *Client) track(out *outgoing, s *session) *Sent {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if earlier := c.sent.values[out.message.ID]; earlier != nil {
+		sent.first = cmp.Or(earlier.first, earlier)
+	}
 	c.sent.put(out.message.ID, sent)
 	return sent
 }

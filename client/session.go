@@ -145,11 +145,14 @@ func (s *session) join(ctx context.Context) error {
 		return s.over()
 	}
 	s.group.State = Live
-	identity := s.identity
+	id, identity := s.group.ID, s.identity
 	s.mu.Unlock()
 	if !s.oneShot {
 		s.client.storeGroup(s.snapshot(), identity)
 		s.client.emit(Joined{s.snapshot()})
+		s.client.mu.Lock()
+		s.client.endInterruption(id)
+		s.client.mu.Unlock()
 		s.client.tasks.Go(s.watchParticipants)
 	}
 	s.settle()
@@ -193,7 +196,7 @@ func (s *session) mediaEnded(cause error) {
 		s.lost(cause.Error())
 		return
 	}
-	s.lost("connection lost")
+	s.lost(wire.ReasonLost)
 }
 
 func (s *session) take(in *media.Incoming) *turnedAway {

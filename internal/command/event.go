@@ -29,9 +29,9 @@ func EventOf(event client.Event) Event {
 	case client.Joined:
 		return groupEventOf("joined", e.Group)
 	case client.Left:
-		return ending{"left", e.Group, e.Reason}
+		return ending{"left", e.Group, e.Reason, e.Resumes}
 	case client.Released:
-		return ending{"released", e.Group, e.Reason}
+		return ending{"released", e.Group, e.Reason, false}
 	case client.ParticipantsChanged:
 		return participantsOf(e)
 	case client.MessageReceived:
@@ -46,6 +46,8 @@ func EventOf(event client.Event) Event {
 		return fileOf("file", e.Message, false)
 	case client.FileFailed:
 		return fileFailureOf(e)
+	case client.OutboxChanged:
+		return outboxOf(e.Waiting)
 	case client.AlertChanged:
 		return alert(e)
 	case client.Warning:
@@ -109,9 +111,10 @@ func (g groupEvent) String() string {
 }
 
 type ending struct {
-	kind   string
-	Group  mcdata.GroupID `json:"group"`
-	Reason string         `json:"reason"`
+	kind    string
+	Group   mcdata.GroupID `json:"group"`
+	Reason  string         `json:"reason"`
+	Resumes bool           `json:"resumes,omitempty"`
 }
 
 func (e ending) name() string   { return e.kind }

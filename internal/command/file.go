@@ -19,7 +19,7 @@ var fileVerbs = []Verb{{
 	Name: "send-file", Args: "PATH", Summary: "Send a file to users, to whoever matches criteria, or to a group's participants",
 	Example: "send-file --where area=harbour --mandatory --wait 2m floorplan.pdf", minArgs: 1, maxArgs: 1, define: defineSendFile,
 }, {
-	Name: "cancel", Args: "ID", Summary: "Stop a file that you are sending or receiving", minArgs: 1, maxArgs: 1, define: plainly(cancelFile),
+	Name: "cancel", Args: "ID", Summary: "Drop a queued message, or stop a file that you are sending or receiving", minArgs: 1, maxArgs: 1, define: plainly(cancel),
 }}
 
 type fileFlags struct {
@@ -82,8 +82,12 @@ func (j *job) messageID() (id mcdata.MessageID, err error) {
 	return id, nil
 }
 
-func cancelFile(j *job) error {
+func cancel(j *job) error {
 	id, err := j.messageID()
+	if err == nil && j.Client.Unqueue(id) {
+		j.result.say("dropped the message from the outbox")
+		return nil
+	}
 	if err == nil {
 		err = j.connect()
 	}

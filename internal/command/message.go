@@ -34,6 +34,7 @@ type message struct {
 	Written      string                `json:"written"`
 
 	content string
+	written time.Time
 }
 
 type storedFile struct {
@@ -46,7 +47,7 @@ type storedFile struct {
 func messageOf(m mcdata.Message) message {
 	event := message{
 		Group: m.Group, Message: m.ID, Conversation: m.Conversation, From: m.From, Priority: m.Priority, Encrypted: m.Encrypted,
-		Alias: m.Alias, ReplyTo: m.ReplyTo, App: m.App, Metadata: m.Metadata, Location: m.Location, Written: stamp(m.Time), content: Content(m),
+		Alias: m.Alias, ReplyTo: m.ReplyTo, App: m.App, Metadata: m.Metadata, Location: m.Location, Written: stamp(m.Time), content: Content(m), written: m.Time,
 	}
 	for _, payload := range m.Payloads {
 		status, isStatus := statusOf(payload)
@@ -145,6 +146,9 @@ func (m storedMessage) at() time.Time { return m.stored }
 
 func (m storedMessage) String() string {
 	text := m.stored.UTC().Format(time.DateTime+"Z") + "  " + m.message.String()
+	if m.stored.Sub(m.written) > time.Minute {
+		text += "\n! late: written " + m.written.UTC().Format(time.DateTime+"Z")
+	}
 	switch {
 	case m.Direction == outgoing && m.Failure != "":
 		return text + "\n! not sent: " + plain.Line(m.Failure)

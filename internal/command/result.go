@@ -23,6 +23,7 @@ type Result struct {
 	Key      *mcdata.KeyID    `json:"key,omitempty"`
 	Path     string           `json:"path,omitempty"`
 	Delivery Delivery         `json:"delivery,omitempty"`
+	Queued   bool             `json:"queued,omitempty"` // it stays in the outbox
 
 	Users       []mcdata.UserID          `json:"users,omitzero"`
 	Reached     []mcdata.UserID          `json:"reached,omitzero"`
@@ -46,6 +47,7 @@ type Delivery string
 
 const (
 	deliveryUnknown    Delivery = "unknown"    // the server does not say
+	deliveryQueued     Delivery = "queued"     // the server has not had it yet
 	deliveryIncomplete Delivery = "incomplete" // someone was not reached, or did not confirm
 	deliveryPending    Delivery = "pending"    // it is held for invitees who are yet to answer
 	deliveryReached    Delivery = "reached"    // a device of each recipient took it

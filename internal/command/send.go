@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -36,13 +38,14 @@ func plainly(run action) func(*pflag.FlagSet) action {
 }
 
 type sendFlags struct {
-	target      targetFlags
-	options     optionFlags
-	draft       client.Draft
-	receipts    *mcdata.ReceiptRequest
-	receiptFrom []string
-	wait        tomlfile.Duration
-	data        string
+	target        targetFlags
+	options       optionFlags
+	draft         client.Draft
+	receipts      *mcdata.ReceiptRequest
+	receiptFrom   []string
+	wait, expires tomlfile.Duration
+	queue         bool
+	data          string
 }
 
 func defineSend(flags *pflag.FlagSet) action {
@@ -55,6 +58,8 @@ func defineSend(flags *pflag.FlagSet) action {
 	})
 	flags.StringArrayVar(&s.receiptFrom, "receipt-from", nil, "ask only this `LIST` for receipts")
 	Text(flags, &s.wait, "wait", "wait up to this `DURATION` for the receipts")
+	flags.BoolVar(&s.queue, "queue", false, "keep it in the outbox until each recipient has it")
+	Text(flags, &s.expires, "expires", "give up after this `DURATION`, if not 1h; implies --queue")
 	Text(flags, &s.draft.ReplyTo, "reply-to", "answer the message with this `ID`")
 	flags.StringVar(&s.draft.App, "app", "", "for the application with this `ID`, not for the user")
 	flags.StringVar(&s.draft.Metadata, "metadata", "", "`TEXT` for the metadata container, which is not encrypted end to end")
@@ -109,20 +114,34 @@ func parsePlace(words []string) (mcdata.Location, error) {
 }
 
 func (s *sendFlags) run(j *job) error {
-	err := s.compose(j)
-	if err == nil {
-		err = j.connect()
-	}
-	if err != nil {
+	if err := s.compose(j); err != nil {
 		return err
 	}
+	offline := j.connect()
+	if offline != nil && (s.draft.QueueFor == 0 || !errors.Is(offline, client.ErrUnreachable)) {
+		return offline
+	}
 	sent, err := j.Client.Send(j.ctx, s.draft)
+	if queued, ok := errors.AsType[*client.QueuedError](err); ok {
+		queued.Cause = cmp.Or(offline, queued.Cause)
+		j.result.Message, j.result.Group, j.result.Delivery, j.result.Queued = queued.Message.ID, queued.Message.Group, deliveryQueued, true
+		j.result.say("queued %s; %s", queued.Message.ID, whoRetries)
+	}
 	if err != nil {
 		return err
 	}
 	j.proceed(s.wait.Duration > 0)
-	return j.follow(sent, s.wait.Duration)
+	err = j.follow(sent, s.wait.Duration)
+	if s.draft.QueueFor > 0 && len(j.result.Unreached)+len(j.result.Pending)+len(j.result.Offline) > 0 {
+		j.result.Queued = slices.ContainsFunc(j.Client.Outbox(), func(q client.Queued) bool { return q.Message == sent.Message.ID })
+	}
+	if j.result.Queued {
+		j.result.say("it stays in the outbox for the others; %s", whoRetries)
+	}
+	return err
 }
+
+const whoRetries = "the console, headless, listen or `outbox --retry` will try again"
 
 // follow records what becomes of a message or a file. It waits for receipts if wait is not zero.
 func (j *job) follow(sent *client.Sent, wait time.Duration) error {
@@ -156,6 +175,9 @@ func (s *sendFlags) compose(j *job) (err error) {
 		d.Receipts = mcdata.WantBoth
 	case s.wait.Duration > 0 || s.receiptFrom != nil:
 		d.Receipts = mcdata.WantDelivered
+	}
+	if s.queue || s.expires.Duration > 0 || j.Door == Console {
+		d.QueueFor = cmp.Or(s.expires.Duration, defaultExpiry)
 	}
 	if d.Receipts == 0 && s.wait.Duration > 0 {
 		return errWaitsForNothing

@@ -158,7 +158,7 @@ func (j *job) currentGroup() (mcdata.GroupID, error) {
 	case j.Door == Console:
 		return j.command.Focus, nil
 	}
-	live := j.groupsIn(client.SettingUp, client.Live)
+	live := j.groupsIn(client.SettingUp, client.Live, client.Interrupted)
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.opened = slices.DeleteFunc(j.opened, func(id mcdata.GroupID) bool {

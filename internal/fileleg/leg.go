@@ -79,7 +79,7 @@ func (l *Leg) Handle(req *sipua.Request) {
 		req.Respond(sip.StatusOK, sipua.Reply{})
 		req.Within.Close()
 	case sip.INVITE, sip.UPDATE:
-		_ = req.Within.Confirm(req, sipua.Reply{}) // a failure ends the dialog, and so the leg
+		_ = req.Within.Confirm(req, sipua.Reply{}) // it fails only if the peer has withdrawn it
 	default:
 		req.Refuse(sip.StatusMethodNotAllowed)
 	}

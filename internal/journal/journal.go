@@ -10,6 +10,8 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"sync/atomic"
+	"time"
 
 	"modernc.org/sqlite"
 	sqlite3 "modernc.org/sqlite/lib"
@@ -18,6 +20,9 @@ import (
 var (
 	// ErrNotFound means that no message has the ID.
 	ErrNotFound = errors.New("no such message in the journal")
+
+	// ErrNewer means that a later release has written the journal.
+	ErrNewer = errors.New("upgrade Muster")
 
 	// ErrConflict means that another sender's message has the ID.
 	ErrConflict = errors.New("another sender's message has the same ID")
@@ -28,6 +33,7 @@ var (
 type Journal struct {
 	db     *sql.DB
 	sealer sealer
+	held   atomic.Bool // the last write waited in vain for another process
 }
 
 // Close waits for calls under way. Later calls fail.
@@ -37,6 +43,7 @@ func (j *Journal) Close() error { return j.db.Close() }
 // that what do reads stays true.
 func (j *Journal) write(do func(*sql.Tx) error) error {
 	tx, err := j.db.Begin()
+	defer j.setHeld(err != nil) // after the transaction, which has the one connection
 	if err != nil {
 		return explain(err)
 	}
@@ -45,6 +52,16 @@ func (j *Journal) write(do func(*sql.Tx) error) error {
 		return explain(err)
 	}
 	return explain(tx.Commit())
+}
+
+// setHeld makes writes give up at once while another process holds the journal,
+// so that it delays one message and not each.
+func (j *Journal) setHeld(held bool) {
+	const glance = 20 * time.Millisecond
+	if j.held.Swap(held) != held {
+		timeout := map[bool]time.Duration{true: glance, false: busyTimeout}[held]
+		_, _ = j.db.Exec(fmt.Sprintf(`PRAGMA busy_timeout = %d`, timeout.Milliseconds())) // or else it waits as before
+	}
 }
 
 // explain adds the mend to an error from SQLite, and returns others as they are.

@@ -135,7 +135,7 @@ func (j *Journal) prepare() error {
 	case err != nil:
 		return explain(err)
 	case version > formatVersion:
-		return fmt.Errorf("it has format version %d, and this Muster reads up to %d; upgrade Muster", version, formatVersion)
+		return fmt.Errorf("it has format version %d, and this Muster reads up to %d; %w", version, formatVersion, ErrNewer)
 	case version == formatVersion:
 		return j.checkKey()
 	case tables > 0:

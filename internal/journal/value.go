@@ -9,12 +9,45 @@ import (
 // Put keeps a small value under a name, such as the emergency state or a saved
 // list. A nil value deletes it.
 func (j *Journal) Put(name string, value []byte) error {
-	if value == nil {
-		_, err := j.db.Exec(`DELETE FROM named_values WHERE name = ?`, name)
-		return explain(err)
+	return j.write(func(tx *sql.Tx) (err error) {
+		if value == nil {
+			_, err = tx.Exec(`DELETE FROM named_values WHERE name = ?`, name)
+		} else {
+			_, err = tx.Exec(`REPLACE INTO named_values (name, sealed) VALUES (?, ?)`, name, j.sealer.seal(value, valuePlace(name)))
+		}
+		return err
+	})
+}
+
+const withPrefix = ` FROM named_values WHERE name >= ?1 AND name < ?1 || char(0x10ffff)`
+
+// Count returns how many names start with a prefix.
+func (j *Journal) Count(prefix string) (count int, err error) {
+	err = j.db.QueryRow(`SELECT count(*)`+withPrefix, prefix).Scan(&count)
+	return count, explain(err)
+}
+
+// Values returns those whose names start with a prefix. If some are damaged, it
+// returns the others along with the error.
+func (j *Journal) Values(prefix string) (values [][]byte, damage error) {
+	rows, err := j.db.Query(`SELECT name, sealed`+withPrefix, prefix)
+	if err != nil {
+		return nil, explain(err)
 	}
-	_, err := j.db.Exec(`REPLACE INTO named_values (name, sealed) VALUES (?, ?)`, name, j.sealer.seal(value, valuePlace(name)))
-	return explain(err)
+	defer rows.Close()
+	for rows.Next() {
+		var name string
+		var sealed []byte
+		if err := rows.Scan(&name, &sealed); err != nil {
+			return values, explain(err)
+		}
+		if value, err := j.sealer.open(sealed, valuePlace(name)); err != nil {
+			damage = errors.Join(damage, fmt.Errorf("cannot read %q: %w", name, err))
+		} else {
+			values = append(values, value)
+		}
+	}
+	return values, errors.Join(damage, explain(rows.Err()))
 }
 
 // Get returns what [Journal.Put] kept, or nil if the name has no value.

@@ -21,7 +21,7 @@ func TestGroupOfAThousand(t *testing.T) {
 	for i := range size {
 		roster += fmt.Sprintf("unit-%d,crew\n", i)
 	}
-	lab, wiretap := startTapped(t, roster, overTCP, "adhoc.ack_timeout=3m")
+	lab, wiretap := startTapped(t, roster, overTCP, "adhoc.grace=0s", "adhoc.ack_timeout=3m")
 	desk, endpoint := lab.Connect("desk"), newEndpoint(t)
 	units := make([]*peer, size-1)
 	for i := range units {

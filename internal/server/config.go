@@ -41,6 +41,8 @@ type SIPConfig struct {
 	Digest          []sipua.Algorithm `toml:"digest" comment:"Offered in this order."`
 	MaxRegistration tomlfile.Duration `toml:"max_registration"`
 	MaxDevices      int               `toml:"max_devices" comment:"For each user."`
+	MaxRate         int               `toml:"max_rate" comment:"Routine requests a second, for each user."`
+	MaxBacklog      int               `toml:"max_backlog" comment:"Standalone messages on their way to devices. Past it only emergencies are taken."`
 }
 
 // MediaConfig is the media plane.
@@ -81,6 +83,7 @@ type AdHocConfig struct {
 	HangTime                   tomlfile.Duration `toml:"hang_time" comment:"A session without a message for this long is released. 0s is never."`
 	MaxDuration                tomlfile.Duration `toml:"max_duration"`
 	AckTimeout                 tomlfile.Duration `toml:"ack_timeout" comment:"How long a set-up waits for answers."`
+	Grace                      tomlfile.Duration `toml:"grace" comment:"How long the place and the messages of a participant who is cut off are held. 0s is off."`
 	AckPolicy                  AckPolicy         `toml:"ack_policy" comment:"proceed or abandon, when a required user does not answer."`
 	ReleaseWhenInitiatorLeaves bool              `toml:"release_when_initiator_leaves"`
 	MaxSignallingPayload       int               `toml:"max_signalling_payload" comment:"In bytes. A larger standalone message goes over MSRP."`
@@ -121,14 +124,14 @@ func DefaultConfig() Config {
 		Domain:  "example.org",
 		SIP: SIPConfig{
 			Listen: "127.0.0.1:5061", Transport: mcdata.TLS, Digest: []sipua.Algorithm{sipua.SHA256, sipua.MD5},
-			MaxRegistration: duration(time.Hour), MaxDevices: 16,
+			MaxRegistration: duration(time.Hour), MaxDevices: 16, MaxRate: 2000, MaxBacklog: 200_000,
 		},
 		Media: MediaConfig{TLSListen: "127.0.0.1:0", TCPListen: "127.0.0.1:0", DataChannelListen: "127.0.0.1:0"},
 		Files: FilesConfig{Roster: "roster.csv", Credentials: "credentials.toml", Certificate: "server.pem", Key: "server.key"},
 		AdHoc: AdHocConfig{
 			Enabled: true, MaxParticipants: 1000, MinParticipants: 2,
 			HangTime: duration(4 * time.Hour), MaxDuration: duration(24 * time.Hour),
-			AckTimeout: duration(20 * time.Second), AckPolicy: Proceed,
+			AckTimeout: duration(20 * time.Second), AckPolicy: Proceed, Grace: duration(2 * time.Minute),
 			MaxSignallingPayload: 4096, ReportAfter: duration(1500 * time.Millisecond), MaxRequestedPriority: 255,
 		},
 		FD:       FDConfig{MaxSize: tomlfile.Size{Bytes: 4 << 30}, SpoolQuota: tomlfile.Size{Bytes: 16 << 30}, Keep: duration(time.Hour)},
@@ -167,6 +170,8 @@ func (c Config) Validate() error {
 		return a != sipua.SHA256 && a != sipua.MD5
 	}), "one or both of SHA-256 and MD5")
 	check("sip.max_registration", c.SIP.MaxRegistration.Duration >= time.Second, "1s or more")
+	check("sip.max_rate", c.SIP.MaxRate > 0, "1 or more")
+	check("sip.max_backlog", c.SIP.MaxBacklog > 0, "1 or more")
 	check("sip.max_devices", c.SIP.MaxDevices > 0, "1 or more")
 	check("media.tls_listen", isAddress(c.Media.TLSListen) || c.Media.TLSListen == "" && c.Media.TCPListen != "", address)
 	check("media.tcp_listen", isAddress(c.Media.TCPListen) || c.Media.TCPListen == "", address)

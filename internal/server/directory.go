@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/adhoc-mcx/muster/internal/criteria"
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/sipua"
@@ -23,6 +25,7 @@ type account struct {
 	subject     criteria.Subject // the active aliases and the current position
 	reported    time.Time        // zero while the position is the roster's
 	inEmergency bool
+	allowance   *rate.Limiter
 	held        []wire.Body // receipts, reports and the ends of alerts that wait for a device
 	determined  int         // standalone groups that wait for their message
 }
@@ -82,7 +85,8 @@ func newDirectory(setup Setup) (*directory, error) {
 		attributes := maps.Clone(user.Attributes)
 		attributes["name"] = user.Name
 		a := &account{
-			User: user, hashes: setup.Credentials.Users[user.ID],
+			allowance: rate.NewLimiter(rate.Limit(setup.Config.SIP.MaxRate), burstSeconds*setup.Config.SIP.MaxRate),
+			User:      user, hashes: setup.Credentials.Users[user.ID],
 			subject: criteria.Subject{User: user.ID, Attributes: attributes, Position: user.Position},
 		}
 		d.accounts, d.byID[fold(user.ID)] = append(d.accounts, a), a

@@ -70,7 +70,7 @@ func (ss *session) answeringLeg(c *call, stream *media.Session, answer []byte) *
 	}
 	l.answer, l.joined = answer, true
 	close(l.settled)
-	ss.legs[c.account.ID] = append(ss.legs[c.account.ID], l)
+	ss.attach(l)
 	ss.server.tasks.Go(l.serve)
 	return l
 }
@@ -104,7 +104,7 @@ func (ss *session) invitationFor(a *account) wire.Body {
 
 func (ss *session) inviteDevice(d *device) {
 	s, user := ss.server, d.account.ID
-	if ss.legOf(d) != nil {
+	if ss.legOf(d) != nil || d.rejoins(ss.id) {
 		return
 	}
 	direction := media.SendRecv
@@ -117,7 +117,7 @@ func (ss *session) inviteDevice(d *device) {
 		return
 	}
 	l := ss.newLeg(d, stream)
-	ss.legs[user] = append(ss.legs[user], l)
+	ss.attach(l)
 	ctx, withdraw := context.WithTimeout(s.tasks.Context(), ringTimeout)
 	l.withdraw = withdraw
 	body := ss.invitationFor(d.account)
@@ -199,14 +199,20 @@ func (l *leg) serve() {
 	}
 	bind, cancel := context.WithTimeout(ctx, bindTimeout)
 	err := l.stream.Connect(bind)
-	cancel()
+	if cancel(); err == nil {
+		s.locked(func() {
+			if !l.closing {
+				l.session.endAbsence(l.device.account.ID)
+			}
+		})
+	}
 	for err == nil {
 		var in *media.Incoming
 		if in, err = l.stream.Receive(ctx); err == nil {
 			l.receive(in)
 		}
 	}
-	reason := "connection lost"
+	reason := wire.ReasonLost
 	if cause := context.Cause(ctx); errors.Is(cause, sipua.ErrExpired) {
 		reason = cause.Error()
 	}
@@ -240,7 +246,7 @@ func (l *leg) send(body wire.Encoded, urgent bool, done func(error)) {
 		}
 		l.session.server.locked(func() {
 			if errors.Is(err, media.ErrClosed) {
-				err = errors.New(cmp.Or(l.reason, "connection lost"))
+				err = errors.New(cmp.Or(l.reason, wire.ReasonLost))
 			}
 			done(err)
 		})
@@ -250,7 +256,7 @@ func (l *leg) send(body wire.Encoded, urgent bool, done func(error)) {
 // depart ends a leg for a cause on the device's side, and tells the rules if
 // that takes its user out of the group.
 func (l *leg) depart(state mcdata.ParticipantState, reason string) {
-	_ = l.stream.Close() // what it held is reported as not delivered
+	_ = l.stream.Close() // what it held stays in the backlog
 	if l.closing {
 		return
 	}
@@ -266,7 +272,9 @@ func (l *leg) depart(state mcdata.ParticipantState, reason string) {
 	for _, other := range others {
 		other.hangUp(wire.Bye{Text: "answered on another device", Removed: true})
 	}
-	ss.rules.Depart(time.Now(), user, state, reason)
+	if state != mcdata.Unreached || !ss.holdPlace(user) {
+		ss.rules.Depart(time.Now(), user, state, reason)
+	}
 	ss.apply()
 }
 
@@ -277,7 +285,7 @@ func (l *leg) hangUp(bye wire.Bye) {
 	if l.closing = true; bye.Removed {
 		l.reason = bye.Text
 	} else {
-		l.reason = "the group ended first"
+		l.reason = reasonEnded
 	}
 	if ss.legs[user] = slices.DeleteFunc(ss.legs[user], func(other *leg) bool { return other == l }); len(ss.legs[user]) == 0 {
 		delete(ss.legs, user)

@@ -26,10 +26,14 @@ func (s *Server) locate(d *device, report wire.LocationReport) {
 	s.reconsider(a)
 }
 
+func noDirectoryRight() *refusal {
+	return forbidden(0, "you are not authorised to look up users; ask for the directory right")
+}
+
 // who lists the other users who match, a page at a time.
 func (s *Server) who(c *call) *refusal {
 	if !c.account.Rights.Has(roster.Directory) {
-		return forbidden(0, "you are not authorised to look up users; ask for the directory right")
+		return noDirectoryRight()
 	}
 	var wanted *criteria.Criteria
 	if text := c.body.Params().Criteria; text != "" {

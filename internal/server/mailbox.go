@@ -44,14 +44,22 @@ type declined string
 
 func (d declined) Error() string { return "refused: " + string(d) }
 
+// isRefusal reports that a device has turned a message down, and would do so again.
+func isRefusal(err error) bool {
+	text, ok := errors.AsType[declined](err)
+	return ok && text != wire.ReasonNotNow
+}
+
 func (s *Server) post(d *device, l letter) {
 	box := &d.mailbox
 	switch {
 	case l.urgent && box.urgent < maxWaiting:
 		box.waiting = slices.Insert(box.waiting, box.urgent, l)
 		box.urgent++
+		s.letters++
 	case len(box.waiting) < maxWaiting:
 		box.waiting = append(box.waiting, l)
+		s.letters++
 	default:
 		s.tasks.Go(func() { s.locked(func() { l.done(errMailboxFull) }) })
 	}
@@ -87,6 +95,7 @@ func (s *Server) awaitAnswer(d *device, l letter, sent sipua.Call) {
 	}
 	s.locked(func() {
 		d.mailbox.unanswered--
+		s.letters--
 		l.done(err)
 		s.pump(d)
 	})

@@ -181,6 +181,7 @@ func (m *matcher) locationFor(a *account, location *wire.LocationReport) *wire.L
 
 // reconsider lets each live group and alert act on a change to one user.
 func (s *Server) reconsider(changed *account) {
+	s.announce(changed)
 	for _, session := range s.sessions {
 		if session.criteria != nil {
 			session.rules.Track(time.Now(), s.matcher.affected(session.criteria, changed))

@@ -24,6 +24,8 @@ type message struct {
 	location    *wire.LocationReport
 	content     []wire.ContentKind
 	receiptFrom []mcdata.UserID // nil is everyone
+	retry       bool            // from an outbox, to some participants
+	skip        map[mcdata.UserID]bool
 }
 
 // protectedBit marks an encrypted payload in its type octet.
@@ -54,9 +56,12 @@ func (s *Server) attribute(origin *device, body wire.Body, signalling wire.Signa
 		origin: origin, signalling: signalling, rawHead: body.Signalling[0], payload: body.Payload,
 		priority: max(groupPriority, info.Priority(), extras.Priority),
 		alias:    sender.activeAlias(cmp.Or(info.Alias, extras.Alias)),
-		location: sender.shareable(body.Location),
+		location: sender.shareable(body.Location), skip: map[mcdata.UserID]bool{}, retry: len(extras.Only) > 0,
 	}
 	m.alert = (info.Alert || extras.Alert) && m.priority == mcdata.Emergency
+	for _, user := range extras.Skip {
+		m.skip[user] = true
+	}
 	m.content = contentOf(m, extras.Content)
 	if refused := s.limitReceipts(m, extras.ReceiptFrom); refused != nil {
 		return nil, refused

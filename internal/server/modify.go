@@ -55,7 +55,7 @@ func (l *leg) bye(c *call) *refusal {
 	c.Within.Close()
 	ss.apply()
 	if reason == wire.ReasonFailed { // not the user's wish, so they may be invited back
-		l.depart(mcdata.Unreached, "connection lost")
+		l.depart(mcdata.Unreached, wire.ReasonLost)
 	} else {
 		l.depart(mcdata.Left, cmp.Or(reason, "left"))
 	}
@@ -71,7 +71,7 @@ func (l *leg) reinvited(c *call) *refusal {
 			return refused
 		}
 	}
-	_ = c.Within.Confirm(c.Request, reply) // a failure ends the dialog, which serve sees
+	_ = c.Within.Confirm(c.Request, reply) // it fails only if the client has withdrawn it
 	return nil
 }
 

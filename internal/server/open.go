@@ -83,6 +83,7 @@ func (s *Server) planSession(c *call, oneShot bool) (*session, group.Request, *r
 		priority: info.Priority(), preconfigured: s.preconfigured(info),
 		broadcast: extras.Broadcast, hidden: extras.HideParticipants, oneShot: oneShot,
 		legs: map[mcdata.UserID][]*leg{}, leftOut: found.leftOut, established: make(chan struct{}),
+		backlogs: map[mcdata.UserID]*backlog{}, absences: map[mcdata.UserID]*time.Timer{},
 	}
 	if request.Live = found.criteria != nil && !oneShot; request.Live {
 		ss.criteria = found.criteria
@@ -199,6 +200,9 @@ func (ss *session) refuseOpener(ended group.Ended) {
 
 // rejoin lets a former participant or an invitee in (TS 24.282 §24.2.5).
 func (ss *session) rejoin(c *call) *refusal {
+	if c.device.rejoins(ss.id) {
+		c.device.hello.Rejoins = slices.DeleteFunc(c.device.hello.Rejoins, func(id mcdata.GroupID) bool { return id == ss.id })
+	}
 	stream, answer, refused := ss.server.answerMedia(c)
 	if refused != nil {
 		return refused

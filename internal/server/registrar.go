@@ -14,8 +14,12 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// registrationGrace lets a refresh that is on its way arrive.
-const registrationGrace = 2 * time.Second
+const (
+	// registrationGrace lets a refresh that is on its way arrive.
+	registrationGrace = 2 * time.Second
+	// silenceLimit is how long a client that has promised keep-alives may go without one.
+	silenceLimit = 15 * time.Second
+)
 
 // device is one registered client of a user.
 type device struct {
@@ -25,6 +29,7 @@ type device struct {
 	sentBy  string
 	expires time.Time
 	expiry  *time.Timer
+	silence *time.Timer // nil unless it has promised keep-alives
 	unwatch func() bool // stops waiting for the end of the flow
 
 	authorised bool
@@ -138,10 +143,16 @@ func (s *Server) dropDevice(d *device) {
 	d.authorised = false
 	d.expiry.Stop()
 	d.unwatch()
+	if d.silence != nil {
+		d.silence.Stop()
+		delete(s.watched, d.flow)
+	}
+	delete(s.feeds, d)
+	s.announce(a)
 	s.log.Info("device gone", "user", a.ID, "peer", d.flow.Remote())
 	for _, session := range s.sessions {
 		if l := session.legOf(d); l != nil {
-			l.depart(mcdata.Unreached, "connection lost")
+			l.depart(mcdata.Unreached, wire.ReasonLost)
 		}
 	}
 }
@@ -161,6 +172,7 @@ func (s *Server) authorise(c *call) *refusal {
 		return forbidden(mcdata.WarnAuthorisationFailed, "the request has no client ID")
 	case etag == "":
 		d.hello = c.body.Extras().Hello
+		s.watchLink(d)
 	}
 	d.etag = rand.Text()
 	reply := sipua.Reply{Headers: []sip.Header{sip.NewHeader("SIP-ETag", d.etag), sipua.Forever}}
@@ -171,7 +183,7 @@ func (s *Server) authorise(c *call) *refusal {
 		a.declare(d.hello.InEmergency && etag == "") // a renewal repeats no hello
 		reply.Body.Extension = &wire.Extension{Welcome: &wire.Welcome{
 			MaxFileSize: s.config.FD.MaxSize.Bytes, MaxSignallingPayload: s.config.AdHoc.MaxSignallingPayload, ReportAfter: int(s.config.AdHoc.ReportAfter.Milliseconds()),
-			Rights: a.Rights.String(), Self: new(a.describe(a)),
+			Instance: s.instance, Rights: a.Rights.String(), Self: new(a.describe(a)),
 		}}
 	}
 	c.Respond(sip.StatusOK, reply)
@@ -180,6 +192,34 @@ func (s *Server) authorise(c *call) *refusal {
 }
 
 const statusStaleETag = 412
+
+// watchLink closes the connection that a client has given up for this one, and
+// from here on closes this one if it goes silent.
+func (s *Server) watchLink(d *device) {
+	if !d.extended() || d.hello.Instance == "" || d.silence != nil {
+		return
+	}
+	if old := d.account.deviceWhere(func(old *device) bool {
+		return old.silence != nil && old.extended() && old.hello.Instance == d.hello.Instance
+	}); old != nil {
+		s.dropDevice(old)
+		if old.flow != d.flow {
+			old.flow.Close()
+		}
+	}
+	d.silence, s.watched[d.flow] = s.tasks.After(silenceLimit, d.flow.Close), d
+}
+
+func (s *Server) heardFrom(flow *sipua.Flow) {
+	if d := s.watched[flow]; d != nil {
+		d.silence.Reset(silenceLimit)
+	}
+}
+
+// rejoins reports that the device will come back into a group by itself.
+func (d *device) rejoins(id mcdata.GroupID) bool {
+	return d.extended() && slices.Contains(d.hello.Rejoins, id)
+}
 
 // admitDevice brings a newly authorised device up to date.
 func (s *Server) admitDevice(d *device) {

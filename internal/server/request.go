@@ -25,6 +25,7 @@ var allow = sip.NewHeader("Allow", "INVITE, ACK, BYE, CANCEL, UPDATE, MESSAGE, O
 // handle takes each request outside a dialog.
 func (s *Server) handle(req *sipua.Request) {
 	if req.Method() == sip.OPTIONS {
+		s.locked(func() { s.heardFrom(req.Flow) })
 		req.Respond(sip.StatusOK, sipua.Reply{Headers: []sip.Header{allow}})
 		return
 	}
@@ -64,6 +65,11 @@ func (s *Server) route(c *call) *refusal {
 		return s.authorise(c)
 	case c.device == nil || !c.device.authorised:
 		return &refusal{status: sip.StatusNotFound, code: mcdata.WarnUserUnknown}
+	}
+	if refused := s.shed(c); refused != nil {
+		return refused
+	}
+	switch {
 	case method == sip.MESSAGE:
 		return s.routeMessage(c)
 	case method == sip.INVITE:
@@ -74,6 +80,8 @@ func (s *Server) route(c *call) *refusal {
 		return s.watchAliases(c)
 	case method == sip.SUBSCRIBE && event == "conference":
 		return s.watchParticipants(c)
+	case method == sip.SUBSCRIBE && event == wire.DirectoryEvent:
+		return s.watchDirectory(c)
 	case method == sip.PUBLISH || method == sip.SUBSCRIBE:
 		return &refusal{status: statusBadEvent, text: fmt.Sprintf("unknown event package %.40q", event)}
 	default:
@@ -128,6 +136,7 @@ type refusal struct {
 	code     mcdata.WarningCode // may be zero
 	text     string             // the particulars, in plain words
 	badInput bool
+	retry    bool // the cause will pass
 	outcome  *wire.Outcome
 }
 
@@ -161,6 +170,9 @@ func (r *refusal) reply(to *device) sipua.Reply {
 	reply := sipua.Reply{Headers: []sip.Header{sipua.Explain(r.text)}}
 	if r.code != 0 {
 		reply.Headers[0] = sipua.Warn(r.code)
+	}
+	if r.retry {
+		reply.Headers = append(reply.Headers, sip.NewHeader("Retry-After", "2"))
 	}
 	if to.extended() && r.text != "" {
 		reply.Body.Extension = &wire.Extension{Fault: &wire.Fault{Text: r.text, BadInput: r.badInput}, Outcome: r.outcome}

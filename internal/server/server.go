@@ -9,6 +9,7 @@ package server
 
 import (
 	"cmp"
+	"crypto/rand"
 	"crypto/tls"
 	"errors"
 	"log/slog"
@@ -29,6 +30,8 @@ const shutdownTimeout = 2 * time.Second
 // Server is a running MCData system.
 type Server struct {
 	config    Config
+	instance  string
+	areas     []byte // as the directory feed sends them
 	log       *slog.Logger
 	tasks     *tasks.Group
 	verifier  *sipua.Verifier
@@ -46,6 +49,9 @@ type Server struct {
 	determined map[mcdata.GroupID]*standalone
 	alerts     []*alert
 	batches    map[mcdata.MessageID]*batch
+	feeds      map[*device]*feed
+	watched    map[*sipua.Flow]*device // those that have promised keep-alives
+	letters    int                     // in all mailboxes
 
 	distributions map[mcdata.MessageID]*distribution
 	spooled       int64 // the sum of their sizes
@@ -70,6 +76,7 @@ func newServer(setup Setup) (*Server, error) {
 	config := setup.Config
 	s := &Server{
 		config:     config,
+		instance:   rand.Text(),
 		log:        cmp.Or(setup.Logger, slog.New(slog.DiscardHandler)),
 		tasks:      tasks.New(),
 		verifier:   sipua.NewVerifier(config.Domain, config.SIP.Digest),
@@ -77,10 +84,15 @@ func newServer(setup Setup) (*Server, error) {
 		identities: map[string]*session{},
 		determined: map[mcdata.GroupID]*standalone{},
 		batches:    map[mcdata.MessageID]*batch{},
+		feeds:      map[*device]*feed{},
+		watched:    map[*sipua.Flow]*device{},
 
 		distributions: map[mcdata.MessageID]*distribution{},
 	}
 	var err error
+	if s.areas, err = encodeAreas(setup.Areas); err != nil {
+		return nil, err
+	}
 	if s.directory, err = newDirectory(setup); err != nil {
 		return nil, err
 	}

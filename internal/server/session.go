@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -28,7 +29,9 @@ type session struct {
 	invitation    wire.Body // what each invitee is told, short of the SDP
 
 	legs        map[mcdata.UserID][]*leg
-	opener      *leg // the initiator's, until its INVITE is answered
+	backlogs    map[mcdata.UserID]*backlog
+	absences    map[mcdata.UserID]*time.Timer // of those whose place is held
+	opener      *leg                          // the initiator's, until its INVITE is answered
 	leftOut     wire.Outcome
 	relayed     bool
 	established chan struct{}
@@ -49,6 +52,9 @@ func (ss *session) apply() {
 				}
 			case group.Changed:
 				ss.participantChanged(effect.Participant)
+				if p := effect.Participant; !ss.rules.Present(p.User) {
+					ss.forget(p.User, cmp.Or(p.Reason, reasonEnded))
+				}
 			case group.Established:
 				ss.answerOpener()
 			case group.Ended:
@@ -83,7 +89,7 @@ func (ss *session) invite(user mcdata.UserID) {
 // deviceArrived invites a device that has come online, if its user is wanted.
 func (ss *session) deviceArrived(d *device) {
 	switch user := d.account.ID; {
-	case ss.oneShot:
+	case ss.oneShot, d.rejoins(ss.id):
 	case !ss.rules.Present(user):
 		ss.rules.Online(time.Now(), user)
 		ss.apply()
@@ -91,6 +97,8 @@ func (ss *session) deviceArrived(d *device) {
 		ss.inviteDevice(d)
 	}
 }
+
+const reasonEnded = "the group ended first"
 
 func (ss *session) end(ended group.Ended) {
 	s := ss.server
@@ -103,6 +111,9 @@ func (ss *session) end(ended group.Ended) {
 		if bye.Text = wire.ReasonFailed; ss.relayed {
 			bye.Text = wire.ReasonSucceeded
 		}
+	}
+	for _, p := range ss.rules.Participants() {
+		ss.forget(p.User, reasonEnded)
 	}
 	for _, l := range ss.allLegs() {
 		l.hangUp(bye)
@@ -141,6 +152,9 @@ func (ss *session) relay(origin *device, body wire.Body, accepted func()) *refus
 	if refused != nil {
 		return refused
 	}
+	if some := body.Extras().Only; len(some) > 0 {
+		recipients = slices.DeleteFunc(recipients, func(user mcdata.UserID) bool { return !slices.Contains(some, user) })
+	}
 	t, only := s.newTransfer(m, ss.absent()), mcdata.UserID("")
 	if ss.hidden {
 		only = ss.initiator.ID
@@ -152,7 +166,9 @@ func (ss *session) relay(origin *device, body wire.Body, accepted func()) *refus
 		t.only = only
 	}
 	if !ss.oneShot {
-		t.invited = func(user mcdata.UserID) bool { return ss.rules.Present(user) && !ss.rules.Joined(user) }
+		t.invited = func(user mcdata.UserID) bool {
+			return ss.rules.Present(user) && !ss.rules.Joined(user) && ss.absences[user] == nil
+		}
 	}
 	sender.declare(max(body.Params().Priority(), body.Extras().Priority) == mcdata.Emergency)
 	ss.relayed = true
@@ -167,7 +183,7 @@ func (ss *session) absent() (outcome wire.Outcome) {
 		return ss.outcome(false)
 	}
 	for _, p := range ss.rules.Participants() {
-		if p.State == mcdata.Unreached || p.State == mcdata.Unacknowledged && !ss.rules.Present(p.User) {
+		if (p.State == mcdata.Unreached || p.State == mcdata.Unacknowledged) && !ss.rules.Present(p.User) {
 			outcome.Offline = append(outcome.Offline, p.User)
 		}
 	}
@@ -189,11 +205,11 @@ func (ss *session) fanOut(m *message, t *transfer, recipients []mcdata.UserID) {
 	})
 	urgent := m.priority == mcdata.Emergency
 	for _, user := range recipients {
-		legs := ss.legs[user]
-		if done := t.expect(ss.server.directory.find(user), len(legs)); done != nil {
-			for _, l := range legs {
-				l.send(encoded(user), urgent, done)
-			}
+		if m.skip[user] && ss.holdsFrom(m.origin.account, user) {
+			delete(m.skip, user)
+		}
+		if done := t.expect(ss.server.directory.find(user), 1); done != nil {
+			ss.post(user, &parcel{message: m, body: encoded(user), urgent: urgent, done: done})
 		}
 	}
 	t.start()

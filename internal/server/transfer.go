@@ -38,6 +38,8 @@ func (t *transfer) expect(a *account, copies int) func(error) {
 	miss := wire.Miss{User: a.ID, Reason: "offline"}
 	if kind := t.server.matcher.withheld(t.message.content, a); kind != "" {
 		miss.NotAllowed, miss.Reason = true, "the server's policy keeps "+string(kind)+" content from this user"
+	} else if copies > 0 && t.message.skip[a.ID] {
+		miss.Reason = "waits behind an earlier message"
 	} else if copies > 0 {
 		t.order, t.copies[a.ID] = append(t.order, a.ID), copies
 		return func(err error) { t.settle(a.ID, err) }
@@ -64,7 +66,7 @@ func (t *transfer) settle(user mcdata.UserID, err error) {
 		t.copies[user]--
 		return
 	default:
-		t.outcome.Misses = append(t.outcome.Misses, wire.Miss{User: user, Reason: err.Error()})
+		t.outcome.Misses = append(t.outcome.Misses, wire.Miss{User: user, Refused: isRefusal(err), Reason: err.Error()})
 	}
 	delete(t.copies, user)
 	if t.reported || len(t.copies) == 0 {

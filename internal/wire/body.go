@@ -20,13 +20,13 @@ const (
 	TypePayload    = "application/vnd.3gpp.mcdata-payload"
 	TypeConference = "application/conference-info+xml"
 	TypePresence   = "application/pidf+xml"
+	TypeExtension  = "application/vnd.muster.mcdata+xml"
 
 	typeSDP       = "application/sdp"
 	typeInfo      = "application/vnd.3gpp.mcdata-info+xml"
 	typeLocation  = "application/vnd.3gpp.mcdata-location-info+xml"
 	typeList      = "application/resource-lists+xml"
 	typeSettings  = "application/poc-settings+xml"
-	typeExtension = "application/vnd.muster.mcdata+xml"
 	typeMultipart = "multipart/mixed"
 )
 
@@ -106,7 +106,7 @@ func (b Body) parts() []Encoded {
 		add(TypePayload, b.Payload)
 	}
 	if b.Info == nil && b.Extension != nil {
-		add(typeExtension, marshal(b.Extension))
+		add(TypeExtension, marshal(b.Extension))
 	}
 	return parts
 }
@@ -127,7 +127,7 @@ func (b Body) Encode() Encoded {
 		switch part.ContentType {
 		case typeList:
 			out.WriteString("Content-Disposition: recipient-list\r\n")
-		case typeExtension:
+		case TypeExtension:
 			out.WriteString("Content-Disposition: render;handling=optional\r\n")
 		}
 		out.WriteString("\r\n")
@@ -216,7 +216,7 @@ func (b *Body) decodePart(mediaType string, data []byte) (err error) {
 		err = b.decodeConference(data)
 	case TypePresence:
 		err = b.decodePresence(data)
-	case typeExtension:
+	case TypeExtension:
 		err = b.decodeExtension(data)
 	}
 	if err != nil {

@@ -29,6 +29,8 @@ type Extension struct {
 	Alert       bool            `xml:"alert,omitempty"`
 	Alias       mcdata.Alias    `xml:"alias,omitempty"`
 	ReceiptFrom Users           `xml:"receipt-from,omitempty"`
+	Only        Users           `xml:"only,omitempty"` // of a session's participants
+	Skip        Users           `xml:"skip,omitempty"` // they are yet to have an earlier message
 	Content     []ContentKind   `xml:"content"`
 
 	// Requests.
@@ -42,6 +44,13 @@ type Extension struct {
 	// Next is where a long answer goes on: in the answer, and then in the repeated request.
 	Next int `xml:"next,omitempty"`
 
+	// The directory's NOTIFY has these beside Users.
+	Whole      bool     `xml:"whole,omitempty"`
+	More       bool     `xml:"more,omitempty"`
+	Labels     []string `xml:"label"`
+	StaleAfter int64    `xml:"stale-after,omitempty"` // in milliseconds
+	Areas      string   `xml:"areas,omitempty"`       // a piece of their JSON, in base64
+
 	// Answers.
 	Outcome  *Outcome        `xml:"outcome"`
 	Users    []DirectoryUser `xml:"user"`
@@ -49,12 +58,18 @@ type Extension struct {
 	Fault    *Fault          `xml:"fault"`
 }
 
+// DirectoryEvent is the event package that pushes the directory.
+const DirectoryEvent = "muster-directory"
+
 // Hello is what a client says of itself.
 type Hello struct {
 	// SendOnly keeps messages and invitations away from a one-shot command.
 	SendOnly    bool                  `xml:"send-only,attr,omitempty"`
 	Media       mcdata.MediaTransport `xml:"media,attr,omitempty"`
 	InEmergency bool                  `xml:"in-emergency,attr,omitempty"`
+	// Instance is the same on each connection of one running client, which promises an OPTIONS every 5 s.
+	Instance string           `xml:"instance,attr,omitempty"`
+	Rejoins  []mcdata.GroupID `xml:"rejoin"` // it needs no invitation to these
 }
 
 // Welcome announces the extensions to a client that said [Hello].
@@ -62,6 +77,7 @@ type Welcome struct {
 	MaxSignallingPayload int            `xml:"max-signalling-payload,attr"`
 	ReportAfter          int            `xml:"report-after,attr"` // in milliseconds
 	MaxFileSize          int64          `xml:"max-file-size,attr"`
+	Instance             string         `xml:"instance,attr"` // changes when the server restarts
 	Rights               string         `xml:"rights,attr"`
 	Self                 *DirectoryUser `xml:"user"`
 }
@@ -120,6 +136,7 @@ type Outcome struct {
 type Miss struct {
 	User       mcdata.UserID `xml:"user,attr"`
 	NotAllowed bool          `xml:"not-allowed,attr,omitempty"`
+	Refused    bool          `xml:"refused,attr,omitempty"`
 	Reason     string        `xml:",chardata"`
 }
 

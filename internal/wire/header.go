@@ -158,6 +158,12 @@ const (
 	ReasonFailed    = "transmission failed"
 )
 
+// Reasons with a meaning between our client and our server: both are worth another try.
+const (
+	ReasonLost   = "connection lost"
+	ReasonNotNow = "this device takes no messages now"
+)
+
 // Bye is why a session ends for one participant.
 type Bye struct {
 	Text string

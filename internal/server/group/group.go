@@ -257,6 +257,14 @@ func (g *Group) Depart(now time.Time, user mcdata.UserID, state mcdata.Participa
 	}
 }
 
+// Suspend keeps the place of a participant whose link is lost. They count as
+// present until they accept, rejoin or depart.
+func (g *Group) Suspend(now time.Time, user mcdata.UserID, reason string) {
+	if g.phase == established && g.Joined(user) {
+		g.set(now, g.members[user], mcdata.Unreached, reason, true)
+	}
+}
+
 // Online invites a user who was asked for by name, but could not be reached.
 func (g *Group) Online(now time.Time, user mcdata.UserID) {
 	if m := g.members[user]; g.phase != ended && !g.request.OneShot && m != nil && m.byHand && !m.barred {

@@ -1,6 +1,7 @@
 package group
 
 import (
+	"slices"
 	"time"
 
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -55,7 +56,7 @@ func (g *Group) releaseIfTooFew() {
 	}
 	switch {
 	case g.phase != established || g.request.OneShot:
-	case g.joined == 0:
+	case g.joined == 0 && !slices.ContainsFunc(g.order, func(m *member) bool { return m.present && m.State == mcdata.Unreached }):
 		g.end(Released, "the last participant left")
 	case remaining >= g.policy.MinParticipants:
 	case remaining == 1:

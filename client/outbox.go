@@ -1,0 +1,197 @@
+package client
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/journal"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+const (
+	// maxQueued bounds the outbox. One more routine message is refused.
+	maxQueued    = 2000
+	outboxPrefix = "outbox/"
+)
+
+// Queued is a message in the outbox; see [Draft.QueueFor].
+type Queued struct {
+	Message mcdata.MessageID `json:"message"`
+	Expires time.Time        `json:"expires"`
+	// Accepted is false until the server has reported on it. From then on it waits for the Missing.
+	Accepted bool            `json:"accepted"`
+	Missing  []mcdata.UserID `json:"missing"`
+}
+
+// OutboxChanged is the event of a change to what [Client.Outbox] returns.
+type OutboxChanged struct{ Waiting []Queued }
+
+func (OutboxChanged) event() {}
+
+// QueuedError means that a message has not gone out yet, and waits in the outbox.
+type QueuedError struct {
+	Message mcdata.Message
+	Cause   error
+}
+
+func (e *QueuedError) Error() string {
+	return fmt.Sprintf("not sent yet, and waiting in the outbox: %v", e.Cause)
+}
+func (e *QueuedError) Unwrap() error { return e.Cause }
+
+// parcel is what the journal keeps beside a queued message's entry.
+type parcel struct {
+	Queued
+	Written     time.Time       `json:"written"`
+	Emergency   bool            `json:"emergency"`
+	To          []mcdata.UserID `json:"to"` // of a group: its participants, for when it has ended
+	Where       string          `json:"where"`
+	Group       mcdata.GroupID  `json:"group"`
+	Clear       bool            `json:"clear"`
+	Alert       bool            `json:"alert"`
+	ReceiptFrom []mcdata.UserID `json:"receipt_from"`
+	// Parked marks criteria that nobody online matches. It holds up no other message.
+	Parked bool `json:"parked"`
+}
+
+// outbox is this process's part. The parcels are in the journal, where each
+// process of the profile sees them; a recipient drops what comes twice.
+type outbox struct {
+	sending  sync.Mutex // keeps new routine messages in order
+	retrying sync.Mutex // held for a pass
+	wake     chan struct{}
+
+	mu    sync.Mutex                     // held from reading a parcel to storing it
+	first map[mcdata.MessageID]time.Time // first attempts, and until when each may await its report
+
+	telling sync.Mutex
+	told    []Queued
+}
+
+// parcels returns emergencies first, and then the oldest.
+func (c *Client) parcels() []parcel {
+	parcels := loadAll[parcel](c, outboxPrefix)
+	rank := map[bool]int{true: 0, false: 1}
+	slices.SortFunc(parcels, func(a, b parcel) int {
+		return cmp.Or(rank[a.Emergency]-rank[b.Emergency], a.Written.Compare(b.Written))
+	})
+	return parcels
+}
+
+// changeParcel does nothing if the message is not queued. change reports whether it is to stay.
+func (c *Client) changeParcel(id mcdata.MessageID, change func(*parcel) bool) (found bool) {
+	c.outbox.mu.Lock()
+	defer c.outbox.mu.Unlock()
+	name := outboxPrefix + id.String()
+	p, found := load[parcel](c, name)
+	if !found {
+		return false
+	}
+	before := p
+	delete(c.outbox.first, id)
+	if !change(&p) {
+		_ = c.journal.Put(name, nil) // or else it is sent again, and dropped as a repeat
+	} else if !reflect.DeepEqual(p, before) {
+		store(c, name, p)
+	}
+	return true
+}
+
+func (c *Client) onFirstAttempt(id mcdata.MessageID) bool {
+	c.outbox.mu.Lock()
+	defer c.outbox.mu.Unlock()
+	return time.Now().Before(c.outbox.first[id])
+}
+
+// Outbox returns the messages that wait for the server or for some recipients, in the order of their turn.
+func (c *Client) Outbox() (waiting []Queued) {
+	for _, p := range c.parcels() {
+		if !c.onFirstAttempt(p.Message) {
+			waiting = append(waiting, p.Queued)
+		}
+	}
+	return waiting
+}
+
+func (c *Client) tellOfOutbox() {
+	c.outbox.telling.Lock()
+	defer c.outbox.telling.Unlock()
+	if waiting := c.Outbox(); !reflect.DeepEqual(waiting, c.outbox.told) {
+		c.outbox.told = waiting
+		c.emit(OutboxChanged{waiting})
+	}
+}
+
+// Unqueue takes a message out of the outbox, and reports whether it was there.
+// Whoever has it by then keeps it.
+func (c *Client) Unqueue(id mcdata.MessageID) bool { return c.giveUp(id, "cancelled in the outbox") }
+
+func (c *Client) giveUp(id mcdata.MessageID, reason string) bool {
+	defer c.tellOfOutbox()
+	return c.changeParcel(id, func(p *parcel) bool {
+		if !p.Accepted {
+			_, _ = c.journal.Update(id, func(entry *journal.Entry) { entry.Failure = reason }) // it shows as not sent in any case
+		}
+		return false
+	})
+}
+
+func (c *Client) expire(p parcel) {
+	whom := "anyone"
+	if p.Accepted {
+		var names []string
+		for _, user := range p.Missing {
+			names = append(names, user.Name())
+		}
+		whom = strings.Join(names, ", ")
+	}
+	if c.giveUp(p.Message, "expired in the outbox") {
+		c.warn("message %s has expired in the outbox, and has not reached %s", p.Message, whom)
+	}
+}
+
+// noteReport keeps a queued message for those whom it may yet reach, and returns
+// those who were missing and now have it.
+func (c *Client) noteReport(report *wire.Outcome) (found []mcdata.UserID) {
+	queued := c.changeParcel(*report.Message, func(p *parcel) bool {
+		if report.Late && !p.Accepted {
+			return true
+		}
+		missing := map[mcdata.UserID]bool{}
+		for _, user := range p.Missing {
+			missing[user] = true
+		}
+		if !p.Accepted {
+			tried := outcomeOf(report).Recipients()
+			if p.Group != "" {
+				tried = append(tried, report.Offline...)
+			}
+			for _, user := range tried {
+				missing[user] = true
+			}
+		}
+		for _, user := range report.Reached {
+			if delete(missing, user); slices.Contains(p.Missing, user) {
+				found = append(found, user)
+			}
+		}
+		for _, miss := range report.Misses {
+			if miss.NotAllowed || miss.Refused {
+				delete(missing, miss.User)
+			}
+		}
+		p.Accepted, p.Missing = true, slices.Sorted(maps.Keys(missing))
+		return len(missing) > 0
+	})
+	if queued {
+		c.tellOfOutbox()
+	}
+	return found
+}

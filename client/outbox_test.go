@@ -1,0 +1,120 @@
+package client_test
+
+import (
+	"errors"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+func queued(target client.Target, text string) client.Draft {
+	return client.Draft{Target: target, Text: text, QueueFor: time.Hour}
+}
+
+// queueOffline returns the ID of a message that the server has not had.
+func queueOffline(t *testing.T, c *client.Client, draft client.Draft) mcdata.MessageID {
+	t.Helper()
+	_, err := c.Send(t.Context(), draft)
+	waiting, ok := errors.AsType[*client.QueuedError](err)
+	if !ok {
+		t.Fatalf("got %v, want it queued", err)
+	}
+	return waiting.Message.ID
+}
+
+func awaitEmptyOutbox(d *labtest.Device) {
+	labtest.Await(d, func(e client.OutboxChanged) bool { return len(e.Waiting) == 0 })
+}
+
+func TestOutboxOutlastsARestartAndSendsEmergenciesFirst(t *testing.T) {
+	lab := start(t)
+	config := onDisk(t, lab, "desk")
+	offline, err := client.New(config)
+	must(t, err)
+	first := queueOffline(t, offline, queued(to("medic-1"), "one"))
+	dropped := queueOffline(t, offline, queued(to("medic-1"), "never mind"))
+	queueOffline(t, offline, queued(client.Target{Where: "role=medic"}, "two"))
+	urgent := queued(to("medic-1"), "help")
+	urgent.Priority = mcdata.Emergency
+	queueOffline(t, offline, urgent)
+	equal(t, "dropped", offline.Unqueue(dropped), true)
+	equal(t, "waiting", len(offline.Outbox()), 3)
+	must(t, offline.Close())
+
+	medic := lab.Connect("medic-1")
+	desk := labtest.Connect(t, config)
+	medic.Hear("help")
+	m := medic.Hear("one")
+	medic.Hear("two")
+	awaitEmptyOutbox(desk)
+	records := history(t, desk.Client)
+	equal(t, "the late message", fmt.Sprint(m.ID, m.Priority, m.Time.Unix()), fmt.Sprint(first, mcdata.Normal, records[0].Message.Time.Unix()))
+	equal(t, "failures", records[0].Failure+"|"+records[1].Failure, "|cancelled in the outbox")
+}
+
+func TestOutboxRetriesOnlyTheMissingAndKeepsTheirOrder(t *testing.T) {
+	lab := start(t)
+	desk, boat := lab.Connect("desk"), lab.Connect("boat-1")
+	sent, outcome := desk.Deliver(queued(to("medic-1", "boat-1", "nobody"), "one"))
+	equal(t, "reached", names(outcome.Reached), "boat-1")
+	equal(t, "missing", names(desk.Outbox()[0].Missing), "medic-1")
+
+	medic := lab.Connect("medic-1")
+	desk.Deliver(queued(to("medic-1", "boat-1"), "two"))
+	for _, d := range []*labtest.Device{boat, medic} {
+		d.Hear("one")
+		d.Hear("two")
+	}
+	awaitEmptyOutbox(desk)
+	equal(t, "the receipt", desk.AwaitReceipt("medic-1", mcdata.Delivered).Message, sent.Message.ID)
+	equal(t, "recipients", names(history(t, desk.Client)[0].Recipients), "boat-1 medic-1 nobody")
+	equal(t, "repeats", labtest.Untaken[client.MessageReceived](boat), nil)
+}
+
+func TestQueuedMessageGoesToItsGroupOrElseToItsParticipants(t *testing.T) {
+	for name, ends := range map[string]bool{"live": false, "ended": true} {
+		t.Run(name, func(t *testing.T) {
+			lab := start(t)
+			cable := newCable(t, lab)
+			desk, medic := lab.Connect("desk"), lab.Connect("medic-1", cable.use)
+			group := desk.Muster(client.OpenOptions{Target: to("medic-1")}, medic)
+			medic.AwaitParticipant("desk", mcdata.Joined)
+			cable.unplug()
+			awaitState(medic, client.Reconnecting)
+			queueOffline(t, medic.Client, queued(in(group), "From the tunnel"))
+			if ends {
+				must(t, desk.Release(t.Context(), group))
+			}
+			cable.plug()
+			equal(t, "in the group", desk.Hear("From the tunnel").Group == group, !ends)
+		})
+	}
+}
+
+func TestOutboxGivesUpAloud(t *testing.T) {
+	lab := start(t)
+	desk := lab.Connect("desk")
+	lab.Connect("boat-1", withKeys())
+	draft := queued(to("medic-1", "boat-1"), "Soon stale")
+	draft.QueueFor = time.Nanosecond
+	desk.Deliver(draft)
+	desk.AwaitWarning("has expired in the outbox, and has not reached medic-1")
+
+	desk.Deliver(queued(to("boat-1"), "Unreadable"))
+	_, err := lab.Connect("cadet").Send(t.Context(), queued(to("desk"), "Not allowed"))
+	refused(t, err, mcdata.WarnInitiateNotAllowed)
+	equal(t, "waiting for one who would refuse it again", desk.Outbox(), nil)
+}
+
+func TestCriteriaThatMatchOnlyTheOfflineWaitForThem(t *testing.T) {
+	lab := start(t)
+	desk, boat := lab.Connect("desk"), lab.Connect("boat-1")
+	queueOffline(t, desk.Client, queued(client.Target{Where: "role=medic"}, "Anyone"))
+	desk.Deliver(queued(to("boat-1"), "Not held up"))
+	boat.Hear("Not held up")
+	lab.Connect("medic-2").Hear("Anyone")
+}

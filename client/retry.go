@@ -1,0 +1,231 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/journal"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// retryInterval is the pause between passes over the outbox. A pass tries only
+// the oldest message of each user who is missing.
+const retryInterval = 3 * time.Second
+
+// sendQueued is a first attempt at a message that stays in the outbox if it must.
+func (c *Client) sendQueued(ctx context.Context, out *outgoing, d Draft, offline error) (*Sent, error) {
+	m := out.message
+	p := parcel{
+		Queued: Queued{Message: m.ID, Expires: m.Time.Add(d.QueueFor)}, Emergency: m.Priority == mcdata.Emergency,
+		To: out.target.To, Where: out.target.Where, Group: out.target.Group, Clear: out.clear, Alert: out.alert, ReceiptFrom: out.receiptFrom,
+	}
+	if g, ok := c.Group(p.Group); ok && p.Group != "" {
+		p.To = g.members(c.user())
+	}
+	if !p.Emergency {
+		c.outbox.sending.Lock()
+		defer c.outbox.sending.Unlock()
+		if offline == nil {
+			offline = c.takeTurn(ctx, out)
+		}
+		if count, _ := c.journal.Count(outboxPrefix); count >= maxQueued {
+			return nil, invalid("the outbox is full with %d messages; cancel some, or wait for them to go out", count)
+		}
+	}
+	p.Written = time.Now()
+	c.setFirstAttempt(m.ID, p.Expires, true)
+	out.stored = func() { store(c, outboxPrefix+m.ID.String(), p) }
+	sent, err := c.send(ctx, out, d.Clear, offline)
+	if err == nil && out.link.extended() {
+		c.setFirstAttempt(m.ID, sent.deadline, false)
+		return sent, nil
+	}
+	defer c.tellOfOutbox()
+	if c.noteAttempt(m.ID, err) && (c.journalFault == nil || !c.config.SendOnly) { // or else the outbox ends with this command
+		return nil, &QueuedError{Message: out.message, Cause: err}
+	}
+	return sent, err
+}
+
+// setFirstAttempt passes over one whose report has come already, unless it begins.
+func (c *Client) setFirstAttempt(id mcdata.MessageID, until time.Time, begins bool) {
+	c.outbox.mu.Lock()
+	defer c.outbox.mu.Unlock()
+	if _, awaited := c.outbox.first[id]; awaited || begins {
+		c.outbox.first[id] = until
+	}
+}
+
+// noteAttempt takes the result of an attempt that no report will follow, and
+// reports whether the message stays in the outbox.
+func (c *Client) noteAttempt(id mcdata.MessageID, err error) (stays bool) {
+	refusal, _ := errors.AsType[*Refusal](err)
+	parked := refusedWith(err, mcdata.WarnNoParticipants) && len(refusal.Outcome.Offline)+len(refusal.Outcome.Stale) > 0
+	c.changeParcel(id, func(p *parcel) bool {
+		p.Parked, stays = parked, parked || errors.Is(err, ErrUnreachable) || errors.Is(err, context.Canceled) || errors.Is(err, errClosed)
+		return stays
+	})
+	return stays
+}
+
+// takeTurn keeps a new message from overtaking those in the outbox, for each user
+// who is yet to have one of them. After an error it must wait there itself.
+func (c *Client) takeTurn(ctx context.Context, out *outgoing) error {
+	c.mu.Lock()
+	before := c.lastStandalone
+	c.mu.Unlock()
+	if before != nil {
+		_, _ = before.Outcome(ctx) // without a report it counts as unsent
+	}
+	unsent := func(p parcel) bool { return !p.Accepted && !p.Parked && !p.Emergency && !c.onFirstAttempt(p.Message) }
+	parcels := c.parcels()
+	if slices.ContainsFunc(parcels, unsent) || c.config.SendOnly && len(parcels) > 0 {
+		err := c.RetryOutbox(ctx)
+		if parcels = c.parcels(); slices.ContainsFunc(parcels, unsent) {
+			return cmp.Or[error](err, kindError{ErrUnreachable, "earlier messages are yet to go out"})
+		}
+	}
+	for _, p := range parcels {
+		if !p.Emergency {
+			out.skip = append(out.skip, p.Missing...)
+		}
+	}
+	out.skip = slices.Compact(slices.Sorted(slices.Values(out.skip)))
+	return nil
+}
+
+func (c *Client) serveOutbox() {
+	for {
+		_ = c.RetryOutbox(c.open) // what is left shows in the outbox
+		select {
+		case <-c.open.Done():
+			return
+		case <-c.outbox.wake:
+		case <-time.After(retryInterval):
+		}
+	}
+}
+
+func (c *Client) wakeOutbox() {
+	select {
+	case c.outbox.wake <- struct{}{}:
+	default:
+	}
+}
+
+// RetryOutbox makes one pass over the outbox. A connected client does that by
+// itself every few seconds, unless it is [Config.SendOnly].
+func (c *Client) RetryOutbox(ctx context.Context) (err error) {
+	c.outbox.retrying.Lock()
+	defer c.outbox.retrying.Unlock()
+	defer c.tellOfOutbox()
+	var behind []mcdata.UserID // who are yet to have an earlier message
+	waits := false             // for the report on an earlier message
+	for _, p := range c.parcels() {
+		switch {
+		case time.Now().After(p.Expires):
+			c.expire(p)
+			continue
+		case c.onFirstAttempt(p.Message):
+			waits = waits || !p.Emergency
+		case err == nil && !waits:
+			err = c.retry(ctx, p, behind)
+			p, _ = load[parcel](c, outboxPrefix+p.Message.String())
+		}
+		behind = slices.Compact(slices.Sorted(slices.Values(append(behind, p.Missing...))))
+	}
+	return err
+}
+
+// retry returns an error only if later messages must wait too.
+func (c *Client) retry(ctx context.Context, p parcel, behind []mcdata.UserID) error {
+	l, err := c.online()
+	if err = cmp.Or(err, c.awaitResumption(ctx, p.Group)); err != nil {
+		return err
+	}
+	if !c.dropLeavers(&p) {
+		return nil
+	}
+	due := slices.DeleteFunc(slices.Clone(p.Missing), func(user mcdata.UserID) bool { return slices.Contains(behind, user) })
+	if p.Accepted && len(due) == 0 {
+		return nil
+	}
+	sent, err := c.resend(ctx, l, p, due, behind)
+	if err == nil && l.extended() {
+		_, err = sent.Outcome(ctx)
+		return err
+	}
+	switch stays := c.noteAttempt(p.Message, err); {
+	case stays && !refusedWith(err, mcdata.WarnNoParticipants):
+		return err
+	case !stays && err != nil:
+		c.warn("message %s is dropped from the outbox: %v", p.Message, err)
+	}
+	return nil
+}
+
+// dropLeavers stops a message for those who have left its group or were removed,
+// and reports whether it is still queued.
+func (c *Client) dropLeavers(p *parcel) (stays bool) {
+	g, known := c.Group(p.Group)
+	c.changeParcel(p.Message, func(stored *parcel) bool {
+		if known && p.Group != "" {
+			stored.Missing = slices.DeleteFunc(slices.Clone(stored.Missing), g.isOut)
+		}
+		*p, stays = *stored, !stored.Accepted || len(stored.Missing) > 0
+		return stays
+	})
+	return stays
+}
+
+// resend uses the message's group while this client is in it, and else goes standalone.
+func (c *Client) resend(ctx context.Context, l *link, p parcel, due, behind []mcdata.UserID) (*Sent, error) {
+	record, err := c.Record(p.Message)
+	if err != nil {
+		return nil, err
+	}
+	out := &outgoing{link: l, message: record.Message, clear: p.Clear, alert: p.Alert && !p.Accepted, receiptFrom: p.ReceiptFrom}
+	if out.payload, err = wire.EncodePayloads(out.message.Payloads); err != nil {
+		return nil, err
+	}
+	s := c.session(p.Group)
+	switch {
+	case s != nil && s.isLive():
+		out.only, out.skip, err = due, behind, s.adapt(ctx, out, false)
+	case p.Accepted:
+		s, out.target = nil, Target{To: due}
+	default:
+		s, out.target, out.skip = nil, Target{To: p.To, Where: p.Where}, behind
+	}
+	sent := c.track(out, s)
+	if err == nil {
+		err = c.transmit(ctx, out, s, sent)
+	}
+	if err != nil && s != nil && !s.isLive() { // the next pass finds another way
+		err = kindError{ErrUnreachable, err.Error()}
+	}
+	if !p.Accepted {
+		c.noteResult(out, err)
+	}
+	switch {
+	case err != nil:
+	case !p.Accepted:
+		c.accepted(out, sent)
+	case sent.deadline.IsZero() && l.extended():
+		sent.deadline = out.reportDeadline()
+	}
+	return sent, err
+}
+
+// noteResult records in the journal whether the server has taken a message.
+func (c *Client) noteResult(out *outgoing, err error) {
+	_, _ = c.journal.Update(out.message.ID, func(entry *journal.Entry) { // keep has warned of a journal that fails
+		if entry.Message.Group, entry.Failure = out.message.Group, ""; err != nil {
+			entry.Failure = err.Error()
+		}
+	})
+}

@@ -1,0 +1,32 @@
+package server
+
+import (
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// burstSeconds is how much of the rate limit a user may spend at once.
+const burstSeconds = 5
+
+// shed turns a routine request away while its user, or the server, is past a limit.
+// Emergencies pass, and so does whatever ends or confirms something.
+func (s *Server) shed(c *call) *refusal {
+	info, extras := c.body.Params(), c.body.Extras()
+	urgent := max(info.Priority(), extras.Priority) == mcdata.Emergency || info.AdHocAlert != nil || c.body.Location != nil && c.body.Location.Emergency
+	rejoins := c.Method() == sip.INVITE && s.identities[c.Target()] != nil
+	switch {
+	case c.Method() != sip.MESSAGE && c.Method() != sip.INVITE, rejoins:
+		return nil
+	case urgent, c.body.HasReceipts(), extras.Release, extras.EndEmergency, extras.Cancel != nil:
+		return nil
+	case s.letters >= s.config.SIP.MaxBacklog:
+		return &refusal{status: sip.StatusServiceUnavailable, retry: true, text: "the server is overloaded, and takes only emergencies; try again shortly"}
+	case !c.account.allowance.AllowN(time.Now(), 1):
+		return &refusal{status: sip.StatusServiceUnavailable, retry: true, text: "you are past this server's limit of requests a second; try again shortly"}
+	default:
+		return nil
+	}
+}
