@@ -1,0 +1,201 @@
+//go:build linux
+
+package main
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// docs/reliability.md has the commands of the long forms.
+var (
+	chaosSeed      = flag.Uint64("chaos.seed", 1, "picks recipients and faults")
+	chaosClients   = flag.Int("chaos.clients", 6, "")
+	chaosMessages  = flag.Int("chaos.messages", 300, "in all")
+	chaosTransport = flag.String("chaos.transport", "tls", "for SIP")
+	chaosNetns     = flag.String("chaos.netns", "", "`NAME=ADDRESS` of a network namespace for the server")
+	chaosPatience  = flag.Duration("chaos.patience", 2*time.Minute, "for one command, and for the outboxes to drain")
+)
+
+// messagesPerFault ties the faults to progress, so that a slow machine has as many.
+const messagesPerFault = 25
+
+// TestChaos holds the promise of docs/reliability.md against real processes that
+// are cut off, stalled and killed, and checks it from their journals.
+func TestChaos(t *testing.T) {
+	w, started := newWorld(t), time.Now()
+	progress, faults := make(chan struct{}, *chaosMessages), map[string]int{}
+	var senders, troubles sync.WaitGroup
+	for i, a := range w.actors {
+		random := rand.New(rand.NewPCG(*chaosSeed, uint64(i)))
+		senders.Go(func() { a.sendAll(random, *chaosMessages/len(w.actors), progress) })
+	}
+	troubles.Go(func() {
+		random, count := rand.New(rand.NewPCG(*chaosSeed, 1<<32)), 0
+		for range progress {
+			if count++; count%messagesPerFault == 0 {
+				faults[w.trouble(random, count/messagesPerFault, &troubles)]++
+			}
+		}
+	})
+	senders.Wait()
+	close(progress)
+	troubles.Wait()
+	for _, a := range w.actors {
+		a.drain()
+	}
+	w.stop()
+	copies, undelivered := w.checkJournals()
+	t.Logf("%d copies delivered and %d visibly not, in %s; faults: %v", copies, undelivered, time.Since(started).Round(time.Second), faults)
+	if copies < *chaosMessages {
+		t.Errorf("only %d copies were delivered", copies)
+	}
+}
+
+// trouble causes the nth fault, and returns its kind. The server's turn comes four times in a run.
+func (w *world) trouble(random *rand.Rand, n int, troubles *sync.WaitGroup) string {
+	victim := w.actors[random.IntN(len(w.actors))]
+	switch {
+	case n%max(*chaosMessages/messagesPerFault/4, 4) == 0:
+		w.server.restart()
+		return "server killed"
+	case n%4 == 1:
+		victim.restart()
+		return "client killed"
+	case n%4 == 2:
+		victim.signal(syscall.SIGSTOP)
+		stall := time.Duration(random.IntN(len(w.actors)*400)) * time.Millisecond
+		troubles.Go(func() {
+			time.Sleep(stall) // the fault itself
+			victim.signal(syscall.SIGCONT)
+		})
+		return "client stalled"
+	case w.cutSome(random):
+		return "connections cut"
+	default:
+		return "none"
+	}
+}
+
+// sendAll sends numbered messages: in runs of five, standalone or in a group of its own.
+func (a *actor) sendAll(random *rand.Rand, count int, progress chan<- struct{}) {
+	var to []string
+	var group mcdata.GroupID
+	for n := range count {
+		if n%5 == 0 {
+			if group != "" {
+				a.ask("release", "--group", string(group))
+			}
+			if to, group = a.world.pickOthers(random, a), ""; random.IntN(3) == 0 {
+				if opened := a.ask("open", "--to", strings.Join(to, ",")); opened.OK {
+					group = opened.Group
+				}
+			}
+		}
+		target := "--to=" + strings.Join(to, ",")
+		if group != "" {
+			target = "--group=" + string(group)
+		}
+		result := a.ask("send", "--queue", "--receipt=delivered", target, strconv.Itoa(n))
+		a.sent = append(a.sent, attempt{to, result})
+		progress <- struct{}{}
+	}
+}
+
+func (w *world) pickOthers(random *rand.Rand, than *actor) (names []string) {
+	for _, i := range random.Perm(len(w.actors))[:4] {
+		if w.actors[i] != than && len(names) < 3 {
+			names = append(names, w.actors[i].name)
+		}
+	}
+	return names
+}
+
+func (a *actor) drain() {
+	for deadline := time.Now().Add(*chaosPatience); !a.ask("outbox", "--retry").OK; {
+		if time.Now().After(deadline) {
+			a.world.t.Errorf("the outbox of %s does not drain", a.name)
+			return
+		}
+		a.awaitOutboxNews()
+	}
+}
+
+func (w *world) checkJournals() (copies, undelivered int) {
+	clients, has := map[string]*client.Client{}, map[string]map[mcdata.MessageID]bool{}
+	for _, a := range w.actors {
+		clients[a.name] = w.openJournal(a.name)
+		has[a.name] = a.checkReceived(clients[a.name])
+		copies += len(has[a.name])
+	}
+	for _, a := range w.actors {
+		for record, err := range clients[a.name].History(client.Query{}) {
+			if labtest.Must(w.t, err); record.Outgoing {
+				undelivered += a.checkSent(clients[a.name], record, has)
+			}
+		}
+	}
+	return copies, undelivered
+}
+
+// checkReceived holds that nothing was shown twice, and that each sender's order was kept.
+func (a *actor) checkReceived(c *client.Client) map[mcdata.MessageID]bool {
+	t, has, last := a.world.t, map[mcdata.MessageID]bool{}, map[mcdata.UserID]int{}
+	for id, times := range a.shown {
+		if times > 1 {
+			t.Errorf("%s was shown %s %d times", a.name, id, times)
+		}
+	}
+	for record, err := range c.History(client.Query{}) {
+		if labtest.Must(t, err); record.Outgoing {
+			continue
+		}
+		m := record.Message
+		n, err := strconv.Atoi(m.Text())
+		if labtest.Must(t, err); n < last[m.From] {
+			t.Errorf("%s has %d of %s after %d", a.name, n, m.From.Name(), last[m.From])
+		}
+		has[m.ID], last[m.From] = true, n
+	}
+	return has
+}
+
+// checkSent holds that a claim of delivery is true, and that a loss is visible. It returns the losses.
+func (a *actor) checkSent(c *client.Client, record client.Record, has map[string]map[mcdata.MessageID]bool) (lost int) {
+	t, id := a.world.t, record.Message.ID
+	n, err := strconv.Atoi(record.Message.Text())
+	labtest.Must(t, err)
+	receipts, err := c.Receipts(id)
+	labtest.Must(t, err)
+	result := a.sent[n].result
+	for _, name := range a.sent[n].to {
+		told := func(status mcdata.ReceiptStatus) bool {
+			return slices.ContainsFunc(receipts, func(r mcdata.Receipt) bool { return r.From.Name() == name && r.Status == status })
+		}
+		what := fmt.Sprintf("%d of %s for %s (%s)", n, a.name, name, id)
+		switch {
+		case has[name][id]:
+			continue
+		case told(mcdata.Delivered) || slices.Contains(result.Reached, labtest.User(name)):
+			t.Errorf("%s is reported as delivered, and is not on their disk", what)
+		case result.OK || result.Queued:
+			t.Errorf("%s was taken for delivery, and is lost: %+v %v", what, result, receipts)
+		case record.Failure == "" && !told(mcdata.Undelivered):
+			t.Errorf("%s is lost in silence: %+v", what, result)
+		}
+		lost++
+	}
+	return lost
+}
