@@ -38,7 +38,7 @@ const many = 1 << 30
 
 // Verbs returns each verb, in the order of the manual.
 func Verbs() []Verb {
-	return slices.Concat(messageVerbs, fileVerbs, outboxVerbs, groupVerbs, participantVerbs, emergencyVerbs, presenceVerbs, journalVerbs, keyVerbs)
+	return slices.Concat(messageVerbs, fileVerbs, groupVerbs, participantVerbs, emergencyVerbs, presenceVerbs, journalVerbs, keyVerbs)
 }
 
 // Flags returns a fresh set of the verb's flags, for help and completion.

@@ -20,6 +20,8 @@ var fileVerbs = []Verb{{
 	Example: "send-file --where area=harbour --mandatory --wait 2m floorplan.pdf", minArgs: 1, maxArgs: 1, define: defineSendFile,
 }, {
 	Name: "cancel", Args: "ID", Summary: "Drop a queued message, or stop a file that you are sending or receiving", minArgs: 1, maxArgs: 1, define: plainly(cancel),
+}, {
+	Name: "outbox", Summary: "List the queued messages that are yet to reach someone", Example: "outbox --retry", define: defineOutbox,
 }}
 
 type fileFlags struct {

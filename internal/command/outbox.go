@@ -14,10 +14,6 @@ import (
 // defaultExpiry is how long a queued message is tried.
 const defaultExpiry = time.Hour
 
-var outboxVerbs = []Verb{
-	{Name: "outbox", Summary: "List the queued messages that are yet to reach someone", Example: "outbox --retry", define: defineOutbox},
-}
-
 type outbox struct {
 	Waiting []waiting `json:"waiting"`
 }
