@@ -22,6 +22,7 @@ type app struct {
 	profile  string
 	keystore keystore.Kind
 	media    mcdata.MediaTransport
+	trace    tracing
 
 	printer  *command.Printer
 	reported bool // the command's one result has been printed
@@ -33,6 +34,7 @@ func newApp(args []string) *app {
 	a.globals.StringVar(&a.profile, "profile", "", "the profile's `NAME`, if there are several (MUSTER_PROFILE)")
 	command.Text(a.globals, &a.keystore, "keystore", "the `KIND` of keystore: os, or file where there is no keyring (MUSTER_KEYSTORE)")
 	command.Text(a.globals, &a.media, "media", "the `TRANSPORT` for MSRP, if not the profile's: tcp, tls or datachannel")
+	a.globals.StringVar(&a.trace.path, "trace", "", "record SIP and MSRP in a pcapng `FILE`, with credentials masked")
 	a.globals.BoolVar(&a.printer.JSON, "json", false, "print events as JSON Lines")
 	// A fault in an earlier flag is to be told in JSON too.
 	if i := slices.IndexFunc(args, func(arg string) bool { return arg == "--json" || arg == "--" }); i >= 0 {
@@ -62,7 +64,13 @@ func (a *app) load() (client.Config, error) {
 
 func (a *app) withFlags(config client.Config) client.Config {
 	config.Profile.Media = cmp.Or(a.media, config.Profile.Media)
+	config.WrapConn = a.trace.tap()
 	return config
+}
+
+func (a *app) unlockKeys() (*keystore.Store, error) {
+	config, err := a.load()
+	return config.Keys, err
 }
 
 // report prints a command's result, and returns its error.

@@ -2,7 +2,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -32,9 +34,7 @@ func run(ctx context.Context, args []string) int {
 	root := a.root()
 	root.SetArgs(args)
 	cmd, err := root.ExecuteContextC(ctx)
-	if err == nil {
-		err = a.printer.Failure()
-	}
+	err = errors.Join(cmp.Or(err, a.printer.Failure()), a.trace.finish())
 	if err == nil {
 		return 0
 	}
@@ -69,6 +69,7 @@ func (a *app) root() *cobra.Command {
 		Example: "  muster demo\n  muster send --to medic-4,engine-2 --emergency \"Evacuate sector B\"",
 		Version: version(), Args: noSuchCommand, SilenceErrors: true, SilenceUsage: true,
 	}
+	root.PersistentPreRunE = func(*cobra.Command, []string) error { return a.trace.start() }
 	a.makeConsole(root)
 	root.PersistentFlags().AddFlagSet(a.globals)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return command.FlagError(cmd.Flags(), err) })

@@ -28,7 +28,7 @@ func (a *app) serve() *cobra.Command {
 		if err != nil {
 			return command.Invalid("%v", err)
 		}
-		setup.Logger = slog.New(slog.NewTextHandler(os.Stderr, nil))
+		setup.Logger, setup.WrapConn = slog.New(slog.NewTextHandler(os.Stderr, nil)), a.trace.tap()
 		running, err := server.Start(setup)
 		if err != nil {
 			return err

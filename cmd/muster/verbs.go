@@ -53,8 +53,14 @@ func (a *app) verb(verb command.Verb) *cobra.Command {
 		if err == nil {
 			err = c.CheckDoor(command.Shell)
 		}
+		if err == nil {
+			err = a.trace.start()
+		}
 		if err != nil {
 			return a.report(c.Failed(err))
+		}
+		if !c.NeedsProfile() {
+			return a.report(command.RunAlone(cmd.Context(), a.unlockKeys, c, os.Stdin, a.printer))
 		}
 		config, err := a.load()
 		if err != nil {

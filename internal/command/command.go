@@ -6,6 +6,7 @@
 package command
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -28,6 +29,7 @@ type Verb struct {
 
 	minArgs, maxArgs int
 	stays            bool // it needs a client that outlives the command
+	alone            bool // it needs no profile
 	define           func(*pflag.FlagSet) action
 }
 
@@ -38,7 +40,11 @@ const many = 1 << 30
 
 // Verbs returns each verb, in the order of the manual.
 func Verbs() []Verb {
-	return slices.Concat(messageVerbs, fileVerbs, groupVerbs, participantVerbs, emergencyVerbs, presenceVerbs, journalVerbs, keyVerbs)
+	verbs := slices.Concat(messageVerbs, fileVerbs, groupVerbs, participantVerbs, emergencyVerbs, presenceVerbs, journalVerbs, keyVerbs, decodeVerbs)
+	for i, verb := range verbs {
+		verbs[i].Example = cmp.Or(verb.Example, examples[verb.Name])
+	}
+	return verbs
 }
 
 // Flags returns a fresh set of the verb's flags, for help and completion.

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"encoding/json"
 	"fmt"
 
 	"github.com/adhoc-mcx/muster/client"
@@ -56,6 +57,20 @@ func EventOf(event client.Event) Event {
 		return nil
 	}
 }
+
+// Named makes an event of a value from another package. Its JSON must be an object with some field.
+func Named(name string, value fmt.Stringer) Event { return named{value, name} }
+
+type named struct {
+	fmt.Stringer
+	kind string
+}
+
+func (n named) name() string                 { return n.kind }
+func (n named) MarshalJSON() ([]byte, error) { return json.Marshal(n.Stringer) }
+
+// Warning returns the event of a fault that ends nothing.
+func Warning(format string, args ...any) Event { return warning{fmt.Sprintf(format, args...)} }
 
 // Ready is the event of a client being online, or of a server listening.
 type Ready struct {

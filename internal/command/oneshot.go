@@ -8,7 +8,16 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/keystore"
 )
+
+// NeedsProfile is false for a command that [RunAlone] takes.
+func (c *Command) NeedsProfile() bool { return !c.verb.alone }
+
+// RunAlone is [RunOnce] without a client. It calls unlock only if it comes to need a key.
+func RunAlone(ctx context.Context, unlock func() (*keystore.Store, error), c *Command, stdin io.Reader, printer *Printer) Result {
+	return (&Runner{Door: Shell, Emit: printer.Print, Stdin: stdin, unlock: unlock}).Run(ctx, c)
+}
 
 // RunOnce carries out one command from the shell, and prints all but its result.
 // Its client takes no messages and no invitations away from the user's console.

@@ -33,6 +33,7 @@ type Runner struct {
 	Stdin  io.Reader
 	Stdout io.Writer
 
+	unlock       func() (*keystore.Store, error) // in place of Keys, for a verb that needs no profile
 	receiptsSeen atomic.Int64
 
 	mu     sync.Mutex

@@ -44,8 +44,11 @@ type File struct {
 	err     error
 }
 
-// Create makes a capture that only its owner can read, in place of any earlier file.
+// Create makes a capture that only its owner can read, in place of any earlier one.
 func Create(path string) (*File, error) {
+	if holdsSomethingElse(path) {
+		return nil, fmt.Errorf("%s exists and is no capture", path)
+	}
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return nil, err
@@ -63,6 +66,21 @@ func Create(path string) (*File, error) {
 		return nil, errors.Join(err, file.Close())
 	}
 	return &File{file: file, packets: packets}, nil
+}
+
+// holdsSomethingElse guards the argument of a command whose --trace lacks its value.
+func holdsSomethingElse(path string) bool {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return false
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	start := make([]byte, len(pcapngMagic))
+	n, _ := file.Read(start)
+	return n > 0 && !IsCapture(start[:n])
 }
 
 // Add implements [Sink]. After a failed write it does nothing, and Close says why.
