@@ -68,6 +68,9 @@ type Client struct {
 	connecting sync.Mutex // held throughout Connect
 	started    bool
 
+	takingKeys sync.Mutex // held while the server's keys are on their way to the keystore
+	rekeying   sync.Mutex // held while a fresh key goes out
+
 	changingEmergency sync.Mutex // held from reading that state to storing it
 
 	mu                sync.Mutex
@@ -160,6 +163,7 @@ func (c *Client) Connect(ctx context.Context) error {
 	c.events.start(ConnectionChanged{State: Online})
 	c.tasks.Go(c.sendReceipts)
 	c.tasks.Go(c.sweepParts)
+	c.watchExpiry()
 	if !c.config.SendOnly {
 		c.tasks.Go(c.serveOutbox)
 		c.tasks.Go(c.pruneJournal)

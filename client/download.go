@@ -130,7 +130,7 @@ func (o *offer) keep(arriving io.Reader) error {
 // unpack writes the file in the clear, and notes its size and hash.
 func (o *offer) unpack(temp *os.File, arriving io.Reader, file *mcdata.File) (err error) {
 	if o.message.Encrypted {
-		arriving = protect.OpenFile(arriving, o.client.receivingKeys(o.key))
+		arriving = protect.OpenFile(arriving, o.client.receivingKeys(o.keys))
 	}
 	sum := sha256.New()
 	file.Size, err = copyLarge(io.MultiWriter(temp, sum), arriving)

@@ -36,6 +36,7 @@ type Group struct {
 	Level     *int // the application priority that the server granted, if any was requested
 	Broadcast bool
 	Encrypted bool
+	FreshKey  bool   // under keys that the initiator makes for it alone
 	Criteria  string // known only to whoever gave them
 	// Participants is as far as this user may know. Without the server's
 	// notifications it holds those whom the user invited.
@@ -103,7 +104,7 @@ func (c *Client) Group(id mcdata.GroupID) (Group, bool) {
 	stored, ok := c.storedGroup(id)
 	g := Group{
 		ID: stored.ID, State: Ended, Since: stored.Since, Initiator: stored.Initiator,
-		Priority: stored.Priority, Broadcast: stored.Broadcast, Encrypted: stored.Encrypted, Criteria: stored.Criteria,
+		Priority: stored.Priority, Broadcast: stored.Broadcast, Encrypted: stored.Encrypted, FreshKey: stored.FreshKey, Criteria: stored.Criteria,
 	}
 	for _, p := range stored.Participants {
 		g.Participants = append(g.Participants, mcdata.Participant{User: p.User, State: p.State})
@@ -127,6 +128,7 @@ type storedGroup struct {
 	Priority     mcdata.Priority     `json:"priority"`
 	Broadcast    bool                `json:"broadcast"`
 	Encrypted    bool                `json:"encrypted"`
+	FreshKey     bool                `json:"fresh_key,omitempty"`
 	Criteria     string              `json:"criteria"`
 	Participants []storedParticipant `json:"participants"`
 	Ended        bool                `json:"ended"`
@@ -146,7 +148,7 @@ func (c *Client) storedGroup(id mcdata.GroupID) (storedGroup, bool) {
 func (c *Client) storeGroup(g Group, identity string) {
 	stored := storedGroup{
 		ID: g.ID, Identity: identity, Since: g.Since, Initiator: g.Initiator, Priority: g.Priority,
-		Broadcast: g.Broadcast, Encrypted: g.Encrypted, Criteria: g.Criteria, Ended: g.State == Ended,
+		Broadcast: g.Broadcast, Encrypted: g.Encrypted, FreshKey: g.FreshKey, Criteria: g.Criteria, Ended: g.State == Ended,
 	}
 	for _, p := range g.Participants {
 		stored.Participants = append(stored.Participants, storedParticipant{p.User, p.State})

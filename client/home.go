@@ -127,6 +127,11 @@ func (h Home) read(name string) (Profile, error) {
 // its keystore and nowhere else. Enrolling the same user again keeps their
 // journal, their earlier keys and their applications.
 func (h Home) Enroll(profile Profile, password string, keys []keystore.GroupKey) (path string, err error) {
+	return h.EnrollWith(profile, keystore.Secrets{Password: password, GroupKeys: keys})
+}
+
+// EnrollWith is [Home.Enroll] with identity keys too. See [keystore.Secrets.Merge].
+func (h Home) EnrollWith(profile Profile, given keystore.Secrets) (path string, err error) {
 	name := profile.User.Name()
 	if err := profile.Validate(); err != nil {
 		return "", invalid("%v", err)
@@ -152,17 +157,7 @@ func (h Home) Enroll(profile Profile, password string, keys []keystore.GroupKey)
 	if err != nil {
 		return "", err
 	}
-	err = store.Update(func(secrets *keystore.Secrets) error {
-		if password != "" {
-			secrets.Password = password
-		}
-		var faults []error
-		for _, key := range keys {
-			faults = append(faults, secrets.AddKey(key))
-		}
-		return errors.Join(faults...)
-	})
-	if err != nil {
+	if err := store.Update(func(secrets *keystore.Secrets) error { return secrets.Merge(given) }); err != nil {
 		return "", err
 	}
 	text, err := toml.Marshal(profileFile{Version: profileVersion, Profile: profile})

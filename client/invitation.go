@@ -59,7 +59,7 @@ func (s *session) prepareAnswer(body wire.Body) (err error) {
 	if info.RequestType != "" && !info.RequestType.IsSDS() {
 		return fmt.Errorf("this client takes no %.40q", info.RequestType)
 	}
-	if err := c.checkKeyFor(info.Preconfigured); err != nil {
+	if err := s.takeInvitationKey(body); err != nil {
 		return err
 	}
 	if s.stream, s.answer, err = c.answerMedia(s.link, body.SDP); err != nil {
@@ -117,6 +117,7 @@ func (s *session) accept(ctx context.Context, as mcdata.Alias) error {
 		s.withdrawn()
 		return err
 	}
+	s.catchUp(ctx)
 	return s.join(ctx)
 }
 

@@ -2,22 +2,34 @@ package client
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
+	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/protect"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// findKey looks again in the keystore on disk if need be, where another process
-// may have imported the key.
+// expiryGrace is how long a key still opens what was sent before it expired.
+const expiryGrace = 5 * time.Minute
+
+// secrets looks at the keystore on disk, where another process may have imported
+// or revoked a key. If that fails, what was read before serves.
+func (c *Client) secrets() keystore.Secrets {
+	_ = c.config.Keys.Reload()
+	return c.config.Keys.Secrets()
+}
+
 func (c *Client) findKey(find func(keystore.Secrets) (keystore.GroupKey, bool)) (protect.Key, bool) {
-	key, ok := find(c.config.Keys.Secrets())
-	if !ok && c.config.Keys.Reload() == nil {
-		key, ok = find(c.config.Keys.Secrets())
+	key, ok := find(c.secrets())
+	if !ok { // it may be among those that the server has just sent
+		c.takingKeys.Lock()
+		defer c.takingKeys.Unlock()
+		key, ok = find(c.secrets())
 	}
 	return protect.Key{ID: key.ID, Secret: key.Secret}, ok
 }
@@ -63,22 +75,49 @@ func (c *Client) HasKey() bool {
 	return err == nil
 }
 
-func (c *Client) seal(payload []byte, group mcdata.GroupID) ([]byte, error) {
-	key, err := c.sendingKey(group)
+// seal protects a payload outside a session, under the key of the group that the server has named.
+func (c *Client) seal(ctx context.Context, payload []byte, out *outgoing, named mcdata.GroupID) ([]byte, error) {
+	key, err := c.keyFor(ctx, out, named)
 	if err != nil {
 		return nil, err
 	}
 	return protect.Seal(key, payload, time.Now())
 }
 
+func (s *session) seal(payload []byte) ([]byte, error) {
+	key, err := s.sendingKey()
+	if err != nil {
+		return nil, err
+	}
+	return protect.Seal(key, payload, time.Now())
+}
+
+func (s *session) sendingKey() (key protect.Key, err error) {
+	if fresh := s.fresh.Load(); fresh != nil {
+		return fresh.sendingKey()
+	}
+	s.mu.Lock()
+	group := s.envelope.preconfigured
+	s.mu.Unlock()
+	if group == "" {
+		if group, err = s.client.proposedGroup(); err != nil {
+			return key, err
+		}
+	}
+	return s.client.sendingKey(group)
+}
+
 // receivingKeys finds an active key of the preconfigured group, or of any if none is named.
 // A key that is not active yet serves too, as the sender's clock may be ahead.
-func (c *Client) receivingKeys(group mcdata.GroupID) func(mcdata.KeyID) (protect.Key, bool) {
+func (c *Client) receivingKeys(env envelope) func(mcdata.KeyID) (protect.Key, bool) {
+	if env.fresh != nil {
+		return env.fresh.find
+	}
 	return func(id mcdata.KeyID) (protect.Key, bool) {
 		return c.findKey(func(secrets keystore.Secrets) (keystore.GroupKey, bool) {
 			for _, key := range secrets.GroupKeys {
-				state := key.State(time.Now())
-				if key.ID == id && (state == keystore.Active || state == keystore.Pending) && (group == "" || slices.Contains(key.Groups, group)) {
+				state := key.State(time.Now().Add(-expiryGrace))
+				if key.ID == id && (state == keystore.Active || state == keystore.Pending) && (env.preconfigured == "" || slices.Contains(key.Groups, env.preconfigured)) {
 					return key, true
 				}
 			}
@@ -87,8 +126,25 @@ func (c *Client) receivingKeys(group mcdata.GroupID) func(mcdata.KeyID) (protect
 	}
 }
 
-func (c *Client) unseal(payload []byte, group mcdata.GroupID) ([]byte, error) {
-	opened, err := protect.Open(payload, c.receivingKeys(group))
+// asStrictAsItsSession keeps what comes from outside a session from passing for
+// part of it in the clear, or under another key.
+func (c *Client) asStrictAsItsSession(env envelope) envelope {
+	if s := c.session(env.group); s != nil && env.from != "" && s.snapshot().Encrypted {
+		env.encrypted, env.fresh = true, s.fresh.Load()
+	}
+	return env
+}
+
+// verified takes the signature off a payload that has one, as other vendors may add.
+func (c *Client) verified(payload []byte, sender mcdata.UserID) ([]byte, error) {
+	if !mikey.IsSigned(payload) {
+		return payload, nil
+	}
+	return c.secrets().Wallet.Verify(payload, string(sender), time.Now())
+}
+
+func (c *Client) unseal(payload []byte, env envelope) ([]byte, error) {
+	opened, err := protect.Open(payload, c.receivingKeys(env))
 	if unknown, ok := errors.AsType[protect.UnknownKeyError](err); ok {
 		return nil, lacksKey(unknown.ID)
 	}

@@ -29,8 +29,8 @@ type offer struct {
 	sdp     []byte
 	file    *media.File
 	message mcdata.Message
-	key     mcdata.GroupID // the preconfigured group
-	answer  chan error     // the user's: nil, or errDeclined
+	keys    envelope
+	answer  chan error // the user's: nil, or errDeclined
 }
 
 // fileOffered takes the INVITE of a file distribution (TS 23.282 §7.17.5.3).
@@ -47,7 +47,7 @@ func (c *Client) fileOffered(l *link, req *sipua.Request, body wire.Body) {
 }
 
 func (o *offer) read(body wire.Body) (err error) {
-	env := envelopeOf(body.Params())
+	env := o.client.asStrictAsItsSession(envelopeOf(body.Params()))
 	m := &o.message
 	*m = mcdata.Message{Group: env.group, From: cmp.Or(env.from, unknownSender), Alias: env.alias, Priority: env.priority, Encrypted: env.encrypted}
 	signalling, err := wire.DecodeFileSignalling(body.Signalling)
@@ -62,13 +62,14 @@ func (o *offer) read(body wire.Body) (err error) {
 	if body.Location != nil {
 		m.Location = &body.Location.Location
 	}
-	if o.key = env.preconfigured; m.Encrypted {
+	if m.Encrypted {
 		m.File.Size = wire.OpenedFileSize(o.file.Size)
 	}
 	if o.client.config.DownloadDir == "" {
 		return errors.New("this device takes no files")
 	}
-	return o.client.checkKeyFor(o.key)
+	o.keys, err = o.client.keysOfFile(env, body)
+	return err
 }
 
 // serve sees an offer through to its end.

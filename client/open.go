@@ -22,7 +22,10 @@ type OpenOptions struct {
 	Require          []mcdata.UserID // who must acknowledge before data flows
 	Broadcast        bool            // only the initiator sends
 	HideParticipants bool            // from all but the initiator; by list only
-	Level            *int            // the application priority to request
+	// FreshKey encrypts under a key made for this group alone, and under another
+	// after each removal. By list only, and only this profile can then modify it.
+	FreshKey bool
+	Level    *int // the application priority to request
 
 	// Returned, if set, gets the group's ID as soon as the server has authorised
 	// the request, before anyone has answered. It must not block.
@@ -71,11 +74,12 @@ func (c *Client) checkOpen(l *link, o OpenOptions) error {
 			c.warn("this server cannot %s; the group opens without that", option)
 		}
 	}
-	return cmp.Or(o.check(), checkUsers(o.Require))
+	return cmp.Or(o.check(), checkUsers(o.Require), c.checkFreshKey(l, o))
 }
 
 // initiate sets up a session of ours, for a conversation or for one message.
 func (c *Client) initiate(ctx context.Context, l *link, o OpenOptions, location *mcdata.Location, oneShot bool) (*session, Outcome, error) {
+	o.Clear = o.Clear || o.FreshKey // it borrows no key
 	body, err := c.addressed(wire.SDSSession, o.Target, o.Options)
 	if err != nil {
 		return nil, Outcome{}, err
@@ -93,6 +97,9 @@ func (c *Client) initiate(ctx context.Context, l *link, o OpenOptions, location 
 	for _, user := range o.To {
 		g.Participants = append(g.Participants, mcdata.Participant{User: user, State: mcdata.Invited})
 	}
+	if o.FreshKey {
+		o.Returned = s.makeFreshKey(body, o)
+	}
 	outcome, err := s.dial(ctx, string(c.config.Profile.PSI), body, o.Returned)
 	return s, outcome, err
 }
@@ -100,6 +107,7 @@ func (c *Client) initiate(ctx context.Context, l *link, o OpenOptions, location 
 // dial sends the INVITE of a set-up or a rejoin, and joins. After an error the session has ended.
 func (s *session) dial(ctx context.Context, target string, body wire.Body, returned func(mcdata.GroupID)) (Outcome, error) {
 	c := s.client
+	s.expectFreshKey()
 	answer, err := s.invite(ctx, target, body, returned)
 	if err != nil {
 		refusal, _ := errors.AsType[*Refusal](err)
@@ -110,7 +118,9 @@ func (s *session) dial(ctx context.Context, target string, body wire.Body, retur
 		return refusal.Outcome, err
 	}
 	outcome := outcomeOf(answer.Extras().Outcome)
-	if g := s.snapshot(); g.Encrypted && s.link.extended() && answer.Params().Preconfigured == "" {
+	if g := s.snapshot(); g.FreshKey {
+		err = s.checkFreshAnswer(answer)
+	} else if g.Encrypted && s.link.extended() && answer.Params().Preconfigured == "" {
 		err = errNotEncrypted
 	} else if g.Encrypted {
 		_, err = c.sendingKey(s.envelope.preconfigured)

@@ -99,9 +99,16 @@ func (c *Client) Modify(ctx context.Context, id mcdata.GroupID, change Change) (
 	if err := checkUsers(change.Add, change.Remove); err != nil {
 		return Outcome{}, err
 	}
+	if g, _ := c.Group(id); g.FreshKey && g.Initiator == c.user() && change.Where == "" {
+		return c.modifyWithKeys(ctx, id, change, body)
+	}
+	return c.modify(ctx, id, change, body)
+}
+
+func (c *Client) modify(ctx context.Context, id mcdata.GroupID, change Change, body wire.Body) (Outcome, error) {
 	s := c.session(id)
 	if s == nil || !s.answered() {
-		body.Extension = &wire.Extension{Modify: true}
+		body.Extension = &wire.Extension{Modify: true, FreshKey: body.Extras().FreshKey}
 		answer, err := c.ask(ctx, "change a group from outside it", body)
 		return outcomeOf(answer.Outcome), err
 	}

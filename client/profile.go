@@ -24,10 +24,13 @@ type Profile struct {
 	PSI       mcdata.UserID         `toml:"psi" comment:"The server's SIP URI."`
 
 	PreconfiguredGroup mcdata.GroupID `toml:"preconfigured_group,omitempty" comment:"The group whose key encrypts ad hoc groups."`
+	GMS                string         `toml:"gms,omitempty" comment:"The group management server: the URI whose signature a group's key must bear."`
 	Clear              bool           `toml:"clear" comment:"Send without end-to-end encryption."`
 	EmergencyCriteria  string         `toml:"emergency_criteria" comment:"Whom an emergency goes to when nobody is named."`
 	DownloadDir        string         `toml:"download_dir,omitempty" comment:"Where files arrive."`
 	RetentionDays      int            `toml:"retention_days,omitempty" comment:"How long the journal keeps a message. 0 is for ever."`
+
+	Login Login `toml:"login,omitempty" comment:"OpenID Connect, if the system asks for it."`
 
 	CA   string              `toml:"ca,multiline,omitempty" comment:"The authorities that the server's certificate must come from, in place of the system's."`
 	Apps map[string][]string `toml:"apps,omitempty" comment:"The program, with its arguments, that takes each application ID's payloads."`
@@ -54,6 +57,9 @@ func (p Profile) Validate() error {
 		return errors.New("client_id is missing")
 	case p.CA != "" && !x509.NewCertPool().AppendCertsFromPEM([]byte(p.CA)):
 		return errors.New("ca holds no certificate in PEM form")
+	}
+	if err := p.Login.validate(); err != nil {
+		return err
 	}
 	for app, command := range p.Apps {
 		if len(command) == 0 {

@@ -78,9 +78,13 @@ func (c *Client) readMessage(body wire.Body, env envelope) (mcdata.Message, erro
 	// A foreign session may name nobody. The message is shown all the same.
 	m.From = cmp.Or(m.From, signalling.Sender, body.Params().CallingUser, unknownSender)
 
-	payload := body.Payload
+	env = c.asStrictAsItsSession(env)
+	payload, err := c.verified(body.Payload, m.From)
+	if err != nil {
+		return m, err
+	}
 	if m.Encrypted = protect.IsSealed(payload); m.Encrypted {
-		if payload, err = c.unseal(payload, env.preconfigured); err != nil {
+		if payload, err = c.unseal(payload, env); err != nil {
 			return m, err
 		}
 	} else if env.encrypted {

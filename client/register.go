@@ -67,8 +67,14 @@ func (c *Client) register(ctx context.Context, l *link, lifetime time.Duration) 
 // refusal that says otherwise counts.
 func (c *Client) authorise(ctx context.Context, l *link) error {
 	profile := c.config.Profile
+	token, err := c.accessToken(ctx)
+	if err != nil {
+		return err
+	}
+	c.takingKeys.Lock() // a message may follow the answer at once
+	defer c.takingKeys.Unlock()
 	res, err := c.do(ctx, l, c.toServer(sip.PUBLISH, wire.ServiceMCData, wire.Body{
-		Info:     &wire.Info{ClientID: profile.ClientID},
+		Info:     &wire.Info{ClientID: profile.ClientID, AccessToken: token},
 		Settings: &wire.Settings{ClientID: profile.ClientID},
 		Extension: &wire.Extension{Hello: &wire.Hello{
 			SendOnly: c.config.SendOnly, Media: mcdata.MediaTransport(profile.mediaTransport()), InEmergency: c.InEmergency(),
@@ -82,7 +88,9 @@ func (c *Client) authorise(ctx context.Context, l *link) error {
 	if err != nil {
 		return err
 	}
-	l.etag, l.welcome = res.Header("SIP-ETag"), c.bodyOf(res).Extras().Welcome
+	extras := c.bodyOf(res).Extras()
+	l.etag, l.welcome = res.Header("SIP-ETag"), extras.Welcome
+	c.storeGroupKeys(extras.GroupKeys)
 	if l.extended() && l.welcome.Self != nil {
 		c.mu.Lock()
 		defer c.mu.Unlock()
@@ -100,7 +108,7 @@ func (c *Client) refresh(ctx context.Context, l *link) (time.Duration, error) {
 	if err != nil || l.etag == "" {
 		return lifetime, err
 	}
-	res, err := c.do(ctx, l, c.toServer(sip.PUBLISH, wire.ServiceMCData, wire.Body{}, settingsEvent(), sipua.Forever, sip.NewHeader("SIP-If-Match", l.etag)))
+	res, err := c.do(ctx, l, c.toServer(sip.PUBLISH, wire.ServiceMCData, c.renewal(ctx), settingsEvent(), sipua.Forever, sip.NewHeader("SIP-If-Match", l.etag)))
 	switch {
 	case res == nil:
 		return 0, err
@@ -108,5 +116,6 @@ func (c *Client) refresh(ctx context.Context, l *link) (time.Duration, error) {
 		return 0, errForgotten
 	}
 	l.etag = cmp.Or(res.Header("SIP-ETag"), l.etag)
+	c.takeGroupKeys(c.bodyOf(res).Extras().GroupKeys)
 	return lifetime, nil
 }

@@ -132,6 +132,9 @@ func (c *Client) takeStandalone(body wire.Body) *turnedAway {
 	case outcome != nil && outcome.Message != nil:
 		c.takeReport(outcome)
 		return nil
+	case len(body.Extras().GroupKeys) > 0:
+		c.takeGroupKeys(body.Extras().GroupKeys)
+		return nil
 	case info.AdHocAlertReceived:
 		c.takeAlertNews(info)
 		return nil
@@ -158,6 +161,7 @@ type envelope struct {
 	alert         bool
 	encrypted     bool
 	preconfigured mcdata.GroupID
+	fresh         *freshKeys // nil unless the group has keys of its own
 }
 
 func envelopeOf(info wire.Info) envelope {

@@ -196,6 +196,10 @@ func (c *Client) resend(ctx context.Context, l *link, p parcel, due, behind []mc
 	switch {
 	case s != nil && s.isLive():
 		out.only, out.skip, err = due, behind, s.adapt(ctx, out, false)
+	case s != nil && c.hadFreshKey(p.Group):
+		err = errors.New("the group is being joined")
+	case c.hadFreshKey(p.Group): // standalone it would go under a key that outsiders hold
+		out.target, out.only, out.skip = Target{Group: p.Group}, due, behind
 	case p.Accepted:
 		s, out.target = nil, Target{To: due}
 	default:

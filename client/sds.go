@@ -173,7 +173,7 @@ func (c *Client) addressed(requestType wire.RequestType, target Target, o Option
 	}
 	info.SetPriority(o.Priority)
 	var err error
-	if info.EndToEnd {
+	if info.EndToEnd && !c.hadFreshKey(target.Group) {
 		info.Preconfigured, err = c.proposedGroup()
 	}
 	return wire.Body{Info: info, List: wire.Entries(target.To, "")}, err
@@ -220,7 +220,7 @@ func (c *Client) sendOnSignallingPlane(ctx context.Context, out *outgoing) error
 		info.Criteria, address.List = "", nil
 	}
 	if info.EndToEnd {
-		if payload, err = c.seal(payload, info.Preconfigured); err != nil {
+		if payload, err = c.seal(ctx, payload, out, info.Preconfigured); err != nil {
 			return err
 		}
 	}

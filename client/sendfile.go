@@ -140,9 +140,12 @@ func (u *upload) prepare(ctx context.Context) (err error) {
 	if u.clear {
 		return u.source.hash(ctx)
 	}
-	key, err := c.sendingKey(info.Preconfigured)
+	key, err := c.keyFor(ctx, u.outgoing, info.Preconfigured)
 	if err != nil {
 		return err
+	}
+	if info.Preconfigured == u.target.Group { // each recipient is given that key with the offer
+		u.address.Extension = u.link.extension(wire.Extension{FreshKey: &wire.FreshKey{ID: key.ID}})
 	}
 	return u.source.seal(ctx, key, c.scratchDir())
 }

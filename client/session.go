@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -37,6 +38,8 @@ type session struct {
 	// goroutine can find the session, and never again.
 	stream *media.Session
 	cancel context.CancelCauseFunc // gives up a set-up
+
+	fresh atomic.Pointer[freshKeys] // nil unless the group has keys of its own
 
 	mu       sync.Mutex
 	group    Group
@@ -203,6 +206,7 @@ func (s *session) take(in *media.Incoming) *turnedAway {
 	body, err := wire.Encoded{ContentType: in.ContentType, Data: in.Body}.Decode()
 	s.mu.Lock()
 	env := s.envelope
+	env.fresh = s.fresh.Load()
 	s.received = true
 	s.mu.Unlock()
 	switch {
@@ -211,6 +215,8 @@ func (s *session) take(in *media.Incoming) *turnedAway {
 		return &turnedAway{sip.StatusBadRequest, err.Error()}
 	case body.HasReceipts():
 		return s.client.takeReceipts(body)
+	case body.Extras().FreshKey != nil:
+		return s.takeRekey(body)
 	}
 	refused := s.client.takeMessage(body, env)
 	if refused != nil && refused.status != sip.StatusBadRequest {
@@ -254,16 +260,7 @@ func (s *session) adapt(ctx context.Context, out *outgoing, askedClear bool) err
 func (s *session) send(ctx context.Context, out *outgoing) (err error) {
 	payload := out.payload
 	if !out.clear {
-		s.mu.Lock()
-		preconfigured := s.envelope.preconfigured
-		s.mu.Unlock()
-		if preconfigured == "" {
-			preconfigured, err = s.client.proposedGroup()
-		}
-		if err == nil {
-			payload, err = s.client.seal(payload, preconfigured)
-		}
-		if err != nil {
+		if payload, err = s.seal(payload); err != nil {
 			return err
 		}
 	}

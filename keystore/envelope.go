@@ -13,7 +13,7 @@ const (
 	envelopeFileName = "keystore.json"
 	envelopeFormat   = "muster-keystore"
 	// Raise it with any new field: an older release would drop that on Update.
-	envelopeVersion = 1
+	envelopeVersion = 2
 )
 
 // envelope is the keystore's file. The secrets and the way to unlock them are
@@ -24,12 +24,6 @@ type envelope struct {
 	Account    string `json:"account,omitempty"`     // byKeyring: where the identity is
 	WrappedKey []byte `json:"wrapped_key,omitempty"` // byPassphrase: the identity, as an age file
 	Secrets    []byte `json:"secrets"`               // storedSecrets, as an age file
-}
-
-type storedSecrets struct {
-	Password   []byte      `json:"password"` // a JSON string would mangle what is not UTF-8
-	JournalKey []byte      `json:"journal_key"`
-	GroupKeys  []storedKey `json:"group_keys"`
 }
 
 func envelopePath(dir string) string { return filepath.Join(dir, envelopeFileName) }
@@ -88,23 +82,16 @@ func (e envelope) open(id identity) (Secrets, error) {
 		return Secrets{}, errors.New("it was locked with another key file; name that one in MUSTER_KEY_FILE")
 	}
 	var stored storedSecrets
-	if err != nil || json.Unmarshal(plaintext, &stored) != nil || len(stored.JournalKey) != len(Secrets{}.JournalKey) {
+	if err != nil || json.Unmarshal(plaintext, &stored) != nil {
 		return Secrets{}, errDamaged
 	}
-	keys, err := loadKeys(stored.GroupKeys)
-	if err != nil {
-		return Secrets{}, err
-	}
-	return Secrets{Password: string(stored.Password), JournalKey: [32]byte(stored.JournalKey), GroupKeys: keys}, nil
+	return stored.load()
 }
 
 // seal returns the content of the file with these secrets in it.
 func (e envelope) seal(id identity, secrets Secrets) ([]byte, error) {
-	plaintext, err := json.Marshal(storedSecrets{
-		Password:   []byte(secrets.Password),
-		JournalKey: secrets.JournalKey[:],
-		GroupKeys:  storeKeys(secrets.GroupKeys),
-	})
+	e.Version = envelopeVersion
+	plaintext, err := json.Marshal(storeSecrets(secrets))
 	if err != nil {
 		return nil, fmt.Errorf("cannot store the secrets: %w", err)
 	}

@@ -1,5 +1,5 @@
-// Package keystore keeps a profile's secrets: its password, the key of its
-// journal, and its group keys.
+// Package keystore keeps a profile's secrets: its password and login tokens, the
+// key of its journal, its identity keys and its group keys.
 //
 // Begin with [Create] or [Open], read with [Store.Secrets], and write with
 // [Store.Update]. The secrets lie in the profile's folder, encrypted with age
@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -41,6 +42,7 @@ type Store struct {
 
 	changing sync.Mutex // keeps a slow Reload from undoing a later Update
 	secrets  atomic.Pointer[Secrets]
+	reloaded atomic.Pointer[fs.FileInfo] // the file as Reload last found it
 }
 
 // Open unlocks the keystore in config.Dir. If there is none, the error matches
@@ -127,9 +129,13 @@ func (s *Store) Secrets() Secrets { return s.secrets.Load().clone() }
 func (s *Store) remember(secrets Secrets) { s.secrets.Store(new(secrets.clone())) }
 
 // Reload picks up what another process has stored. It does not prompt. After an
-// error the store keeps what it had.
+// error the store keeps what it had. If the file is as before, it costs one stat.
 func (s *Store) Reload() error {
 	if s.dir == "" {
+		return nil
+	}
+	info, err := os.Stat(envelopePath(s.dir))
+	if last := s.reloaded.Load(); err == nil && last != nil && unchanged(*last, info) {
 		return nil
 	}
 	s.changing.Lock()
@@ -139,7 +145,17 @@ func (s *Store) Reload() error {
 		return err
 	}
 	s.remember(secrets)
+	if info != nil && time.Since(info.ModTime()) > timestampGrain {
+		s.reloaded.Store(&info)
+	}
 	return nil
+}
+
+// timestampGrain is how far apart two writes may be and still get the same time.
+const timestampGrain = 2 * time.Second
+
+func unchanged(before, now fs.FileInfo) bool {
+	return os.SameFile(before, now) && before.ModTime().Equal(now.ModTime()) && before.Size() == now.Size()
 }
 
 // Update passes the newest secrets to change and stores the result, unless

@@ -178,7 +178,7 @@ func TestKeyFileFromElsewhere(t *testing.T) {
 
 func TestUnreadableKeystoreIsLeftUntouched(t *testing.T) {
 	for _, c := range []struct{ old, replacement, want string }{
-		{`"version": 1`, `"version": 2`, "upgrade Muster"},
+		{`"version": 2`, `"version": 3`, "upgrade Muster"},
 		{`"secrets": "`, `"secrets": "AAAA`, "damaged"},
 		{`}`, ``, "damaged"},
 	} {

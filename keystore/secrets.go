@@ -1,9 +1,12 @@
 package keystore
 
 import (
+	"cmp"
 	"crypto/subtle"
+	"errors"
 	"fmt"
 	"log/slog"
+	"reflect"
 	"slices"
 	"time"
 
@@ -16,6 +19,10 @@ type Secrets struct {
 	Password   string   `json:"-"` // for SIP digest authentication
 	JournalKey [32]byte `json:"-"` // encrypts stored messages; they are lost with it
 	GroupKeys  []GroupKey
+	Wallet     Wallet
+	Tokens     Tokens
+
+	opened []string // digests of I_MESSAGEs
 }
 
 // SendingKey returns the group's active key that was activated most recently.
@@ -58,6 +65,23 @@ func (s *Secrets) AddKey(key GroupKey) error {
 	return nil
 }
 
+// Merge takes in an enrolment: its password, if it has one, and its keys. Its
+// KMSs replace those of the same name whose keys differ, as after a system is set up anew.
+func (s *Secrets) Merge(given Secrets) error {
+	s.Password = cmp.Or(given.Password, s.Password)
+	for _, c := range given.Wallet.Certificates {
+		if held, err := s.Wallet.Certificate(c.URI); err == nil && !reflect.DeepEqual(held, c) {
+			s.Wallet.Forget(c.URI)
+		}
+	}
+	faults := []error{s.Wallet.Add(given.Wallet)}
+	for _, key := range given.GroupKeys {
+		faults = append(faults, s.AddKey(key))
+	}
+	s.opened = slices.Clone(given.opened) // so the server's messages correct an enrolment that is out of date
+	return errors.Join(faults...)
+}
+
 // Format implements [fmt.Formatter].
 func (s Secrets) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "secrets with %v", s.GroupKeys) }
 
@@ -65,7 +89,7 @@ func (s Secrets) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "secrets with %v",
 func (s Secrets) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(s)) }
 
 func (s Secrets) clone() Secrets {
-	s.GroupKeys = slices.Clone(s.GroupKeys)
+	s.GroupKeys, s.Wallet, s.opened = slices.Clone(s.GroupKeys), s.Wallet.Clone(), slices.Clone(s.opened)
 	for i, key := range s.GroupKeys {
 		s.GroupKeys[i] = key.clone()
 	}

@@ -39,6 +39,7 @@ func (o *openFlags) define(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&o.require, "require", nil, "a `LIST` who must acknowledge before any message flows")
 	flags.BoolVar(&o.open.Broadcast, "broadcast", false, "only you send")
 	flags.BoolVar(&o.open.HideParticipants, "hide-participants", false, "only you see who is in it; by list only")
+	flags.BoolVar(&o.open.FreshKey, "fresh-key", false, "encrypt under a key for this group alone, and a new one after each removal; by list only")
 	once(flags, &o.id, "id", "propose a `URI` as the group's ID")
 	flags.Func("priority", "request the application priority `N`", func(text string) error {
 		level, err := strconv.Atoi(text)
@@ -81,6 +82,7 @@ func defineReopen(flags *pflag.FlagSet) action {
 		case g.State != client.Ended:
 			return Invalid("the group %s is still live", id)
 		}
+		o.open.FreshKey = o.open.FreshKey || g.FreshKey && !flags.Changed("fresh-key")
 		return o.run(j)
 	}
 }

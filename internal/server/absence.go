@@ -104,7 +104,8 @@ func (ss *session) holdsFrom(sender *account, user mcdata.UserID) bool {
 func (ss *session) attach(l *leg) {
 	user := l.device.account.ID
 	ss.legs[user] = append(ss.legs[user], l)
-	if b := ss.backlogs[user]; b != nil {
+	if b := ss.backlogs[user]; b != nil && len(b.parcels) > 0 {
+		l.sendEarlierKeys()
 		for _, p := range b.parcels {
 			l.carry(p)
 		}

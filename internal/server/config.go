@@ -22,6 +22,7 @@ type Config struct {
 	Version  int               `toml:"version"`
 	Domain   string            `toml:"domain" comment:"The MCData system: the part of each ID after the @."`
 	SIP      SIPConfig         `toml:"sip"`
+	Login    LoginConfig       `toml:"login"`
 	Media    MediaConfig       `toml:"media"`
 	Files    FilesConfig       `toml:"files"`
 	AdHoc    AdHocConfig       `toml:"adhoc"`
@@ -58,6 +59,7 @@ type FilesConfig struct {
 	Roster      string `toml:"roster"`
 	Areas       string `toml:"areas"`
 	Credentials string `toml:"credentials"`
+	KeyMessages string `toml:"key_messages" comment:"Each user's group keys, encrypted to that user. If empty, the server delivers none."`
 	Certificate string `toml:"certificate"`
 	Key         string `toml:"key"`
 	Spool       string `toml:"spool" comment:"The folder for files on their way. If empty, the system's temporary one."`
@@ -126,6 +128,7 @@ func DefaultConfig() Config {
 			Listen: "127.0.0.1:5061", Transport: mcdata.TLS, Digest: []sipua.Algorithm{sipua.SHA256, sipua.MD5},
 			MaxRegistration: duration(time.Hour), MaxDevices: 16, MaxRate: 2000, MaxBacklog: 200_000,
 		},
+		Login: LoginConfig{ClientID: "muster", Claim: "mcdata_id"},
 		Media: MediaConfig{TLSListen: "127.0.0.1:0", TCPListen: "127.0.0.1:0", DataChannelListen: "127.0.0.1:0"},
 		Files: FilesConfig{Roster: "roster.csv", Credentials: "credentials.toml", Certificate: "server.pem", Key: "server.key"},
 		AdHoc: AdHocConfig{
@@ -173,6 +176,7 @@ func (c Config) Validate() error {
 	check("sip.max_rate", c.SIP.MaxRate > 0, "1 or more")
 	check("sip.max_backlog", c.SIP.MaxBacklog > 0, "1 or more")
 	check("sip.max_devices", c.SIP.MaxDevices > 0, "1 or more")
+	check("login.issuer", c.Login.valid(), "an https URL, or an http one on this machine, with login.client_id and login.claim set")
 	check("media.tls_listen", isAddress(c.Media.TLSListen) || c.Media.TLSListen == "" && c.Media.TCPListen != "", address)
 	check("media.tcp_listen", isAddress(c.Media.TCPListen) || c.Media.TCPListen == "", address)
 	check("media.datachannel_listen", isAddress(c.Media.DataChannelListen) || c.Media.DataChannelListen == "", address)

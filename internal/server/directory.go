@@ -20,6 +20,8 @@ import (
 type account struct {
 	roster.User // its aliases and position are the roster's, not the current ones
 	hashes      sipua.Hashes
+	groupKeys   []wire.KeyMessage
+	removed     bool // from the roster, while groups and messages may still refer to it
 
 	devices     []*device
 	subject     criteria.Subject // the active aliases and the current position
@@ -86,7 +88,7 @@ func newDirectory(setup Setup) (*directory, error) {
 		attributes["name"] = user.Name
 		a := &account{
 			allowance: rate.NewLimiter(rate.Limit(setup.Config.SIP.MaxRate), burstSeconds*setup.Config.SIP.MaxRate),
-			User:      user, hashes: setup.Credentials.Users[user.ID],
+			User:      user, hashes: setup.Credentials.Users[user.ID], groupKeys: setup.KeyMessages.of(user.ID),
 			subject: criteria.Subject{User: user.ID, Attributes: attributes, Position: user.Position},
 		}
 		d.accounts, d.byID[fold(user.ID)] = append(d.accounts, a), a
@@ -103,21 +105,21 @@ func newDirectory(setup Setup) (*directory, error) {
 	return d, nil
 }
 
-// find returns nil for an unknown user.
+// find returns nil for a user who was never known.
 func (d *directory) find(user mcdata.UserID) *account { return d.byID[fold(user)] }
 
 // lookUp takes a bare name too.
 func (d *directory) lookUp(name string) *account {
 	user, err := mcdata.ParseUserID(name, d.domain)
-	if err != nil {
-		return nil
+	if a := d.find(user); err == nil && a != nil && !a.removed {
+		return a
 	}
-	return d.find(user)
+	return nil
 }
 
 // expand returns the user with that ID, or else the holders of that alias.
 func (d *directory) expand(entry mcdata.UserID) []*account {
-	if a := d.find(entry); a != nil {
+	if a := d.find(entry); a != nil && !a.removed {
 		return []*account{a}
 	}
 	return d.holders[fold(entry)]

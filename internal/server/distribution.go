@@ -28,7 +28,8 @@ type distribution struct {
 	message    *message
 	file       media.File
 	contact    string
-	invitation wire.Body // short of the SDP
+	invitation wire.Body   // short of the SDP
+	key        *generation // nil unless the file is under a fresh key
 	report     *transfer
 
 	ctx   context.Context // its cause is why the distribution has ended

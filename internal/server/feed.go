@@ -83,7 +83,7 @@ func (f *feed) news() (pages []wire.Extension) {
 	accounts := slices.Collect(maps.Keys(f.changed))
 	if clear(f.changed); f.whole {
 		accounts, f.whole = s.directory.accounts, false
-		pages = append(pages, wire.Extension{Whole: true, Labels: slices.Sorted(maps.Keys(s.config.Labels)), StaleAfter: s.matcher.maxAge.Milliseconds()})
+		pages = append(pages, wire.Extension{Whole: true, Labels: slices.Sorted(maps.Keys(s.matcher.vocabulary.Labels)), StaleAfter: s.matcher.maxAge.Milliseconds()})
 		for piece := range slices.Chunk(s.areas, areasPage) {
 			pages = append(pages, wire.Extension{Areas: base64.StdEncoding.EncodeToString(piece)})
 		}

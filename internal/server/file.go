@@ -57,6 +57,7 @@ func (d *distribution) continuedBy(sender *account, file *media.File) bool {
 type fileGroup struct {
 	*standalone
 	only mcdata.UserID // as in [ledger.Record]
+	key  *generation   // nil unless it is a fresh one
 }
 
 func (s *Server) groupForFile(c *call) (fileGroup, *refusal) {
@@ -82,6 +83,9 @@ func (s *Server) groupForFile(c *call) (fileGroup, *refusal) {
 	g := fileGroup{standalone: &standalone{id: id, audience: audience{users: users}, priority: ss.priority, preconfigured: ss.preconfigured}}
 	if ss.hidden {
 		g.only = ss.initiator.ID
+	}
+	if refused == nil {
+		g.key, refused = ss.keyOfFile(c)
 	}
 	return g, refused
 }
@@ -139,7 +143,7 @@ func (s *Server) planDistribution(m *message, g fileGroup, file media.File) *dis
 	info.RequestType, info.CallingUser, info.Alias = wire.FDSession, m.origin.account.ID, m.alias
 	info.SetPriority(m.priority)
 	d := &distribution{
-		server: s, message: m, file: file, contact: "<" + s.freshURI("session") + ">" + wire.ServiceFD.Features() + ";isfocus",
+		server: s, message: m, file: file, key: g.key, contact: "<" + s.freshURI("session") + ">" + wire.ServiceFD.Features() + ";isfocus",
 		invitation: wire.Body{Info: info, Signalling: [][]byte{m.rawHead}, Location: m.location},
 		report:     s.newTransfer(m, g.audience.leftOut), recipients: map[mcdata.UserID]*recipient{},
 	}

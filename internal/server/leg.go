@@ -99,12 +99,12 @@ func (s *Server) mediaTransport(d *device) mcdata.Transport {
 func (ss *session) invitationFor(a *account) wire.Body {
 	body := ss.invitation
 	body.Location = ss.server.matcher.locationFor(a, body.Location)
-	return body
+	return ss.key().into(body, a.ID)
 }
 
 func (ss *session) inviteDevice(d *device) {
 	s, user := ss.server, d.account.ID
-	if ss.legOf(d) != nil || d.rejoins(ss.id) {
+	if ss.legOf(d) != nil || d.rejoins(ss.id) || ss.awaitsMaterial() {
 		return
 	}
 	direction := media.SendRecv

@@ -179,9 +179,11 @@ func (m *matcher) locationFor(a *account, location *wire.LocationReport) *wire.L
 	return location
 }
 
-// reconsider lets each live group and alert act on a change to one user.
+// reconsider lets each live group and alert act on a change to one user, or with nil to any.
 func (s *Server) reconsider(changed *account) {
-	s.announce(changed)
+	if changed != nil {
+		s.announce(changed)
+	}
 	for _, session := range s.sessions {
 		if session.criteria != nil {
 			session.rules.Track(time.Now(), s.matcher.affected(session.criteria, changed))

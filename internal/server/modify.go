@@ -146,10 +146,15 @@ func (ss *session) changeList(c *call, by group.Requester) (wire.Outcome, *refus
 			return wire.Outcome{}, forbidden(mcdata.WarnNoParticipants, "%s is both to be added and to be removed", user.Name())
 		}
 	}
+	key, refused := ss.keyAfter(c, add.users, remove.users)
+	if refused != nil {
+		return wire.Outcome{}, refused
+	}
 	kept, err := ss.rules.Modify(time.Now(), by, add.users, remove.users)
 	if err != nil {
 		return wire.Outcome{}, ruled(err, nil)
 	}
+	ss.useKey(key)
 	ss.apply()
 	s.log.Info("group modified", "group", ss.id, "by", by.User, "added", len(add.users), "removed", len(remove.users)-len(kept))
 	for _, user := range kept {
@@ -172,8 +177,8 @@ func (ss *session) changeList(c *call, by group.Requester) (wire.Outcome, *refus
 
 func (ss *session) changeCriteria(c *call, by group.Requester) (wire.Outcome, *refusal) {
 	s := ss.server
-	if ss.hidden {
-		return wire.Outcome{}, forbidden(mcdata.WarnBadIndicators, "a group that hides its participants takes no criteria")
+	if ss.hidden || ss.fresh != nil {
+		return wire.Outcome{}, forbidden(mcdata.WarnBadIndicators, "a group that hides its participants or has a fresh key takes no criteria")
 	}
 	compiled, refused := s.matcher.compile(c.account, c.body.Params().Criteria)
 	if refused != nil {

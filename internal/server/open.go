@@ -88,6 +88,9 @@ func (s *Server) planSession(c *call, oneShot bool) (*session, group.Request, *r
 	if request.Live = found.criteria != nil && !oneShot; request.Live {
 		ss.criteria = found.criteria
 	}
+	if refused := ss.planFreshKey(c); refused != nil {
+		return nil, request, refused
+	}
 	// The lists and the criteria stay behind (step 4).
 	told := returned(id, ss.preconfigured)
 	told.RequestType, told.CallingUser, told.Alias = wire.SDSSession, a.ID, request.Alias

@@ -91,6 +91,7 @@ func (r *recipient) send(d *download, transport mcdata.Transport) error {
 
 func (r *recipient) invite(d *download, offer []byte) (*sipua.Dialog, *sipua.Response, error) {
 	s, body := r.server, r.invitation
+	s.locked(func() { body = r.key.into(body, r.account.ID) })
 	body.SDP = offer
 	return d.device.flow.Invite(d.Context(), sipua.Invitation{
 		Outgoing: s.inviting(d.device, wire.ServiceFD, r.contact, body), SDP: offer, Handler: d.Handle,

@@ -35,6 +35,7 @@ type device struct {
 	authorised bool
 	hello      *wire.Hello // nil for a client that knows none of our extensions
 	etag       string
+	lapse      *time.Timer // of its login
 	aliases    *aliasWatch
 	mailbox    mailbox
 }
@@ -53,14 +54,15 @@ func (s *Server) authenticate(req *sipua.Request) *call {
 	}
 	a := s.directory.lookUp(claimed)
 	if a == nil {
-		s.verifier.Verify(req, nil) // the answers are those of a wrong password
+		s.verify(req, claimed, nil) // the answers are those of a wrong password
 		return nil
 	}
 	c := &call{Request: req, account: a, device: a.deviceWhere(func(d *device) bool { return d.flow == req.Flow })}
 	if c.device != nil && req.Flow.Transport() != mcdata.UDP && req.Method() != sip.REGISTER {
 		return c
 	}
-	if !s.verifier.Verify(req, a.hashes) {
+	// A device that has registered is not held up by guesses from its address.
+	if c.device != nil && !s.verifier.Verify(req, a.hashes) || c.device == nil && !s.verify(req, claimed, a.hashes) {
 		return nil
 	}
 	if c.device == nil {
@@ -107,7 +109,7 @@ func (s *Server) register(c *call) *refusal {
 	}
 	c.Respond(sip.StatusOK, reply)
 	// The other route to service authorisation (TS 24.282 §7.3.2).
-	if c.device != nil && c.body.Params().ClientID != "" && slices.Contains(a.devices, c.device) {
+	if c.device != nil && c.body.Params().ClientID != "" && slices.Contains(a.devices, c.device) && s.checkLogin(c) == nil {
 		s.admitDevice(c.device)
 	}
 	return nil
@@ -158,7 +160,7 @@ func (s *Server) dropDevice(d *device) {
 }
 
 // authorise is service authorisation by PUBLISH (TS 24.282 §7.3.3). The digest
-// has proved the MCData ID, so no access token is asked for.
+// has proved the MCData ID, so an access token is asked for only where an issuer is configured.
 func (s *Server) authorise(c *call) *refusal {
 	d, a := c.device, c.account
 	etag := c.Header("SIP-If-Match")
@@ -174,6 +176,9 @@ func (s *Server) authorise(c *call) *refusal {
 		d.hello = c.body.Extras().Hello
 		s.watchLink(d)
 	}
+	if refused := s.checkLogin(c); refused != nil {
+		return refused
+	}
 	d.etag = rand.Text()
 	reply := sipua.Reply{Headers: []sip.Header{sip.NewHeader("SIP-ETag", d.etag), sipua.Forever}}
 	if len(a.devices) > 1 {
@@ -181,7 +186,7 @@ func (s *Server) authorise(c *call) *refusal {
 	}
 	if d.extended() {
 		a.declare(d.hello.InEmergency && etag == "") // a renewal repeats no hello
-		reply.Body.Extension = &wire.Extension{Welcome: &wire.Welcome{
+		reply.Body.Extension = &wire.Extension{GroupKeys: a.groupKeys, Welcome: &wire.Welcome{
 			MaxFileSize: s.config.FD.MaxSize.Bytes, MaxSignallingPayload: s.config.AdHoc.MaxSignallingPayload, ReportAfter: int(s.config.AdHoc.ReportAfter.Milliseconds()),
 			Instance: s.instance, Rights: a.Rights.String(), Self: new(a.describe(a)),
 		}}

@@ -18,6 +18,7 @@ type call struct {
 	account *account
 	device  *device // nil until the user has registered
 	body    wire.Body
+	token   token
 }
 
 var allow = sip.NewHeader("Allow", "INVITE, ACK, BYE, CANCEL, UPDATE, MESSAGE, OPTIONS, PUBLISH, REGISTER, SUBSCRIBE")
@@ -28,6 +29,9 @@ func (s *Server) handle(req *sipua.Request) {
 		s.locked(func() { s.heardFrom(req.Flow) })
 		req.Respond(sip.StatusOK, sipua.Reply{Headers: []sip.Header{allow}})
 		return
+	}
+	if req.Method() == sip.REGISTER {
+		s.refresh() // so that a user who was just added gets in, and one who was just removed does not
 	}
 	var c *call
 	s.locked(func() { c = s.authenticate(req) })
@@ -40,6 +44,7 @@ func (s *Server) handle(req *sipua.Request) {
 func (s *Server) serve(c *call, procedure func(*call) *refusal) {
 	var err error
 	c.body, err = c.Body()
+	c.token = s.verifyToken(c)
 	s.locked(func() {
 		var refused *refusal
 		if err != nil {
@@ -107,6 +112,8 @@ func (s *Server) routeMessage(c *call) *refusal {
 		return s.history(c)
 	case extras.Modify, extras.Release:
 		return s.changeSession(c)
+	case extras.FreshKey != nil:
+		return s.freshKeyRequest(c)
 	case extras.Cancel != nil:
 		return s.cancelFile(c)
 	case extras.EndEmergency:

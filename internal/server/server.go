@@ -17,6 +17,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/adhoc-mcx/muster/internal/login"
 	"github.com/adhoc-mcx/muster/internal/server/ledger"
 	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/internal/tasks"
@@ -35,6 +36,8 @@ type Server struct {
 	log       *slog.Logger
 	tasks     *tasks.Group
 	verifier  *sipua.Verifier
+	login     *login.Verifier // nil unless an issuer is configured
+	files     watchedFiles
 	sip       *sipua.Listener
 	media     *media.Endpoint
 	ledger    *ledger.Ledger
@@ -42,6 +45,7 @@ type Server struct {
 
 	mu         sync.Mutex
 	closing    bool
+	throttle   throttle
 	directory  *directory
 	matcher    *matcher
 	sessions   map[mcdata.GroupID]*session
@@ -57,7 +61,8 @@ type Server struct {
 	spooled       int64 // the sum of their sizes
 }
 
-// Start listens and serves until [Server.Close].
+// Start listens and serves until [Server.Close]. If the set-up is from [Load], the
+// server takes in each change to its files, as [Server.Reload] does.
 func Start(setup Setup) (*Server, error) {
 	s, err := newServer(setup)
 	if err != nil {
@@ -65,6 +70,9 @@ func Start(setup Setup) (*Server, error) {
 	}
 	if err := s.listen(setup); err != nil {
 		return nil, errors.Join(err, s.ledger.Close())
+	}
+	if setup.source.path != "" {
+		s.tasks.Go(s.watch)
 	}
 	return s, nil
 }
@@ -80,6 +88,9 @@ func newServer(setup Setup) (*Server, error) {
 		log:        cmp.Or(setup.Logger, slog.New(slog.DiscardHandler)),
 		tasks:      tasks.New(),
 		verifier:   sipua.NewVerifier(config.Domain, config.SIP.Digest),
+		login:      config.Login.verifier(),
+		files:      watchedFiles{source: setup.source},
+		throttle:   throttle{guessers: map[guesser]guesses{}},
 		sessions:   map[mcdata.GroupID]*session{},
 		identities: map[string]*session{},
 		determined: map[mcdata.GroupID]*standalone{},

@@ -22,6 +22,7 @@ type session struct {
 
 	priority      mcdata.Priority
 	preconfigured mcdata.GroupID // empty unless it is encrypted
+	fresh         *freshKey      // nil unless the initiator makes its keys
 	broadcast     bool
 	hidden        bool
 	oneShot       bool // it carries one standalone message
@@ -75,8 +76,8 @@ func (ss *session) tick() {
 }
 
 func (ss *session) invite(user mcdata.UserID) {
-	if !ss.rules.Present(user) {
-		return // overtaken by a later effect
+	if !ss.rules.Present(user) || ss.awaitsMaterial() {
+		return // overtaken by a later effect, or left to takeMaterial
 	}
 	for _, d := range ss.server.directory.find(user).reachable() {
 		ss.inviteDevice(d)

@@ -3,6 +3,7 @@ package server
 import (
 	"crypto/tls"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"net"
 	"path/filepath"
@@ -21,10 +22,13 @@ type Setup struct {
 	Roster      *roster.Roster
 	Areas       []geo.Area
 	Credentials Credentials
+	KeyMessages KeyMessages
 	Certificate tls.Certificate
 
 	Logger   *slog.Logger            // may be nil
 	WrapConn func(net.Conn) net.Conn // an optional tap on SIP and MSRP, inside TLS
+
+	source source
 }
 
 // Credentials is the file of password hashes.
@@ -44,24 +48,35 @@ func NewCredentials(domain string, passwords map[mcdata.UserID]string) Credentia
 
 // Load reads server.toml and the files that it names.
 func Load(path string) (Setup, error) {
-	setup := Setup{Config: DefaultConfig()}
-	if err := tomlfile.Read(path, configVersion, &setup.Config); err != nil {
+	setup, err := load(path)
+	if err != nil {
 		return Setup{}, err
 	}
+	return setup, nil
+}
+
+// load says even after an error which files it looked at.
+func load(path string) (Setup, error) {
+	setup := Setup{Config: DefaultConfig(), source: source{path, map[string]fs.FileInfo{}}}
+	setup.source.note(path)
+	if err := tomlfile.Read(path, configVersion, &setup.Config); err != nil {
+		return setup, err
+	}
 	files := &setup.Config.Files
-	for _, file := range []*string{&files.Roster, &files.Areas, &files.Credentials, &files.Certificate, &files.Key, &files.History, &files.Spool} {
+	for _, file := range []*string{&files.Roster, &files.Areas, &files.Credentials, &files.KeyMessages, &files.Certificate, &files.Key, &files.History, &files.Spool} {
 		if *file != "" && !filepath.IsAbs(*file) {
 			*file = filepath.Join(filepath.Dir(path), *file)
 		}
 	}
+	setup.source.note(files.Roster, files.Areas, files.Credentials, files.KeyMessages)
 	if err := setup.Config.Validate(); err != nil {
-		return Setup{}, fmt.Errorf("%s: %w", path, err)
+		return setup, fmt.Errorf("%s: %w", path, err)
 	}
 	if err := setup.readFiles(); err != nil {
-		return Setup{}, err
+		return setup, err
 	}
 	if err := setup.Check(); err != nil {
-		return Setup{}, fmt.Errorf("%s: %w", path, err)
+		return setup, fmt.Errorf("%s: %w", path, err)
 	}
 	return setup, nil
 }
@@ -78,6 +93,11 @@ func (s *Setup) readFiles() (err error) {
 	}
 	if err := tomlfile.Read(files.Credentials, configVersion, &s.Credentials); err != nil {
 		return err
+	}
+	if files.KeyMessages != "" {
+		if err := tomlfile.Read(files.KeyMessages, configVersion, &s.KeyMessages); err != nil {
+			return err
+		}
 	}
 	if s.Certificate, err = tls.LoadX509KeyPair(files.Certificate, files.Key); err != nil {
 		return fmt.Errorf("%s and %s: %w", files.Certificate, files.Key, err)

@@ -31,7 +31,7 @@ const (
 )
 
 // MediaTypes are what an SDS session accepts.
-var MediaTypes = []string{TypeSignalling, TypePayload}
+var MediaTypes = []string{TypeSignalling, TypePayload, TypeExtension}
 
 // maxParts leaves room for a server that aggregates a large group's receipts.
 const maxParts = 1024

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"encoding/base64"
 	"encoding/xml"
 	"strings"
 	"time"
@@ -23,6 +24,10 @@ type Extension struct {
 	Broadcast        bool  `xml:"broadcast,omitempty"`
 	HideParticipants bool  `xml:"hide-participants,omitempty"`
 	Require          Users `xml:"require,omitempty"`
+
+	// Keys. Each I_MESSAGE is for one user, and the server cannot open it.
+	FreshKey  *FreshKey    `xml:"fresh-key"`
+	GroupKeys []KeyMessage `xml:"group-key"` // of preconfigured groups
 
 	// A message's options. Over MSRP there is no mcdata-info to hold the first three.
 	Priority    mcdata.Priority `xml:"priority,omitempty"`
@@ -80,6 +85,33 @@ type Welcome struct {
 	Instance             string         `xml:"instance,attr"` // changes when the server restarts
 	Rights               string         `xml:"rights,attr"`
 	Self                 *DirectoryUser `xml:"user"`
+}
+
+// FreshKey names the key that a group's initiator has made for it alone
+// (TR 23.700-76 §7.1.2.3).
+type FreshKey struct {
+	ID        mcdata.KeyID  `xml:"key-id,attr"`
+	Initiator mcdata.UserID `xml:"initiator,attr,omitempty"` // from the server
+	Confirm   bool          `xml:"confirm,attr,omitempty"`   // asks who has yet to take the key
+	Material  []KeyMessage  `xml:"material"`
+}
+
+// KeyMessage is a MIKEY-SAKKE I_MESSAGE.
+type KeyMessage struct {
+	User mcdata.UserID `xml:"user,attr,omitempty"` // whom it is for, towards the server
+	Data Base64        `xml:",chardata"`
+}
+
+// Base64 is binary data in a text format.
+type Base64 []byte
+
+// MarshalText implements [encoding.TextMarshaler].
+func (b Base64) MarshalText() ([]byte, error) { return base64.StdEncoding.AppendEncode(nil, b), nil }
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (b *Base64) UnmarshalText(text []byte) (err error) {
+	*b, err = base64.StdEncoding.DecodeString(strings.TrimSpace(string(text)))
+	return err
 }
 
 // ContentKind is a kind of content that a server's policy may keep from some

@@ -28,6 +28,7 @@ func (t RequestType) IsFD() bool { return strings.Contains(string(t), "-fd") }
 
 // Info is the mcdata-info document (TS 24.282 annex D.1). Every field is optional.
 type Info struct {
+	AccessToken   string // of OpenID Connect, in service authorisation
 	RequestType   RequestType
 	RequestURI    string // a group towards the server, the recipient from it
 	CallingUser   mcdata.UserID
@@ -74,6 +75,7 @@ type infoXML struct {
 	XMLName xml.Name `xml:"mcdatainfo"`
 	NS      string   `xml:"xmlns,attr"`
 	Params  struct {
+		AccessToken  value      `xml:"mcdata-access-token"`
 		RequestType  value      `xml:"request-type"`
 		RequestURI   value      `xml:"mcdata-request-uri"`
 		CallingUser  value      `xml:"mcdata-calling-user-id"`
@@ -136,6 +138,7 @@ func (list *entriesXML) users(c *identities) (users []mcdata.UserID) {
 func (i Info) encode(extension *Extension) []byte {
 	doc := infoXML{NS: "urn:3gpp:ns:mcdataInfo:1.0"}
 	params := &doc.Params
+	params.AccessToken = wrappedString(i.AccessToken)
 	params.RequestType = plain(i.RequestType)
 	params.RequestURI = wrappedURI(i.RequestURI)
 	params.CallingUser = wrappedURI(i.CallingUser)
@@ -175,6 +178,7 @@ func (b *Body) decodeInfo(data []byte) error {
 	var c identities
 	params, ext := doc.Params, doc.Params.AnyExt
 	b.Info = &Info{
+		AccessToken:         params.AccessToken.text,
 		RequestType:         RequestType(params.RequestType.text),
 		RequestURI:          params.RequestURI.text,
 		CallingUser:         checked(&c, "mcdata-calling-user-id", params.CallingUser.text, mcdata.ParseUserID),
