@@ -40,7 +40,7 @@ const many = 1 << 30
 
 // Verbs returns each verb, in the order of the manual.
 func Verbs() []Verb {
-	verbs := slices.Concat(messageVerbs, fileVerbs, groupVerbs, participantVerbs, emergencyVerbs, presenceVerbs, journalVerbs, keyVerbs, decodeVerbs)
+	verbs := slices.Concat(messageVerbs, fileVerbs, groupVerbs, participantVerbs, emergencyVerbs, presenceVerbs, journalVerbs, keyVerbs, probeVerbs, decodeVerbs)
 	for i, verb := range verbs {
 		verbs[i].Example = cmp.Or(verb.Example, examples[verb.Name])
 	}
@@ -69,9 +69,10 @@ type Command struct {
 	// Focus is the group that the console's user is looking at.
 	Focus mcdata.GroupID
 
-	verb Verb
-	args []string
-	run  action
+	verb  Verb
+	flags *pflag.FlagSet
+	args  []string
+	run   action
 }
 
 // Parse reads a command, which may take the given flags too. After an error the
@@ -92,11 +93,17 @@ func Parse(words []string, more ...*pflag.FlagSet) (*Command, error) {
 		flags.AddFlagSet(set)
 	}
 	options, args := separate(flags, words[len(strings.Fields(c.verb.Name)):])
-	c.Tag, c.args, c.run = tag, args, run
+	c.Tag, c.flags, c.args, c.run = tag, flags, args, run
 	if err := flags.Parse(options); err != nil {
 		return c, FlagError(flags, err)
 	}
 	return c, CheckArgs(args, c.verb.minArgs, c.verb.maxArgs, strings.TrimSpace(c.verb.Name+" "+c.verb.Args))
+}
+
+// Has reports whether a switch such as "emergency" is on.
+func (c *Command) Has(flag string) bool {
+	on, _ := c.flags.GetBool(flag) // false for a verb without it
+	return on
 }
 
 // CheckArgs refuses too few arguments, or too many.

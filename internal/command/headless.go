@@ -72,6 +72,7 @@ func (s *Script) observe(event client.Event) {
 		s.Printer.Print(Ready{User: s.Config.Profile.User})
 		defer close(s.ready)
 	}
+	s.runner.Observe(event)
 	s.Printer.Print(EventOf(event))
 	received, ok := event.(client.MessageReceived)
 	if m := received.Message; ok && s.MarkRead && m.From != s.Config.Profile.User && s.Printer.Failure() == nil {

@@ -27,10 +27,11 @@ func RunOnce(ctx context.Context, config client.Config, c *Command, stdin io.Rea
 		r.Stdout = printer.Out
 	}
 	started := time.Now().Truncate(time.Millisecond)
-	config.SendOnly = true
+	// Only a whole device can open a session. It answers nothing, and prints what it gets beside the console.
+	config.SendOnly, config.ManualAnswer, config.ManualDownload = !c.Has("session"), true, true
 	config.OnEvent = func(event client.Event) {
-		switch e := event.(type) {
-		case client.Warning, client.FileProgress:
+		switch r.Observe(event); e := event.(type) {
+		case client.Warning, client.FileProgress, client.MessageReceived, client.AlertChanged, client.Invited, client.FileOffered, client.FileReceived:
 			printer.Print(EventOf(e))
 		case client.ReceiptReceived: // those for earlier messages only go to the journal
 			r.receiptsSeen.Add(1)

@@ -70,6 +70,9 @@ func (p *Printer) Failure() error {
 
 func stamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
 
+// Encode returns an event's line of JSON.
+func Encode(event Event) string { return encode(event) }
+
 func encode(event Event) string {
 	at := time.Now()
 	if past, ok := event.(interface{ at() time.Time }); ok {

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/probe"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -34,10 +35,21 @@ type Runner struct {
 	Stdout io.Writer
 
 	unlock       func() (*keystore.Store, error) // in place of Keys, for a verb that needs no profile
+	checking     bool                            // each command ends where it would connect
 	receiptsSeen atomic.Int64
 
 	mu     sync.Mutex
 	opened []mcdata.GroupID // by this runner, the newest last
+	probes []*probe.Probe   // under way
+}
+
+// Observe takes each of the client's events. A probe needs them, to time them.
+func (r *Runner) Observe(event client.Event) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, p := range r.probes {
+		p.Observe(event)
+	}
 }
 
 // Running is a command under way.
@@ -97,6 +109,9 @@ func (j *job) proceed(lasting bool) {
 // connect comes after a command has checked its input, so that bad input is
 // named as such whatever the state of the server.
 func (j *job) connect() error {
+	if j.checking {
+		return errChecked
+	}
 	if j.Door != Shell {
 		return nil
 	}

@@ -1,0 +1,185 @@
+package command
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/gps"
+	"github.com/adhoc-mcx/muster/internal/probe"
+	"github.com/adhoc-mcx/muster/internal/tomlfile"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+var probeVerbs = []Verb{{
+	Name: "probe", Summary: "Send test messages at an interval, and measure loss and delay",
+	Example: "probe --to medic-4 --duration 10m --max-loss 1% --max-p95 1s --geojson coverage.geojson", define: defineProbe,
+}}
+
+const (
+	defaultProbes    = 10
+	minProbeInterval = time.Millisecond
+	// firstFixTimeout lets a receiver that reports once a second give the first probe a position.
+	firstFixTimeout = 3 * time.Second
+)
+
+type probeFlags struct {
+	target                   targetFlags
+	options                  optionFlags
+	plan                     probe.Plan
+	limits                   probe.Limits
+	yes                      bool
+	csv, geojson, gpsd, nmea string
+}
+
+func defineProbe(flags *pflag.FlagSet) action {
+	p := probeFlags{plan: probe.Plan{Interval: time.Second, Timeout: 5 * time.Second}}
+	p.target.define(flags, "a live group's `ID`")
+	p.options.define(flags)
+	flags.Lookup("emergency").Usage = "as emergencies, marked as tests; needs --yes"
+	flags.BoolVar(&p.yes, "yes", false, "those who get an emergency or imminent-peril probe know of the test")
+	flags.Func("count", "send `N` probes; 10 without --duration", func(text string) (err error) {
+		if p.plan.Count, err = strconv.Atoi(text); err != nil || p.plan.Count < 1 {
+			return fmt.Errorf("%q is not a whole number from 1 up", text)
+		}
+		return nil
+	})
+	positive(flags, &p.plan.Duration, "duration", "send for this `DURATION`")
+	positive(flags, &p.plan.Interval, "interval", "the `DURATION` between probes; 1s by default")
+	positive(flags, &p.plan.Timeout, "timeout", "a probe is lost after this `DURATION`; 5s by default")
+	flags.IntVar(&p.plan.Size, "size", 0, "pad each text to `N` bytes")
+	flags.BoolVar(&p.plan.Session, "session", false, "open and release a session for each probe, and time its set-up too")
+	flags.Func("max-loss", "fail above this `PERCENT` of loss; 0 by default", func(text string) (err error) {
+		if p.limits.Loss, err = strconv.ParseFloat(strings.TrimSuffix(text, "%"), 64); err == nil && p.limits.Loss >= 0 && p.limits.Loss <= 100 {
+			return nil
+		}
+		return fmt.Errorf("%q is not a percentage from 0 to 100, such as 0.5%%", text)
+	})
+	positive(flags, &p.limits.P50, "max-p50", "fail if the median delivery takes longer than this `DURATION`")
+	positive(flags, &p.limits.P95, "max-p95", "the same `DURATION` for the 95th percentile")
+	positive(flags, &p.limits.P99, "max-p99", "the same `DURATION` for the 99th percentile")
+	positive(flags, &p.limits.Setup, "max-setup", "the same `DURATION` for the 95th percentile of set-up, with --session")
+	once(flags, &p.csv, "csv", "write a row for each probe and recipient to a `FILE`")
+	once(flags, &p.geojson, "geojson", "write a point for each probe to a `FILE`")
+	once(flags, &p.gpsd, "gpsd", "take positions from the gpsd at `HOST:PORT`, not from locate")
+	once(flags, &p.nmea, "nmea", "take positions from an NMEA `SOURCE`: a device, a growing file, or tcp://HOST:PORT")
+	return p.run
+}
+
+func positive(flags *pflag.FlagSet, value *time.Duration, name, usage string) {
+	flags.Func(name, usage, func(text string) error {
+		var d tomlfile.Duration
+		err := d.UnmarshalText([]byte(text))
+		if *value = d.Duration; err == nil && d.Duration <= 0 {
+			return errors.New("it must be above zero")
+		}
+		return err
+	})
+}
+
+func (p *probeFlags) resolve(j *job) (err error) {
+	plan := &p.plan
+	if plan.Options, err = p.options.resolve(j); err != nil {
+		return err
+	}
+	if plan.Target, err = p.target.resolveOrCurrent(j, mcdata.MessageID{}); err != nil {
+		return err
+	}
+	if plan.Count == 0 && plan.Duration == 0 {
+		plan.Count = defaultProbes
+	}
+	switch {
+	case j.Door == Console && !j.checking:
+		return Invalid("a probe would fill the console: run `muster probe` beside it")
+	case plan.Options.Priority != mcdata.Normal && !p.yes:
+		return Invalid("an %s probe alarms its recipients as a real one does, though its text says TEST; tell them, and add --yes", plan.Options.Priority)
+	case j.Client.InEmergency() && !p.yes:
+		return Invalid("you are in an emergency, so each probe would be one; add --yes, or end it with `emergency cancel`")
+	case plan.Interval < minProbeInterval:
+		return Invalid("--interval must be %s or more", minProbeInterval)
+	case plan.Size < 0 || plan.Size > client.MaxPayload:
+		return Invalid("--size must be from 0 to %d", client.MaxPayload)
+	case plan.Session && plan.Target.Group != "":
+		return Invalid("--session opens groups of its own: give it --to or --where")
+	case p.limits.Setup > 0 && !plan.Session:
+		return Invalid("--max-setup needs --session")
+	case p.gpsd != "" && p.nmea != "":
+		return Invalid("choose one of --gpsd and --nmea")
+	case p.csv != "" && p.csv == p.geojson:
+		return Invalid("--csv and --geojson name the same file")
+	}
+	return j.connect()
+}
+
+// receiver returns nil if positions are to come from locate.
+func (p *probeFlags) receiver(j *job) (receiver *gps.Receiver, err error) {
+	switch {
+	case p.gpsd != "":
+		receiver, err = gps.Daemon(j.ctx, p.gpsd)
+	case p.nmea != "":
+		receiver, err = gps.NMEA(j.ctx, p.nmea)
+	default:
+		return nil, nil
+	}
+	if err != nil {
+		return nil, Invalid("%v", err)
+	}
+	receiver.AwaitFix(j.ctx, firstFixTimeout)
+	return receiver, nil
+}
+
+func (p *probeFlags) run(j *job) error {
+	if err := p.resolve(j); err != nil {
+		return err
+	}
+	receiver, err := p.receiver(j)
+	if err != nil {
+		return err
+	}
+	if p.plan.Position = j.Client.Position; receiver != nil {
+		defer receiver.Close()
+		p.plan.Position = receiver.Position
+	}
+	if p.geojson != "" && p.plan.Position() == nil {
+		j.Emit(Warning("there is no position yet, so probes are left off the map until there is; it comes from `locate`, --gpsd or --nmea"))
+	}
+	files, err := probe.CreateFiles(p.csv, p.geojson)
+	if err != nil {
+		return Invalid("%v; name a file in a folder that exists", err)
+	}
+	running := probe.New(j.Client, p.plan)
+	defer j.feed(running)()
+	j.proceed(true)
+	summary, err := running.Run(j.ctx, func(round probe.Round) {
+		files.Add(round)
+		j.Emit(Named("probe", round))
+	})
+	if summary.Sent > 0 {
+		j.Emit(Named("summary", summary))
+	}
+	if err = errors.Join(err, files.Close()); err != nil {
+		return err
+	}
+	if breaches := p.limits.Breaches(summary); len(breaches) > 0 {
+		return unreached("%s", strings.Join(breaches, "; "))
+	}
+	return nil
+}
+
+// feed passes the client's events to a probe until stop is called.
+func (r *Runner) feed(p *probe.Probe) (stop func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.probes = append(r.probes, p)
+	return func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.probes = slices.DeleteFunc(r.probes, func(other *probe.Probe) bool { return other == p })
+	}
+}
