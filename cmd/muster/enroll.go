@@ -38,6 +38,7 @@ func (e *enrollFlags) define(flags *pflag.FlagSet) {
 	flags.StringVar(&p.Username, "username", "", "the `NAME` for digest authentication, if it is not the public identity's")
 	flags.StringVar(&p.ClientID, "client-id", "", "this device's `URN`; by default a new one")
 	command.Text(flags, &p.PreconfiguredGroup, "group", "the `URI` of the preconfigured group whose key encrypts")
+	flags.StringVar(&p.GMS, "gms", "", "the `URI` of the group management server, whose signature a group's key must bear")
 }
 
 func (a *app) enroll() *cobra.Command {
@@ -113,13 +114,16 @@ func (a *app) store(e lab.Enrolment) error {
 		return err
 	}
 	e.Profile.Media = cmp.Or(a.media, e.Profile.Media)
-	path, err := home.Enroll(e.Profile, e.Password, e.Keys)
+	path, err := home.EnrollWith(e.Profile, e.Secrets())
 	if err != nil {
 		return err
 	}
 	words := fmt.Sprintf("enrolled %s; the profile is %s", e.Profile.User, path)
 	if len(e.Keys) == 0 {
 		words += "\nto encrypt, add the preconfigured group's key with `muster keys import`"
+	}
+	if e.Profile.Login.Issuer != "" {
+		words += "\nthis system asks for a login: run `muster login`"
 	}
 	return a.report(command.Done("enroll", path, words))
 }

@@ -3,8 +3,11 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -16,7 +19,7 @@ import (
 )
 
 func (a *app) lab() *cobra.Command {
-	return family("lab", "Make and change an MCData system of your own", setupGroup, a.labInit(), a.labLabel())
+	return family("lab", "Make and change an MCData system of your own", setupGroup, a.labInit(), a.labAddUser(), a.labRemoveUser(), a.labRotate(), a.labLabel())
 }
 
 func (a *app) labInit() *cobra.Command {
@@ -56,8 +59,86 @@ func (a *app) initLab(dir string, o lab.Options) error {
 		return err
 	}
 	users := draft.Setup.Roster.Users
-	return a.report(command.Done("lab", path, fmt.Sprintf("made a lab of %d users at %s. Next:\n  muster serve --config %s\n  muster enroll %s",
-		len(users), draft.Addr, path, filepath.Join(dir, lab.EnrolmentFile(users[0].ID)))))
+	return a.report(command.Done("lab", path, fmt.Sprintf("made a lab of %d users at %s. Next:\n  muster serve --config %s\n  muster enroll %s\n"+
+		"%s holds its master secrets. The server does not need it: keep it elsewhere.",
+		len(users), draft.Addr, path, filepath.Join(dir, lab.EnrolmentFile(users[0].ID)), filepath.Join(dir, lab.MasterFile))))
+}
+
+const masterUsage = "the lab's master secrets, if that `FILE` is not in DIR"
+
+// changeLab reports the path and the words that a change returns.
+func (a *app) changeLab(dir, master string, change func(*lab.Folder) (path, words string, err error)) error {
+	folder, err := lab.Open(dir, master)
+	if err != nil {
+		return command.Invalid("%v", err)
+	}
+	defer folder.Close()
+	path, words, err := change(folder)
+	if _, ofDisk := errors.AsType[*fs.PathError](err); ofDisk {
+		return err
+	} else if err != nil {
+		return command.Invalid("%v", err)
+	}
+	return a.report(command.Done("lab", path, words))
+}
+
+func (a *app) labAddUser() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "add-user DIR NAME", Short: "Add a user, and write their enrolment file", Args: takes(2, 2),
+		Example: "  muster lab add-user lab medic-9 --set role=medic --set \"name=Ambulance 9\"",
+	}
+	cells := cmd.Flags().StringArray("set", nil, "a `COLUMN=VALUE` of their row in the roster")
+	master := cmd.Flags().String("master", "", masterUsage)
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		return a.changeLab(args[0], *master, func(folder *lab.Folder) (string, string, error) {
+			user, err := folder.AddUser(args[1], *cells)
+			path := filepath.Join(args[0], lab.EnrolmentFile(user))
+			return path, fmt.Sprintf("added %s. Next:\n  muster enroll %s", user, path), err
+		})
+	}
+	return cmd
+}
+
+func (a *app) labRemoveUser() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "remove-user DIR NAME", Short: "Remove a user, who is signed off and taken out of each group", Args: takes(2, 2),
+		Example: "  muster lab remove-user lab medic-9",
+	}
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		return a.changeLab(args[0], "", func(folder *lab.Folder) (string, string, error) {
+			user, err := folder.RemoveUser(args[1])
+			return folder.Setup.Config.Files.Roster, fmt.Sprintf("removed %s, who still holds the group key. Next:\n  muster lab rotate %s", user, args[0]), err
+		})
+	}
+	return cmd
+}
+
+func (a *app) labRotate() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "rotate DIR", Short: "Replace the group key; the server delivers the new one to each user", Args: takes(1, 1),
+		Example: "  muster lab rotate lab",
+	}
+	var r lab.Rotation
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.DurationVar(&r.After, "after", time.Minute, "the `DURATION` until senders use the new key, so that every device has it by then")
+	flags.DurationVar(&r.Overlap, "overlap", 24*time.Hour, "the `DURATION` for which the old key still holds after that")
+	flags.BoolVar(&r.Revoke, "revoke", false, "void the old key at once; a message on its way is then reported as not delivered")
+	master := flags.String("master", "", masterUsage)
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		if r.After < 0 || r.Overlap < 0 || r.Revoke && (flags.Changed("after") || flags.Changed("overlap")) {
+			return command.Invalid("give --after and --overlap as 0s or more, or else --revoke alone")
+		}
+		return a.changeLab(args[0], *master, func(folder *lab.Folder) (string, string, error) {
+			keys, err := folder.Rotate(r)
+			var lines []string
+			for _, key := range keys {
+				lines = append(lines, fmt.Sprintf("%s uses the key %s from %s", key.Groups[0], key.ID, key.Activates.Format(time.RFC3339)))
+			}
+			return folder.Setup.Config.Files.KeyMessages, strings.Join(lines, "\n"), err
+		})
+	}
+	return cmd
 }
 
 func (a *app) labLabel() *cobra.Command {
@@ -76,7 +157,7 @@ func (a *app) labLabel() *cobra.Command {
 		if err := lab.AddLabel(dir, name, *where); err != nil {
 			return command.Invalid("%v", err)
 		}
-		return a.report(command.Done("lab", filepath.Join(dir, lab.ConfigFile), fmt.Sprintf("%s stands for %s once the server is started again", name, *where)))
+		return a.report(command.Done("lab", filepath.Join(dir, lab.ConfigFile), fmt.Sprintf("%s stands for %s", name, *where)))
 	}
 	return cmd
 }

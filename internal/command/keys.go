@@ -1,7 +1,6 @@
 package command
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -9,16 +8,16 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/adhoc-mcx/muster/internal/atomicfile"
-	"github.com/adhoc-mcx/muster/internal/textfile"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 var keyVerbs = []Verb{
-	{Name: "keys list", Summary: "List the group keys, without their secrets", define: plainly(listKeys)},
+	{Name: "keys list", Summary: "List the group keys and identity keys, without their secrets", define: plainly(listKeys)},
 	{Name: "keys generate", Summary: "Make a group key", Example: "keys generate --group sip:all@example.org --output all.keys", define: defineGenerate},
-	{Name: "keys import", Args: "FILE...", Summary: "Add the group keys in key files", minArgs: 1, maxArgs: many, define: defineImport},
-	{Name: "keys remove", Args: "ID", Summary: "Delete a group key", minArgs: 1, maxArgs: 1, define: plainly(removeKey)},
+	{Name: "keys import", Args: "FILE...", Summary: "Add the keys in KMS replies, MIKEY messages or key files", Example: "keys import init.xml keyprov.xml group.mikey", minArgs: 1, maxArgs: many, define: defineImport},
+	{Name: "keys revoke", Args: "ID", Summary: "Stop using a group key, even if it is imported again", minArgs: 1, maxArgs: 1, define: plainly(revokeKey)},
+	{Name: "keys remove", Args: "ID", Summary: "Delete a group key, or by its URI a KMS with its identity keys", minArgs: 1, maxArgs: 1, define: plainly(removeKey)},
 }
 
 type keyEvent struct {
@@ -36,11 +35,48 @@ func (k keyEvent) String() string {
 	if !k.Expires.IsZero() {
 		expiry = "expires " + k.Expires.Format(time.RFC3339)
 	}
+	if k.State == keystore.Pending {
+		expiry = "from " + k.Activates.Format(time.RFC3339) + ", " + expiry
+	}
 	return fmt.Sprintf("%s  %-7s  %s  %s", k.ID, k.State, expiry, k.Groups)
 }
 
 func (j *job) showKey(key keystore.GroupKey) {
 	j.Emit(keyEvent{key.ID, append([]mcdata.GroupID{}, key.Groups...), key.State(time.Now()), key.Activates.UTC(), key.Expires.UTC()})
+}
+
+// identityEvent is a user's keys of one period, or with no user a KMS that has issued them none.
+type identityEvent struct {
+	KMS       string            `json:"kms"`
+	User      string            `json:"user,omitempty"`
+	State     keystore.KeyState `json:"state,omitempty"`
+	Activates time.Time         `json:"activates,omitzero"`
+	Expires   time.Time         `json:"expires,omitzero"`
+}
+
+func (identityEvent) name() string { return "identity" }
+
+func (e identityEvent) String() string {
+	if e.User == "" {
+		return fmt.Sprintf("identity  no keys yet from %s", e.KMS)
+	}
+	return fmt.Sprintf("identity  %-7s  %s to %s  %s from %s", e.State, e.Activates.Format(time.DateOnly), e.Expires.Format(time.DateOnly), e.User, e.KMS)
+}
+
+func (j *job) showIdentities(w keystore.Wallet) {
+	for _, c := range w.Certificates {
+		shown := false
+		for _, id := range w.Identities {
+			if id.KMS == c.URI {
+				term := keystore.GroupKey{Activates: c.Start(id.Period), Expires: c.Start(id.Period + 1)}
+				j.Emit(identityEvent{c.URI, id.User, term.State(time.Now()), term.Activates, term.Expires})
+				shown = true
+			}
+		}
+		if !shown {
+			j.Emit(identityEvent{KMS: c.URI})
+		}
+	}
 }
 
 func listKeys(j *job) error {
@@ -49,7 +85,7 @@ func listKeys(j *job) error {
 	for _, key := range keys {
 		j.showKey(key)
 	}
-	if len(keys) == 0 {
+	if j.showIdentities(j.Keys.Secrets().Wallet); len(keys) == 0 {
 		j.result.say("there are no group keys: add one with `muster keys import`")
 	}
 	return err
@@ -71,15 +107,23 @@ func (j *job) preconfiguredGroup() (mcdata.GroupID, error) {
 func defineGenerate(flags *pflag.FlagSet) action {
 	group := defineKeyGroup(flags)
 	output := flags.String("output", "", "also write it to a new `FILE`, for the others to import")
+	after := flags.Duration("after", 0, "the `DURATION` until senders use it, so that the others can import it first")
+	lifetime := flags.Duration("lifetime", 0, "the `DURATION` for which it holds from then; by default for ever")
 	return func(j *job) error {
+		if *after < 0 || *lifetime < 0 {
+			return Invalid("--after and --lifetime must be 0s or more")
+		}
 		id, err := group.resolve(j, (*job).preconfiguredGroup)
 		if err != nil {
 			return err
 		}
 		keys := []keystore.GroupKey{keystore.NewGroupKey(id)}
+		if keys[0].Activates = keys[0].Activates.Add(*after); *lifetime > 0 {
+			keys[0].Expires = keys[0].Activates.Add(*lifetime)
+		}
 		if j.result.Key, j.result.Path = &keys[0].ID, *output; *output == "" {
 			j.result.say("only this profile has the key, so nobody else can read what it sends; --output FILE makes a key to share")
-			return j.addKeys(keys)
+			return j.addKey(keys[0])
 		}
 		text, err := keystore.MarshalKeys(keys)
 		if err == nil {
@@ -89,69 +133,50 @@ func defineGenerate(flags *pflag.FlagSet) action {
 			return Invalid("--output: %v", err)
 		}
 		j.result.say("%s holds the secret: pass it on by a safe way, then delete it", *output)
-		return j.addKeys(keys)
+		return j.addKey(keys[0])
 	}
 }
 
-func defineImport(flags *pflag.FlagSet) action {
-	group := defineKeyGroup(flags)
-	return func(j *job) error {
-		var keys []keystore.GroupKey
-		for _, path := range j.args {
-			text, err := textfile.Read(path)
-			if err != nil {
-				return Invalid("%v", err)
-			}
-			some, err := keystore.ParseKeys([]byte(text))
-			if err != nil {
-				return Invalid("%s: %v", path, err)
-			}
-			keys = append(keys, some...)
-		}
-		for i, key := range keys {
-			if group.text != "" || len(key.Groups) == 0 {
-				id, err := group.resolve(j, (*job).preconfiguredGroup)
-				if err != nil {
-					return err
-				}
-				keys[i].Groups = []mcdata.GroupID{id}
-			}
-		}
-		return j.addKeys(keys)
-	}
-}
-
-// addKeys stores all of the keys, or none.
-func (j *job) addKeys(keys []keystore.GroupKey) error {
-	err := j.Keys.Update(func(secrets *keystore.Secrets) error {
-		var faults []error
-		for _, key := range keys {
-			faults = append(faults, secrets.AddKey(key))
-		}
-		return errors.Join(faults...)
-	})
-	if err != nil {
-		return err
-	}
-	for _, key := range keys {
+func (j *job) addKey(key keystore.GroupKey) error {
+	err := j.Keys.Update(func(secrets *keystore.Secrets) error { return secrets.AddKey(key) })
+	if err == nil {
 		j.showKey(key)
 	}
-	return nil
+	return err
 }
 
 func removeKey(j *job) error {
-	var id mcdata.KeyID
-	if err := id.UnmarshalText([]byte(j.args[0])); err != nil {
-		return Invalid("%v", err)
-	}
-	j.result.Key = &id
-	j.result.say("removed the key %s", id)
+	name := j.args[0]
 	return j.Keys.Update(func(secrets *keystore.Secrets) error {
+		if secrets.Wallet.Forget(name) {
+			j.result.say("removed the KMS %s, and the identity keys from it", name)
+			return nil
+		}
+		var id mcdata.KeyID
+		if id.UnmarshalText([]byte(name)) != nil {
+			return Invalid("%.80q is neither a key ID, which has 8 hex digits, nor a KMS of this profile; `keys list` shows both", name)
+		}
 		i := slices.IndexFunc(secrets.GroupKeys, func(key keystore.GroupKey) bool { return key.ID == id })
 		if i < 0 {
 			return Invalid("there is no key %s; `keys list` shows them", id)
 		}
+		j.result.Key = &id
+		j.result.say("removed the key %s", id)
 		secrets.GroupKeys = slices.Delete(secrets.GroupKeys, i, i+1)
 		return nil
 	})
+}
+
+func revokeKey(j *job) error {
+	var id mcdata.KeyID
+	if err := id.UnmarshalText([]byte(j.args[0])); err != nil {
+		return Invalid("%v", err)
+	}
+	keys := j.Keys.Secrets().GroupKeys
+	i := slices.IndexFunc(keys, func(key keystore.GroupKey) bool { return key.ID == id })
+	if i < 0 {
+		return Invalid("there is no key %s; `keys list` shows them", id)
+	}
+	j.result.Key, keys[i].Revoked = &id, true
+	return j.addKey(keys[i])
 }

@@ -1,7 +1,6 @@
 package lab
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"net"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"github.com/adhoc-mcx/muster/internal/atomicfile"
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/server"
 	"github.com/adhoc-mcx/muster/internal/tomlfile"
@@ -84,6 +82,7 @@ func (o Options) config() (server.Config, error) {
 		anyPort := net.JoinHostPort(host, "0")
 		config.Media.TLSListen, config.Media.TCPListen, config.Media.DataChannelListen = anyPort, anyPort, anyPort
 	}
+	config.Files.KeyMessages = "key-messages.toml"
 	if config.Files.History, config.Files.Spool = "history.db", "spool"; o.Areas != "" {
 		config.Files.Areas = "areas.geojson"
 	}
@@ -106,33 +105,22 @@ func freePort(host string) (string, error) {
 // Write makes the lab's folder. The configuration comes last, so a folder that
 // has one holds a whole lab.
 func (d *Draft) Write(dir string) error {
-	setup := d.Setup
-	var err error
-	write := func(name string, data []byte, fault error) {
-		if !filepath.IsAbs(name) {
-			name = filepath.Join(dir, name)
-		}
-		if err = cmp.Or(err, fault); err == nil {
-			err = atomicfile.Write(name, data)
-		}
+	config, fault := toml.Marshal(d.Setup.Config)
+	placed := *d.Lab
+	files := &placed.Setup.Config.Files
+	files.Resolve(dir)
+	f := &Folder{Lab: &placed, dir: dir, addr: d.Addr, master: filepath.Join(dir, MasterFile)}
+	file := func(path string, data []byte) func() error {
+		return func() error { return write(path, data, fault) }
 	}
-	files := setup.Config.Files
-	write("ca.pem", d.certificates.authority, nil)
-	write(files.Certificate, d.certificates.server, nil)
-	write(files.Key, d.certificates.serverKey, nil)
+	users := d.Setup.Roster.Users
+	steps := []func() error{
+		file(filepath.Join(dir, "ca.pem"), d.certificates.authority), file(files.Certificate, d.certificates.server), file(files.Key, d.certificates.serverKey),
+		func() error { return f.sealKeys(users) }, func() error { return forEach(users, f.writeEnrolment) },
+		f.writeMaster, f.writeRoster, f.writeCredentials, f.writeKeyMessages,
+	}
 	if d.areas != "" {
-		write(files.Areas, []byte(d.areas), nil)
+		steps = append(steps, file(files.Areas, []byte(d.areas)))
 	}
-	var table bytes.Buffer
-	fault := setup.Roster.WriteCSV(&table)
-	write(files.Roster, table.Bytes(), fault)
-	text, fault := toml.Marshal(setup.Credentials)
-	write(files.Credentials, text, fault)
-	for _, user := range setup.Roster.Users {
-		text, fault := d.Enrolment(user.ID, d.Addr).marshal()
-		write(EnrolmentFile(user.ID), text, fault)
-	}
-	text, fault = toml.Marshal(setup.Config)
-	write(ConfigFile, text, fault)
-	return err
+	return inOrder(append(steps, file(filepath.Join(dir, ConfigFile), config))...)
 }

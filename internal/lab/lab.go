@@ -1,5 +1,6 @@
 // Package lab provisions an MCData system: the server's configuration and
-// certificate, and an enrolment for each user.
+// certificate, and an enrolment for each user. It stands in for the system's key
+// management server (KMS) and group management server (GMS), offline.
 package lab
 
 import (
@@ -8,9 +9,11 @@ import (
 	"fmt"
 	"net"
 	"strings"
+	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/server"
 	"github.com/adhoc-mcx/muster/keystore"
@@ -23,15 +26,20 @@ type Plan struct {
 	Roster *roster.Roster
 	Areas  []geo.Area
 	Host   string // by which clients reach the server, if not the one that it listens on
+
+	// WithoutIdentities leaves identity keys out of enrolments, which saves 4 ms on each.
+	WithoutIdentities bool
 }
 
 // Lab is a provisioned system. Its Setup holds none of the users' secrets.
 type Lab struct {
 	Setup server.Setup
 
-	certificates certificates
-	passwords    map[mcdata.UserID]string
-	keys         []keystore.GroupKey
+	certificates      certificates
+	passwords         map[mcdata.UserID]string
+	keys              []keystore.GroupKey
+	kms               mikey.KMS
+	withoutIdentities bool
 }
 
 // New makes the secrets of a lab, in memory.
@@ -51,6 +59,7 @@ func New(plan Plan) (*Lab, error) {
 		l.passwords[user.ID] = rand.Text()
 	}
 	l.Setup.Credentials = server.NewCredentials(config.Domain, l.passwords)
+	l.Setup.KeyMessages, l.kms, l.withoutIdentities = server.NewKeyMessages(), newKMS(config.Domain), plan.WithoutIdentities
 	for _, group := range config.AdHoc.PreconfiguredGroups {
 		l.keys = append(l.keys, keystore.NewGroupKey(group))
 	}
@@ -82,14 +91,21 @@ func checkNames(r *roster.Roster) error {
 // Enrolment returns what a user needs to reach the server at addr.
 func (l *Lab) Enrolment(user mcdata.UserID, addr string) Enrolment {
 	config := l.Setup.Config
-	return Enrolment{
-		Password: l.passwords[user], Keys: l.keys,
+	e := Enrolment{
+		Password: l.passwords[user], Keys: l.keys, Messages: l.Setup.KeyMessages.Users[user],
 		Profile: client.Profile{
 			User: user, ClientID: NewClientID(), Server: addr, Transport: config.SIP.Transport, PSI: mcdata.UserID(config.PSI()),
 			PreconfiguredGroup: config.AdHoc.PreconfiguredGroups[0], EmergencyCriteria: l.emergencyCriteria(user),
-			CA: string(l.certificates.authority),
+			CA: string(l.certificates.authority), GMS: l.gms(),
 		},
 	}
+	if config.Login.Issuer != "" {
+		e.Profile.Login = client.Login{Issuer: config.Login.Issuer, ClientID: config.Login.ClientID}
+	}
+	if !l.withoutIdentities {
+		e.Wallet = l.kms.Issue(string(user), time.Now())
+	}
+	return e
 }
 
 // emergencyCriteria picks the dispatchers, or everyone where a user has none to call.

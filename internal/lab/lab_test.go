@@ -33,7 +33,11 @@ func TestTheServersFilesHoldNoUsersSecret(t *testing.T) {
 	dir := writeLab(t)
 	enrolment, err := lab.ReadEnrolment(filepath.Join(dir, lab.EnrolmentFile(labtest.User("desk"))))
 	labtest.Must(t, err)
-	secrets := []string{enrolment.Password, hex.EncodeToString(enrolment.Keys[0].Secret[:])}
+	secrets := []string{enrolment.Password, hex.EncodeToString(enrolment.Keys[0].Secret[:]), hex.EncodeToString(enrolment.Wallet.Identities[0].SSK)}
+	master, elsewhere := filepath.Join(dir, lab.MasterFile), filepath.Join(t.TempDir(), "master")
+	labtest.Must(t, os.Rename(master, elsewhere))
+	_, err = server.Load(filepath.Join(dir, lab.ConfigFile))
+	labtest.Must(t, err)
 	labtest.Must(t, filepath.Walk(dir, func(path string, info os.FileInfo, err error) error {
 		if err != nil || info.IsDir() {
 			return err

@@ -59,6 +59,7 @@ func New(t testing.TB, rosterCSV string, settings ...string) *Lab {
 	var err error
 	plan.Roster, err = roster.Parse("roster", rosterCSV, Domain)
 	Must(t, err)
+	plan.WithoutIdentities = len(plan.Roster.Users) > 100 // a crowd is there for its size
 	plan.Areas, err = geo.ParseAreas([]byte(Areas))
 	Must(t, err)
 	provisioned, err := lab.New(plan)

@@ -16,8 +16,12 @@ import (
 
 const purposeShift = 28
 
-// ErrHiddenSender means that a message has only a hash for its sender, who must be named to open it.
-var ErrHiddenSender = errors.New("it hides its sender")
+var (
+	// ErrHiddenSender means that a message has only a hash for its sender, who must be named to open it.
+	ErrHiddenSender = errors.New("it hides its sender")
+	// ErrOtherSender means that a message is not from whom it must be.
+	ErrOtherSender = errors.New("it is from another sender")
+)
 
 // Delivery is what an I_MESSAGE says.
 type Delivery struct {
@@ -113,7 +117,7 @@ func (w Wallet) checkSender(f frame, d Delivery, ownKMS string) error {
 		return ErrHiddenSender
 	}
 	if named, ok := f.identities[roleSender]; ok && string(named) != d.From {
-		return fmt.Errorf("it is from %.80q, not from %s", named, d.From)
+		return fmt.Errorf("%w than %s: %.80q", ErrOtherSender, d.From, named)
 	}
 	c, err := w.Certificate(cmp.Or(string(f.identities[roleSenderKMS]), ownKMS))
 	if err != nil {
@@ -121,7 +125,7 @@ func (w Wallet) checkSender(f frame, d Delivery, ownKMS string) error {
 	}
 	uid := c.uid(d.From, c.PeriodAt(d.Time))
 	if named, hidden := f.identities[roleSenderUID]; hidden && !bytes.Equal(named, uid) {
-		return fmt.Errorf("it is from another sender than %s", d.From)
+		return fmt.Errorf("%w than %s", ErrOtherSender, d.From)
 	}
 	return verify(c.SigningKey, uid, f.signed, f.signature)
 }

@@ -63,7 +63,7 @@ func TestRefusalNamesItsCause(t *testing.T) {
 		_, err := w.Open(message, from, to, testTime)
 		return err
 	}
-	refusedWith(t, open(w, bob, bob), `it is from "sip:ann@example.org"`)
+	refusedWith(t, open(w, bob, bob), `another sender than sip:bob@example.org: "sip:ann@example.org"`)
 	refusedWith(t, open(w, ann, ann), `it is for "sip:bob@example.org"`)
 	refusedWith(t, open(Wallet{}, ann, bob), "no certificate of the KMS")
 	refusedWith(t, open(testKMS().Issue(bob, testTime.Add(month)), ann, bob), "no identity keys of sip:bob@example.org for 2026-12-01")

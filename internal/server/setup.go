@@ -63,11 +63,7 @@ func load(path string) (Setup, error) {
 		return setup, err
 	}
 	files := &setup.Config.Files
-	for _, file := range []*string{&files.Roster, &files.Areas, &files.Credentials, &files.KeyMessages, &files.Certificate, &files.Key, &files.History, &files.Spool} {
-		if *file != "" && !filepath.IsAbs(*file) {
-			*file = filepath.Join(filepath.Dir(path), *file)
-		}
-	}
+	files.Resolve(filepath.Dir(path))
 	setup.source.note(files.Roster, files.Areas, files.Credentials, files.KeyMessages)
 	if err := setup.Config.Validate(); err != nil {
 		return setup, fmt.Errorf("%s: %w", path, err)
@@ -79,6 +75,15 @@ func load(path string) (Setup, error) {
 		return setup, fmt.Errorf("%s: %w", path, err)
 	}
 	return setup, nil
+}
+
+// Resolve makes each relative path start at a folder.
+func (f *FilesConfig) Resolve(dir string) {
+	for _, file := range []*string{&f.Roster, &f.Areas, &f.Credentials, &f.KeyMessages, &f.Certificate, &f.Key, &f.History, &f.Spool} {
+		if *file != "" && !filepath.IsAbs(*file) {
+			*file = filepath.Join(dir, *file)
+		}
+	}
 }
 
 func (s *Setup) readFiles() (err error) {
