@@ -53,12 +53,16 @@ func (a *app) home() (client.Home, error) {
 }
 
 // load unlocks the chosen profile.
-func (a *app) load() (client.Config, error) {
+func (a *app) load() (client.Config, error) { return a.loadNamed(a.profileName()) }
+
+func (a *app) profileName() string { return cmp.Or(a.profile, os.Getenv("MUSTER_PROFILE")) }
+
+func (a *app) loadNamed(name string) (client.Config, error) {
 	home, err := a.home()
 	if err != nil {
 		return client.Config{}, err
 	}
-	config, err := home.Load(cmp.Or(a.profile, os.Getenv("MUSTER_PROFILE")))
+	config, err := home.Load(name)
 	return a.withFlags(config), err
 }
 

@@ -56,6 +56,7 @@ func verbOf(cmd *cobra.Command) string {
 const (
 	runGroup   = "run"
 	setupGroup = "setup"
+	fieldGroup = "field"
 	verbGroup  = "verbs"
 )
 
@@ -75,9 +76,10 @@ func (a *app) root() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return command.FlagError(cmd.Flags(), err) })
 	root.AddGroup(
 		&cobra.Group{ID: runGroup, Title: "Running:"}, &cobra.Group{ID: setupGroup, Title: "Setting up:"},
+		&cobra.Group{ID: fieldGroup, Title: "Field testing, with the verbs probe and decode:"},
 		&cobra.Group{ID: verbGroup, Title: "Verbs, which `muster headless` and the console's : line take too:"},
 	)
-	root.AddCommand(a.demo(), a.headless(), a.listen(), a.enroll(), a.lab(), a.serve())
+	root.AddCommand(a.demo(), a.headless(), a.listen(), a.enroll(), a.lab(), a.serve(), a.run())
 	a.addVerbs(root)
 	return root
 }
