@@ -66,9 +66,11 @@ func newWorld(t *testing.T) *world {
 	w.server = w.newActor("server", serve...)
 	t.Cleanup(w.stop)
 	w.server.restart()
+	var starting sync.WaitGroup
+	defer starting.Wait()
 	for _, a := range w.actors {
 		labtest.Must(t, a.command("muster", "enroll", filepath.Join(dir, "lab", lab.EnrolmentFile(labtest.User(a.name)))).Run())
-		a.restart()
+		starting.Go(a.restart)
 	}
 	return w
 }
