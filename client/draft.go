@@ -84,8 +84,9 @@ type outgoing struct {
 	alert       bool
 	receiptFrom []mcdata.UserID
 	only, skip  []mcdata.UserID // as in [wire.Extension]
-	stored      func()          // may be nil; it runs once the journal has the message
-	undo        func(error)     // ends the emergency state that it began, if the server refuses that
+	after       *mcdata.MessageID
+	stored      func()      // may be nil; it runs once the journal has the message
+	undo        func(error) // ends the emergency state that it began, if the server refuses that
 }
 
 func (c *Client) compose(l *link, d Draft) (*outgoing, error) {
@@ -212,7 +213,7 @@ func (out *outgoing) body(payload []byte) wire.Body {
 		Signalling: out.signalling(), Payload: payload, Location: reportOf(m.Location, m.Priority),
 		Extension: out.link.extension(wire.Extension{
 			Priority: m.Priority, Alias: m.Alias, Alert: out.alert, ReceiptFrom: out.receiptFrom, Content: wire.ContentOf(m.Payloads),
-			Only: out.only, Skip: out.skip,
+			Only: out.only, Skip: out.skip, After: out.after,
 		}),
 	}
 }

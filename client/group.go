@@ -105,9 +105,7 @@ func (c *Client) Group(id mcdata.GroupID) (Group, bool) {
 	g := Group{
 		ID: stored.ID, State: Ended, Since: stored.Since, Initiator: stored.Initiator,
 		Priority: stored.Priority, Broadcast: stored.Broadcast, Encrypted: stored.Encrypted, FreshKey: stored.FreshKey, Criteria: stored.Criteria,
-	}
-	for _, p := range stored.Participants {
-		g.Participants = append(g.Participants, mcdata.Participant{User: p.User, State: p.State})
+		Participants: stored.participants(),
 	}
 	return g, ok
 }
@@ -143,6 +141,23 @@ const lastGroup = "last"
 
 func (c *Client) storedGroup(id mcdata.GroupID) (storedGroup, bool) {
 	return load[storedGroup](c, "group/"+cmp.Or(string(id), lastGroup))
+}
+
+// recall takes the participants from an earlier process in the same session, until the server names them.
+func (s *session) recall() {
+	stored, ok := s.client.storedGroup(s.snapshot().ID)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if ok && stored.Identity == s.identity {
+		s.group.Participants = stored.participants()
+	}
+}
+
+func (stored storedGroup) participants() (participants []mcdata.Participant) {
+	for _, p := range stored.Participants {
+		participants = append(participants, mcdata.Participant{User: p.User, State: p.State})
+	}
+	return participants
 }
 
 func (c *Client) storeGroup(g Group, identity string) {

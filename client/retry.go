@@ -44,6 +44,9 @@ func (c *Client) sendQueued(ctx context.Context, out *outgoing, d Draft, offline
 		c.setFirstAttempt(m.ID, sent.deadline, false)
 		return sent, nil
 	}
+	if err != nil && c.interruption(p.Group) != nil {
+		err = kindError{ErrUnreachable, err.Error()}
+	}
 	defer c.tellOfOutbox()
 	if c.noteAttempt(m.ID, err) && (c.journalFault == nil || !c.config.SendOnly) { // or else the outbox ends with this command
 		return nil, &QueuedError{Message: out.message, Cause: err}
@@ -90,8 +93,8 @@ func (c *Client) takeTurn(ctx context.Context, out *outgoing) error {
 		}
 	}
 	for _, p := range parcels {
-		if !p.Emergency {
-			out.skip = append(out.skip, p.Missing...)
+		if !p.Emergency && len(p.Missing) > 0 {
+			out.skip, out.after = append(out.skip, p.Missing...), &p.Message
 		}
 	}
 	out.skip = slices.Compact(slices.Sorted(slices.Values(out.skip)))
@@ -202,6 +205,8 @@ func (c *Client) resend(ctx context.Context, l *link, p parcel, due, behind []mc
 		out.target, out.only, out.skip = Target{Group: p.Group}, due, behind
 	case p.Accepted:
 		s, out.target = nil, Target{To: due}
+	case len(p.To) == 0 && p.Where == "":
+		s, err = nil, errors.New("its group has ended, and this device does not know who was in it")
 	default:
 		s, out.target, out.skip = nil, Target{To: p.To, Where: p.Where}, behind
 	}
@@ -209,8 +214,8 @@ func (c *Client) resend(ctx context.Context, l *link, p parcel, due, behind []mc
 	if err == nil {
 		err = c.transmit(ctx, out, s, sent)
 	}
-	if err != nil && s != nil && !s.isLive() { // the next pass finds another way
-		err = kindError{ErrUnreachable, err.Error()}
+	if s != nil && (err != nil && !s.isLive() || refusedWith(err, mcdata.WarnParticipateNotAllowed, mcdata.WarnUnknownGroup)) {
+		err = kindError{ErrUnreachable, err.Error()} // the session is ending, and a later pass finds another way
 	}
 	if !p.Accepted {
 		c.noteResult(out, err)

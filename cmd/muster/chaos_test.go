@@ -191,9 +191,9 @@ func (a *actor) checkSent(c *client.Client, record client.Record, has map[string
 		case told(mcdata.Delivered) || slices.Contains(result.Reached, labtest.User(name)):
 			t.Errorf("%s is reported as delivered, and is not on their disk", what)
 		case result.OK || result.Queued:
-			t.Errorf("%s was taken for delivery, and is lost: %+v %v", what, result, receipts)
+			t.Errorf("%s was taken for delivery, and is lost: %s; %v; %v", what, record.Failure, result.Error, receipts)
 		case record.Failure == "" && !told(mcdata.Undelivered):
-			t.Errorf("%s is lost in silence: %+v", what, result)
+			t.Errorf("%s is lost in silence: %v", what, result.Error)
 		}
 		lost++
 	}

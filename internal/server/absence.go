@@ -94,10 +94,11 @@ func (l *leg) carry(p *parcel) {
 	})
 }
 
-// holdsFrom reports that a user who is away has an earlier message of a sender's waiting.
-func (ss *session) holdsFrom(sender *account, user mcdata.UserID) bool {
+// holds reports that a message waits for a user since its first attempt, and so
+// behind all that its sender wrote before.
+func (ss *session) holds(user mcdata.UserID, id mcdata.MessageID) bool {
 	b := ss.backlogs[user]
-	return b != nil && !ss.rules.Joined(user) && slices.ContainsFunc(b.parcels, func(p *parcel) bool { return p.message.origin.account == sender })
+	return b != nil && slices.ContainsFunc(b.parcels, func(p *parcel) bool { return p.message.signalling.Message == id && !p.message.retry })
 }
 
 // attach adds a leg to its session.

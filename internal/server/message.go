@@ -23,8 +23,9 @@ type message struct {
 	alias       mcdata.Alias
 	location    *wire.LocationReport
 	content     []wire.ContentKind
-	receiptFrom []mcdata.UserID // nil is everyone
-	retry       bool            // from an outbox, to some participants
+	receiptFrom []mcdata.UserID   // nil is everyone
+	after       *mcdata.MessageID // the latest of the messages that those in skip lack
+	retry       bool              // from an outbox, to some participants
 	skip        map[mcdata.UserID]bool
 }
 
@@ -56,7 +57,7 @@ func (s *Server) attribute(origin *device, body wire.Body, signalling wire.Signa
 		origin: origin, signalling: signalling, rawHead: body.Signalling[0], payload: body.Payload,
 		priority: max(groupPriority, info.Priority(), extras.Priority),
 		alias:    sender.activeAlias(cmp.Or(info.Alias, extras.Alias)),
-		location: sender.shareable(body.Location), skip: map[mcdata.UserID]bool{}, retry: len(extras.Only) > 0,
+		location: sender.shareable(body.Location), skip: map[mcdata.UserID]bool{}, after: extras.After, retry: len(extras.Only) > 0,
 	}
 	m.alert = (info.Alert || extras.Alert) && m.priority == mcdata.Emergency
 	for _, user := range extras.Skip {

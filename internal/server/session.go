@@ -206,7 +206,7 @@ func (ss *session) fanOut(m *message, t *transfer, recipients []mcdata.UserID) {
 	})
 	urgent := m.priority == mcdata.Emergency
 	for _, user := range recipients {
-		if m.skip[user] && ss.holdsFrom(m.origin.account, user) {
+		if m.skip[user] && m.after != nil && ss.holds(user, *m.after) {
 			delete(m.skip, user)
 		}
 		if done := t.expect(ss.server.directory.find(user), 1); done != nil {

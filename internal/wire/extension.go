@@ -30,13 +30,14 @@ type Extension struct {
 	GroupKeys []KeyMessage `xml:"group-key"` // of preconfigured groups
 
 	// A message's options. Over MSRP there is no mcdata-info to hold the first three.
-	Priority    mcdata.Priority `xml:"priority,omitempty"`
-	Alert       bool            `xml:"alert,omitempty"`
-	Alias       mcdata.Alias    `xml:"alias,omitempty"`
-	ReceiptFrom Users           `xml:"receipt-from,omitempty"`
-	Only        Users           `xml:"only,omitempty"` // of a session's participants
-	Skip        Users           `xml:"skip,omitempty"` // they are yet to have an earlier message
-	Content     []ContentKind   `xml:"content"`
+	Priority    mcdata.Priority   `xml:"priority,omitempty"`
+	Alert       bool              `xml:"alert,omitempty"`
+	Alias       mcdata.Alias      `xml:"alias,omitempty"`
+	ReceiptFrom Users             `xml:"receipt-from,omitempty"`
+	Only        Users             `xml:"only,omitempty"` // of a session's participants
+	Skip        Users             `xml:"skip,omitempty"` // they are yet to have an earlier message
+	After       *mcdata.MessageID `xml:"after"`          // the latest such
+	Content     []ContentKind     `xml:"content"`
 
 	// Requests.
 	Who          bool              `xml:"who,omitempty"`
