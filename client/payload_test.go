@@ -1,9 +1,11 @@
 package client_test
 
 import (
+	"bytes"
 	"testing"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -46,4 +48,32 @@ func TestPolicyWithholdsAKindOfContent(t *testing.T) {
 	}
 	desk.Say(group, "Text is for all")
 	boat.Hear("Text is for all")
+}
+
+func TestPayloadsStayWholeOnEachTransport(t *testing.T) {
+	payloads := [][]byte{
+		{}, make([]byte, 3000), make([]byte, 70_000), []byte("\r"), []byte("a\nb\r"), []byte("ends\r\n"), []byte("\r\n\r\n"), []byte("\xff\xc3\x28"),
+		[]byte("\r\n--b\r\nContent-Type: a/b\r\n\r\n--b--\r\n"), []byte("\r\n-------abcd1234$\r\nMSRP abcd1234 200 OK\r\n"),
+	}
+	for _, edge := range []int{1300, 4096, 8192, 65_534, 2 * 65_534} {
+		for size := edge - 1; size <= edge+1; size++ {
+			payloads = append(payloads, bytes.Repeat([]byte("-"), size))
+		}
+	}
+	for sip, msrp := range map[mcdata.Transport]mcdata.Transport{mcdata.TLS: mcdata.TLS, mcdata.TCP: mcdata.DataChannel, mcdata.UDP: mcdata.TCP} {
+		t.Run(string(sip)+" and "+string(msrp), func(t *testing.T) {
+			lab := start(t, "sip.transport="+string(sip))
+			desk, medic := lab.Connect("desk", over(msrp)), lab.Connect("medic-1", over(msrp))
+			inClear := client.Options{Clear: true} // so that these very bytes are on the wire
+			group := desk.Muster(client.OpenOptions{Target: to("medic-1"), Options: inClear}, medic)
+			for _, data := range payloads {
+				for _, target := range []client.Target{to("medic-1"), in(group)} {
+					desk.Deliver(client.Draft{Target: target, Options: inClear, Payloads: []mcdata.Payload{{Type: mcdata.PayloadBinary, Data: data}}})
+					if got := labtest.Await[client.MessageReceived](medic).Message.Payloads; len(got) != 1 || !bytes.Equal(got[0].Data, data) {
+						t.Errorf("%d bytes, %.40q, came as %.40q", len(data), data, got)
+					}
+				}
+			}
+		})
+	}
 }

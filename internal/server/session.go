@@ -154,7 +154,8 @@ func (ss *session) relay(origin *device, body wire.Body, accepted func()) *refus
 		return refused
 	}
 	if some := body.Extras().Only; len(some) > 0 {
-		recipients = slices.DeleteFunc(recipients, func(user mcdata.UserID) bool { return !slices.Contains(some, user) })
+		slices.Sort(some)
+		recipients = slices.DeleteFunc(recipients, func(user mcdata.UserID) bool { _, found := slices.BinarySearch(some, user); return !found })
 	}
 	t, only := s.newTransfer(m, ss.absent()), mcdata.UserID("")
 	if ss.hidden {

@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -54,6 +55,7 @@ func (a *agent) streamLink(conn, raw net.Conn, transport mcdata.Transport) *link
 // A UDP flow may have a TCP side link, which carries its large requests in
 // both directions. The client opens it, and the server adopts it.
 type Flow struct {
+	known       atomic.Bool // its peer has authenticated
 	agent       *agent
 	main        *link
 	credentials *credentials // nil on a server
@@ -93,6 +95,7 @@ func (f *Flow) Close() { f.main.close(ErrClosed) }
 
 // Keep stops a server's flow from being closed as idle for the given time.
 func (f *Flow) Keep(d time.Duration) {
+	f.known.Store(true)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if deadline := time.Now().Add(d); deadline.After(f.deadline) && f.main.ctx.Err() == nil {
@@ -109,6 +112,7 @@ func (f *Flow) Adopt(req *Request) {
 		return
 	}
 	other.expiry.Stop()
+	other.known.Store(true)
 	f.setSide(req.link)
 	req.Flow = f
 }

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"sync"
 	"time"
+	"weak"
 
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -21,6 +22,9 @@ const (
 	idleTimeout = 40 * time.Second
 	// maxFlows bounds connections and UDP peers together. More are turned away.
 	maxFlows = 50_000
+	// maxStrangers bounds the flows that no one has asked to keep. The oldest makes way,
+	// so that idle connections cannot lock a user out.
+	maxStrangers = 4096
 )
 
 // ListenConfig says where and how to listen.
@@ -43,6 +47,7 @@ type Listener struct {
 	mu     sync.Mutex
 	links  map[linkKey]*link
 	closed bool
+	newest []weak.Pointer[Flow] // the latest to come, oldest first
 }
 
 type linkKey struct {
@@ -116,6 +121,12 @@ func (l *Listener) admit(link *link) bool {
 	flow := l.agent.newFlow(link)
 	flow.deadline = time.Now().Add(idleTimeout)
 	flow.expiry = time.AfterFunc(idleTimeout, flow.Close)
+	if l.newest = append(l.newest, weak.Make(flow)); len(l.newest) > maxStrangers {
+		if oldest := l.newest[0].Value(); oldest != nil && !oldest.known.Load() {
+			oldest.Close()
+		}
+		l.newest = l.newest[1:]
+	}
 	context.AfterFunc(link.ctx, func() {
 		flow.expiry.Stop()
 		l.mu.Lock()

@@ -22,7 +22,35 @@ func marshal[Document any](doc Document) []byte {
 	return data
 }
 
+// Bounds on one XML document, far above what the standard's need.
+const (
+	maxDocument = 1 << 20
+	maxDepth    = 64
+)
+
+// checkBounds counts tags without parsing. Markup inside a comment can only mislead
+// it within what the bound on size allows.
+func checkBounds(data []byte) error {
+	if len(data) > maxDocument {
+		return fmt.Errorf("the document has %d bytes, and the limit is %d", len(data), maxDocument)
+	}
+	for i, depth := 1, 0; i < len(data); i++ {
+		switch before, c := data[i-1], data[i]; {
+		case before == '<' && c == '/', before == '/' && c == '>':
+			depth--
+		case before == '<' && c != '?' && c != '!':
+			if depth++; depth > maxDepth {
+				return fmt.Errorf("its elements nest deeper than the limit of %d", maxDepth)
+			}
+		}
+	}
+	return nil
+}
+
 func unmarshal[Document any](data []byte, doc *Document) error {
+	if err := checkBounds(data); err != nil {
+		return err
+	}
 	decoder := xml.NewDecoder(bytes.NewReader(data))
 	decoder.CharsetReader = func(name string, input io.Reader) (io.Reader, error) {
 		charset, err := ianaindex.IANA.Encoding(name)
