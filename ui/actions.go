@@ -114,17 +114,8 @@ func (c *console) opening(v call) call {
 
 func (c *console) save() {
 	t := c.desk.Focus
-	favourite := "@"
-	if t.Group.Criteria != "" {
-		favourite = ""
-	}
-	c.open(newPrompt("Save "+t.Title()+" as", "Type that name in a new group to call the same people or criteria.", func(name string) {
-		c.call(call{words: []string{"save", "--", name}, focus: t.Group.ID, then: func(o outcome) {
-			if favourite += name; o.OK && !slices.Contains(c.settings.Favourites, favourite) {
-				c.settings.Favourites = slices.Insert(c.settings.Favourites, 0, favourite)
-			}
-			c.report(o)
-		}})
+	c.open(newPrompt("Save "+t.Title()+" as", "A new group will offer that name, for the same people or criteria.", func(name string) {
+		c.runOn(t, "save", "--", name)
 	}))
 }
 
@@ -164,6 +155,6 @@ func (c *console) export() {
 // chooseTheme shows each theme as the cursor reaches it.
 func (c *console) chooseTheme() {
 	c.open(&menu{cursor: cursor{at: c.settings.theme}, title: "Theme", items: c.settings.themeNames(), moved: c.useTheme, chosen: func(i int) {
-		c.say(`to keep it, put theme = "` + c.settings.themes[i].Name + `" in ` + c.settings.path(settingsFile))
+		c.memory.theme = themeChoice{Name: c.settings.themes[i].Name, InPlaceOf: c.settings.Theme}
 	}})
 }

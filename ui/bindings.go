@@ -15,6 +15,8 @@ var (
 	inOptions    = &scope{title: "Options", around: inLists}
 	inEmergency  = &scope{title: "Sending an emergency", around: inLists, types: true}
 	inReceipts   = &scope{title: "Receipts", around: inLists}
+	inPicker     = &scope{title: "Choosing a file", around: inLists, types: true}
+	inSignalling = &scope{title: "Signalling", around: inLists}
 	inSearch     = &scope{title: "Search", around: inLists, types: true}
 	inPrompt     = &scope{title: "Command line and prompts", around: inLists, types: true}
 	inMenu       = &scope{title: "Menus", around: inLists}
@@ -43,36 +45,40 @@ func bindings() []section {
 			{name: "interrupt", keys: "ctrl+c", help: "Quit; twice, without the question", do: (*console).quit},
 		}},
 		{inPanes, []binding{
-			{name: "accept", keys: "y", footer: "accept", help: "Accept the invitation", do: runs("accept"), barred: needsInvitation},
-			{name: "decline", keys: "D", footer: "decline", help: "Decline the invitation", do: runs("decline"), barred: needsInvitation},
+			{name: "accept", keys: "y", footer: "accept", help: "Accept the invitation, or the file", do: answers("accept"), barred: needsOffer},
+			{name: "decline", keys: "D", footer: "decline", help: "Decline the invitation, or the file", do: answers("decline"), barred: needsOffer},
 			{name: "cancel-emergency", keys: "C", footer: "cancel emergency", help: "End your emergency, or cancel someone's alert", do: (*console).cancelEmergency, barred: needsEmergency},
-			{name: "new-group", keys: "n", footer: "new group", help: "Open a group, by people or by criteria", do: (*console).newGroup},
-			{name: "reopen", keys: "o", footer: "reopen", help: "Call an ended group's people into a new one", do: (*console).reopen, barred: needsEnded},
-			{name: "alert-group", keys: "O", footer: "group the alerted", help: "Open a group with all whom the alert reached", do: (*console).openOnAlert, barred: needsAlert},
+			{name: "next-unread", keys: "u", footer: "unread", help: "Go to the next group with unread messages", do: (*console).nextUnread, barred: needsUnread},
+			{name: "new-group", keys: "n", footer: "new group", help: "Open a group, by people or by criteria", do: (*console).newGroup, barred: needsInitiate},
+			{name: "reopen", keys: "o", footer: "reopen", help: "Call an ended group's people into a new one", do: (*console).reopen, barred: both(needsEnded, needsInitiate)},
+			{name: "alert-group", keys: "O", footer: "group the alerted", help: "Open a group with all whom the alert reached", do: (*console).openOnAlert, barred: both(needsAlert, needsInitiate)},
 			{name: "receipts", keys: "v", footer: "who got it", help: "Show who got the selected or your last message", do: (*console).showReceipts, barred: needsSent},
+			{name: "cancel", keys: "x", footer: "cancel", help: "Stop a file, or drop a message from the outbox", do: (*console).stop, barred: needsStoppable},
+			{name: "file", keys: "f", footer: "file", help: "Send a file", do: (*console).sendFile},
 			{name: "map", keys: "m", footer: "map", help: "Enlarge the map", do: (*console).showMap},
-			{name: "release", keys: "X", footer: "release", help: "End the group for everyone", do: (*console).release, barred: needsUnreleased},
+			{name: "release", keys: "X", footer: "release", help: "End the group for everyone", do: (*console).release, barred: both(needsUnreleased, needsRelease)},
 			{name: "quick-message", keys: "s", footer: "quick message", help: "Choose a ready-made message", do: (*console).quickMessage, barred: needsComposer},
-			{name: "add", keys: "+", footer: "add", help: "Add people to the group", do: (*console).addPeople, barred: needsLive},
-			{name: "remove", keys: "-", footer: "remove", help: "Remove someone from the group", do: (*console).removePerson, barred: needsOthers},
+			{name: "add", keys: "+", footer: "add", help: "Add people to the group", do: (*console).addPeople, barred: both(needsLive, needsModify)},
+			{name: "remove", keys: "-", footer: "remove", help: "Remove someone from the group", do: (*console).removePerson, barred: both(needsOthers, needsModify)},
 			{name: "standalone", keys: "d", footer: "message", help: "Send one message without opening a group", do: (*console).newStandalone},
 			{name: "search", keys: "/", footer: "search", help: "Search the journal", do: (*console).search},
 			{name: "command", keys: ":", footer: "command", help: "Type any command of the shell", do: (*console).commandLine},
 			{name: "write", keys: "i", help: "Write a message", do: (*console).write, barred: needsComposer},
 			{name: "reply", keys: "r", help: "Reply to the selected or the last message", do: (*console).reply, barred: needsReplyable},
-			{name: "criteria", keys: "w", help: "Change the group's criteria", do: (*console).changeCriteria, barred: needsLive},
+			{name: "criteria", keys: "w", help: "Change the group's criteria", do: (*console).changeCriteria, barred: both(needsLive, needsModify)},
 			{name: "circle", keys: "c", help: "Draw a circle on the map, around the selected unit", do: (*console).circleSelected},
 			{name: "leave", keys: "L", help: "Leave the group, which goes on", do: (*console).leave, barred: needsLive},
 			{name: "rejoin", keys: "J", footer: "rejoin", help: "Enter a group again that you left", do: runs("rejoin"), barred: needsLeft},
 			{name: "save", keys: "S", help: "Save the group's people or criteria under a name", do: (*console).save, barred: needsGroup},
 			{name: "alert", keys: "A", help: "Raise an emergency alert with your position", do: (*console).raiseAlert},
 			{name: "alias", keys: "@", help: "Turn a functional alias on or off", do: (*console).switchAlias},
-			{name: "units", keys: "U", help: "List all units", do: runs("who")},
+			{name: "units", keys: "U", help: "List all units", do: runs("who"), barred: needsDirectory},
+			{name: "outbox", keys: "b", help: "List the messages that wait in the outbox", do: (*console).showOutbox, barred: needsOutbox},
+			{name: "signalling", keys: "t", footer: "trace", help: "Trace the group's SIP and MSRP", do: (*console).showSignalling},
 			{name: "export", keys: "E", help: "Export the incident log", do: (*console).export},
 			{name: "notices", keys: "N", help: "Show earlier notices and warnings", do: (*console).showNotices},
 			{name: "theme", keys: "T", help: "Switch the theme", do: (*console).chooseTheme},
 			{name: "mute", keys: "M", help: "Mute the bell, except for emergencies", do: func(c *console) { c.settings.Mute = !c.settings.Mute }},
-			{name: "next-unread", keys: "u", help: "Go to the next group with unread messages", do: (*console).nextUnread, barred: needsUnread},
 			{name: "next-group", keys: "]", help: "Go to the next group", do: func(c *console) { c.groups.move(c, +1) }},
 			{name: "previous-group", keys: "[", help: "Go to the previous group", do: func(c *console) { c.groups.move(c, -1) }},
 			{name: "next-pane", keys: "tab right l", footer: "next pane", help: "Go to the next pane", do: func(c *console) { c.cyclePanes(+1) }},
@@ -139,7 +145,18 @@ func bindings() []section {
 			{name: "emergency-enter", keys: "enter", help: "Send nothing, and name the key that does", do: on((*emergencyDialog).remind)},
 		}},
 		{inReceipts, []binding{
-			{name: "resend", keys: "r", footer: "resend to the silent", help: "Send the message again to the silent ones", do: on((*receiptsDialog).resend), barred: needsSilent},
+			{name: "resend", keys: "r", footer: "resend to the silent", help: "Send it again to the silent ones", do: on((*receiptsDialog).resend), barred: needsSilent},
+		}},
+		{inPicker, []binding{
+			{name: "send-file", keys: "enter", footer: "send", help: "Send the file, once its path is complete", do: on((*pickerDialog).confirm)},
+			{name: "complete-path", keys: "tab", footer: "complete", help: "Take the file, or go into the folder", do: on((*pickerDialog).complete)},
+			{name: "file-options", keys: "ctrl+o", footer: "options", help: "Make it mandatory or urgent, and other options", do: on((*pickerDialog).setOptions)},
+		}},
+		{inSignalling, []binding{
+			{name: "decode", keys: "enter", footer: "decode", help: "Explain the frame field by field", do: on((*signallingDialog).explain), barred: needsFrame},
+			{name: "first-frame", keys: "g home", help: "Go to the first frame", do: moves(-allRows)},
+			{name: "last-frame", keys: "G end", help: "Go to the last frame, and follow new ones", do: moves(+allRows)},
+			{name: "all-signalling", keys: "tab", footer: "group or all", help: "Show all signalling, or only the group's", do: on((*signallingDialog).widen), barred: needsTracedGroup},
 		}},
 		{inSearch, []binding{
 			{name: "go-to-message", keys: "enter", footer: "go to it", help: "Go to the message", do: on((*searchDialog).goTo)},

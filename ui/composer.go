@@ -88,17 +88,16 @@ func (w *composer) send(c *console) {
 	if strings.TrimSpace(text) == "" && len(flags) == 0 {
 		return
 	}
-	if t.Section() == desk.Direct {
-		flags = append(flags, toFlag(t.Peers))
-	} else {
-		flags = append(flags, "--group="+string(t.Group.ID))
-	}
+	flags = append(flags, threadFlag(t))
 	if w.replyTo != nil {
 		flags = append(flags, "--reply-to="+w.replyTo.Message.ID.String())
 	}
 	*w = newComposer()
 	c.conversation.toEnd()
 	c.call(call{words: c.sendWords(text, flags...), turn: c.typed.join(), then: func(o outcome) {
+		if o.Queued { // the message itself shows what it waits for
+			return
+		}
 		if c.fail(o.Err()); o.Message.IsZero() {
 			c.restoreDraft(t, text)
 		}

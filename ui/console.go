@@ -8,6 +8,7 @@ import (
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/tasks"
+	"github.com/adhoc-mcx/muster/internal/trace"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/directory"
@@ -40,11 +41,13 @@ type console struct {
 	client *client.Client
 	tasks  *tasks.Group
 	inbox  chan update
-	typed  queue // the messages and command lines, which keep their order
+	frames trace.Memory // for the signalling view
+	typed  queue        // the messages and command lines, which keep their order
 
 	desk      *desk.Desk
 	directory *directory.Directory
-	unlisted  error // why the server gave no directory
+	saved     []string // the names of the user's lists and criteria
+	memory    memory
 	link      client.ConnectionState
 	own       ownState
 	ownLookup lookup
@@ -80,14 +83,21 @@ func newConsole(config Config, t terminal) (*console, error) {
 	if c.directory, err = c.settings.localDirectory(self, config.Areas); err != nil {
 		return nil, command.Invalid("%v", err)
 	}
+	device := config.Client
+	device.OnEvent, device.WatchDirectory, device.WrapConn = c.onEvent, true, c.tap(device.WrapConn)
+	device.ManualDownload = device.ManualDownload || !c.settings.AutoDownload
+	if c.client, err = client.New(device); err != nil {
+		return nil, err
+	}
+	c.saved = c.client.SavedNames()
+	c.recall()
 	c.useTheme(c.settings.theme)
-	config.Client.OnEvent = c.onEvent
-	c.client, err = client.New(config.Client)
-	return c, err
+	return c, nil
 }
 
 func (c *console) close() error {
 	c.tasks.Stop()
+	c.keep(c.snapshot())
 	return c.client.Close()
 }
 
@@ -145,6 +155,10 @@ func (c *console) View() string { return c.frame }
 func (c *console) everySecond() {
 	const ownStateEvery = 5 // seconds; another process of the profile can change it
 	c.ringAgain()
+	c.keepChanges()
+	if d, open := c.active().(*signallingDialog); open {
+		d.refresh(c)
+	}
 	if c.now().Second()%ownStateEvery == 0 {
 		c.lookUpOwnState()
 	}
@@ -184,6 +198,12 @@ func (c *console) quit() {
 	detail := "No message or emergency will reach you here."
 	if live > 0 {
 		detail = "You will leave " + count(live, "live group") + "."
+	}
+	if n := len(c.desk.Transfers); n > 0 {
+		detail += " " + count(n, "file") + " will be cut off."
+	}
+	if n := len(c.desk.Outbox); n > 0 {
+		detail += " The outbox has " + count(n, "message") + " to send."
 	}
 	if len(c.desk.Ringing()) > 0 {
 		detail = "An emergency has not been acknowledged."

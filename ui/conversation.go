@@ -96,6 +96,7 @@ func threadState(t *desk.Thread, room int) (line screen.Line) {
 	fits := func(text string) bool { return line.Width()+screen.Width(text)+3 <= room }
 	add(g.Priority != mcdata.Normal, priorityWord(g.Priority))
 	add(g.ID != "" && !g.Encrypted, screen.Warning("unencrypted"))
+	add(g.State == client.Interrupted, screen.Warning("cut off, rejoining"))
 	add(g.State == client.Ended, screen.Muted("ended"))
 	add(g.Broadcast, screen.Muted("broadcast"))
 	add(g.ID == "" && fits("standalone"), screen.Muted("standalone"))
@@ -231,7 +232,9 @@ func (c *console) drawStart(area screen.Area) {
 		lines = append(append(lines, screen.Text(c.config.Hint).Wrap(area.Width)...), nil)
 	}
 	for _, step := range [][2]string{{"new-group", "open a group"}, {"map", "gather units on the map"}, {"standalone", "send one message"}, {"help", "see all keys"}} {
-		lines = append(lines, screen.Line{screen.Accent(c.keyFor(step[0]) + "  "), screen.Text(step[1])})
+		if c.settings.keymap.named(step[0]).whyNot(c) == "" {
+			lines = append(lines, screen.Line{screen.Accent(c.keyFor(step[0]) + "  "), screen.Text(step[1])})
+		}
 	}
 	area.Centre(area.Width, len(lines)).Lines(lines)
 }

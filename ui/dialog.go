@@ -82,7 +82,11 @@ func (m *menu) choose(c *console) {
 }
 
 func (m *menu) draw(c *console, area screen.Area) {
-	inside := c.dialogBox(area, min(44, area.Width-4), len(m.items), screen.Strong(m.title))
+	width := 44
+	for _, item := range m.items {
+		width = min(max(width, screen.Width(item)+2), 76)
+	}
+	inside := c.dialogBox(area, min(width, area.Width-4), len(m.items), screen.Strong(m.title))
 	m.drawRows(inside, len(m.items), func(i int, row screen.Area) {
 		if row.Put(1, 0, screen.Text(m.items[i])); i == m.at {
 			row.Select()

@@ -30,7 +30,7 @@ func (c *console) writeEmergency() {
 		return
 	}
 	d := &emergencyDialog{text: newField("what is happening?")}
-	if needsLive(c) == "" && needsComposer(c) == "" {
+	if needsGroup(c) == "" && needsComposer(c) == "" {
 		d.thread = c.desk.Focus
 	}
 	c.open(d)
@@ -46,7 +46,7 @@ func (d *emergencyDialog) remind(*console)   { d.reminded = true }
 // if the group has ended meanwhile, and returns no flag if there is nobody.
 func (d *emergencyDialog) target(c *console) (flag, name string) {
 	switch criteria := c.config.Client.Profile.EmergencyCriteria; {
-	case d.thread != nil && d.thread.Group.State == client.Live:
+	case d.thread != nil && d.thread.Section() == desk.Live:
 		return "--group=" + string(d.thread.Group.ID), "the group " + d.thread.Title()
 	case criteria != "":
 		return "--where=" + criteria, criteria + ", your emergency target"
@@ -117,7 +117,7 @@ func (d *emergencyDialog) ended(c *console, o outcome) {
 // offerClear sends standalone, as an encrypted group takes nothing in the clear.
 func (d *emergencyDialog) offerClear(c *console) {
 	flag, to := d.target(c)
-	if t := d.thread; t != nil && t.Group.State == client.Live {
+	if t := d.thread; t != nil && t.Section() == desk.Live {
 		users := t.Others()
 		if len(users) == 0 { // the participants are hidden from this user
 			users = []mcdata.UserID{t.Group.Initiator}

@@ -51,7 +51,9 @@ func TestAFileSentAsAnEmergencyRingsToo(t *testing.T) {
 	labtest.Must(t, os.WriteFile(path, []byte("smoke"), 0o600))
 	_, err := lab.Connect("medic-1").SendFile(t.Context(), client.FileDraft{Target: client.Target{To: labtest.Users("desk")}, Options: emergency, Path: path})
 	labtest.Must(t, err)
-	s.see("!! EMERGENCY medic-1 [file scene.txt", "the file from medic-1 is at")
+	s.see("!! EMERGENCY medic-1 [file scene.txt")
+	s.press("y")
+	s.see("the file from medic-1 is at")
 }
 
 func TestAcknowledgingAnAlertDoesNotCancelIt(t *testing.T) {
@@ -176,7 +178,7 @@ func TestARefusedEmergencyComesBack(t *testing.T) {
 	s.see("(code 2", "NOT SENT yet", "› Help")
 }
 
-func TestTalkInAnEmergencyGroupRaisesNoFurtherAlarm(t *testing.T) {
+func TestAMessageInAnEmergencyGroupRingsToo(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
@@ -188,7 +190,6 @@ func TestTalkInAnEmergencyGroupRaisesNoFurtherAlarm(t *testing.T) {
 
 	s.bells.Reset()
 	send(t, medic, client.Draft{Target: client.Target{Group: g.ID}, Text: "Two casualties"})
-	s.see("Two casualties")
-	s.lacks("a acknowledge")
+	s.see("!! EMERGENCY medic-1 Two casualties", "a acknowledge")
 	equal(t, "bells despite mute", strings.Count(s.bells.String(), "\a"), 1)
 }

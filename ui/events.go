@@ -3,12 +3,14 @@ package ui
 import (
 	"context"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/plain"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
-	"github.com/adhoc-mcx/muster/ui/internal/directory"
+	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
 const (
@@ -16,7 +18,7 @@ const (
 	connectPause     = 2 * time.Second
 )
 
-// start brings back the journal's latest messages, connects, and follows the directory.
+// start brings back the journal's latest messages and the outbox, and connects.
 func (c *console) start() {
 	c.lookUpOwnState()
 	c.background(func(ctx context.Context) update {
@@ -25,12 +27,10 @@ func (c *console) start() {
 			c.desk.Restore(latest)
 			c.fail(err)
 		})
+		c.onOutbox(client.OutboxChanged{Waiting: c.client.Outbox()})
 		if err := c.connect(ctx); err != nil {
 			return func() { c.fatal, c.quitting = err, true }
 		}
-		directory.Follow(ctx, c.client, func(users []client.User, err error) {
-			c.post(func() { c.takeDirectory(users, err) })
-		})
 		return nil
 	})
 }
@@ -55,45 +55,64 @@ func (c *console) connect(ctx context.Context) error {
 func (c *console) onEvent(event client.Event) {
 	switch e := event.(type) {
 	case client.MessageReceived:
-		stored := c.stored(e.Message)
-		c.post(func() { c.takeMessage(stored) })
+		c.show(e.Message)
 	case client.FileOffered:
-		stored := c.stored(e.Message)
-		c.post(func() { c.takeMessage(stored) })
+		stored := desk.Load(c.client, e.Message)
+		c.post(func() {
+			c.takeEvent(e)
+			c.takeMessage(stored)
+		})
+	case client.FileProgress:
+		if c.post(func() { c.takeEvent(e) }); e.Done == 0 && e.Message.From == c.desk.Self {
+			c.showIfPlaced(e.Message) // a large file takes a while to be sealed
+		}
 	case client.MessageSent:
 		c.onSent(e.Sent)
+	case client.OutboxChanged:
+		c.onOutbox(e)
 	default:
 		c.post(func() { c.takeEvent(event) })
 	}
 }
 
-// onSent shows a message as soon as it is known whose thread it belongs in, and reads
-// it again once the server has said whom it was for.
-func (c *console) onSent(sent *client.Sent) {
-	if stored := c.stored(sent.Message); stored.Session != nil || len(stored.Recipients) > 0 {
+func (c *console) show(m mcdata.Message) {
+	stored := desk.Load(c.client, m)
+	c.post(func() { c.takeMessage(stored) })
+}
+
+// showIfPlaced shows the user's own message if it is known whose thread it belongs in.
+func (c *console) showIfPlaced(m mcdata.Message) {
+	if stored := desk.Load(c.client, m); stored.Session != nil || len(stored.Recipients) > 0 {
 		c.post(func() { c.takeMessage(stored) })
 	}
+}
+
+// reload is work. It brings the user's own messages up to date from the journal.
+func (c *console) reload(ids ...mcdata.MessageID) {
+	for _, id := range ids {
+		if record, err := c.client.Record(id); err == nil {
+			stored := desk.Complete(c.client, record)
+			c.post(func() { c.takeMessage(stored) })
+		}
+	}
+}
+
+// onSent reads a message again once the server has said whom it was for.
+func (c *console) onSent(sent *client.Sent) {
+	c.showIfPlaced(sent.Message)
 	c.background(func(ctx context.Context) update {
 		_, _ = sent.Outcome(ctx) // the command's result tells of a report that never came
-		stored := c.stored(sent.Message)
-		return func() {
-			c.takeMessage(stored)
-			// Receipts that came before the message was on the desk found nothing there.
-			c.background(func(context.Context) update {
-				stored := c.stored(sent.Message)
-				return func() { c.desk.Add(stored) }
-			})
-		}
+		c.show(sent.Message)
+		// Receipts that came before the message was on the desk found nothing there.
+		return func() { c.reloadLater(sent.Message.ID) }
 	})
 }
 
-// stored makes do without a journal that has failed, of which the client has warned.
-func (c *console) stored(m mcdata.Message) desk.Stored {
-	record, err := c.client.Record(m.ID)
-	if err != nil {
-		record = client.Record{Stored: time.Now(), Message: m, Outgoing: m.From == c.client.Profile().User}
-	}
-	return desk.Complete(c.client, record)
+func (c *console) reloadLater(ids ...mcdata.MessageID) {
+	c.background(func(context.Context) update {
+		c.reload(ids...)
+		return nil
+	})
 }
 
 func (c *console) takeMessage(stored desk.Stored) {
@@ -106,6 +125,10 @@ func (c *console) takeMessage(stored desk.Stored) {
 		return
 	}
 	c.directory.Sight(m.From, m.Location, c.now())
+	if e.Thread != c.desk.Focus && m.Priority == mcdata.Normal {
+		const excerpt = 48
+		c.mention("new from " + c.nameOf(m.From) + ": " + strings.TrimSpace(screen.Fit(plain.Line(e.Text), excerpt)))
+	}
 	unseen := e.Thread != c.desk.Focus || c.blurred || len(c.dialogs) > 0 || c.pane == &c.chart
 	if !c.ringFor(m.From, m.Priority) && (m.Priority != mcdata.Normal || unseen && !c.settings.Mute) {
 		c.terminal.bell()
@@ -136,10 +159,17 @@ func (c *console) takeEvent(event client.Event) {
 		c.takeLink(e)
 	case client.Warning:
 		c.warn(e.Text)
+	case client.DirectoryChanged:
+		c.directory.Apply(e)
+		if d, ok := c.active().(*recipientsDialog); ok {
+			d.refresh(c)
+		}
 	case client.FileReceived:
 		c.say("the file from " + e.Message.From.Name() + " is at " + e.Message.File.Path)
 	case client.FileFailed:
-		c.warn("the file " + e.Message.File.Name + " was not transferred: " + e.Reason)
+		if shown := c.desk.Entry(e.Message.ID); !e.Resumes && (shown == nil || shown.Thread != c.desk.Focus) {
+			c.warn("the file " + e.Message.File.Name + " was not transferred: " + e.Reason)
+		}
 	case client.Invited:
 		c.directory.Sight(e.Group.Initiator, e.Group.Location, c.now())
 		c.say(e.Group.Initiator.Name() + " has invited you to a group")
@@ -165,31 +195,4 @@ func (c *console) takeLink(e client.ConnectionChanged) {
 	}
 	c.link = e.State
 	c.lookUpOwnState()
-}
-
-// takeDirectory keeps the last list when the link fails. Its positions grow stale in plain sight.
-func (c *console) takeDirectory(users []client.User, err error) {
-	if c.unlisted = err; err != nil {
-		return
-	}
-	c.directory.Replace(users)
-	if d, ok := c.active().(*recipientsDialog); ok {
-		d.refresh(c)
-	}
-}
-
-// ownState is what the header says of the user.
-type ownState struct {
-	known       bool
-	inEmergency bool
-	hasKey      bool
-	aliases     []mcdata.Alias
-	position    *mcdata.Location
-}
-
-func (c *console) lookUpOwnState() {
-	c.ownLookup.ask(c, func(context.Context) update {
-		own := ownState{true, c.client.InEmergency(), c.client.HasKey(), c.client.Aliases(), c.client.Position()}
-		return func() { c.own = own }
-	})
 }

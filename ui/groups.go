@@ -71,6 +71,8 @@ func (*groupsPane) drawThread(c *console, t *desk.Thread, row screen.Area) {
 		mark = screen.Span{Text: "!! ", Role: priorityWord(t.Group.Priority).Role}
 	case t.Section() == desk.Direct:
 		mark = screen.Muted("› ")
+	case t.Group.State == client.Interrupted:
+		mark = screen.Warning("✗ ")
 	case t.Group.State != client.Live:
 		mark = screen.Muted("… ")
 	}

@@ -77,10 +77,10 @@ func TestPeopleAreFoundByAFewLetters(t *testing.T) {
 
 func TestARefusalKeepsTheDialogAndGivesItsCode(t *testing.T) {
 	t.Parallel()
-	s := shift(t, labtest.Start(t), "cadet")
+	s := shift(t, labtest.Start(t, "adhoc.enabled=false"), "medic-1")
 	s.see("No directory")
 	s.press("n", "desk", "enter")
-	s.see("(code 238)", "1 picked: desk")
+	s.see("(code 239)", "1 picked: desk")
 }
 
 func TestAMistakeInCriteriaIsShownWhileTyping(t *testing.T) {
@@ -243,4 +243,35 @@ func TestQuittingAsksWhileAGroupIsLive(t *testing.T) {
 	equal(t, "quitting", s.quitting, false)
 	s.press("ctrl+c")
 	equal(t, "quitting", s.quitting, true)
+}
+
+func TestTheDirectoryIsPushedWithItsAreasAndLabels(t *testing.T) {
+	t.Parallel()
+	lab := labtest.New(t, labtest.Roster)
+	lab.Setup.Config.Labels = map[string]string{"afloat": "role=crew"}
+	lab.Serve()
+	s := shift(t, lab, "desk")
+	s.see("boat-1 offline")
+	s.press("m")
+	s.see("HARBOUR")
+	s.press("esc")
+	labtest.Must(t, lab.Connect("boat-1").Locate(t.Context(), mcdata.Location{Lat: 53.5, Lon: 9.9}))
+	s.until("the new position", func() bool { return s.directory.User(labtest.User("boat-1")).Position.Lat < 53.51 })
+	s.press("n", "afl")
+	s.see("afloat the server's label")
+	s.press("enter")
+	s.see("1 would be reached now")
+}
+
+func TestAnActionWithoutItsRightSaysWhich(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	s := shift(t, lab, "cadet")
+	s.see("No directory")
+	lab.Connect("desk").Muster(client.OpenOptions{Target: labtest.To("cadet")})
+	s.see("Press enter to write")
+	for key, right := range map[string]string{"n": "initiate", "+": "modify", "X": "release", "U": "directory"} {
+		s.press(key)
+		s.see(`you lack the right "` + right + `"`)
+	}
 }

@@ -2,6 +2,7 @@ package ui
 
 import (
 	"slices"
+	"strconv"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -60,6 +61,7 @@ func (c *console) abnormalities() (spans []screen.Span) {
 	profile := c.config.Client.Profile
 	add(c.own.inEmergency, screen.Span{Text: " YOUR EMERGENCY ", Role: themes.Alarm})
 	add(len(alerts) > 0, screen.Danger("!! "+desk.Names(alerts, 1)))
+	add(len(c.desk.Outbox) > 0, screen.Warning("outbox "+strconv.Itoa(len(c.desk.Outbox))))
 	add(c.config.Simulation, screen.Warning("SIMULATION"))
 	add(profile.Clear, screen.Warning("unencrypted"))
 	add(c.own.known && !c.own.hasKey && !profile.Clear, screen.Warning("no key"))
@@ -71,6 +73,9 @@ func (c *console) normalities() []screen.Span {
 	spans := []screen.Span{screen.Muted(" · " + string(c.config.Client.Profile.Transport))}
 	if c.own.hasKey {
 		spans = append(spans, screen.Muted("   keys ok"))
+	}
+	if len(c.desk.Outbox) == 0 {
+		spans = append(spans, screen.Muted("   outbox 0"))
 	}
 	return spans
 }

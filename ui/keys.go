@@ -117,9 +117,13 @@ func (b binding) whyNot(c *console) string {
 	return b.barred(c)
 }
 
+func (m keymap) named(name string) binding {
+	return m[slices.IndexFunc(m, func(b binding) bool { return b.name == name })]
+}
+
 // keyFor returns the key to name on the screen for an action, as things stand.
 func (c *console) keyFor(name string) string {
-	b := c.settings.keymap[slices.IndexFunc(c.settings.keymap, func(b binding) bool { return b.name == name })]
+	b := c.settings.keymap.named(name)
 	holds := c.active().scope().within(b.scope)
 	if !holds && c.active() == &c.composer {
 		return c.keyFor("stop-writing") + " " + b.key(false)

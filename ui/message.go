@@ -36,9 +36,14 @@ func (c *console) entryLines(e *desk.Entry, width, height int) []screen.Line {
 			lines = append(lines, append(screen.Line{screen.Text(indent)}, line...))
 		}
 	}
-	if m.App != "" {
+	switch {
+	case m.App != "":
 		body(screen.Muted("data for the application " + m.App))
-	} else {
+	case m.File != nil:
+		for _, line := range c.fileLines(e, width-len(indent)) {
+			lines = append(lines, append(screen.Line{screen.Text(indent)}, line...))
+		}
+	default:
 		body(screen.Text(e.Text))
 	}
 	if m.Location != nil {
@@ -47,7 +52,7 @@ func (c *console) entryLines(e *desk.Entry, width, height int) []screen.Line {
 	if most := max(2, height-1); len(lines) > most {
 		lines = append(lines[:most-1], screen.Line{screen.Muted(indent + "… more in its details")})
 	}
-	return appendRight(lines, delivery(e), width)
+	return appendRight(appendRight(lines, c.delivery(e), width), c.waiting(e), width)
 }
 
 func noteLines(stamp screen.Span, n *desk.Note, width int) []screen.Line {
@@ -109,6 +114,7 @@ func (c *console) heading(e *desk.Entry) screen.Line {
 	add(!resent && e.Outgoing && e.Standalone && e.Thread.Section() != desk.Direct, screen.Muted("only to "+desk.Names(e.Recipients, 2)))
 	add(m.Priority != mcdata.Normal, priorityWord(m.Priority))
 	add(!m.Encrypted, screen.Warning("unencrypted"))
+	add(e.Late(), screen.Warning("late: written "+c.timeOf(m.Time)))
 	return words
 }
 
@@ -121,18 +127,24 @@ func (c *console) nameOf(user mcdata.UserID) string {
 }
 
 // delivery counts who got the user's own message.
-func delivery(e *desk.Entry) (line screen.Line) {
+func (c *console) delivery(e *desk.Entry) (line screen.Line) {
 	if !e.Outgoing {
 		return nil
 	}
 	t, asked := e.Tally, e.Message.Receipts
-	switch {
-	case e.Failure != "":
+	switch q, upload := c.desk.Queued(e.Message.ID), c.desk.Transfer(e.Message.ID); {
+	case q != nil && !q.Accepted:
+		return nil
+	case e.Failure != "" && upload == nil:
 		return screen.Line{screen.Danger("✗ not sent")}
+	case t.Total() == 0 && upload != nil:
+		return nil
 	case t.Total() == 0:
 		return screen.Line{screen.Muted("delivery unknown")}
 	case t.Read == t.Total():
 		return screen.Line{screen.Muted(fmt.Sprintf("✓ read %d/%d", t.Read, t.Total()))}
+	case t.Downloaded == t.Total():
+		return screen.Line{screen.Muted(fmt.Sprintf("✓ downloaded %d/%d", t.Downloaded, t.Total()))}
 	}
 	var counts []string
 	if asked.Includes(mcdata.WantDelivered) {
@@ -140,6 +152,9 @@ func delivery(e *desk.Entry) (line screen.Line) {
 	}
 	if asked.Includes(mcdata.WantRead) {
 		counts = append(counts, fmt.Sprintf("read %d/%d", t.Read, t.Total()))
+	}
+	if asked.Includes(mcdata.WantDownloaded) {
+		counts = append(counts, fmt.Sprintf("downloaded %d/%d", t.Downloaded, t.Total()))
 	}
 	if asked == 0 {
 		counts = append(counts, fmt.Sprintf("sent to %d", t.Total()))
@@ -165,6 +180,10 @@ func details(e *desk.Entry) string {
 	add(!m.Encrypted, "Not encrypted end to end")
 	if m.Location != nil {
 		add(true, "Position  "+m.Location.String())
+	}
+	if m.File != nil && m.File.Path != "" {
+		add(true, "Saved as  "+m.File.Path)
+		add(true, fmt.Sprintf("SHA-256   %x", m.File.SHA256))
 	}
 	add(m.App != "", "For app   "+m.App)
 	add(m.Metadata != "", "Metadata  "+strings.ReplaceAll(m.Metadata, "\n", " "))

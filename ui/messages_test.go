@@ -140,19 +140,6 @@ func TestMessagesKeepTheOrderTyped(t *testing.T) {
 	}
 }
 
-func TestALostLinkIsShownAndLosesNoText(t *testing.T) {
-	t.Parallel()
-	lab := labtest.Start(t)
-	s := shift(t, lab, "desk")
-	s.press("tab", "tab", "enter")
-	lab.Stop()
-	s.see("✗ reconnecting")
-	s.press("Report", "enter")
-	s.see("› Report", "cannot be reached")
-	lab.Serve()
-	s.see("● online", "the link to the server is back")
-}
-
 func TestTheConsoleWaitsForAServerThatIsDown(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)

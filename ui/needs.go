@@ -1,7 +1,10 @@
 package ui
 
 import (
+	"cmp"
+
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
 )
 
@@ -12,6 +15,32 @@ func unless(possible bool, reason string) string {
 		return ""
 	}
 	return reason
+}
+
+func both(first, second func(*console) string) func(*console) string {
+	return func(c *console) string { return cmp.Or(first(c), second(c)) }
+}
+
+func needsRight(c *console, right roster.Rights, to string) string {
+	if c.own.may(right) {
+		return ""
+	}
+	return "you lack the right \"" + right.String() + "\", which it takes to " + to
+}
+
+func needsInitiate(c *console) string  { return needsRight(c, roster.Initiate, "open a group") }
+func needsDirectory(c *console) string { return needsRight(c, roster.Directory, "look up users") }
+
+func needsModify(c *console) string {
+	return unless(c.ownsGroup(), needsRight(c, roster.Modify, "change someone else's group"))
+}
+
+func needsRelease(c *console) string {
+	return unless(c.ownsGroup(), needsRight(c, roster.Release, "end someone else's group"))
+}
+
+func (c *console) ownsGroup() bool {
+	return c.desk.Focus != nil && c.desk.Focus.Group.Initiator == c.desk.Self
 }
 
 func needsThread(c *console) string {
@@ -42,6 +71,8 @@ func needsLive(c *console) string {
 		return "accept the invitation first, with " + c.keyFor("accept")
 	case client.SettingUp:
 		return "nobody has answered yet"
+	case client.Interrupted:
+		return "you are cut off from this group, and rejoin it as soon as the link is back"
 	default:
 		return ""
 	}
@@ -52,7 +83,7 @@ func needsComposer(c *console) string {
 	if t != nil && t.Section() == desk.Direct {
 		return unless(len(t.Peers) > 0, "the server did not say whom these messages reached")
 	}
-	if why := needsLive(c); why != "" {
+	if why := needsLive(c); why != "" && (t == nil || t.Group.State != client.Interrupted) { // the outbox takes it then
 		return why
 	}
 	return unless(!t.Group.Broadcast || t.Group.Initiator == c.desk.Self, "this is a broadcast: only "+t.Group.Initiator.Name()+" sends")
@@ -72,9 +103,20 @@ func needsUnreleased(c *console) string {
 	return unless(!c.desk.Focus.Released, "this group has been released already")
 }
 
-func needsInvitation(c *console) string {
-	return unless(c.desk.Focus != nil && c.desk.Focus.Group.State == client.Ringing && c.config.Client.ManualAnswer, "no invitation waits for your answer here")
+func (c *console) invited() bool {
+	return c.desk.Focus != nil && c.desk.Focus.Group.State == client.Ringing && c.config.Client.ManualAnswer
 }
+
+func needsOffer(c *console) string {
+	waits := c.invited() || len(c.desk.Transfers) > 0 && c.conversation.current(c, c.offered) != nil
+	return unless(waits, "no invitation and no file waits for your answer here")
+}
+
+func needsStoppable(c *console) string {
+	return unless(c.conversation.current(c, c.stoppable) != nil, "no file is under way here, and no message waits in the outbox")
+}
+
+func needsOutbox(c *console) string { return unless(len(c.desk.Outbox) > 0, "the outbox is empty") }
 
 func needsLeft(c *console) string {
 	if why := needsUnreleased(c); why != "" {
@@ -141,12 +183,23 @@ func needsAnchor(c *console) string {
 
 func needsSilent(c *console) string {
 	e := c.active().(*receiptsDialog).entry
-	if !e.Whole {
-		return "only a message of plain text can be resent from here"
+	if !e.Whole && e.Message.File == nil {
+		return "only a file or a message of plain text can be resent from here"
+	}
+	if q := c.desk.Queued(e.Message.ID); q != nil && !q.Accepted || c.desk.Transfer(e.Message.ID) != nil {
+		return "it is still on its way to the server"
 	}
 	return unless(len(e.Silent()) > 0, "nobody is silent")
 }
 
 func needsCompletion(c *console) string {
 	return unless(len(c.active().(*prompt).candidates()) > 0, "there is nothing to complete")
+}
+
+func needsFrame(c *console) string {
+	return unless(len(c.active().(*signallingDialog).frames) > 0, "there is no frame to explain")
+}
+
+func needsTracedGroup(c *console) string {
+	return unless(c.active().(*signallingDialog).group != "", "no group is in focus")
 }

@@ -42,6 +42,13 @@ func (c *console) warn(text string) {
 	c.notices.add(notice{screen.Warning("! " + text), c.now(), false})
 }
 
+// mention is for what has its place elsewhere, and so stays out of the log.
+func (c *console) mention(text string) {
+	if n := &c.notices.current; n.fades || n.Text == "" {
+		*n = notice{screen.Muted(text), c.now(), true}
+	}
+}
+
 // fail does nothing for a nil error.
 func (c *console) fail(err error) {
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/directory"
@@ -112,8 +113,8 @@ func (*participantsPane) whyEmpty(c *console) string {
 	switch {
 	case c.desk.Focus != nil:
 		return "The server has not said who is in this group."
-	case c.unlisted != nil:
-		return "No directory: " + c.unlisted.Error()
+	case !c.own.may(roster.Directory):
+		return "No directory: " + needsDirectory(c) + "."
 	default:
 		return "None known yet"
 	}

@@ -15,12 +15,13 @@ import (
 	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/plain"
 	"github.com/adhoc-mcx/muster/internal/tasks"
-	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
 )
 
 const plainHelp = `groups: List the groups by number
 focus NUMBER: Choose the group that verbs act on
+files: List the files that are on offer or under way
+cancel: Stop the newest of those, or else drop the last message from the outbox
 acknowledge: Acknowledge the oldest emergency
 quit: Leave the groups and end`
 
@@ -33,11 +34,16 @@ type lineConsole struct {
 	mu   sync.Mutex
 	out  io.Writer
 	desk *desk.Desk
+	told time.Time // when a transfer's progress was last said
 }
 
 func runPlain(ctx context.Context, config Config, in io.Reader, out io.Writer) (err error) {
 	l := &lineConsole{tasks: tasks.New(), out: out, desk: desk.New(config.Client.Profile.User)}
-	config.Client.OnEvent = l.onEvent
+	settings, err := loadSettings(config.ConfigDir)
+	if err != nil {
+		return command.Invalid("%v", err)
+	}
+	config.Client.OnEvent, config.Client.ManualDownload = l.onEvent, config.Client.ManualDownload || !settings.AutoDownload
 	l.runner = command.Runner{Door: command.Console, Keys: config.Client.Keys, Emit: func(e command.Event) { l.locked(func() { l.say(e.String()) }) }}
 	if l.runner.Client, err = client.New(config.Client); err != nil {
 		return err
@@ -95,6 +101,10 @@ func (l *lineConsole) read(ctx context.Context, in io.Reader) error {
 }
 
 func (l *lineConsole) run(ctx context.Context, words []string) {
+	if len(words) == 1 && words[0] == "cancel" {
+		l.runner.Client.Flush()
+		l.locked(func() { words = append(words, l.newestUnderWay()...) })
+	}
 	parsed, err := command.Parse(words)
 	var own bool
 	l.locked(func() {
@@ -121,8 +131,12 @@ func (l *lineConsole) run(ctx context.Context, words []string) {
 
 func (l *lineConsole) report(r command.Result) {
 	g, known := l.runner.Client.Group(r.Group)
+	record, err := l.runner.Client.Record(r.Message)
 	l.locked(func() {
-		if l.say(r.String()); !r.OK {
+		if err == nil && r.Command == "send-file" { // no event tells of an upload's end
+			l.desk.Add(desk.Complete(l.runner.Client, record))
+		}
+		if l.say(r.String()); !r.OK && !r.Queued {
 			l.say("Error: " + r.Error.Text)
 		} else if known && (r.Command == "open" || r.Command == "reopen") {
 			l.focus(l.desk.Track(g))
@@ -150,6 +164,8 @@ func (l *lineConsole) runOwn(words []string) bool {
 		} else {
 			l.say("Error: give the number that groups lists.")
 		}
+	case "files":
+		l.listTransfers()
 	case "acknowledge":
 		if ringing := l.desk.Ringing(); len(ringing) > 0 {
 			l.desk.Acknowledge(ringing[0], time.Now())
@@ -174,32 +190,5 @@ func (l *lineConsole) focus(t *desk.Thread) {
 func (l *lineConsole) markRead(e *desk.Entry) {
 	if e.Thread == l.desk.Focus && l.desk.MarkRead(e) {
 		l.tasks.Go(func() { _ = l.runner.Client.MarkRead(l.tasks.Context(), e.Message.ID) }) // the client warns of a refusal
-	}
-}
-
-func (l *lineConsole) onEvent(event client.Event) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.desk.Apply(event, time.Now())
-	urgent := false
-	switch e := event.(type) {
-	case client.MessageReceived:
-		if e.Message.App != "" {
-			return
-		}
-		entry := l.desk.Receive(desk.Complete(l.runner.Client, client.Record{Stored: time.Now(), Message: e.Message, Outgoing: e.Message.From == l.desk.Self}))
-		defer l.markRead(entry)
-		if urgent = e.Message.Priority != mcdata.Normal; !entry.Standalone {
-			l.say("In " + plain.Line(entry.Thread.Title()) + ":")
-		}
-	case client.Invited:
-		urgent = e.Group.Priority != mcdata.Normal
-	case client.AlertChanged:
-		urgent = e.Active
-	}
-	if words := command.EventOf(event); words != nil {
-		if l.say(words.String()); urgent {
-			terminal{out: l.out}.notify("Muster: " + words.String())
-		}
 	}
 }

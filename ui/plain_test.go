@@ -2,6 +2,7 @@ package ui
 
 import (
 	"bufio"
+	"context"
 	"fmt"
 	"io"
 	"strings"
@@ -13,15 +14,13 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-func TestPlainModeIsAConversationInLines(t *testing.T) {
-	t.Parallel()
-	lab := labtest.Start(t)
-	medic := lab.Connect("medic-1")
+// listen runs the line mode. hear waits for a line that holds some words.
+func listen(t *testing.T, config Config) (keyboard io.Writer, hear func(string)) {
 	in, keyboard := io.Pipe()
 	display, out := io.Pipe()
 	ended, lines := make(chan error, 1), make(chan string, 1000)
 	go func() {
-		ended <- runPlain(t.Context(), Config{Client: lab.Config("desk"), Simulation: true}, in, out)
+		ended <- runPlain(context.Background(), config, in, out)
 		out.Close()
 	}()
 	go func() {
@@ -29,7 +28,11 @@ func TestPlainModeIsAConversationInLines(t *testing.T) {
 			lines <- scanner.Text()
 		}
 	}()
-	hear := func(want string) {
+	t.Cleanup(func() {
+		fmt.Fprintln(keyboard, "quit")
+		labtest.Must(t, <-ended)
+	})
+	return keyboard, func(want string) {
 		t.Helper()
 		for timeout := time.After(labtest.Patience); ; {
 			select {
@@ -42,7 +45,13 @@ func TestPlainModeIsAConversationInLines(t *testing.T) {
 			}
 		}
 	}
+}
 
+func TestPlainModeIsAConversationInLines(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	medic := lab.Connect("medic-1")
+	keyboard, hear := listen(t, Config{Client: lab.Config("desk"), Simulation: true})
 	hear("SIMULATION")
 	fmt.Fprintln(keyboard, "open --to medic-1")
 	hear("The focus is on medic-1")
@@ -55,10 +64,33 @@ func TestPlainModeIsAConversationInLines(t *testing.T) {
 	hear("\x1b]9;")
 	equal(t, "receipt", labtest.Await[client.ReceiptReceived](medic).Receipt.Status, mcdata.Read)
 
-	fmt.Fprintln(keyboard, "acknowledge\ngroups\nfocus 7\nrelase\nquit")
+	fmt.Fprintln(keyboard, "acknowledge\ngroups\nfocus 7\nrelase")
 	hear("Acknowledged: medic-1")
 	hear("1: medic-1, live")
 	hear("give the number")
 	hear(`did you mean "release"?`)
-	labtest.Must(t, <-ended)
+}
+
+func TestPlainModeTakesFilesAndKeepsAnOutbox(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	config := Config{Client: lab.Config("desk")}
+	takingFiles(t)(&config)
+	keyboard, hear := listen(t, config)
+	hear("online")
+	medic := lab.Connect("medic-1")
+	_, err := medic.SendFile(t.Context(), client.FileDraft{Target: labtest.To("desk"), Options: emergency, Path: newFile(t, "scene.jpg")})
+	labtest.Must(t, err)
+	hear("EMERGENCY offer from medic-1: scene.jpg")
+	hear("Type accept or decline")
+	fmt.Fprintln(keyboard, "files\nacknowledge\naccept")
+	hear("scene.jpg from medic-1: waits for your answer")
+	hear("Acknowledged: medic-1")
+	hear("% of 50 kB")
+	hear("file from medic-1: scene.jpg")
+
+	fmt.Fprintln(keyboard, "send --to medic-1,boat-1 Call me")
+	hear("it stays in the outbox")
+	fmt.Fprintln(keyboard, "cancel")
+	hear("dropped the message from the outbox")
 }

@@ -26,13 +26,15 @@ func (d *receiptsDialog) draw(c *console, area screen.Area) {
 	lines := screen.Text(e.Text).Wrap(width)
 	lines = append(lines[:min(len(lines), textRows)], nil)
 	receipts := e.Tally.Receipts()
-	if e.Failure != "" {
+	if q := c.desk.Queued(e.Message.ID); q != nil {
+		lines = append(lines, screen.Warning("The outbox keeps trying until "+c.timeOf(q.Expires)+".").Wrap(width)...)
+	} else if e.Failure != "" && c.desk.Transfer(e.Message.ID) == nil {
 		lines = append(lines, screen.Danger("Not sent: "+e.Failure).Wrap(width)...)
 	} else if len(receipts) == 0 {
 		lines = append(lines, screen.Muted("The server has not said whom it reached, and no receipt has come.").Wrap(width)...)
 	}
 	height := len(lines) + len(receipts)
-	head, list := c.dialogBox(area, width, height, screen.Strong("Who got it"), delivery(e)...).SplitY(len(lines))
+	head, list := c.dialogBox(area, width, height, screen.Strong("Who got it"), c.delivery(e)...).SplitY(len(lines))
 	head.Lines(lines)
 	d.top = max(0, min(d.top, len(receipts)-list.Height))
 	for y := range min(list.Height, len(receipts)) {
@@ -49,8 +51,8 @@ func (*receiptsDialog) drawReceipt(c *console, r mcdata.Receipt, row screen.Area
 		mark, status = screen.Danger("✗ "), screen.Danger("not delivered")
 	case mcdata.Delivered:
 		mark, status = screen.Text("· "), screen.Text("delivered, not read")
-	case mcdata.Read:
-		mark, status = screen.Muted("✓ "), screen.Muted("read")
+	case mcdata.Read, mcdata.Downloaded:
+		mark, status = screen.Muted("✓ "), screen.Muted(string(r.Status))
 	}
 	var when screen.Line
 	if !r.Time.IsZero() {
@@ -71,7 +73,14 @@ func (d *receiptsDialog) resend(c *console) {
 	if e.Message.Priority == mcdata.ImminentPeril && !c.own.inEmergency {
 		flags = append(flags, "--imminent-peril")
 	}
-	c.call(call{words: c.sendWords(e.Text, flags...), then: func(o outcome) {
+	words := c.sendWords(e.Text, flags...)
+	if file := e.Message.File; file != nil {
+		words = c.fileWords(file.Path, flags...)
+	}
+	if c.desk.Queued(e.Message.ID) != nil { // the resend would wait behind it, and then repeat it
+		c.call(call{words: []string{"cancel", e.Message.ID.String()}, turn: c.typed.join(), then: func(outcome) {}})
+	}
+	c.call(call{words: words, turn: c.typed.join(), then: func(o outcome) {
 		if c.fail(o.Err()); o.OK {
 			c.say("sent again to " + desk.Names(silent, 6))
 		}

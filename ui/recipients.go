@@ -160,18 +160,25 @@ func (d *recipientsDialog) asTyped(c *console, text string) []suggestion {
 	return []suggestion{name, label}
 }
 
-// shortcuts returns the favourites and the areas that start with text.
+// shortcuts returns the favourites, saved names, areas and labels that start with text.
 func (c *console) shortcuts(text string) (found []suggestion) {
 	offer := func(name, criteria, meaning string) {
-		if strings.HasPrefix(strings.ToLower(name), strings.ToLower(text)) {
+		offered := slices.ContainsFunc(found, func(s suggestion) bool { return s.text == criteria })
+		if !offered && strings.HasPrefix(strings.ToLower(name), strings.ToLower(text)) {
 			found = append(found, suggestion{word: criteria, meaning: meaning, text: criteria, whole: true})
 		}
 	}
 	for _, name := range c.settings.Favourites {
 		offer(name, name, "favourite")
 	}
+	for _, name := range c.saved {
+		offer(name, "@"+name, "saved")
+	}
 	for _, area := range c.directory.Complete("area=") {
 		offer(area.Word, area.Text, "whoever is there")
+	}
+	for _, label := range c.directory.Labels {
+		offer(label, label, "the server's label")
 	}
 	return found
 }

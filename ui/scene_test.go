@@ -76,6 +76,10 @@ func (s *stage) unit(name, role string, lat, lon float64, age time.Duration) cli
 	}
 }
 
+func (s *stage) list(users []client.User) {
+	s.takeEvent(client.DirectoryChanged{Whole: true, Users: users})
+}
+
 // incident is a few minutes of a fire in the harbour.
 func incident(t testing.TB, changes ...func(*Config)) *stage {
 	s, user := newStage(t, changes...), labtest.User
@@ -98,7 +102,8 @@ func incident(t testing.TB, changes ...func(*Config)) *stage {
 	s.takeEvent(client.ParticipantsChanged{Group: fire.ID, Participants: fire.Participants})
 	s.confirms(s.says(fire, user("desk"), "Triage point is the ferry car park"), mcdata.Read, "engine-2", "medic-4", "medic-9", "boat-1")
 	s.says(nil, user("drone-1"), "Smoke drifting east")
-	s.directory.Replace([]client.User{
+	s.notices.dismiss()
+	s.list([]client.User{
 		s.unit("engine-2", "firefighter", 53.545, 9.945, time.Second), s.unit("engine-7", "firefighter", 53.548, 9.962, time.Hour),
 		s.unit("medic-4", "medic", 53.541, 9.957, 3*time.Second), s.unit("medic-9", "medic", 53.537, 9.973, time.Second),
 		s.unit("boat-1", "crew", 53.533, 9.950, 2*time.Second), s.unit("patrol-1", "officer", 53.554, 9.935, time.Second),
@@ -130,7 +135,7 @@ func crowd(t testing.TB, messages, groups, units int) *stage {
 		}
 		all = append(all, s.group(fmt.Sprint("group-", i), "area=harbour", members...))
 	}
-	s.directory.Replace(users)
+	s.list(users)
 	for i := range messages {
 		s.says(all[i%groups], users[i%units].ID, "Holding at the north gate, nothing to report")
 	}

@@ -58,6 +58,7 @@ func TestGoldenScreens(t *testing.T) {
 var tour = [][]string{
 	{}, {"tab", "up"}, {"tab", "tab", "down"}, {"r", "幅の広い下書き 👩‍🚒"}, {"i", "ctrl+o"}, {"tab", "up", "up", "up", "enter"},
 	{"n"}, {"n", "role="}, {"v"}, {"m", "tab", "c"}, {"e", "火事"}, {"s"}, {"-"}, {"X"}, {":", "s"}, {"/"}, {"?"}, {"N"}, {"u"},
+	{"f"}, {"x"}, {"b"}, {"t"},
 }
 
 func (s *stage) visit(keys []string, look func()) {
@@ -77,7 +78,7 @@ func (s *stage) fill(text string) {
 	alias, at := mcdata.Alias(user), &mcdata.Location{Lat: 53.54, Lon: 9.96}
 	g := s.group(text, "role="+text, user)
 	s.focus(s.desk.Group(g.ID))
-	s.directory.Replace([]client.User{{ID: user, Name: text, Online: true, Aliases: []mcdata.Alias{alias}, Attributes: map[string]string{"role": text, text: text}, Position: at}})
+	s.list([]client.User{{ID: user, Name: text, Online: true, Aliases: []mcdata.Alias{alias}, Attributes: map[string]string{"role": text, text: text}, Position: at}})
 	s.own.aliases = []mcdata.Alias{alias}
 	sent := s.says(g, s.desk.Self, text)
 	s.takeEvent(client.ReceiptReceived{Receipt: mcdata.Receipt{Message: sent, From: user, Status: mcdata.Undelivered, Reason: text}})
@@ -86,6 +87,12 @@ func (s *stage) fill(text string) {
 		m.Alias, m.Metadata, m.ReplyTo, m.Priority, m.Location = alias, text, sent, mcdata.Emergency, at
 	})
 	s.says(nil, user, text)
+	file := mcdata.Message{File: &mcdata.File{Name: text, Size: 1000, Path: text}, From: user}
+	file.ID = s.says(g, user, "", func(m *mcdata.Message) { m.File = file.File })
+	s.takeEvent(client.FileProgress{Message: file, Done: 400})
+	s.takeEvent(client.OutboxChanged{Waiting: []client.Queued{{Message: sent, Accepted: true, Missing: []mcdata.UserID{user}}}})
+	s.directory.AddAreas(mcdata.Area{Name: text, Polygons: [][][]mcdata.Location{{{*at, {Lat: 53.545, Lon: 9.96}, {Lat: 1e300, Lon: 9.97}}, {}}}})
+	s.directory.Labels = []string{text}
 	s.takeEvent(client.ParticipantsChanged{Group: g.ID, Participants: []mcdata.Participant{
 		{User: user, Alias: alias, State: mcdata.ParticipantState(text), Reason: text}, {User: labtest.User("boat-1"), Alias: alias, State: mcdata.Joined},
 	}})

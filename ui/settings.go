@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/internal/tomlfile"
@@ -28,6 +27,7 @@ type settings struct {
 	Theme         string              `toml:"theme"`
 	ASCII         bool                `toml:"ascii"`
 	Mute          bool                `toml:"mute"`
+	AutoDownload  bool                `toml:"auto_download"`
 	StaleAfter    tomlfile.Duration   `toml:"stale_after"`
 	QuickMessages []string            `toml:"quick_messages"`
 	Favourites    []string            `toml:"favourites"`
@@ -43,7 +43,7 @@ type settings struct {
 
 // loadSettings returns the defaults for what the folder lacks, and for no folder.
 func loadSettings(dir string) (s settings, err error) {
-	s = settings{dir: dir, themes: themes.Builtin(), StaleAfter: tomlfile.Duration{Duration: 5 * time.Minute}}
+	s = settings{dir: dir, themes: themes.Builtin()}
 	s.Theme = s.themes[0].Name
 	path := filepath.Join(dir, settingsFile)
 	if dir != "" {
@@ -78,16 +78,20 @@ func (s settings) themeNames() (names []string) {
 
 // localDirectory reads the files that stand in for what a server does not provide.
 func (s settings) localDirectory(self mcdata.UserID, areas []geo.Area) (*directory.Directory, error) {
-	d := &directory.Directory{Areas: areas}
+	d := &directory.Directory{}
 	if s.Areas != "" {
+		var own []geo.Area
 		data, err := os.ReadFile(s.path(s.Areas))
 		if err == nil {
-			d.Areas, err = geo.ParseAreas(data)
+			own, err = geo.ParseAreas(data)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("%s: areas: %w", s.path(settingsFile), err)
 		}
-		d.Areas = append(d.Areas, areas...)
+		areas = append(own, areas...)
+	}
+	for _, area := range areas {
+		d.AddAreas(area.Shape())
 	}
 	if s.Roster != "" {
 		if err := d.ReadRoster(s.path(s.Roster), self); err != nil {

@@ -14,8 +14,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -43,16 +43,14 @@ func sit(t testing.TB, config Config) *story {
 // shift starts a user's console in a lab, and waits until it is online.
 func shift(t testing.TB, lab *labtest.Lab, name string, changes ...func(*Config)) *story {
 	t.Helper()
-	areas, err := geo.ParseAreas([]byte(labtest.Areas))
-	labtest.Must(t, err)
-	config := Config{Client: lab.Config(name), Areas: areas}
+	config := Config{Client: lab.Config(name)}
 	for _, change := range changes {
 		change(&config)
 	}
 	s := sit(t, config)
 	s.start()
 	s.see("● online")
-	s.until("the directory", func() bool { return (s.directory.Live || s.unlisted != nil) && !s.ownLookup.running })
+	s.until("the directory", func() bool { return (s.directory.Live || !s.own.may(roster.Directory)) && !s.ownLookup.running })
 	return s
 }
 

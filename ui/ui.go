@@ -23,7 +23,7 @@ import (
 
 // Config describes a console.
 type Config struct {
-	// Client is the user's device. The console sets its OnEvent.
+	// Client is the user's device. The console sets its OnEvent, and watches the directory.
 	Client client.Config
 	// ConfigDir holds console.toml and themes/*.toml. It is empty for none.
 	ConfigDir string
@@ -31,7 +31,7 @@ type Config struct {
 	Simulation bool
 	// Hint says what to try first.
 	Hint string
-	// Areas are drawn on the map and offered in criteria. They may be nil.
+	// Areas are drawn on the map and offered in criteria, beside the server's. They may be nil.
 	Areas []geo.Area
 	// Plain asks for lines of text in place of a screen, for screen readers.
 	Plain bool
@@ -70,7 +70,7 @@ func show(ctx context.Context, model tea.Model) error {
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
 	defer stop()
 	const framesPerSecond = 20 // each wakes the process, even when nothing has changed
-	program := tea.NewProgram(model, tea.WithAltScreen(), tea.WithReportFocus(), tea.WithFPS(framesPerSecond), tea.WithoutSignalHandler())
+	program := tea.NewProgram(&pasteGuard{Model: model}, tea.WithAltScreen(), tea.WithReportFocus(), tea.WithFPS(framesPerSecond), tea.WithoutSignalHandler())
 	defer context.AfterFunc(ctx, program.Quit)()
 	_, err := program.Run()
 	return err

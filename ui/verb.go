@@ -59,6 +59,13 @@ func (c *console) call(v call) {
 				}
 			})
 		})
+		if o.Command == "save" {
+			saved := c.client.SavedNames()
+			c.post(func() { c.saved = saved })
+		}
+		if o.Command == "send-file" || o.Queued { // no event tells of an upload's end
+			c.reload(o.Message)
+		}
 		return func() {
 			c.trackGroups()
 			c.lookUpOwnState()
@@ -104,17 +111,18 @@ func (c *console) trackGroups() (newest *desk.Thread) {
 
 // report tells the user what came of a verb.
 func (c *console) report(o outcome) {
-	if o.Command == "send" && !o.Message.IsZero() && c.desk.Group(o.Group) == nil {
+	sends := o.Command == "send" || o.Command == "send-file"
+	if sends && !o.Message.IsZero() && c.desk.Group(o.Group) == nil {
 		c.turnTo(o.Message)
 	}
 	words := o.String()
 	switch t := c.desk.Group(o.Group); {
-	case o.Command == "send":
+	case sends:
 		words = "" // the message itself shows who got it
 	case t != nil:
 		words = strings.ReplaceAll(words, o.Group.Name(), t.Title())
 	}
-	if left := slices.Concat(o.Offline, o.Stale); o.Command == "send" && len(left) > 0 {
+	if left := slices.Concat(o.Offline, o.Stale); sends && len(left) > 0 {
 		c.warn("sent, but not to those who are offline or have a stale position: " + desk.Names(left, 10))
 	}
 	switch {
@@ -140,6 +148,14 @@ func (c *console) asAlias(flags []string) []string {
 // sendWords keeps a text from being taken for flags.
 func (c *console) sendWords(text string, flags ...string) []string {
 	return slices.Concat([]string{"send"}, c.asAlias(flags), []string{"--", text})
+}
+
+// threadFlag names a thread as a verb's target.
+func threadFlag(t *desk.Thread) string {
+	if t.Section() == desk.Direct {
+		return toFlag(t.Peers)
+	}
+	return "--group=" + string(t.Group.ID)
 }
 
 func toFlag(users []mcdata.UserID) string { return "--to=" + list(users) }

@@ -1,6 +1,7 @@
 package ui
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -49,7 +50,8 @@ func priorityWord(p mcdata.Priority) screen.Span {
 }
 
 func (c *console) isStale(u *client.User) bool {
-	return u.Stale || !u.Reported.IsZero() && c.now().Sub(u.Reported) > c.settings.StaleAfter.Duration
+	limit := cmp.Or(c.settings.StaleAfter.Duration, c.directory.StaleAfter, 5*time.Minute)
+	return u.Stale || !u.Reported.IsZero() && c.now().Sub(u.Reported) > limit
 }
 
 // freshness says whether a user can be reached, and how far to trust their position.

@@ -1,12 +1,14 @@
 // Package demo is a simulated city on loopback: a real server, and field units
-// that are real clients. It keeps nothing on disk.
+// that are real clients. Only files touch the disk, in a folder that goes when it ends.
 package demo
 
 import (
 	"context"
+	"crypto/rand"
 	_ "embed"
 	"errors"
 	"net"
+	"os"
 	"sync"
 
 	"github.com/adhoc-mcx/muster/client"
@@ -34,6 +36,7 @@ var (
 type Demo struct {
 	Areas []geo.Area
 
+	folder folder
 	lab    *lab.Lab
 	server *server.Server
 	door   net.Listener
@@ -47,7 +50,7 @@ type Demo struct {
 
 // Start returns once each unit is online and has reported its position.
 func Start(ctx context.Context) (*Demo, error) {
-	d := &Demo{units: map[mcdata.UserID]*unit{}}
+	d := &Demo{folder: folder(rand.Text()), units: map[mcdata.UserID]*unit{}}
 	d.ctx, d.stop = context.WithCancel(context.WithoutCancel(ctx))
 	if err := d.serve(); err != nil {
 		d.stop()
@@ -90,7 +93,7 @@ func (d *Demo) enrolment(user mcdata.UserID) lab.Enrolment {
 }
 
 // Dispatcher returns the configuration of the control room's client.
-func (d *Demo) Dispatcher() client.Config { return d.enrolment(dispatcher).InMemory() }
+func (d *Demo) Dispatcher() client.Config { return d.folder.device(d.enrolment(dispatcher)) }
 
 func (d *Demo) eachUnit(do func(*unit) error) error {
 	faults := make(chan error, len(d.units))
@@ -104,7 +107,7 @@ func (d *Demo) eachUnit(do func(*unit) error) error {
 	return all
 }
 
-// Close ends the units, and then the server.
+// Close ends the units, and then the server, and removes all files.
 func (d *Demo) Close() error {
 	d.stop()
 	if d.door != nil {
@@ -112,5 +115,5 @@ func (d *Demo) Close() error {
 	}
 	err := d.eachUnit(func(u *unit) error { return u.Close() })
 	d.running.Wait()
-	return errors.Join(err, d.server.Close())
+	return errors.Join(err, d.server.Close(), os.RemoveAll(d.folder.path()))
 }

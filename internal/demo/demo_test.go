@@ -2,6 +2,9 @@ package demo
 
 import (
 	"errors"
+	"image/png"
+	"os"
+	"path/filepath"
 	"testing"
 
 	"go.uber.org/goleak"
@@ -30,6 +33,30 @@ func TestTheIncidentReachesTheDispatcher(t *testing.T) {
 		labtest.Await(control, func(e client.MessageReceived) bool { return e.Message.Priority == want && e.Message.Location != nil })
 	}
 	labtest.Await(control, func(e client.AlertChanged) bool { return !e.Active })
+
+	file, err := os.Open(labtest.Await[client.FileReceived](control).Message.File.Path)
+	labtest.Must(t, err)
+	defer file.Close()
+	_, err = png.Decode(file)
+	labtest.Must(t, err)
+}
+
+func TestUnitsTakeFilesAndNothingIsLeftBehind(t *testing.T) {
+	path, temporary := filepath.Join(t.TempDir(), "plan.txt"), t.TempDir()
+	labtest.Must(t, os.WriteFile(path, []byte("Enter from the quay"), 0o600))
+	t.Setenv("TMPDIR", temporary)
+	wantEmpty := func(when string) {
+		left, err := os.ReadDir(temporary)
+		labtest.Must(t, err)
+		labtest.Equal(t, "files "+when, len(left), 0)
+	}
+	t.Cleanup(func() { wantEmpty("after the demo") })
+	_, control := start(t)
+	wantEmpty("before one is sent")
+
+	_, err := control.SendFile(t.Context(), client.FileDraft{Target: labtest.To("medic-4"), Path: path, Receipt: true})
+	labtest.Must(t, err)
+	control.AwaitReceipt("medic-4", mcdata.Downloaded)
 }
 
 func TestEachUnitHasAPlaceAndSomethingToSay(t *testing.T) {

@@ -14,6 +14,12 @@ import (
 
 const doorTimeout = 5 * time.Second
 
+// pass is what a guest gets at the door.
+type pass struct {
+	Enrolment lab.Enrolment
+	Folder    folder
+}
+
 // openDoor hands the guest's enrolment to any process of this machine. A file
 // would be left behind by a demo that is killed.
 func (d *Demo) openDoor() (err error) {
@@ -26,7 +32,7 @@ func (d *Demo) openDoor() (err error) {
 			if err != nil {
 				return
 			}
-			_ = gob.NewEncoder(conn).Encode(d.enrolment(guest)) // the guest reports a failure
+			_ = gob.NewEncoder(conn).Encode(pass{d.enrolment(guest), d.folder}) // the guest reports a failure
 			_ = conn.Close()
 		}
 	})
@@ -38,15 +44,15 @@ func (d *Demo) GuestPort() int { return d.door.Addr().(*net.TCPAddr).Port }
 
 // Join returns the configuration of a field unit in a demo that runs on this machine.
 func Join(ctx context.Context, port int) (client.Config, error) {
-	var enrolment lab.Enrolment
+	var p pass
 	conn, err := (&net.Dialer{Timeout: doorTimeout}).DialContext(ctx, "tcp", net.JoinHostPort("127.0.0.1", strconv.Itoa(port)))
 	if err == nil {
 		defer conn.Close()
 		_ = conn.SetDeadline(time.Now().Add(doorTimeout)) // Decode fails on a broken connection too
-		err = gob.NewDecoder(conn).Decode(&enrolment)
+		err = gob.NewDecoder(conn).Decode(&p)
 	}
 	if err != nil {
 		return client.Config{}, fmt.Errorf("%w: no demo takes guests at %d; use the number that `muster demo` shows", client.ErrUnreachable, port)
 	}
-	return enrolment.InMemory(), nil
+	return p.Folder.device(p.Enrolment), nil
 }

@@ -17,8 +17,9 @@ type scene struct {
 
 var incident = []scene{
 	{20 * time.Second, "engine-2", report(mcdata.Normal, "Warehouse fire on the riverside quay, smoke from the roof. Request all units in the area")},
-	{40 * time.Second, "patrol-1", report(mcdata.Normal, "Quay road is closed both ways. About 40 people at the east gate")},
-	{45 * time.Second, "engine-1", report(mcdata.Emergency, "Roof is coming down, two of the crew still inside")},
+	{25 * time.Second, "drone-1", sendPicture},
+	{20 * time.Second, "patrol-1", report(mcdata.Normal, "Quay road is closed both ways. About 40 people at the east gate")},
+	{35 * time.Second, "engine-1", report(mcdata.Emergency, "Roof is coming down, two of the crew still inside")},
 	{60 * time.Second, "engine-1", func(ctx context.Context, u *unit) { _ = u.CancelEmergency(ctx) }},
 	{time.Second, "engine-1", report(mcdata.Normal, "Both are out and unhurt. Emergency over")},
 }

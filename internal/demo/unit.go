@@ -3,6 +3,7 @@ package demo
 import (
 	"context"
 	"math/rand/v2"
+	"os"
 	"sync"
 	"time"
 
@@ -15,7 +16,7 @@ const (
 	reportInterval = 2 * time.Second
 	// mostAnswers keeps a large group's conversation readable.
 	mostAnswers = 3
-	// absentee has left the vehicle: the terminal takes messages, but nobody reads them or joins a group.
+	// absentee has left the vehicle: the terminal takes messages, but nobody reads them, takes a file or joins a group.
 	absentee = "utility-2"
 )
 
@@ -49,8 +50,10 @@ func (d *Demo) muster() error {
 		}
 		beat := user.Attributes["beat"]
 		u := &unit{demo: d, role: user.Attributes["role"], beat: beats[beat]}
-		config := d.enrolment(user.ID).InMemory()
-		if config.ManualAnswer = user.ID.Name() == absentee; !config.ManualAnswer {
+		config := d.folder.device(d.enrolment(user.ID))
+		if user.ID.Name() == absentee {
+			config.ManualAnswer, config.ManualDownload = true, true
+		} else {
 			config.OnEvent = u.observe
 		}
 		var err error
@@ -85,8 +88,13 @@ func (u *unit) drive() {
 }
 
 func (u *unit) observe(event client.Event) {
-	if received, ok := event.(client.MessageReceived); ok && received.Message.App == "" {
-		u.demo.running.Go(func() { u.attend(received.Message) })
+	switch e := event.(type) {
+	case client.MessageReceived:
+		if e.Message.App == "" {
+			u.demo.running.Go(func() { u.attend(e.Message) })
+		}
+	case client.FileReceived:
+		_ = os.Remove(e.Message.File.Path) // or a large file would be on the disk once for each unit
 	}
 }
 

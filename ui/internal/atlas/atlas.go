@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/themes"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
@@ -19,12 +18,6 @@ type Scene struct {
 	// Markers come in order of importance: where they crowd, the first are shown and named.
 	Markers   []Marker
 	Crosshair bool
-}
-
-// Region is a named area.
-type Region struct {
-	geo.Area
-	Chosen bool
 }
 
 // Circle has its radius in metres.
@@ -57,8 +50,12 @@ func Draw(area screen.Area, v View, s Scene) {
 	}
 	c := canvas{area, v.project(area.Width, area.Height), make([]uint8, cells), make([]bool, cells)}
 	tops := make([]int, len(s.Regions))
-	for i, r := range s.Regions {
-		tops[i] = c.outline(r)
+	for _, chosen := range []bool{false, true} { // the last to draw in a cell gives it its colour
+		for i, r := range s.Regions {
+			if r.Chosen == chosen {
+				tops[i] = c.outline(r)
+			}
+		}
 	}
 	for _, circle := range s.Circles {
 		c.circle(circle.Centre, circle.Radius/v.Scale)
@@ -76,13 +73,6 @@ func Draw(area screen.Area, v View, s Scene) {
 			c.label(tops[i]%c.Width+1, tops[i]/c.Width, screen.Span{Text: " " + strings.ToUpper(r.Name) + " ", Role: r.role(themes.Muted)})
 		}
 	}
-}
-
-func (r Region) role(quiet themes.Role) themes.Role {
-	if r.Chosen {
-		return themes.Accent
-	}
-	return quiet
 }
 
 // cell returns the one that holds a dot.
@@ -110,39 +100,6 @@ func (c canvas) circle(centre mcdata.Location, radius float64) {
 		sin, cos := math.Sincos(2 * math.Pi * float64(step) / steps)
 		c.plot(x+radius*cos, y+radius*sin, themes.Accent)
 	}
-}
-
-// outline finds an area's edge by asking what is inside: first at the corners of each
-// cell, then dot by dot where those differ. It returns the first cell on the edge, or -1.
-func (c canvas) outline(r Region) (top int) {
-	inside := func(x, y int) bool { return r.Contains(c.place(float64(x), float64(y)), 0) }
-	corners := func(row int) []bool {
-		found := make([]bool, c.Width+1)
-		for column := range found {
-			found[column] = inside(column*dotsAcross, row*dotsDown)
-		}
-		return found
-	}
-	top = -1
-	for row, above := 0, corners(0); row < c.Height; row++ {
-		below := corners(row + 1)
-		for column := range c.Width {
-			if above[column] == above[column+1] && below[column] == below[column+1] && above[column] == below[column] {
-				continue
-			}
-			if top < 0 {
-				top = row*c.Width + column
-			}
-			for dot := range dotsAcross * dotsDown {
-				x, y := column*dotsAcross+dot%dotsAcross, row*dotsDown+dot/dotsAcross
-				if in := inside(x, y); in != inside(x+1, y) || in != inside(x, y+1) {
-					c.plot(float64(x), float64(y), r.role(themes.Border))
-				}
-			}
-		}
-		above = below
-	}
-	return top
 }
 
 func (c canvas) scale(metresPerDot float64) {

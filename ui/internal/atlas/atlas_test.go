@@ -38,3 +38,14 @@ func TestTheScaleIsTrue(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestAnEdgeIsDrawnWholeAtAnyZoom(t *testing.T) {
+	ring := []mcdata.Location{{Lat: 10, Lon: 175}, {Lat: 10, Lon: 185}, {Lat: 0, Lon: 180}}
+	for _, scale := range []float64{minScale, 30, 3000} {
+		area := screen.New(40, 9)
+		Draw(area, View{Centre: mcdata.Location{Lat: 10, Lon: -179}, Scale: scale}, Scene{Regions: []Region{{Area: mcdata.Area{Name: strings.Repeat("x", 40), Polygons: [][][]mcdata.Location{{ring}}}}}})
+		if drawn := (screen.Painter{}).Paint(area); strings.Split(drawn, "\n")[4] != strings.Repeat("⠤", 40) {
+			t.Errorf("at %.0f m a dot:\n%s", scale, drawn)
+		}
+	}
+}

@@ -90,21 +90,6 @@ func Fit(circles []Circle, columns, rows int) View {
 	return v
 }
 
-// EdgeAround returns points just past the region's edge, by walking out from one inside it.
-func (r Region) EdgeAround(inside mcdata.Location) (points []Circle) {
-	const directions, stride, farthest = 32, 1.05, 2_000_000
-	inMetres := View{Centre: inside, Scale: 1}.project(0, 0)
-	for direction := range directions {
-		sin, cos := math.Sincos(2 * math.Pi * float64(direction) / directions)
-		at := inside
-		for metres := 10.0; metres < farthest && r.Contains(at, 0); metres *= stride {
-			at = inMetres.place(metres*cos, metres*sin)
-		}
-		points = append(points, Circle{Centre: at})
-	}
-	return points
-}
-
 // Distance writes metres as criteria take them.
 func Distance(metres float64) string {
 	if metres < 1000 {

@@ -87,13 +87,10 @@ func (d *Desk) raise(news Alarm) *Alarm {
 	return a
 }
 
-// alarmOf passes over the talk in an emergency group. All of that has the group's
-// priority, and the invitation has raised the alarm.
+// alarmOf makes no exception for an emergency group. All of its messages have that
+// priority, so a new call for help there cannot be told from the talk around it.
 func (d *Desk) alarmOf(e *Entry) {
 	m := e.Message
-	if a := d.AlarmFrom(m.From); !e.Standalone && m.Priority <= e.Thread.Group.Priority && (a == nil || a.Acknowledged) {
-		return
-	}
 	if a := d.raise(Alarm{From: m.From, Priority: m.Priority, Text: e.Text, Location: m.Location, Since: e.Stored, Thread: e.Thread}); a != nil {
 		a.Repeats = a.messages
 		a.messages++

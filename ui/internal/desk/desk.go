@@ -21,6 +21,10 @@ type Desk struct {
 	Self mcdata.UserID
 	// Focus is the thread that the user is looking at. It is nil only while there is none.
 	Focus *Thread
+	// Outbox is the user's messages that wait for the server, or for some recipients.
+	Outbox []client.Queued
+	// Transfers are the files that are on offer or under way, the oldest first.
+	Transfers []*Transfer
 
 	threads []*Thread // the newest last
 	byKey   map[string]*Thread
@@ -102,9 +106,16 @@ func (d *Desk) Apply(event client.Event, now time.Time) {
 		d.note(t, now, &Note{Text: "invited by " + e.Group.Initiator.Name()})
 		d.raise(Alarm{From: e.Group.Initiator, Priority: e.Group.Priority, Text: "calls you into a group", Location: e.Group.Location, Since: now, Thread: t})
 	case client.Joined:
+		if t := d.Group(e.Group.ID); t != nil && t.Group.State == client.Interrupted {
+			d.note(t, now, &Note{Text: "you are back in the group"})
+		}
 		d.enter(e.Group)
 	case client.Left:
-		d.end(e.Group, now, "you left", e.Reason, false)
+		if e.Resumes {
+			d.interrupt(e, now)
+		} else {
+			d.end(e.Group, now, "you left", e.Reason, false)
+		}
 	case client.Released:
 		d.end(e.Group, now, "released", e.Reason, true)
 	case client.ParticipantsChanged:
@@ -115,7 +126,19 @@ func (d *Desk) Apply(event client.Event, now time.Time) {
 		d.confirm(e.Receipt)
 	case client.AlertChanged:
 		d.alert(e, now)
+	case client.OutboxChanged:
+		d.Outbox = e.Waiting
+	default:
+		d.followFile(event, now)
 	}
+}
+
+// Queued returns a message's place in the outbox, or nil.
+func (d *Desk) Queued(id mcdata.MessageID) *client.Queued {
+	if i := slices.IndexFunc(d.Outbox, func(q client.Queued) bool { return q.Message == id }); i >= 0 {
+		return &d.Outbox[i]
+	}
+	return nil
 }
 
 func (d *Desk) enter(g client.Group) *Thread {
@@ -123,6 +146,13 @@ func (d *Desk) enter(g client.Group) *Thread {
 	t.Group, t.Released = g, false
 	t.setParticipants(g.Participants)
 	return t
+}
+
+func (d *Desk) interrupt(e client.Left, now time.Time) {
+	if t := d.Group(e.Group); t != nil {
+		t.Group.State = client.Interrupted
+		d.note(t, now, &Note{Text: explained("you are cut off", e.Reason), Abnormal: true})
+	}
 }
 
 func (d *Desk) end(id mcdata.GroupID, now time.Time, how, reason string, released bool) {

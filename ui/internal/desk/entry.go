@@ -34,6 +34,9 @@ type Entry struct {
 // Unread reports whether the entry waits for the user's eyes.
 func (e *Entry) Unread() bool { return e.Note == nil && !e.Outgoing && !e.Read && e.Message.App == "" }
 
+// Late reports whether a message came long after it was written, as from its sender's outbox.
+func (e *Entry) Late() bool { return !e.Outgoing && e.Stored.Sub(e.Message.Time) > time.Minute }
+
 func entryOf(s Stored) *Entry {
 	e := &Entry{Record: s.Record, Text: command.Content(s.Message), Standalone: s.Session == nil}
 	e.Whole = len(s.Message.Payloads) == 1 && s.Message.Payloads[0].Type == mcdata.PayloadText && len(e.Text) <= maxText
@@ -66,6 +69,9 @@ func (d *Desk) Add(s Stored) *Entry {
 	if e.Outgoing && (s.Failure == "" || e.Failure != "") {
 		e.Failure, e.Recipients = s.Failure, s.Recipients
 		e.Tally.expect(s.Recipients)
+	}
+	if s.Outgoing && s.Message.File != nil && s.Failure == "" {
+		d.endTransfer(s.Message, "")
 	}
 	for _, r := range s.Receipts {
 		d.confirm(r)

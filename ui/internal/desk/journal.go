@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -107,4 +108,13 @@ func (d *Desk) Extend(p *Page) {
 		d.Add(s)
 	}
 	t.HasOlder, t.before = !p.last, p.before
+}
+
+// Load returns one message. It makes do without a journal that has failed, of which the client has warned.
+func Load(c *client.Client, m mcdata.Message) Stored {
+	record, err := c.Record(m.ID)
+	if err != nil {
+		record = client.Record{Stored: time.Now(), Message: m, Outgoing: m.From == c.Profile().User}
+	}
+	return Complete(c, record)
 }

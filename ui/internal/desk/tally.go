@@ -11,12 +11,13 @@ import (
 // Tally is what has become of a message at each recipient.
 type Tally struct {
 	Delivered, Read, Undelivered int // those who have read it count as delivered too
+	Downloaded                   int // of a file
 
 	latest map[mcdata.UserID]mcdata.Receipt // without a status while they are silent
 }
 
 // progress orders the statuses. Receipts can overtake each other, and never go back.
-var progress = []mcdata.ReceiptStatus{mcdata.Undelivered, "", mcdata.Delivered, mcdata.Read}
+var progress = []mcdata.ReceiptStatus{mcdata.Undelivered, "", mcdata.Delivered, mcdata.Read, mcdata.Downloaded}
 
 func rank(r mcdata.Receipt) int { return slices.Index(progress, r.Status) }
 
@@ -55,6 +56,8 @@ func (t *Tally) count(status mcdata.ReceiptStatus, change int) {
 	case mcdata.Read:
 		t.Delivered += change
 		t.Read += change
+	case mcdata.Downloaded:
+		t.Downloaded += change
 	}
 }
 
@@ -67,9 +70,12 @@ func (t *Tally) Receipts() []mcdata.Receipt {
 
 // Silent returns the recipients who have not sent the receipt that was asked of them.
 func (e *Entry) Silent() (users []mcdata.UserID) {
-	wantsRead := e.Message.Receipts.Includes(mcdata.WantRead)
+	enough := mcdata.Receipt{Status: mcdata.Delivered}
+	if e.Message.Receipts.Includes(mcdata.WantRead) {
+		enough.Status = mcdata.Read
+	}
 	for _, r := range e.Tally.Receipts() {
-		if r.Status != mcdata.Read && (wantsRead || r.Status != mcdata.Delivered) {
+		if rank(r) < rank(enough) {
 			users = append(users, r.From)
 		}
 	}

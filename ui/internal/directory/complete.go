@@ -33,6 +33,9 @@ func (d *Directory) Complete(text string) []Completion {
 		return completions(m[1], m[3], d.values(fold(m[2])), "")
 	}
 	if m := typingName.FindStringSubmatch(text); m != nil {
+		if m[1] != "" { // a label by itself is a shortcut, not a word of criteria
+			return completions(m[1], m[2], append(d.terms(), d.Labels...), "")
+		}
 		return completions(m[1], m[2], d.terms(), "")
 	}
 	return nil

@@ -9,11 +9,9 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/textfile"
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/ui/internal/atlas"
 )
 
 // maxUsers bounds what senders on the network can add, by sharing their positions.
@@ -22,16 +20,40 @@ const maxUsers = 20_000
 // Directory belongs to one goroutine.
 type Directory struct {
 	Users []client.User // by ID
-	Areas []geo.Area
+	Areas []mcdata.Area
+	// Labels are the criteria that the server has predefined.
+	Labels []string
+	// StaleAfter is the age at which the server stops trusting a position. It is zero for none.
+	StaleAfter time.Duration
 	// Live is set once the server has listed the users, and so says who is online.
 	Live bool
-
-	edges map[string][]atlas.Circle // of the areas, as far as they have been found
 }
 
-// Replace takes the server's list.
-func (d *Directory) Replace(users []client.User) {
-	d.Users, d.Live = sorted(users), true
+// Apply takes the server's news.
+func (d *Directory) Apply(news client.DirectoryChanged) {
+	if news.Whole {
+		d.Users, d.Labels, d.StaleAfter, d.Live = sorted(news.Users), news.Labels, news.StaleAfter, true
+		d.AddAreas(news.Areas...)
+		return
+	}
+	for _, u := range news.Users {
+		if i, known := d.index(u.ID); known {
+			d.Users[i] = u
+		} else if len(d.Users) < maxUsers {
+			d.Users = slices.Insert(d.Users, i, u)
+		}
+	}
+}
+
+// AddAreas puts each in place of any that has its name.
+func (d *Directory) AddAreas(areas ...mcdata.Area) {
+	for _, area := range areas {
+		if i := slices.IndexFunc(d.Areas, func(a mcdata.Area) bool { return strings.EqualFold(a.Name, area.Name) }); i >= 0 {
+			d.Areas[i] = area
+		} else {
+			d.Areas = append(d.Areas, area)
+		}
+	}
 }
 
 func sorted(users []client.User) []client.User {

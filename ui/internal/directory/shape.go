@@ -67,21 +67,8 @@ func (d *Directory) Extent(criteria string) []atlas.Circle {
 	extent := d.Circles(criteria)
 	for _, r := range d.Regions(criteria) {
 		if r.Chosen {
-			extent = append(extent, d.edge(r)...)
+			extent = append(extent, r.Extent()...)
 		}
 	}
 	return extent
-}
-
-// edge is found from the first user who is seen in the region, and then stays put.
-func (d *Directory) edge(r atlas.Region) []atlas.Circle {
-	if d.edges == nil {
-		d.edges = map[string][]atlas.Circle{}
-	}
-	for i := 0; i < len(d.Users) && d.edges[r.Name] == nil; i++ {
-		if at := d.Users[i].Position; at != nil && r.Contains(*at, 0) {
-			d.edges[r.Name] = r.EdgeAround(*at)
-		}
-	}
-	return d.edges[r.Name]
 }

@@ -1,0 +1,79 @@
+package ui
+
+import (
+	"slices"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/desk"
+	"github.com/adhoc-mcx/muster/ui/internal/screen"
+)
+
+// onOutbox has the messages read again that have come into the outbox or left it.
+// Only the journal has the text of the one, and the fate of the other.
+func (c *console) onOutbox(e client.OutboxChanged) {
+	c.post(func() {
+		was := c.desk.Outbox
+		c.takeEvent(e)
+		queued := map[mcdata.MessageID]int{}
+		for _, q := range slices.Concat(was, e.Waiting) {
+			queued[q.Message]++
+		}
+		var changed []mcdata.MessageID
+		for id, times := range queued {
+			if times == 1 {
+				changed = append(changed, id)
+			}
+		}
+		c.reloadLater(changed...)
+	})
+}
+
+// waiting says what a message waits for in the outbox, if it does.
+func (c *console) waiting(e *desk.Entry) screen.Line {
+	switch q := c.desk.Queued(e.Message.ID); {
+	case q == nil:
+		return nil
+	case q.Accepted:
+		return screen.Line{screen.Warning("… waits for " + desk.Names(q.Missing, 2))}
+	default:
+		return screen.Line{screen.Warning("… waits in the outbox")}
+	}
+}
+
+// showOutbox lists what waits, in whichever thread, and goes to the one that is chosen.
+func (c *console) showOutbox() {
+	var entries []*desk.Entry
+	var items []string
+	for _, q := range c.desk.Outbox {
+		if e := c.desk.Entry(q.Message); e != nil {
+			entries, items = append(entries, e), append(items, c.timeOf(e.Stored)+"  "+e.Thread.Title()+": "+e.Text)
+		}
+	}
+	c.open(&menu{title: "Outbox", items: items, chosen: func(i int) {
+		c.focus(entries[i].Thread)
+		c.pane = &c.conversation
+		c.conversation.seek(c, entries[i].Message.ID)
+	}})
+}
+
+// stoppable reports a message in the outbox, a file under way, or the user's own file that someone has yet to take.
+func (c *console) stoppable(e *desk.Entry) bool {
+	if t := c.desk.Transfer(e.Message.ID); t != nil {
+		return !t.Offered
+	}
+	if e.Outgoing && e.Message.File != nil {
+		return e.Failure == "" && e.Tally.Downloaded+e.Tally.Undelivered < e.Tally.Total()
+	}
+	return c.desk.Queued(e.Message.ID) != nil
+}
+
+func (c *console) stop() {
+	e := c.conversation.current(c, c.stoppable)
+	title, detail := "Drop it from the outbox?", "Whoever has it by now keeps it."
+	if e.Message.File != nil {
+		title = "Cancel the transfer?"
+	}
+	const excerpt = 56
+	c.open(&question{title: title, detail: screen.Fit(e.Text, excerpt) + "\n" + detail, yes: func() { c.run("cancel", e.Message.ID.String()) }})
+}

@@ -1,0 +1,94 @@
+package ui
+
+import (
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	tea "github.com/charmbracelet/bubbletea"
+)
+
+// How long keys are held for more to follow. No hand is as fast, and no eye sees the delay.
+const (
+	pasteGap          = 8 * time.Millisecond
+	pasteGapAfterLine = 40 * time.Millisecond
+)
+
+// pasteGuard finds the pastes that a terminal does not mark: several lines with no pause
+// between their keys. It passes those on as text, so that a line end is never enter.
+type pasteGuard struct {
+	tea.Model
+	held    []tea.KeyMsg
+	hasLine bool // one of them is a line end
+	count   int  // of all keys so far
+}
+
+// pause comes a gap after the key with that count.
+type pause struct{ after int }
+
+// Update implements [tea.Model].
+func (g *pasteGuard) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
+	switch msg := msg.(type) {
+	case tea.KeyMsg:
+		return g, g.hold(msg)
+	case pause:
+		if msg.after != g.count {
+			return g, nil
+		}
+		return g, g.release()
+	default:
+		return g, g.pass(msg)
+	}
+}
+
+func (g *pasteGuard) hold(key tea.KeyMsg) tea.Cmd {
+	g.held, g.hasLine = append(g.held, key), g.hasLine || endsLine(key)
+	g.count++
+	gap, next := pasteGap, pause{g.count}
+	if g.hasLine {
+		gap = pasteGapAfterLine
+	}
+	return tea.Tick(gap, func(time.Time) tea.Msg { return next })
+}
+
+func (g *pasteGuard) release() tea.Cmd {
+	keys := g.held
+	if text := textOf(keys); g.hasLine && severalLines(text) {
+		keys = []tea.KeyMsg{{Type: tea.KeyRunes, Runes: []rune(text), Paste: true}}
+	}
+	g.held, g.hasLine = nil, false
+	var next []tea.Cmd
+	for _, key := range keys {
+		next = append(next, g.pass(key))
+	}
+	return tea.Batch(next...)
+}
+
+func (g *pasteGuard) pass(msg tea.Msg) (next tea.Cmd) {
+	g.Model, next = g.Model.Update(msg)
+	return next
+}
+
+func endsLine(key tea.KeyMsg) bool { return key.Type == tea.KeyEnter || key.Type == tea.KeyCtrlJ }
+
+// textOf leaves out the keys that type nothing.
+func textOf(keys []tea.KeyMsg) string {
+	var text strings.Builder
+	for _, key := range keys {
+		switch key.Type {
+		case tea.KeyEnter, tea.KeyCtrlJ, tea.KeyTab:
+			text.WriteByte(byte(key.Type))
+		default:
+			text.WriteString(string(key.Runes))
+		}
+	}
+	return text.String()
+}
+
+// severalLines is false for one line and its end, and for a key and then enter twice.
+// Those are typed ahead on a slow link.
+func severalLines(text string) bool {
+	end := strings.IndexAny(text, "\r\n")
+	first, rest := text[:end], text[end+1:]
+	return strings.Trim(rest, "\r\n") != "" || rest != "" && utf8.RuneCountInString(first) > 1
+}
