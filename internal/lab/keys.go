@@ -41,7 +41,7 @@ func forEach(users []roster.User, work func(mcdata.UserID) error) error {
 
 // sealKeys puts each group key, as an I_MESSAGE for each of the users, into the set-up.
 func (l *Lab) sealKeys(users []roster.User) error {
-	signer := l.kms.Issue(l.gms(), time.Now())
+	signer := l.kms.ActAs(l.gms(), time.Now())
 	var mu sync.Mutex
 	return forEach(users, func(user mcdata.UserID) error {
 		var messages []wire.Base64

@@ -77,7 +77,7 @@ func (a *Attempt) serve(w http.ResponseWriter, req *http.Request) {
 func (a *Attempt) Paste(address string) error {
 	u, err := url.Parse(strings.TrimSpace(address))
 	if err != nil || !u.Query().Has("code") && !u.Query().Has("error") {
-		return fmt.Errorf("that is not the address that the login ends at, which starts with %s?", a.config.RedirectURL) //nolint:staticcheck // the mark is the address's
+		return fmt.Errorf("that is not the address that the login ends at, which starts with %s", a.config.RedirectURL)
 	}
 	if u.Query().Get("state") != a.state {
 		return errors.New("that address belongs to another login; open the one shown last")

@@ -72,6 +72,7 @@ type Identity struct {
 	PVT    []byte // goes with each signature
 
 	claimedUID []byte // as a KMS's reply gave it
+	master     []byte // z, if the KMS itself holds these keys
 }
 
 // Format implements [fmt.Formatter].
@@ -170,6 +171,14 @@ type holder struct {
 }
 
 func (h holder) uid() []byte { return h.certificate.uid(h.User, h.Period) }
+
+func (h holder) encapsulate(to string, key [keySize]byte) ([]byte, error) {
+	uid := h.certificate.uid(to, h.Period)
+	if h.master != nil {
+		return encapsulateAsKMS(h.master, uid, key), nil
+	}
+	return encapsulate(h.certificate.EncryptionKey, uid, key)
+}
 
 func (h holder) sign(message []byte) []byte {
 	return append(message, sign(h.certificate.SigningKey, h.uid(), h.SSK, h.PVT, message)...)

@@ -47,5 +47,13 @@ func (k KMS) Issue(user string, t time.Time) Wallet {
 	return Wallet{[]Certificate{k.Certificate}, []Identity{id}}
 }
 
+// ActAs is [KMS.Issue] for a sender that the KMS plays itself. The wallet holds a
+// master secret, which spares it a multiplication in each seal: never hand it out.
+func (k KMS) ActAs(user string, t time.Time) Wallet {
+	w := k.Issue(user, t)
+	w.Identities[0].master = k.EncryptionSecret
+	return w
+}
+
 // Format implements [fmt.Formatter], and leaves the secrets out.
 func (k KMS) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "KMS %s", k.URI) }

@@ -57,7 +57,7 @@ func (w Wallet) Seal(d Delivery) ([]byte, error) {
 		csbID: uint32(wrapping.ID), seconds: uint32(d.Time.Unix() + ntpEpoch),
 		identities: map[uint8][]byte{roleSender: []byte(d.From), roleRecipient: []byte(d.To), roleSenderKMS: []byte(c.URI), roleRecipientKMS: []byte(c.URI)},
 	}
-	if f.sakke, err = encapsulate(c.EncryptionKey, c.uid(d.To, sender.Period), d.Key.Secret); err != nil {
+	if f.sakke, err = sender.encapsulate(d.To, d.Key.Secret); err != nil {
 		return nil, err
 	}
 	if f.parameters, err = cmp.Or(d.Parameters, &Parameters{}).seal(d.Purpose(), wrapping, d.Time); err != nil {

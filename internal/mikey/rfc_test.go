@@ -80,6 +80,7 @@ func TestSAKKEExampleOfRFC6508(t *testing.T) {
 	got, err := encapsulate(public, id, [keySize]byte(key))
 	must(t, err)
 	same(t, "encapsulated data", got, data)
+	same(t, "the same from the KMS", encapsulateAsKMS(z, id, [keySize]byte(key)), data)
 	opened, err := decapsulate(public, id, rsk, data)
 	must(t, err)
 	same(t, "key", opened[:], key)

@@ -66,6 +66,13 @@ func encapsulate(public, id []byte, key [keySize]byte) ([]byte, error) {
 	return append(commitment(z, id, r).bytes(), hint[:]...), nil
 }
 
+// encapsulateAsKMS gives the same with one multiplication for two, as R = [r(b + z)]P.
+func encapsulateAsKMS(master, id []byte, key [keySize]byte) []byte {
+	r := ephemeral(key, id)
+	hint := masked(key, powerOfG(r).bytes())
+	return append(timesP(scalar(id).Add(scalar(master), q).Mul(r, q)).bytes(), hint[:]...)
+}
+
 // decapsulate is RFC 6508 §6.2.2.
 func decapsulate(public, id, rsk, data []byte) (key [keySize]byte, err error) {
 	missing := pointSize + keySize - len(data)

@@ -18,7 +18,7 @@ func read(t *testing.T, path string) string {
 	return string(data)
 }
 
-func TestConformancePageNamesOnlyTestsThatExist(t *testing.T) {
+func TestPagesNameOnlyTestsThatExist(t *testing.T) {
 	exists, declaration := map[string]bool{}, regexp.MustCompile(`(?m)^func (Test\w+)\(`)
 	must(t, fs.WalkDir(root, ".", func(path string, entry fs.DirEntry, err error) error {
 		if path == ".git" && entry.IsDir() {
@@ -31,11 +31,11 @@ func TestConformancePageNamesOnlyTestsThatExist(t *testing.T) {
 		}
 		return err
 	}))
-	named := regexp.MustCompile(`\bTest[A-Z]\w*`).FindAllString(read(t, "docs/conformance.md"), -1)
+	named := regexp.MustCompile(`\bTest[A-Z]\w*`).FindAllString(read(t, "docs/conformance.md")+read(t, "docs/security.md"), -1)
 	equal(t, "the page names tests", len(named) > 0, true)
 	for _, name := range named {
 		if !exists[name] {
-			t.Errorf("docs/conformance.md names %s, and there is no such test", name)
+			t.Errorf("docs/conformance.md or docs/security.md names %s, and there is no such test", name)
 		}
 	}
 }
