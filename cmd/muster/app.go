@@ -25,6 +25,7 @@ type app struct {
 	trace    tracing
 
 	printer  *command.Printer
+	silent   bool // nobody may be asked for a passphrase
 	reported bool // the command's one result has been printed
 }
 
@@ -46,7 +47,7 @@ func newApp(args []string) *app {
 func (a *app) home() (client.Home, error) {
 	home, err := client.DefaultHome()
 	home.Keystore.Kind = cmp.Or(a.keystore, home.Keystore.Kind)
-	if home.Keystore.Passphrase == nil && isTerminal() {
+	if home.Keystore.Passphrase == nil && isTerminal() && !a.silent {
 		home.Keystore.Passphrase = askPassphrase
 	}
 	return home, err

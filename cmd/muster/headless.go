@@ -17,6 +17,7 @@ import (
 type scriptFlags struct {
 	manual, markRead bool
 	downloadDir      string
+	since            command.Since
 }
 
 func (s *scriptFlags) define(flags *pflag.FlagSet) {
@@ -29,7 +30,7 @@ func (a *app) runScript(ctx context.Context, config client.Config, flags scriptF
 	a.printer.JSON, a.reported = true, true // only its commands have results
 	config.ManualAnswer, config.ManualDownload = flags.manual, flags.manual
 	config.DownloadDir = cmp.Or(flags.downloadDir, config.DownloadDir)
-	return (&command.Script{Config: config, Input: input, Printer: a.printer, MarkRead: flags.markRead}).Run(ctx)
+	return (&command.Script{Config: config, Input: input, Printer: a.printer, MarkRead: flags.markRead, Since: flags.since}).Run(ctx)
 }
 
 func (a *app) headless() *cobra.Command {
@@ -41,13 +42,14 @@ func (a *app) headless() *cobra.Command {
 
 func (a *app) listen() *cobra.Command {
 	return a.script(nil, &cobra.Command{
-		Use: "listen", Short: "Stay online, and print events as JSON", Example: "  muster listen --mark-read",
+		Use: "listen", Short: "Stay online, and print events as JSON", Example: "  muster listen --mark-read --since 1h",
 	})
 }
 
 func (a *app) script(input io.Reader, cmd *cobra.Command) *cobra.Command {
 	var flags scriptFlags
 	flags.define(cmd.Flags())
+	command.Text(cmd.Flags(), &flags.since, "since", "first replay the journal from a `TIME` such as 90m or 2026-03-01T08:00:00Z, or after a message's ID")
 	cmd.GroupID, cmd.Args = runGroup, takes(0, 0)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		config, err := a.load()

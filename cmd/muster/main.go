@@ -79,8 +79,9 @@ func (a *app) root() *cobra.Command {
 		&cobra.Group{ID: fieldGroup, Title: "Field testing, with the verbs probe and decode:"},
 		&cobra.Group{ID: verbGroup, Title: "Verbs, which `muster headless` and the console's : line take too:"},
 	)
-	root.AddCommand(a.demo(), a.headless(), a.listen(), a.enroll(), a.lab(), a.serve(), a.run())
+	root.AddCommand(a.demo(), a.headless(), a.listen(), a.enroll(), a.login(), a.lab(), a.serve(), a.doctor(), a.run())
 	a.addVerbs(root)
+	a.addCompletion(root)
 	return root
 }
 

@@ -31,12 +31,16 @@ func processes(ts *testscript.TestScript) map[string]*process {
 	return ts.Value(processesKey{}).(map[string]*process)
 }
 
+func environment(ts *testscript.TestScript) (env []string) {
+	for name := range strings.FieldsSeq("PATH HOME TMPDIR GORACE GOCOVERDIR XDG_RUNTIME_DIR DBUS_SESSION_BUS_ADDRESS MUSTER_HOME MUSTER_PROFILE MUSTER_KEYSTORE MUSTER_KEY_FILE") {
+		env = append(env, name+"="+ts.Getenv(name))
+	}
+	return env
+}
+
 func start(ts *testscript.TestScript, _ bool, args []string) {
 	p := &process{cmd: exec.Command("muster", args[1:]...), lines: make(chan string, 1<<14)}
-	p.cmd.Dir, p.cmd.Stderr = ts.MkAbs("."), &p.stderr
-	for name := range strings.FieldsSeq("PATH HOME TMPDIR GORACE GOCOVERDIR XDG_RUNTIME_DIR DBUS_SESSION_BUS_ADDRESS MUSTER_HOME MUSTER_PROFILE MUSTER_KEYSTORE MUSTER_KEY_FILE") {
-		p.cmd.Env = append(p.cmd.Env, name+"="+ts.Getenv(name))
-	}
+	p.cmd.Dir, p.cmd.Env, p.cmd.Stderr = ts.MkAbs("."), environment(ts), &p.stderr
 	stdout, err := p.cmd.StdoutPipe()
 	ts.Check(err)
 	p.stdin, err = p.cmd.StdinPipe()

@@ -32,13 +32,19 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"muster": mai
 //	stop NAME [CODE]         ends its input, or else sends SIGTERM; it must exit with CODE or 0
 //	keyring                  starts a real gnome-keyring, and makes it the keystore
 func TestScripts(t *testing.T) {
-	testscript.Run(t, testscript.Params{
-		Dir: "testdata/script", RequireExplicitExec: true, Setup: setUp,
+	params := scriptParams()
+	params.Dir = "testdata/script"
+	testscript.Run(t, params)
+}
+
+func scriptParams() testscript.Params {
+	return testscript.Params{
+		RequireExplicitExec: true, Setup: setUp,
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exits, "lab": makeLab, "enroll": enrollUsers, "start": start, "online": online,
 			"say": say, "await": await, "stop": stop, "keyring": startKeyring,
 		},
-	})
+	}
 }
 
 type (

@@ -1,7 +1,9 @@
 package main
 
 import (
+	"context"
 	"errors"
+	"io"
 	"os"
 	"slices"
 	"strings"
@@ -40,8 +42,8 @@ func (a *app) addVerbs(root *cobra.Command) {
 func (a *app) verb(verb command.Verb) *cobra.Command {
 	name := strings.Fields(verb.Name)
 	cmd := &cobra.Command{Use: strings.TrimSpace(name[len(name)-1] + " " + verb.Args), Short: verb.Summary, DisableFlagParsing: true}
-	if verb.Example != "" {
-		cmd.Example = "  " + verb.Example
+	if cmd.Example = "  muster " + verb.Example; verb.Stays() {
+		cmd.Example = "  " + verb.Example + "    (a line for `muster headless`, the console or a scenario)"
 	}
 	cmd.Flags().SortFlags = false
 	cmd.Flags().AddFlagSet(verb.Flags())
@@ -60,13 +62,35 @@ func (a *app) verb(verb command.Verb) *cobra.Command {
 			return a.report(c.Failed(err))
 		}
 		if !c.NeedsProfile() {
-			return a.report(command.RunAlone(cmd.Context(), a.unlockKeys, c, os.Stdin, a.printer))
+			return a.report(command.RunAlone(cmd.Context(), a.unlockKeys, c, interruptible{cmd.Context(), os.Stdin}, a.printer))
 		}
 		config, err := a.load()
 		if err != nil {
 			return a.report(c.Failed(err))
 		}
-		return a.report(command.RunOnce(cmd.Context(), config, c, os.Stdin, a.printer))
+		return a.report(command.RunOnce(cmd.Context(), config, c, interruptible{cmd.Context(), os.Stdin}, a.printer))
 	}
 	return cmd
+}
+
+// interruptible lets a signal end a command that waits for its input.
+type interruptible struct {
+	ctx   context.Context
+	input io.Reader
+}
+
+func (r interruptible) Read(b []byte) (int, error) {
+	var n int
+	var err error
+	own, done := make([]byte, len(b)), make(chan struct{})
+	go func() {
+		n, err = r.input.Read(own)
+		close(done)
+	}()
+	select {
+	case <-done:
+		return copy(b, own[:n]), err
+	case <-r.ctx.Done():
+		return 0, r.ctx.Err()
+	}
 }

@@ -47,6 +47,9 @@ func Verbs() []Verb {
 	return verbs
 }
 
+// Stays reports a verb that needs a client that stays online.
+func (v Verb) Stays() bool { return v.stays }
+
 // Flags returns a fresh set of the verb's flags, for help and completion.
 func (v Verb) Flags() *pflag.FlagSet {
 	flags, _ := v.bind(&Command{})
@@ -147,6 +150,9 @@ func findVerb(words []string) (Verb, error) {
 	}
 	if len(family) > 0 {
 		return Verb{}, Invalid("say which: %s", strings.Join(family, ", "))
+	}
+	if words[0] == "run" || words[0] == "doctor" {
+		return Verb{}, Invalid("%s starts clients of its own: use `muster %s` in a shell", words[0], words[0])
 	}
 	if nearest, ok := spelling.Nearest(words[0], names); ok {
 		return Verb{}, Invalid("unknown command %.40q; did you mean %q?", words[0], nearest)

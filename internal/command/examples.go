@@ -20,6 +20,6 @@ var examples = map[string]string{
 	"alias on":         "alias on duty-officer",
 	"alias off":        "alias off duty-officer",
 	"keys list":        "keys list",
-	"keys generate":    "keys generate",
+	"keys revoke":      "keys revoke 09d2218c",
 	"keys remove":      "keys remove 09d2218c",
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"sync"
+	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/textfile"
@@ -18,6 +19,8 @@ const (
 	maxRunning = 1024
 	// maxUnmarked bounds the messages that wait to be marked read. Events wait for a place.
 	maxUnmarked = 4096
+	// idleInput is how long the next line is waited for once the output is closed.
+	idleInput = 500 * time.Millisecond
 )
 
 // Script is a client driven by lines of commands.
@@ -26,10 +29,13 @@ type Script struct {
 	Input    io.Reader // if nil, it listens until its context ends
 	Printer  *Printer
 	MarkRead bool // each message, once it is printed
+	Since    Since
 
 	runner   *Runner
 	ready    chan struct{}
 	unmarked chan mcdata.MessageID
+	catchUp  func() // prints what Since asks for
+	replayed map[mcdata.MessageID]bool
 }
 
 // Run connects, and carries out the commands in order. At the end of the input
@@ -42,17 +48,26 @@ func (s *Script) Run(ctx context.Context) error {
 		return err
 	}
 	s.runner = &Runner{Door: Headless, Client: c, Keys: s.Config.Keys, Emit: s.Printer.Print}
+	if s.Since != (Since{}) {
+		query, seen, err := s.Since.backlog(c)
+		if err != nil {
+			return errors.Join(err, c.Close())
+		}
+		s.catchUp, s.replayed = func() { s.replay(query, seen) }, map[mcdata.MessageID]bool{}
+	}
 	if err := c.Connect(ctx); err != nil {
 		s.Printer.Print(connection{client.Offline, err.Error()})
 		return errors.Join(err, c.Close())
 	}
-	<-s.ready
 	closed, marked := make(chan struct{}), make(chan struct{})
 	var marker sync.WaitGroup
 	marker.Go(func() { s.markRead(marked, closed) })
+	<-s.ready
 
 	if s.Input == nil {
-		<-ctx.Done()
+		read, stop := s.Printer.whileRead(ctx)
+		defer stop()
+		<-read.Done()
 	} else {
 		err = s.runLines(ctx)
 	}
@@ -71,11 +86,22 @@ func (s *Script) observe(event client.Event) {
 	default: // the first event says that the client is online
 		s.Printer.Print(Ready{User: s.Config.Profile.User})
 		defer close(s.ready)
+		if s.catchUp != nil {
+			s.catchUp()
+		}
 	}
 	s.runner.Observe(event)
-	s.Printer.Print(EventOf(event))
-	received, ok := event.(client.MessageReceived)
-	if m := received.Message; ok && s.MarkRead && m.From != s.Config.Profile.User && s.Printer.Failure() == nil {
+	received, isMessage := event.(client.MessageReceived)
+	if isMessage && s.replayed[received.Message.ID] {
+		return
+	}
+	if s.Printer.Print(EventOf(event)); isMessage {
+		s.queueRead(received.Message)
+	}
+}
+
+func (s *Script) queueRead(m mcdata.Message) {
+	if s.MarkRead && m.From != s.Config.Profile.User && s.Printer.isRead() {
 		s.unmarked <- m.ID
 	}
 }
@@ -105,10 +131,21 @@ func (s *Script) runLines(ctx context.Context) error {
 	places, earlier := make(chan struct{}, maxRunning), make(chan struct{})
 	close(earlier)
 	lines, failure := readLines(ctx, s.Input)
+	// Commands that are written already are carried out even if nobody reads their results.
+	lost := s.Printer.lost()
 	for {
 		var line string
+		var idle <-chan time.Time
+		if lost == nil {
+			idle = time.After(idleInput)
+		}
 		select {
 		case line = <-lines:
+		case <-lost:
+			lost = nil
+			continue
+		case <-idle:
+			return nil
 		case err := <-failure:
 			return err
 		case <-ctx.Done():

@@ -19,21 +19,30 @@ func RunAlone(ctx context.Context, unlock func() (*keystore.Store, error), c *Co
 	return (&Runner{Door: Shell, Emit: printer.Print, Stdin: stdin, unlock: unlock}).Run(ctx, c)
 }
 
+// Unasked returns nil for an event that a one-shot command does not print.
+func Unasked(event client.Event) Event {
+	switch event.(type) {
+	case client.Warning, client.FileProgress, client.MessageReceived, client.AlertChanged, client.Invited, client.FileOffered, client.FileReceived:
+		return EventOf(event)
+	default:
+		return nil
+	}
+}
+
 // RunOnce carries out one command from the shell, and prints all but its result.
 // Its client takes no messages and no invitations away from the user's console.
 func RunOnce(ctx context.Context, config client.Config, c *Command, stdin io.Reader, printer *Printer) Result {
 	r := &Runner{Door: Shell, Keys: config.Keys, Emit: printer.Print, Stdin: stdin}
 	if !printer.JSON {
-		r.Stdout = printer.Out
+		r.Stdout = printer
 	}
 	started := time.Now().Truncate(time.Millisecond)
 	// Only a whole device can open a session. It answers nothing, and prints what it gets beside the console.
 	config.SendOnly, config.ManualAnswer, config.ManualDownload = !c.Has("session"), true, true
 	config.OnEvent = func(event client.Event) {
-		switch r.Observe(event); e := event.(type) {
-		case client.Warning, client.FileProgress, client.MessageReceived, client.AlertChanged, client.Invited, client.FileOffered, client.FileReceived:
-			printer.Print(EventOf(e))
-		case client.ReceiptReceived: // those for earlier messages only go to the journal
+		r.Observe(event)
+		printer.Print(Unasked(event))
+		if e, ok := event.(client.ReceiptReceived); ok { // those for earlier messages only go to the journal
 			r.receiptsSeen.Add(1)
 			if record, err := r.Client.Record(e.Receipt.Message); err == nil && strings.HasPrefix(c.Name, "send") && !record.Stored.Before(started) {
 				printer.Print(EventOf(e))
@@ -43,6 +52,11 @@ func RunOnce(ctx context.Context, config client.Config, c *Command, stdin io.Rea
 	var err error
 	if r.Client, err = client.New(config); err != nil {
 		return c.Failed(err)
+	}
+	if c.Name == "probe" { // others end by themselves, and must not be cut short
+		var stop func()
+		ctx, stop = printer.whileRead(ctx)
+		defer stop()
 	}
 	result := r.Run(ctx, c)
 	if err := errors.Join(r.Client.Close(), printer.Failure()); err != nil && result.OK {

@@ -1,11 +1,14 @@
 package command
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/plain"
@@ -20,6 +23,9 @@ type Printer struct {
 
 	mu       sync.Mutex
 	failed   error
+	unread   bool // Out takes no more
+	making   sync.Once
+	losing   chan struct{}
 	meter    Meter
 	metering bool // the meter stands on the terminal's last line
 }
@@ -56,12 +62,51 @@ func (p *Printer) Print(event Event) {
 }
 
 func (p *Printer) write(w io.Writer, text string) {
-	if _, err := io.WriteString(w, text); err != nil && p.failed == nil {
+	_, err := io.WriteString(w, text)
+	if err == nil || w != p.Out || p.unread {
+		return
+	}
+	p.unread = true
+	close(p.lost())
+	if !errors.Is(err, syscall.EPIPE) {
 		p.failed = fmt.Errorf("events could not be written; `muster history` has the messages: %w", err)
 	}
 }
 
-// Failure returns the first write that failed.
+// Write passes an export on to Out. [Printer.Failure] has any fault.
+func (p *Printer) Write(data []byte) (int, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.write(p.Out, string(data))
+	return len(data), nil
+}
+
+// lost returns a channel that is closed once Out takes no more.
+func (p *Printer) lost() chan struct{} {
+	p.making.Do(func() { p.losing = make(chan struct{}) })
+	return p.losing
+}
+
+func (p *Printer) isRead() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return !p.unread
+}
+
+// whileRead returns a context that also ends once Out takes no more.
+func (p *Printer) whileRead(parent context.Context) (context.Context, func()) {
+	ctx, stop := context.WithCancel(parent)
+	go func() {
+		select {
+		case <-p.lost():
+			stop()
+		case <-ctx.Done():
+		}
+	}()
+	return ctx, stop
+}
+
+// Failure returns the first write that failed. A closed pipe is no failure: its reader has had enough.
 func (p *Printer) Failure() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()

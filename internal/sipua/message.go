@@ -104,6 +104,9 @@ var reasonPhrases = map[int]string{
 
 func newResponse(req *sip.Request, status int, reply Reply) *sip.Response {
 	res := sip.NewResponseFromRequest(req, status, reasonPhrases[status], nil)
+	if req.Method == sip.REGISTER && status == sip.StatusOK { // so that a client can check its clock (RFC 3261 §10.3)
+		res.AppendHeader(sip.NewHeader("Date", time.Now().UTC().Format("Mon, 02 Jan 2006 15:04:05 GMT")))
+	}
 	fill(res, reply.Headers, reply.Body.Encode())
 	return res
 }

@@ -1,0 +1,88 @@
+package command
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Since is where a replay of the journal begins: at a time, or after a message. The zero value asks for none.
+type Since struct {
+	time  time.Time
+	after mcdata.MessageID
+}
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (s *Since) UnmarshalText(text []byte) (err error) {
+	if s.after, err = mcdata.ParseMessageID(string(text)); err == nil {
+		return nil
+	}
+	if s.time, err = parseSince(string(text), time.Now()); err != nil {
+		return fmt.Errorf("%w, nor a message's ID", err)
+	}
+	return nil
+}
+
+// replayed is an event from the journal. Its time is when its message was stored.
+type replayed struct {
+	Event
+	stored time.Time
+}
+
+func (r replayed) at() time.Time { return r.stored }
+
+func (r replayed) MarshalJSON() ([]byte, error) {
+	fields, err := json.Marshal(r.Event)
+	if err != nil {
+		return nil, err
+	}
+	return append([]byte(`{"replayed":true,`), fields[1:]...), nil
+}
+
+// backlog returns the query for a replay, and the last record that it leaves out.
+func (s Since) backlog(c *client.Client) (query client.Query, seen int64, err error) {
+	if s.after.IsZero() {
+		return client.Query{Since: s.time}, 0, nil
+	}
+	record, err := c.Record(s.after)
+	if errors.Is(err, client.ErrInvalid) {
+		err = Invalid("--since: %v; give a time in its place", err)
+	}
+	// The clock may have been set back since, so the order of storing decides.
+	return client.Query{}, record.Seq, err
+}
+
+// replay prints what came in before. It runs ahead of the live events, which may repeat its last messages.
+func (s *Script) replay(query client.Query, seen int64) {
+	c := s.runner.Client
+	for record, err := range c.History(query) {
+		m := record.Message
+		show := func(event client.Event) { s.Printer.Print(replayed{EventOf(event), record.Stored}) }
+		switch {
+		case err != nil:
+			s.Printer.Print(Warning("a message cannot be replayed: %v", err))
+		case record.Seq <= seen:
+		case record.Outgoing:
+			receipts, err := c.Receipts(m.ID)
+			for _, r := range receipts {
+				show(client.ReceiptReceived{Receipt: r})
+			}
+			if err != nil {
+				s.Printer.Print(Warning("the receipts for %s cannot be replayed: %v", m.ID, err))
+			}
+		case m.File == nil:
+			show(client.MessageReceived{Message: m})
+			if s.replayed[m.ID] = true; !record.Read {
+				s.queueRead(m)
+			}
+		case m.File.Path != "":
+			show(client.FileReceived{Message: m})
+		default:
+			show(client.FileOffered{Message: m})
+		}
+	}
+}

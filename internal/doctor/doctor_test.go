@@ -1,0 +1,49 @@
+package doctor
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/keystore"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+func TestEachFaultIsFoundAtItsStep(t *testing.T) {
+	secure, plain := labtest.Start(t), labtest.Start(t, "sip.transport=udp")
+	for _, test := range []struct {
+		lab         *labtest.Lab
+		change      func(*client.Config)
+		check, mend string
+	}{
+		{plain, func(*client.Config) {}, "", ""},
+		{secure, func(c *client.Config) { c.Profile.CA = labtest.New(t, labtest.Roster).Config("desk").Profile.CA }, "tls", "--ca"},
+		{plain, func(c *client.Config) { c.Profile.Transport = mcdata.TLS }, "tls", "may not speak TLS"},
+		{secure, func(c *client.Config) { c.Profile.Transport = mcdata.TCP }, "registration", "SIP over tcp"},
+		{secure, func(c *client.Config) { c.Keys = keystore.Memory(keystore.Secrets{Password: "mistyped"}) }, "registration", "password"},
+		{secure, func(c *client.Config) {
+			c.Keys = keystore.Memory(keystore.Secrets{Password: c.Keys.Secrets().Password})
+		}, "keys", "keys import"},
+		{secure, func(c *client.Config) { c.Journal = t.TempDir() }, "journal", "damaged journal"},
+	} {
+		config := test.lab.Config("desk")
+		test.change(&config)
+		var first Finding
+		err := Visit{Load: func() (client.Config, error) { return config, nil }, OnEvent: func(client.Event) {}, Show: func(f Finding) {
+			if f.Status == Fail && first.Check == "" {
+				first = f
+			}
+		}}.Run(t.Context())
+		if first.Check != test.check || !strings.Contains(first.Mend, test.mend) || (err == nil) != (test.check == "") {
+			t.Errorf("want a failure at %q with %q, got %v and %v", test.check, test.mend, first, err)
+		}
+	}
+}
+
+func TestClock(t *testing.T) {
+	labtest.Equal(t, "a second ahead", judgeClock(time.Second).Status, Pass)
+	labtest.Contains(t, judgeClock(-time.Hour).String(), "FAIL                1h0m0s behind")
+	labtest.Contains(t, judgeClock(time.Hour).Text, "1h0m0s ahead")
+}
