@@ -53,7 +53,7 @@ func TestAFileSentAsAnEmergencyRingsToo(t *testing.T) {
 	labtest.Must(t, err)
 	s.see("!! EMERGENCY medic-1 [file scene.txt")
 	s.press("y")
-	s.see("the file from medic-1 is at")
+	s.see("✓ saved as")
 }
 
 func TestAcknowledgingAnAlertDoesNotCancelIt(t *testing.T) {

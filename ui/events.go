@@ -121,6 +121,9 @@ func (c *console) takeMessage(stored desk.Stored) {
 	if m.ID == c.awaited {
 		c.turnTo(m.ID)
 	}
+	if t := c.desk.Focus; t.Unaddressed() && len(t.Entries) == 0 { // its last message has moved
+		c.focus(e.Thread)
+	}
 	if e.Outgoing || m.App != "" {
 		return
 	}
@@ -165,9 +168,11 @@ func (c *console) takeEvent(event client.Event) {
 			d.refresh(c)
 		}
 	case client.FileReceived:
-		c.say("the file from " + e.Message.From.Name() + " is at " + e.Message.File.Path)
+		if !c.inFocus(e.Message.ID) {
+			c.say("the file from " + e.Message.From.Name() + " is at " + e.Message.File.Path)
+		}
 	case client.FileFailed:
-		if shown := c.desk.Entry(e.Message.ID); !e.Resumes && (shown == nil || shown.Thread != c.desk.Focus) {
+		if !e.Resumes && !c.inFocus(e.Message.ID) {
 			c.warn("the file " + e.Message.File.Name + " was not transferred: " + e.Reason)
 		}
 	case client.Invited:
@@ -182,6 +187,12 @@ func (c *console) takeEvent(event client.Event) {
 			c.ringFor(e.From, mcdata.Emergency)
 		}
 	}
+}
+
+// inFocus reports whether a message is in the focused thread, where it speaks for itself.
+func (c *console) inFocus(id mcdata.MessageID) bool {
+	e := c.desk.Entry(id)
+	return e != nil && e.Thread == c.desk.Focus
 }
 
 func (c *console) takeLink(e client.ConnectionChanged) {

@@ -83,6 +83,19 @@ func TestFilesCanArriveUnasked(t *testing.T) {
 	s.see("✓ saved as")
 }
 
+func TestAFileThatEndsOutOfSightGetsANotice(t *testing.T) {
+	t.Parallel()
+	s := incident(t)
+	m := mcdata.Message{From: labtest.User("patrol-1"), File: &mcdata.File{Name: "a.jpg", Path: "/in/a.jpg"}}
+	m.ID = s.says(nil, m.From, "", func(sent *mcdata.Message) { sent.File = m.File })
+	s.takeEvent(client.FileReceived{Message: m})
+	s.Update(burst{})
+	s.see("the file from patrol-1 is at /in/a.jpg")
+	s.takeEvent(client.FileFailed{Message: m, Reason: "the disk is full"})
+	s.Update(burst{})
+	s.see("! the file a.jpg was not transferred: the disk is full")
+}
+
 func TestProgressHasTheRateAndTheTimeLeft(t *testing.T) {
 	t.Parallel()
 	s := incident(t)

@@ -261,6 +261,8 @@ func TestTheDirectoryIsPushedWithItsAreasAndLabels(t *testing.T) {
 	s.see("afloat the server's label")
 	s.press("enter")
 	s.see("1 would be reached now")
+	s.press("esc", "n", "afloat,", " role=crew")
+	s.see("› afloat, role=crew", "1 would be reached now")
 }
 
 func TestAnActionWithoutItsRightSaysWhich(t *testing.T) {

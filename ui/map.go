@@ -149,6 +149,9 @@ type subject struct {
 // drawFitted draws a map that holds its subject.
 func (c *console) drawFitted(area screen.Area, s subject) {
 	extent := c.extent(s)
+	if len(extent) == 0 && c.own.position != nil {
+		extent = c.ownExtent()
+	}
 	if len(extent) == 0 {
 		area.Put(1, 0, screen.Muted("No positions known"))
 		return

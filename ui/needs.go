@@ -81,7 +81,7 @@ func needsLive(c *console) string {
 func needsComposer(c *console) string {
 	t := c.desk.Focus
 	if t != nil && t.Section() == desk.Direct {
-		return unless(len(t.Peers) > 0, "the server did not say whom these messages reached")
+		return unless(!t.Unaddressed(), "the server has not said whom these messages are for")
 	}
 	if why := needsLive(c); why != "" && (t == nil || t.Group.State != client.Interrupted) { // the outbox takes it then
 		return why

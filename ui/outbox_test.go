@@ -48,6 +48,20 @@ func TestAMessageWaitsForARecipientWhoIsOffline(t *testing.T) {
 	s.see("outbox 0", "delivered 2/2")
 }
 
+func TestAMessageToCriteriaFindsItsThreadOnceItGoesOut(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	s := shift(t, lab, "desk")
+	lab.Stop()
+	s.see("✗ reconnecting")
+	s.press("d", "role=medic", "enter", "All medics", "enter")
+	s.see("unnamed recipients", "All medics … waits in the outbox")
+	lab.Serve()
+	lab.Connect("medic-1").Hear("All medics")
+	s.see("› medic-1", "All medics delivered 1/1")
+	s.lacks("unnamed")
+}
+
 // cable lets a test cut one client's connections, while the server goes on.
 type cable struct {
 	mu    sync.Mutex

@@ -91,6 +91,10 @@ func (d *recipientsDialog) criteria() string {
 
 // edited picks the names before a comma, so that a list can be typed or pasted.
 func (d *recipientsDialog) edited(c *console) {
+	first, _, more := strings.Cut(d.text.line(), ",")
+	if more && len(d.picked) == 0 && slices.ContainsFunc(c.directory.Labels, func(label string) bool { return strings.EqualFold(label, first) }) {
+		d.label = first
+	}
 	if names := strings.Split(strings.ReplaceAll(d.text.value(), "\n", ","), ","); d.criteria() == "" && len(names) > 1 {
 		for _, name := range names[:len(names)-1] {
 			d.add(strings.TrimSpace(name))
@@ -150,13 +154,10 @@ func (d *recipientsDialog) suggest(c *console) (found []suggestion) {
 // asTyped offers a word that the console does not know, and the server may.
 func (d *recipientsDialog) asTyped(c *console, text string) []suggestion {
 	name := suggestion{word: text, meaning: "as a user, an alias:NAME or a saved @list", person: true}
-	if !d.purpose.criteria || len(d.picked) > 0 || strings.ContainsAny(text, "@:") {
+	if c.directory.Live || !d.purpose.criteria || len(d.picked) > 0 || strings.ContainsAny(text, "@:") { // a directory names the labels
 		return []suggestion{name}
 	}
-	label := suggestion{word: text, meaning: "as a label or a saved name", text: text, whole: true}
-	if c.directory.Live { // it would have listed such a user
-		return []suggestion{label, name}
-	}
+	label := suggestion{word: text, meaning: "as a label of the server", text: text, whole: true}
 	return []suggestion{name, label}
 }
 

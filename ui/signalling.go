@@ -93,7 +93,7 @@ func (d *signallingDialog) draw(c *console, area screen.Area) {
 	if d.everything {
 		title = "All signalling"
 	}
-	ladder := c.dialogBox(area, min(180, area.Width-4), area.Height-2, screen.Strong(title), screen.Muted(count(len(d.frames), "frame")))
+	ladder := c.dialogBox(area, area.Width-4, area.Height-2, screen.Strong(title), screen.Muted(count(len(d.frames), "frame")))
 	if len(d.frames) == 0 {
 		ladder.Put(0, 0, screen.Muted("Nothing has been recorded since the console started."))
 		return
@@ -120,7 +120,7 @@ func (d *signallingDialog) draw(c *console, area screen.Area) {
 
 const rungTime = "15:04:05.000 "
 
-// drawRung draws one frame as an arrow: solid for SIP, and dotted for MSRP.
+// drawRung draws one frame as an arrow: solid for SIP, and dotted for MSRP. Its name is at the sender's end.
 func drawRung(f trace.Frame, row screen.Area) {
 	_, rung := row.SplitX(row.Put(0, 0, screen.Muted(f.Time.UTC().Format(rungTime))))
 	shaft, left, right := "─", "├", "▸│"
@@ -139,7 +139,11 @@ func drawRung(f trace.Frame, row screen.Area) {
 	} else if status != nil {
 		style = screen.Muted
 	}
-	rung.Inset(3, 0).Put(0, 0, style(" "+summary+" "))
+	label, x := rung.Inset(3, 0), 0
+	if f.Direction == trace.Received {
+		x = max(0, label.Width-screen.Width(summary)-2)
+	}
+	label.Put(x, 0, style(" "+summary+" "))
 }
 
 // response finds the class of the status in a response's summary.

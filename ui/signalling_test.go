@@ -22,7 +22,7 @@ func TestTheLadderShowsAGroupsSignallingDecoded(t *testing.T) {
 	s.Update(tea.WindowSizeMsg{Width: 100, Height: 100})
 
 	s.press("esc", "t")
-	s.see("Signalling of boat-1", "├── INVITE", "│◂─ 200 OK (INVITE)", "├┄┄")
+	s.see("Signalling of boat-1", "├── INVITE", "─ 200 OK (INVITE)", "├┄┄")
 	s.lacks("REGISTER")
 	d := s.active().(*signallingDialog)
 	d.move(s.console, slices.IndexFunc(d.frames, func(f trace.Frame) bool {

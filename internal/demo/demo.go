@@ -50,7 +50,7 @@ type Demo struct {
 
 // Start returns once each unit is online and has reported its position.
 func Start(ctx context.Context) (*Demo, error) {
-	d := &Demo{folder: folder(rand.Text()), units: map[mcdata.UserID]*unit{}}
+	d := &Demo{folder: folder(rand.Text()[:12]), units: map[mcdata.UserID]*unit{}}
 	d.ctx, d.stop = context.WithCancel(context.WithoutCancel(ctx))
 	if err := d.serve(); err != nil {
 		d.stop()

@@ -93,9 +93,13 @@ func (d *Desk) shed() {
 		return
 	}
 	oldest := idle[max(0, slices.IndexFunc(idle, func(t *Thread) bool { return t.Unread == 0 }))]
-	d.forget(oldest, len(oldest.Entries))
-	delete(d.byKey, oldest.key)
-	d.threads = slices.DeleteFunc(d.threads, func(t *Thread) bool { return t == oldest })
+	d.drop(oldest)
+}
+
+func (d *Desk) drop(t *Thread) {
+	d.forget(t, len(t.Entries))
+	delete(d.byKey, t.key)
+	d.threads = slices.DeleteFunc(d.threads, func(other *Thread) bool { return other == t })
 }
 
 // Apply follows an event. Messages come by [Desk.Receive], with what the journal knows of them.

@@ -69,6 +69,9 @@ func (d *Desk) Add(s Stored) *Entry {
 	if e.Outgoing && (s.Failure == "" || e.Failure != "") {
 		e.Failure, e.Recipients = s.Failure, s.Recipients
 		e.Tally.expect(s.Recipients)
+		if e.Thread.Unaddressed() && len(s.Recipients) > 0 {
+			d.move(e, d.With(s.Recipients...))
+		}
 	}
 	if s.Outgoing && s.Message.File != nil && s.Failure == "" {
 		d.endTransfer(s.Message, "")
@@ -116,6 +119,15 @@ func (d *Desk) insert(t *Thread, e *Entry) {
 	}
 	if e.Unread() {
 		t.Unread++
+	}
+}
+
+// move is for a message to criteria that has waited in the outbox, once the server has said whom they match.
+func (d *Desk) move(e *Entry, to *Thread) {
+	from := e.Thread
+	from.Entries = slices.DeleteFunc(from.Entries, func(other *Entry) bool { return other == e })
+	if d.insert(to, e); len(from.Entries) == 0 {
+		d.drop(from)
 	}
 }
 

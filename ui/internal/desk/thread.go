@@ -53,6 +53,9 @@ func (t *Thread) Section() Section {
 	}
 }
 
+// Unaddressed reports the thread of the user's messages whose recipients the server has not named.
+func (t *Thread) Unaddressed() bool { return t.Group.ID == "" && len(t.Peers) == 0 }
+
 // madeUp matches the IDs that a server or the client invents, which tell a person nothing.
 var madeUp = regexp.MustCompile(`^(adhoc|session)-[[:alnum:]]{8,}$`)
 
