@@ -120,30 +120,6 @@ func (c *Client) wakeOutbox() {
 	}
 }
 
-// RetryOutbox makes one pass over the outbox. A connected client does that by
-// itself every few seconds, unless it is [Config.SendOnly].
-func (c *Client) RetryOutbox(ctx context.Context) (err error) {
-	c.outbox.retrying.Lock()
-	defer c.outbox.retrying.Unlock()
-	defer c.tellOfOutbox()
-	var behind []mcdata.UserID // who are yet to have an earlier message
-	waits := false             // for the report on an earlier message
-	for _, p := range c.parcels() {
-		switch {
-		case time.Now().After(p.Expires):
-			c.expire(p)
-			continue
-		case c.onFirstAttempt(p.Message):
-			waits = waits || !p.Emergency
-		case err == nil && !waits:
-			err = c.retry(ctx, p, behind)
-			p, _ = load[parcel](c, outboxPrefix+p.Message.String())
-		}
-		behind = slices.Compact(slices.Sorted(slices.Values(append(behind, p.Missing...))))
-	}
-	return err
-}
-
 // retry returns an error only if later messages must wait too.
 func (c *Client) retry(ctx context.Context, p parcel, behind []mcdata.UserID) error {
 	l, err := c.online()

@@ -1,0 +1,87 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// maxRetrying bounds the retries under way, so that a slow link drains an outbox in reasonable time.
+const maxRetrying = 16
+
+// pass is one round over the outbox. Messages for different users go side by side.
+type pass struct {
+	client  *Client
+	places  chan struct{}
+	running sync.WaitGroup
+	latest  map[mcdata.UserID]chan struct{} // closed when the last message so far for that user is through
+
+	mu     sync.Mutex
+	behind []mcdata.UserID // who are yet to have an earlier message
+	err    error           // why all later messages must wait
+}
+
+// RetryOutbox makes one pass over the outbox. A connected client does that by
+// itself every few seconds, unless it is [Config.SendOnly].
+func (c *Client) RetryOutbox(ctx context.Context) error {
+	c.outbox.retrying.Lock()
+	defer c.outbox.retrying.Unlock()
+	defer c.tellOfOutbox()
+	round := &pass{client: c, places: make(chan struct{}, maxRetrying), latest: map[mcdata.UserID]chan struct{}{}}
+	waits := false // for the report on an earlier message
+	for _, p := range c.parcels() {
+		switch {
+		case time.Now().After(p.Expires):
+			c.expire(p)
+		case c.onFirstAttempt(p.Message):
+			waits = waits || !p.Emergency
+		case waits:
+		case p.Accepted:
+			round.start(ctx, p)
+		default: // only the server can say whom it is for
+			round.running.Wait()
+			round.try(ctx, p)
+		}
+	}
+	round.running.Wait()
+	return round.err
+}
+
+// start tries a message once the earlier ones for its users are through.
+func (round *pass) start(ctx context.Context, p parcel) {
+	var earlier []chan struct{}
+	through := make(chan struct{})
+	for _, user := range p.Missing {
+		if before := round.latest[user]; before != nil {
+			earlier = append(earlier, before)
+		}
+		round.latest[user] = through
+	}
+	round.running.Go(func() {
+		defer close(through)
+		for _, before := range earlier {
+			<-before
+		}
+		round.places <- struct{}{}
+		defer func() { <-round.places }()
+		round.try(ctx, p)
+	})
+}
+
+func (round *pass) try(ctx context.Context, p parcel) {
+	round.mu.Lock()
+	behind, err := round.behind, round.err
+	round.mu.Unlock()
+	if err != nil {
+		return
+	}
+	err = round.client.retry(ctx, p, behind)
+	p, _ = load[parcel](round.client, outboxPrefix+p.Message.String())
+	round.mu.Lock()
+	defer round.mu.Unlock()
+	round.behind, round.err = slices.Compact(slices.Sorted(slices.Values(slices.Concat(round.behind, p.Missing)))), cmp.Or(round.err, err)
+}
