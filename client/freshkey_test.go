@@ -283,3 +283,15 @@ func TestFreshKeyCountsOnlyFromTheInitiatorAndForItsGroup(t *testing.T) {
 	otherSender.AwaitWarning("from another sender than sip:dusk@example.org")
 	otherGroup.AwaitWarning("was not made for this group")
 }
+
+func TestMessageFromOutsideCannotPassForPartOfAnEncryptedSession(t *testing.T) {
+	v, ann := startVendor(t)
+	group := ann.Muster(client.OpenOptions{Target: to("bob")})
+	body := fromBob(wire.Signalling{Message: mcdata.NewMessageID()}, "In the clear")
+	body.Info.CallingGroup = group
+	equal(t, "status", v.push(body.Encode()), 400)
+	ann.AwaitWarning("it came in the clear, in a group that is encrypted")
+	body.Payload[0] |= 0x80
+	equal(t, "status when it is marked as signed", v.push(body.Encode()), 400)
+	ann.AwaitWarning("not an authenticated payload")
+}

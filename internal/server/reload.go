@@ -159,6 +159,7 @@ func (s *Server) update(a, wanted *account) {
 	if !maps.Equal(a.hashes, wanted.hashes) {
 		a.hashes = wanted.hashes
 		s.evictAll(a)
+		maps.DeleteFunc(s.throttle.guessers, func(who guesser, _ guesses) bool { return who.user == fold(a.ID) })
 	}
 	if !reflect.DeepEqual(a.groupKeys, wanted.groupKeys) {
 		a.groupKeys = wanted.groupKeys
