@@ -114,8 +114,10 @@ func (a *app) users(ctx context.Context) []string {
 			}
 		}
 	}
-	for record := range c.History(client.Query{Last: recent}) {
-		add(append(record.Recipients, record.Message.From)...)
+	for record, err := range c.History(client.Query{Last: recent}) {
+		if err == nil {
+			add(append(record.Recipients, record.Message.From)...)
+		}
 	}
 	ctx, cancel := context.WithTimeout(ctx, directoryTimeout)
 	defer cancel()

@@ -115,15 +115,14 @@ func (p *Probe) inSession(parent context.Context, r *Round) error {
 		_ = p.client.Release(ctx, g.ID) // a session that stays behind ends with the server's hang time
 	}()
 	self := p.client.Profile().User
-	ringing := func(participant mcdata.Participant) bool { return participant.State == mcdata.Invited }
+	alone := len(r.copies) == 1 || !outcome.Known && len(p.plan.Target.To) == 1
 	p.watch(ctx, started, func(n news) {
 		if n.group == g.ID && n.user != self && r.copyFor(n.user).Setup == 0 {
 			r.copyFor(n.user).Setup = between(started, n.at)
 		}
 	}, func() bool {
 		now, _ := p.client.Group(g.ID)
-		return !slices.ContainsFunc(now.Participants, ringing) &&
-			!slices.ContainsFunc(now.Others(self), func(user mcdata.UserID) bool { return r.copyFor(user).Setup == 0 })
+		return alone || r.allAnswered(now.Participants, self)
 	})
 	err = p.send(parent, r, client.Target{Group: g.ID})
 	// The answer is that of the only invitee, whether or not the server reports on participants.
@@ -131,6 +130,22 @@ func (p *Probe) inSession(parent context.Context, r *Round) error {
 		only[0].Setup = between(started, opened)
 	}
 	return err
+}
+
+// allAnswered reports whether each invitee is known to have joined, or to stay out.
+func (r *Round) allAnswered(participants []mcdata.Participant, self mcdata.UserID) bool {
+	out := map[mcdata.UserID]bool{}
+	for _, p := range participants {
+		if out[p.User] = p.State != mcdata.Invited && p.State != mcdata.Joined; !out[p.User] && p.User != self {
+			r.copyFor(p.User)
+		}
+	}
+	for user, c := range r.copies {
+		if c.Setup == 0 && c.Lost == "" && !out[user] {
+			return false
+		}
+	}
+	return len(r.copies) > 0
 }
 
 func (p *Probe) send(ctx context.Context, r *Round, target client.Target) error {
