@@ -125,6 +125,10 @@ func (c *Client) modifyWithKeys(ctx context.Context, id mcdata.GroupID, change C
 	}
 	if err == nil && len(change.Remove) > 0 {
 		c.confirmRekey(ctx, l, key)
+		// One whom the server no longer knows has lost the key all the same.
+		outcome.Unreached = slices.DeleteFunc(outcome.Unreached, func(miss Miss) bool {
+			return slices.Contains(before, miss.User) && !slices.Contains(holders, miss.User)
+		})
 	}
 	return outcome, err
 }
