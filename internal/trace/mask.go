@@ -13,7 +13,7 @@ var (
 	otherScheme      = regexp.MustCompile(`(?is)^\s*[a-z]+\s+(.*)`)
 	accessToken      = regexp.MustCompile(`(?s)<(?:[\w.-]+:)?mcdata-access-token(?:\s[^>]*)?(>.*?<)/(?:[\w.-]+:)?mcdata-access-token`)
 	elementText      = regexp.MustCompile(`(?s)>(?:\s*<!\[CDATA\[)?(.*?)(?:\]\]>\s*)?<`)
-	icePassword      = regexp.MustCompile(`(?m)^a=ice-pwd:(.*)`)
+	icePassword      = regexp.MustCompile(`\na=ice-pwd:(.*)`)
 	base64Part       = regexp.MustCompile(`(?i)content-transfer-encoding:[ \t]*base64\r\n(?:.+\r\n)*?\r\n([a-z0-9+/=\r\n]+)`)
 )
 
@@ -23,21 +23,29 @@ func mask(f Frame) {
 	if f.Protocol == MSRP { // only a relay's AUTH has any, in its headers
 		text, _, _ = bytes.Cut(text, blankLine)
 	}
-	each(credentialHeader, text, func(value []byte) {
-		if digestProof.Match(value) {
-			each(digestProof, value, overwrite)
-		} else {
-			each(otherScheme, value, overwrite)
-		}
-	})
-	if f.Protocol == SIP {
-		maskBody(text)
+	// A search for a word is far cheaper than a pattern, and most frames have none of them.
+	lower := bytes.ToLower(text)
+	if bytes.Contains(lower, []byte("authorization")) || bytes.Contains(lower, []byte("authentication-info")) {
+		each(credentialHeader, text, maskHeader)
+	}
+	if bytes.Contains(lower, []byte("base64")) {
 		each(base64Part, text, maskBase64)
+	}
+	maskBody(text)
+}
+
+func maskHeader(value []byte) {
+	if digestProof.Match(value) {
+		each(digestProof, value, overwrite)
+	} else {
+		each(otherScheme, value, overwrite)
 	}
 }
 
 func maskBody(text []byte) {
-	each(accessToken, text, func(element []byte) { each(elementText, element, overwrite) })
+	if bytes.Contains(text, []byte("access-token")) {
+		each(accessToken, text, func(element []byte) { each(elementText, element, overwrite) })
+	}
 	each(icePassword, text, overwrite)
 }
 
