@@ -56,6 +56,8 @@ type Client struct {
 	// startSeq tells what was in the journal before this client from what another
 	// process of the same profile stores while it runs.
 	startSeq int64
+	bookmark bookmark
+	storing  sync.Mutex // held from storing a message to showing it, which keeps the two in one order
 
 	events   *eventQueue
 	outbox   outbox
@@ -84,7 +86,9 @@ type Client struct {
 	told              recent[receiptKey, struct{}]
 	sent              recent[mcdata.MessageID, *Sent]
 	serverInstance    string
-	lastStandalone    *Sent
+	lastSent          *Sent
+	lastSession       *session                              // that it went in, if any
+	othersAlerts      map[mcdata.GroupID]mcdata.UserID      // that are active
 	unconfirmed       map[mcdata.MessageID]*outgoingReceipt // while TDU1 runs
 	aliases           aliasState
 	emergency         emergencyState
@@ -116,12 +120,14 @@ func New(config Config) (*Client, error) {
 	open, shut := context.WithCancelCause(context.Background())
 	c := &Client{
 		config: config, journal: j, journalFault: journalFault, tasks: tasks.New(), startSeq: startSeq,
-		events: newEventQueue(config.OnEvent), receipts: make(chan *outgoingReceipt, maxReceipts), open: open, shut: shut,
+		receipts: make(chan *outgoingReceipt, maxReceipts), open: open, shut: shut,
 		linked: make(chan struct{}), sessions: map[mcdata.GroupID]*session{}, transfers: map[mcdata.MessageID]*transfer{},
 		outbox:        outbox{wake: make(chan struct{}, 1), first: map[mcdata.MessageID]time.Time{}},
-		interruptions: map[mcdata.GroupID]*interruption{}, instance: rand.Text(), aliases: aliasState{chosen: map[mcdata.Alias]bool{}},
+		interruptions: map[mcdata.GroupID]*interruption{}, instance: rand.Text(), othersAlerts: map[mcdata.GroupID]mcdata.UserID{},
+		aliases:     aliasState{chosen: map[mcdata.Alias]bool{}},
 		unconfirmed: map[mcdata.MessageID]*outgoingReceipt{}, apps: map[string]chan appRun{},
 	}
+	c.events = newEventQueue(c.deliver)
 	if journalFault != nil {
 		c.warn("messages are sent and shown, but none is stored, and their senders are told so: %v", journalFault)
 	}
@@ -154,6 +160,10 @@ func (c *Client) Connect(ctx context.Context) error {
 		return errClosed
 	case c.started:
 		return invalid("the client is connected already")
+	}
+	if c.bookmark.file == nil && c.config.Journal != "" && c.journalFault == nil && !c.config.SendOnly {
+		c.bookmark = openBookmark(c.config.Journal, c.startSeq)
+		c.catchUp()
 	}
 	l, err := c.dial(ctx)
 	if err != nil {
@@ -195,6 +205,7 @@ func (c *Client) Close() (err error) {
 		c.warnOfUnsentReceipts()
 		c.warnOfUnrunApps()
 		c.events.close()
+		_ = c.bookmark.file.Close() // it may have none
 		err = c.journal.Close()
 	})
 	return err

@@ -139,7 +139,14 @@ func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Out
 	return id, Outcome{}, nil
 }
 
+// warnOfLostAlerts ends no alert of another user's: their emergency may well go on.
 func (c *Client) warnOfLostAlerts() {
+	c.mu.Lock()
+	for group, from := range c.othersAlerts {
+		c.warn("the server has restarted and forgotten the EMERGENCY alert of %s (%s), so you will not hear of its end: ask them", from.Name(), group.Name())
+	}
+	clear(c.othersAlerts)
+	c.mu.Unlock()
 	if len(c.emergencyState().Alerts) > 0 {
 		c.changeEmergency(func(state *emergencyState) { state.Alerts = nil })
 		c.warn("the server has restarted and forgotten your EMERGENCY alert, so nobody new is alerted: raise it again with `alert`")
@@ -183,8 +190,17 @@ func (c *Client) takeAlert(body wire.Body) *turnedAway {
 	if body.Location != nil {
 		event.Location = &body.Location.Location
 	}
-	c.emit(event)
+	c.showAlert(event)
 	return nil
+}
+
+func (c *Client) showAlert(event AlertChanged) {
+	c.mu.Lock()
+	if delete(c.othersAlerts, event.Group); event.Active && len(c.othersAlerts) < maxRecent {
+		c.othersAlerts[event.Group] = event.From
+	}
+	c.mu.Unlock()
+	c.emit(event)
 }
 
 // alertNewsOf returns where the first news on an alert is left, which may overtake the answer that names it.

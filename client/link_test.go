@@ -59,7 +59,7 @@ func TestParticipantComesBackWhereNoPlaceIsHeld(t *testing.T) {
 	line.unplug()
 	equal(t, "reason", labtest.Await[client.Left](medic).Reason, "connection lost")
 	desk.AwaitParticipant("medic-1", mcdata.Unreached)
-	equal(t, "offline", names(desk.Say(group, "Missed").Offline), "medic-1")
+	equal(t, "missed", missed(desk.Say(group, "Missed")), "medic-1: connection lost")
 	line.plug()
 	medic.AwaitJoined(group)
 	desk.Say(group, "Welcome back")

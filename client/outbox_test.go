@@ -118,3 +118,14 @@ func TestCriteriaThatMatchOnlyTheOfflineWaitForThem(t *testing.T) {
 	boat.Hear("Not held up")
 	lab.Connect("medic-2").Hear("Anyone")
 }
+
+func TestUnansweredInvitationHoldsBackNoStandaloneMessage(t *testing.T) {
+	lab := start(t, "adhoc.report_after=1s")
+	desk, boat, absent := lab.Connect("desk"), lab.Connect("boat-1"), lab.Connect("medic-1", manual)
+	group := desk.Muster(client.OpenOptions{Target: to("medic-1", "boat-1")}, boat)
+	desk.Deliver(queued(in(group), "In the group"))
+	desk.Deliver(queued(to("medic-1"), "Please answer"))
+	absent.Hear("Please answer")
+	must(t, absent.Accept(t.Context(), group, ""))
+	absent.Hear("In the group")
+}

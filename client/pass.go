@@ -3,7 +3,6 @@ package client
 import (
 	"cmp"
 	"context"
-	"slices"
 	"sync"
 	"time"
 
@@ -21,8 +20,8 @@ type pass struct {
 	latest  map[mcdata.UserID]chan struct{} // closed when the last message so far for that user is through
 
 	mu     sync.Mutex
-	behind []mcdata.UserID // who are yet to have an earlier message
-	err    error           // why all later messages must wait
+	behind laggards
+	err    error // why all later messages must wait
 }
 
 // RetryOutbox makes one pass over the outbox. A connected client does that by
@@ -31,7 +30,7 @@ func (c *Client) RetryOutbox(ctx context.Context) error {
 	c.outbox.retrying.Lock()
 	defer c.outbox.retrying.Unlock()
 	defer c.tellOfOutbox()
-	round := &pass{client: c, places: make(chan struct{}, maxRetrying), latest: map[mcdata.UserID]chan struct{}{}}
+	round := &pass{client: c, behind: laggards{}, places: make(chan struct{}, maxRetrying), latest: map[mcdata.UserID]chan struct{}{}}
 	waits := false // for the report on an earlier message
 	for _, p := range c.parcels() {
 		switch {
@@ -74,7 +73,7 @@ func (round *pass) start(ctx context.Context, p parcel) {
 
 func (round *pass) try(ctx context.Context, p parcel) {
 	round.mu.Lock()
-	behind, err := round.behind, round.err
+	behind, err := round.client.heldBack(round.behind, p.Group), round.err
 	round.mu.Unlock()
 	if err != nil {
 		return
@@ -83,5 +82,6 @@ func (round *pass) try(ctx context.Context, p parcel) {
 	p, _ = load[parcel](round.client, outboxPrefix+p.Message.String())
 	round.mu.Lock()
 	defer round.mu.Unlock()
-	round.behind, round.err = slices.Compact(slices.Sorted(slices.Values(slices.Concat(round.behind, p.Missing)))), cmp.Or(round.err, err)
+	round.behind.add(p)
+	round.err = cmp.Or(round.err, err)
 }

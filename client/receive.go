@@ -25,6 +25,8 @@ func (c *Client) takeMessage(body wire.Body, env envelope) *turnedAway {
 		return &turnedAway{sip.StatusBadRequest, err.Error()}
 	}
 	own := m.From == c.user() // sent from another of the user's devices
+	c.storing.Lock()
+	defer c.storing.Unlock()
 	entry, fresh, err := c.journal.Add(journal.Entry{Message: m, Outgoing: own})
 	if errors.Is(err, journal.ErrConflict) {
 		c.warn("%s from %s was refused: %v", describe(m.Priority), m.From, err)
@@ -37,7 +39,7 @@ func (c *Client) takeMessage(body wire.Body, env envelope) *turnedAway {
 	unseen := c.shown.put(m.ID, struct{}{}) || m.ID.IsZero() // without an ID, a repeat cannot be told
 	c.mu.Unlock()
 	if unseen && (fresh || err != nil || entry.Seq > c.startSeq) {
-		c.show(m, env.alert || body.Extras().Alert, fresh || err != nil)
+		c.show(journal.Entry{Seq: entry.Seq, Message: m}, env.alert || body.Extras().Alert, fresh || err != nil)
 	}
 	if err != nil {
 		c.warn("message %s from %s could not be stored, so its sender is told that it was not delivered: %v", m.ID, m.From, err)
@@ -46,10 +48,11 @@ func (c *Client) takeMessage(body wire.Body, env envelope) *turnedAway {
 	return nil
 }
 
-func (c *Client) show(m mcdata.Message, alert, first bool) {
-	c.emit(MessageReceived{m})
+func (c *Client) show(entry journal.Entry, alert, first bool) {
+	m := entry.Message
+	c.emit(storedMessage{MessageReceived{m}, entry.Seq})
 	if alert && m.Priority == mcdata.Emergency {
-		c.emit(AlertChanged{Group: m.Group, From: m.From, Alias: m.Alias, Active: true, Location: m.Location})
+		c.showAlert(AlertChanged{Group: m.Group, From: m.From, Alias: m.Alias, Active: true, Location: m.Location})
 	}
 	if m.App != "" && first && m.From != c.user() {
 		c.passToApp(m)

@@ -111,6 +111,7 @@ func TestBothSidesFindALinkThatHasGoneSilent(t *testing.T) {
 
 func TestRestartedServerGetsAliasesAndPositionBack(t *testing.T) {
 	lab := start(t)
+	alerted := lab.Connect("desk")
 	medic, place := lab.Connect("medic-1"), mcdata.Location{Lat: 1, Lon: 2}
 	must(t, medic.SetAlias(t.Context(), alias("triage-lead"), false))
 	must(t, medic.SetAlias(t.Context(), alias("driver"), true))
@@ -123,4 +124,5 @@ func TestRestartedServerGetsAliasesAndPositionBack(t *testing.T) {
 		return fmt.Sprint(u.Aliases) == fmt.Sprint([]mcdata.Alias{alias("driver")}) && u.Position.Lon < 3
 	})
 	medic.AwaitWarning("forgotten your EMERGENCY alert")
+	alerted.AwaitWarning("forgotten the EMERGENCY alert of medic-1")
 }

@@ -78,12 +78,7 @@ func (c *Client) noteAttempt(id mcdata.MessageID, err error) (stays bool) {
 // takeTurn keeps a new message from overtaking those in the outbox, for each user
 // who is yet to have one of them. After an error it must wait there itself.
 func (c *Client) takeTurn(ctx context.Context, out *outgoing) error {
-	c.mu.Lock()
-	before := c.lastStandalone
-	c.mu.Unlock()
-	if before != nil {
-		_, _ = before.Outcome(ctx) // without a report it counts as unsent
-	}
+	c.awaitStandalone(ctx) // without a report it counts as unsent
 	unsent := func(p parcel) bool { return !p.Accepted && !p.Parked && !p.Emergency && !c.onFirstAttempt(p.Message) }
 	parcels := c.parcels()
 	if slices.ContainsFunc(parcels, unsent) || c.config.SendOnly && len(parcels) > 0 {
@@ -92,13 +87,37 @@ func (c *Client) takeTurn(ctx context.Context, out *outgoing) error {
 			return cmp.Or[error](err, kindError{ErrUnreachable, "earlier messages are yet to go out"})
 		}
 	}
+	behind := laggards{}
 	for _, p := range parcels {
 		if !p.Emergency && len(p.Missing) > 0 {
-			out.skip, out.after = append(out.skip, p.Missing...), &p.Message
+			behind.add(p)
+			out.after = &p.Message
 		}
 	}
-	out.skip = slices.Compact(slices.Sorted(slices.Values(out.skip)))
+	out.skip = c.heldBack(behind, out.target.Group)
 	return nil
+}
+
+// laggards are those who are yet to have an earlier message, by its group.
+type laggards map[mcdata.GroupID][]mcdata.UserID
+
+func (l laggards) add(p parcel) {
+	l[p.Group] = slices.Compact(slices.Sorted(slices.Values(slices.Concat(l[p.Group], p.Missing))))
+}
+
+// heldBack returns whom a message for a group, or for none, must not reach yet. One who
+// has not answered an invitation is held back in that group alone: they may never answer it.
+func (c *Client) heldBack(behind laggards, group mcdata.GroupID) (users []mcdata.UserID) {
+	for id, missing := range behind {
+		ringing := map[mcdata.UserID]bool{}
+		if s := c.session(id); s != nil && id != group {
+			for _, p := range s.snapshot().Participants {
+				ringing[p.User] = p.State == mcdata.Invited || p.State == mcdata.Unacknowledged
+			}
+		}
+		users = append(users, slices.DeleteFunc(slices.Clone(missing), func(user mcdata.UserID) bool { return ringing[user] })...)
+	}
+	return slices.Compact(slices.Sorted(slices.Values(users)))
 }
 
 func (c *Client) serveOutbox() {

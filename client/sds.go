@@ -46,17 +46,41 @@ func (c *Client) send(ctx context.Context, out *outgoing, askedClear bool, offli
 		return nil, err
 	}
 	c.warnOfLimits(out, s)
+	c.awaitOtherPath(ctx, sent, s)
 	err = c.transmit(ctx, out, s, sent)
 	if c.conclude(out, err); err != nil {
 		return nil, err
 	}
 	c.accepted(out, sent)
-	if s == nil {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.lastStandalone = sent
-	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.lastSent, c.lastSession = sent, s
 	return sent, nil
+}
+
+// awaitOtherPath keeps a routine message behind the one before, where the two go by
+// different ways and may meet at one recipient. A missing report is told by expectReport.
+func (c *Client) awaitOtherPath(ctx context.Context, sent *Sent, s *session) {
+	c.mu.Lock()
+	before, via := c.lastSent, c.lastSession
+	c.mu.Unlock()
+	if before == nil || via == s || sent.Message.Priority == mcdata.Emergency {
+		return
+	}
+	isShared := func(user mcdata.UserID) bool { return slices.Contains(before.listed, user) }
+	if len(before.listed) == 0 || len(sent.listed) == 0 || slices.ContainsFunc(sent.listed, isShared) {
+		_, _ = before.Outcome(ctx)
+	}
+}
+
+// awaitStandalone waits for the report on the message before, if that was standalone.
+func (c *Client) awaitStandalone(ctx context.Context) {
+	c.mu.Lock()
+	before, via := c.lastSent, c.lastSession
+	c.mu.Unlock()
+	if before != nil && via == nil {
+		_, _ = before.Outcome(ctx)
+	}
 }
 
 func (c *Client) transmit(ctx context.Context, out *outgoing, s *session, sent *Sent) error {
@@ -250,11 +274,8 @@ var errNotEncrypted = errors.New("the server would not have this group encrypted
 // The two planes keep no order between them, so it waits for the report on the
 // message before, unless it is an emergency, and then for its own.
 func (c *Client) sendOnMediaPlane(ctx context.Context, out *outgoing, sent *Sent) error {
-	c.mu.Lock()
-	before := c.lastStandalone
-	c.mu.Unlock()
-	if before != nil && out.message.Priority != mcdata.Emergency {
-		_, _ = before.Outcome(ctx) // expectReport tells of a missing one
+	if out.message.Priority != mcdata.Emergency {
+		c.awaitStandalone(ctx)
 	}
 	s, outcome, err := c.initiate(ctx, out.link, OpenOptions{Target: out.target, Options: out.options()}, nil, true)
 	if errors.Is(err, ErrUnanswered) && outcome.Known { // nobody is there, which on the other plane is a report too

@@ -134,3 +134,17 @@ func TestJournalKeepsAMessageThatWasNotSent(t *testing.T) {
 	equal(t, "failure", records[1].Failure, err.Error())
 	equal(t, "recipients", names(records[1].Recipients), "medic-1")
 }
+
+func TestMessagesKeepTheirOrderInAndOutOfAGroup(t *testing.T) {
+	lab := start(t)
+	desk, medic := lab.Connect("desk"), lab.Connect("medic-1")
+	targets := []client.Target{in(desk.Muster(client.OpenOptions{Target: to("medic-1")})), to("medic-1")}
+	text := func(i int) string { return strings.Repeat(string(rune('a'+i)), 1+i%3*30_000) }
+	for i := range 24 {
+		_, err := desk.Send(t.Context(), client.Draft{Target: targets[i%2], Text: text(i)})
+		must(t, err)
+	}
+	for i := range 24 {
+		medic.Hear(text(i))
+	}
+}

@@ -56,7 +56,9 @@ func TestChaos(t *testing.T) {
 	for _, a := range w.actors {
 		a.drain()
 	}
-	w.stop()
+	for _, a := range w.actors {
+		a.finish()
+	}
 	copies, undelivered := w.checkJournals()
 	t.Logf("%d copies delivered and %d visibly not, in %s; faults: %v", copies, undelivered, time.Since(started).Round(time.Second), faults)
 	if copies < *chaosMessages {
@@ -109,7 +111,7 @@ func (a *actor) sendAll(random *rand.Rand, count int, progress chan<- struct{}) 
 			target = "--group=" + string(group)
 		}
 		result := a.ask("send", "--queue", "--receipt=delivered", target, strconv.Itoa(n))
-		a.sent = append(a.sent, attempt{to, result})
+		a.sent = append(a.sent, attempt{to, group, result})
 		progress <- struct{}{}
 	}
 }
@@ -150,9 +152,9 @@ func (w *world) checkJournals() (copies, undelivered int) {
 	return copies, undelivered
 }
 
-// checkReceived holds that nothing was shown twice, and that each sender's order was kept.
+// checkReceived holds that each message was shown once or else warned of, and that each sender's order was kept.
 func (a *actor) checkReceived(c *client.Client) map[mcdata.MessageID]bool {
-	t, has, last := a.world.t, map[mcdata.MessageID]bool{}, map[mcdata.UserID]int{}
+	t, has, last := a.world.t, map[mcdata.MessageID]bool{}, map[string]int{}
 	for id, times := range a.shown {
 		if times > 1 {
 			t.Errorf("%s was shown %s %d times", a.name, id, times)
@@ -164,12 +166,27 @@ func (a *actor) checkReceived(c *client.Client) map[mcdata.MessageID]bool {
 		}
 		m := record.Message
 		n, err := strconv.Atoi(m.Text())
-		if labtest.Must(t, err); n < last[m.From] {
-			t.Errorf("%s has %d of %s after %d", a.name, n, m.From.Name(), last[m.From])
+		labtest.Must(t, err)
+		sender := a.world.actors[slices.IndexFunc(a.world.actors, func(other *actor) bool { return other.name == m.From.Name() })]
+		group := sender.sent[n].group
+		path := string(m.From) + " " + string(group)
+		if n < last[path] || n < last[string(m.From)] && !sender.awaited(a, group) {
+			t.Errorf("%s has %d of %s after %d", a.name, n, sender.name, last[string(m.From)])
 		}
-		has[m.ID], last[m.From] = true, n
+		if a.shown[m.ID] == 0 && !strings.Contains(a.warnings, m.ID.String()) {
+			t.Errorf("%s has stored %d of %s, and was never shown it", a.name, n, sender.name)
+		}
+		has[m.ID], last[path], last[string(m.From)] = true, n, max(n, last[string(m.From)])
 	}
 	return has
+}
+
+// awaited reports that a group's messages were held for an invitee who had not answered.
+// Standalone ones do not wait for that.
+func (a *actor) awaited(invitee *actor, group mcdata.GroupID) bool {
+	return group != "" && slices.ContainsFunc(a.sent, func(sent attempt) bool {
+		return sent.group == group && slices.Contains(sent.result.Pending, labtest.User(invitee.name))
+	})
 }
 
 // checkSent holds that a claim of delivery is true, and that a loss is visible. It returns the losses.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -45,11 +46,11 @@ func (a *app) runDemo(ctx context.Context, flags demoFlags) (err error) {
 	if err != nil {
 		return err
 	}
-	join := fmt.Sprintf("To be a field unit too, run in a second terminal: muster demo --join %d", city.GuestPort())
+	join := fmt.Sprintf("To be a field unit too, run in a second terminal:\nmuster demo --join %d", city.GuestPort())
 	if flags.headless {
 		fmt.Fprintln(os.Stderr, join)
 	}
-	console.Client, console.Areas = city.Dispatcher(), city.Areas
+	console.Client = city.Dispatcher()
 	console.Hint = "You are the dispatcher. Open a new group for area=riverside or role=medic, and send it a message.\n" + join
 	return errors.Join(a.play(ctx, console, flags), city.Close())
 }
@@ -60,5 +61,6 @@ func (a *app) play(ctx context.Context, console ui.Config, flags demoFlags) erro
 		return a.runScript(ctx, console.Client, flags.script, os.Stdin)
 	}
 	console.Client.ManualAnswer = flags.script.manual
+	console.Client.DownloadDir = cmp.Or(flags.script.downloadDir, console.Client.DownloadDir)
 	return ui.Run(ctx, console)
 }

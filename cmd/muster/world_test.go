@@ -136,12 +136,13 @@ func (w *world) openJournal(name string) *client.Client {
 
 // actor is a process that is started again each time that it is killed.
 type actor struct {
-	world *world
-	name  string
-	args  []string
-	sent  []attempt
-	shown map[mcdata.MessageID]int // its readers follow one another
-	news  chan struct{}
+	world    *world
+	name     string
+	args     []string
+	sent     []attempt
+	shown    map[mcdata.MessageID]int // its readers follow one another
+	warnings string
+	news     chan struct{}
 
 	mu   sync.Mutex
 	life *life
@@ -149,13 +150,14 @@ type actor struct {
 
 type attempt struct {
 	to     []string
+	group  mcdata.GroupID // empty for a standalone message
 	result command.Result // zero if the process died first
 }
 
 // life is one run of an actor.
 type life struct {
 	cmd     *exec.Cmd
-	stdin   io.Writer
+	stdin   io.WriteCloser
 	ready   chan struct{}
 	results chan command.Result
 	ended   chan struct{}
@@ -227,6 +229,8 @@ func (a *actor) observe(l *life, line []byte) {
 		l.results <- event.Result
 	case "message":
 		a.shown[event.Message]++
+	case "warning":
+		a.warnings += string(line)
 	case "outbox":
 		select {
 		case a.news <- struct{}{}:
@@ -272,4 +276,11 @@ func (a *actor) ask(words ...string) command.Result {
 		a.world.t.Errorf("%s has no result for %q", a.name, words)
 	}
 	return command.Result{}
+}
+
+// finish ends the input, and so lets the process print all that it has.
+func (a *actor) finish() {
+	l := a.current()
+	l.stdin.Close()
+	<-l.ended
 }

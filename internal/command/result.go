@@ -179,6 +179,9 @@ func (r *Result) confirmed(outcome client.Outcome, confirmed, silent []mcdata.Us
 	case outcome.Known:
 		r.Delivery = deliveryIncomplete
 	}
+	if len(silent) == 0 && outcome.Known && outcome.Hidden == 0 {
+		return unreached("no receipt can come: none of the recipients was asked for one")
+	}
 	if len(silent) == 0 {
 		return unreached("no receipt came in %s", waited)
 	}

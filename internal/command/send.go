@@ -190,13 +190,16 @@ func (s *sendFlags) compose(j *job) (err error) {
 
 func (s *sendFlags) fill(j *job) (err error) {
 	d := &s.draft
-	if d.Text = strings.Join(j.args, " "); d.Text == "-" {
+	if d.Text = strings.Join(j.args, " "); d.Text == "-" && j.Door != Console {
 		if d.Text, err = j.readText(); err != nil {
 			return err
 		}
 	}
 	if !utf8.ValidString(d.Text) {
-		if d.Text, err = textfile.Decode([]byte(d.Text)); err != nil {
+		if d.Text, err = textfile.Decode([]byte(d.Text)); err == nil && strings.ContainsRune(d.Text, utf8.RuneError) {
+			err = errors.New("it is in no encoding that Muster knows")
+		}
+		if err != nil {
 			return Invalid("the text cannot be read: %v; send bytes with --data FILE", err)
 		}
 	}
@@ -207,7 +210,7 @@ func (s *sendFlags) fill(j *job) (err error) {
 		}
 		d.Payloads = append(d.Payloads, mcdata.Payload{Type: mcdata.PayloadBinary, Data: data})
 	}
-	if d.Text == "" && len(d.Payloads) == 0 {
+	if len(j.args) == 0 && len(d.Payloads) == 0 {
 		return Invalid("there is nothing to send: give a text, - to read it from stdin, or --data FILE")
 	}
 	return nil

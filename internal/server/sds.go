@@ -58,7 +58,7 @@ func (c *call) requestedGroup() mcdata.GroupID {
 }
 
 func unknownGroup(id mcdata.GroupID) *refusal {
-	return forbidden(mcdata.WarnUnknownGroup, "there is no live group %s; it may have ended", id)
+	return forbidden(mcdata.WarnUnknownGroup, "there is no live group %s for you; it may have ended, or you may be out of it", id)
 }
 
 // determineGroup is the first of the two steps of an encrypted message: it tells

@@ -185,7 +185,11 @@ func (ss *session) absent() (outcome wire.Outcome) {
 		return ss.outcome(false)
 	}
 	for _, p := range ss.rules.Participants() {
-		if (p.State == mcdata.Unreached || p.State == mcdata.Unacknowledged) && !ss.rules.Present(p.User) {
+		switch {
+		case ss.rules.Present(p.User):
+		case p.State == mcdata.Unreached && p.Reason == wire.ReasonLost: // they were in it, and would count on getting it
+			outcome.Misses = append(outcome.Misses, wire.Miss{User: p.User, Reason: p.Reason})
+		case p.State == mcdata.Unreached || p.State == mcdata.Unacknowledged:
 			outcome.Offline = append(outcome.Offline, p.User)
 		}
 	}
