@@ -11,6 +11,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -26,6 +28,8 @@ const (
 	udpLifetime = time.Minute
 	// The pauses between attempts to reconnect double within these bounds.
 	minBackoff, maxBackoff = 250 * time.Millisecond, 10 * time.Second
+	// refusedBackoff keeps a client with an old password from locking its user out.
+	refusedBackoff = 15 * time.Minute
 )
 
 var errNoAnswer = fmt.Errorf("no answer in %s", requestTimeout)
@@ -188,8 +192,8 @@ func (c *Client) restore(l *link) {
 }
 
 func (c *Client) redial() *link {
-	ctx, told := c.open, false
-	for pause := minBackoff; ; pause = min(2*pause, maxBackoff) {
+	ctx, told, longest := c.open, false, maxBackoff
+	for pause := minBackoff; ; pause = min(2*pause, longest) {
 		select {
 		case <-ctx.Done():
 			return nil
@@ -199,7 +203,11 @@ func (c *Client) redial() *link {
 		if err == nil {
 			return l
 		}
-		if _, refused := errors.AsType[*Refusal](err); refused && !told {
+		refusal, refused := errors.AsType[*Refusal](err)
+		if longest = maxBackoff; refused && (refusal.Status == sip.StatusUnauthorized || refusal.Status == sip.StatusForbidden) {
+			longest = refusedBackoff
+		}
+		if refused && !told {
 			told = true
 			c.emit(ConnectionChanged{State: Offline, Cause: err})
 		}

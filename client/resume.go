@@ -109,10 +109,13 @@ func (c *Client) awaitResumption(ctx context.Context, id mcdata.GroupID) error {
 	if lost == nil {
 		return nil
 	}
-	if _, err := c.online(); err != nil {
+	l, err := c.online()
+	if err != nil {
 		return err
 	}
 	select {
+	case <-l.flow.Context().Done():
+		return c.unreachable(context.Cause(l.flow.Context()))
 	case <-lost.over:
 		return nil
 	case <-ctx.Done():

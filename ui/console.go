@@ -80,7 +80,7 @@ func newConsole(config Config, t terminal) (*console, error) {
 	if c.settings, err = loadSettings(config.ConfigDir); err != nil {
 		return nil, command.Invalid("%v", err)
 	}
-	if c.directory, err = c.settings.localDirectory(self, config.Areas); err != nil {
+	if c.directory, err = c.settings.localDirectory(self); err != nil {
 		return nil, command.Invalid("%v", err)
 	}
 	device := config.Client

@@ -101,6 +101,7 @@ func threadState(t *desk.Thread, room int) (line screen.Line) {
 	add(g.Broadcast, screen.Muted("broadcast"))
 	add(g.ID == "" && fits("standalone"), screen.Muted("standalone"))
 	add(g.Encrypted && fits("encrypted"), screen.Muted("encrypted"))
+	add(g.FreshKey && fits("fresh key"), screen.Muted("fresh key"))
 	add(t.Named() && g.Criteria != "" && fits(g.Criteria), screen.Muted(g.Criteria))
 	return line
 }

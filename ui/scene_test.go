@@ -23,12 +23,13 @@ func newStage(t testing.TB, changes ...func(*Config)) *stage {
 	t.Helper()
 	areas, err := geo.ParseAreas([]byte(labtest.Areas))
 	labtest.Must(t, err)
-	config := Config{Client: labtest.New(t, labtest.Roster).Config("desk"), Areas: areas}
+	config := Config{Client: labtest.New(t, labtest.Roster).Config("desk")}
 	config.Client.Profile.Server = "127.0.0.1:5061"
 	for _, change := range changes {
 		change(&config)
 	}
 	s := &stage{sit(t, config), time.Date(2026, 3, 1, 14, 0, 0, 0, time.UTC)}
+	s.directory.AddAreas(areas[0].Shape())
 	s.now = func() time.Time { return s.clock }
 	s.link = client.Online
 	s.own = ownState{known: true, hasKey: true, aliases: []mcdata.Alias{"sip:duty-officer@example.org"}}

@@ -4,12 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/textfile"
 	"github.com/adhoc-mcx/muster/internal/tomlfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/themes"
@@ -77,21 +77,20 @@ func (s settings) themeNames() (names []string) {
 }
 
 // localDirectory reads the files that stand in for what a server does not provide.
-func (s settings) localDirectory(self mcdata.UserID, areas []geo.Area) (*directory.Directory, error) {
+func (s settings) localDirectory(self mcdata.UserID) (*directory.Directory, error) {
 	d := &directory.Directory{}
 	if s.Areas != "" {
-		var own []geo.Area
-		data, err := os.ReadFile(s.path(s.Areas))
+		var areas []geo.Area
+		text, err := textfile.Read(s.path(s.Areas))
 		if err == nil {
-			own, err = geo.ParseAreas(data)
+			areas, err = geo.ParseAreas([]byte(text))
 		}
 		if err != nil {
 			return nil, fmt.Errorf("%s: areas: %w", s.path(settingsFile), err)
 		}
-		areas = append(own, areas...)
-	}
-	for _, area := range areas {
-		d.AddAreas(area.Shape())
+		for _, area := range areas {
+			d.AddAreas(area.Shape())
+		}
 	}
 	if s.Roster != "" {
 		if err := d.ReadRoster(s.path(s.Roster), self); err != nil {

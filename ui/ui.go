@@ -18,7 +18,6 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/internal/geo"
 )
 
 // Config describes a console.
@@ -31,8 +30,6 @@ type Config struct {
 	Simulation bool
 	// Hint says what to try first.
 	Hint string
-	// Areas are drawn on the map and offered in criteria, beside the server's. They may be nil.
-	Areas []geo.Area
 	// Plain asks for lines of text in place of a screen, for screen readers.
 	Plain bool
 }

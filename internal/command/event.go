@@ -113,10 +113,11 @@ type groupEvent struct {
 	Alias     mcdata.Alias     `json:"alias,omitempty"`
 	Location  *mcdata.Location `json:"location,omitempty"`
 	Level     *int             `json:"level,omitempty"`
+	FreshKey  bool             `json:"fresh_key,omitempty"`
 }
 
 func groupEventOf(kind string, g client.Group) groupEvent {
-	return groupEvent{kind, g.ID, g.Initiator, g.Priority, g.Broadcast, g.Encrypted, g.Alias, g.Location, g.Level}
+	return groupEvent{kind, g.ID, g.Initiator, g.Priority, g.Broadcast, g.Encrypted, g.Alias, g.Location, g.Level, g.FreshKey}
 }
 
 func (g groupEvent) name() string { return g.kind }

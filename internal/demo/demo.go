@@ -34,8 +34,6 @@ var (
 
 // Demo is a running simulation.
 type Demo struct {
-	Areas []geo.Area
-
 	folder folder
 	lab    *lab.Lab
 	server *server.Server
@@ -70,20 +68,24 @@ func Start(ctx context.Context) (*Demo, error) {
 	return d, nil
 }
 
-func (d *Demo) serve() (err error) {
+// NewLab provisions the city. Each unit stands where the roster puts it.
+func NewLab() (_ *lab.Lab, err error) {
 	plan := lab.Plan{Config: server.DefaultConfig()}
 	plan.Config.Domain, plan.Config.SIP.Listen = dispatcher.Domain(), "127.0.0.1:0"
 	plan.Config.Labels = map[string]string{"riverside-response": "role=firefighter|medic, area=riverside"}
 	if plan.Roster, err = roster.Parse("the demo's roster", rosterCSV, plan.Config.Domain); err != nil {
-		return err
+		return nil, err
 	}
 	if plan.Areas, err = geo.ParseAreas(areasGeoJSON); err != nil {
+		return nil, err
+	}
+	return lab.New(plan)
+}
+
+func (d *Demo) serve() (err error) {
+	if d.lab, err = NewLab(); err != nil {
 		return err
 	}
-	if d.lab, err = lab.New(plan); err != nil {
-		return err
-	}
-	d.Areas = plan.Areas
 	d.server, err = server.Start(d.lab.Setup)
 	return err
 }

@@ -78,7 +78,7 @@ func TestBeatsLeadIntoAnAreaAndOutOfIt(t *testing.T) {
 	for name, area := range map[string]int{"quay": 0, "ring": 0, "river": 2} {
 		seen := map[bool]bool{}
 		for metres := 0.0; metres < 2*beats[name].length(); metres += 50 {
-			seen[d.Areas[area].Contains(beats[name].after(metres), 100)] = true
+			seen[d.lab.Setup.Areas[area].Contains(beats[name].after(metres), 100)] = true
 		}
 		if len(seen) != 2 {
 			t.Errorf("the beat %s crosses no edge", name)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/adhoc-mcx/muster/internal/command"
@@ -69,4 +70,18 @@ func TestConditions(t *testing.T) {
 		labtest.Must(t, err)
 		labtest.Equal(t, word, expectation.matches(e), want)
 	}
+}
+
+// FuzzRead requires a scenario, or else an error that is the input's.
+func FuzzRead(f *testing.F) {
+	f.Add("set x = a\nrepeat 2 as i\n${x}: send --to b \"${i}\" &\nb: expect no message text=${a.message} within 2s\nend\n")
+	f.Add("a: expect file size>10\nwait 1s # so\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		if strings.Contains(text, "move") {
+			return // it would read any file that the text names
+		}
+		if s, err := read(t, text, nil); err != nil && command.ExitCode(err) != 2 || err == nil && len(s.steps) == 0 {
+			t.Errorf("got %v", err)
+		}
+	})
 }

@@ -2,7 +2,6 @@ package scenario
 
 import (
 	"context"
-	_ "embed"
 	"errors"
 	"fmt"
 	"os"
@@ -11,17 +10,9 @@ import (
 	"strings"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/demo"
 	"github.com/adhoc-mcx/muster/internal/lab"
-	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/server"
-)
-
-var (
-	//go:embed stage.csv
-	stageRoster string
-	//go:embed stage.geojson
-	stageAreas []byte
 )
 
 // Stage is the demo's city, standing still: nobody moves, reads or answers
@@ -35,17 +26,8 @@ type Stage struct {
 
 // NewStage starts its server on loopback.
 func NewStage() (s *Stage, err error) {
-	plan := lab.Plan{Config: server.DefaultConfig()}
-	plan.Config.Domain, plan.Config.SIP.Listen = "example.org", "127.0.0.1:0"
-	plan.Config.Labels = map[string]string{"riverside-response": "role=firefighter|medic, area=riverside"}
-	if plan.Roster, err = roster.Parse("the demo's roster", stageRoster, plan.Config.Domain); err != nil {
-		return nil, err
-	}
-	if plan.Areas, err = geo.ParseAreas(stageAreas); err != nil {
-		return nil, err
-	}
 	s = &Stage{}
-	if s.lab, err = lab.New(plan); err != nil {
+	if s.lab, err = demo.NewLab(); err != nil {
 		return nil, err
 	}
 	if s.dir, err = os.MkdirTemp("", "muster-run-"); err != nil {
