@@ -86,6 +86,7 @@ type Client struct {
 	told              recent[receiptKey, struct{}]
 	sent              recent[mcdata.MessageID, *Sent]
 	serverInstance    string
+	serverPosition    *mcdata.Location // kept for an emergency while offline
 	lastSent          *Sent
 	lastSession       *session                              // that it went in, if any
 	othersAlerts      map[mcdata.GroupID]mcdata.UserID      // that are active

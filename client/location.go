@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -41,10 +42,9 @@ func (c *Client) Position() *mcdata.Location {
 	if position, ok := load[mcdata.Location](c, "position"); ok {
 		return &position
 	}
-	if l, err := c.online(); err == nil && l.extended() && l.welcome.Self != nil {
-		return userOf(*l.welcome.Self).Position
-	}
-	return nil
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return cmp.Or(c.position, c.serverPosition)
 }
 
 // User is an entry of the server's directory.

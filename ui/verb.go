@@ -94,6 +94,7 @@ func (c *console) execute(ctx context.Context, v call, lasting func()) (o outcom
 		lasting()
 	}
 	o.Result = <-running.Result
+	c.client.Flush() // or a warning from along the way could take the result's place on screen
 	return o
 }
 
