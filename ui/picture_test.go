@@ -85,7 +85,6 @@ var shades = map[rune]float64{'█': 1, '░': 0.25}
 
 // glyphs places each by itself, as the reader's font may have other widths, or no braille.
 func glyphs(text string, x, y int, colour string, bold bool) (svg string) {
-	var places []string
 	var letters, lines, dots string
 	for _, r := range text {
 		switch {
@@ -96,7 +95,7 @@ func glyphs(text string, x, y int, colour string, bold bool) (svg string) {
 		case r >= '⠀' && r <= '⣿':
 			dots += brailleDots(r, x, y)
 		case r != ' ':
-			places, letters = append(places, fmt.Sprint(x)), letters+string(r)
+			letters += fmt.Sprintf(`<tspan x="%d">%s</tspan>`, x, html.EscapeString(string(r))) // not every viewer takes a list of places
 		}
 		x += cellWidth
 	}
@@ -109,7 +108,7 @@ func glyphs(text string, x, y int, colour string, bold bool) (svg string) {
 	if letters != "" {
 		const baseline = 15
 		weight := map[bool]string{true: ` font-weight="bold"`}[bold]
-		svg += fmt.Sprintf(`<text x="%s" y="%d" fill="%s"%s>%s</text>`, strings.Join(places, " "), y+baseline, colour, weight, html.EscapeString(letters))
+		svg += fmt.Sprintf(`<text y="%d" fill="%s"%s>%s</text>`, y+baseline, colour, weight, letters)
 	}
 	return svg
 }
