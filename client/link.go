@@ -192,8 +192,8 @@ func (c *Client) restore(l *link) {
 }
 
 func (c *Client) redial() *link {
-	ctx, told, longest := c.open, false, maxBackoff
-	for pause := minBackoff; ; pause = min(2*pause, longest) {
+	ctx, told := c.open, false
+	for pause := minBackoff; ; {
 		select {
 		case <-ctx.Done():
 			return nil
@@ -204,10 +204,11 @@ func (c *Client) redial() *link {
 			return l
 		}
 		refusal, refused := errors.AsType[*Refusal](err)
-		if longest = maxBackoff; refused && (refusal.Status == sip.StatusUnauthorized || refusal.Status == sip.StatusForbidden) {
+		longest := maxBackoff
+		if refused && (refusal.Status == sip.StatusUnauthorized || refusal.Status == sip.StatusForbidden) {
 			longest = refusedBackoff
 		}
-		if refused && !told {
+		if pause = min(2*pause, longest); refused && !told {
 			told = true
 			c.emit(ConnectionChanged{State: Offline, Cause: err})
 		}
