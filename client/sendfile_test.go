@@ -94,6 +94,7 @@ func TestLargeFileReachesThreeTransportsPastAStallAndACut(t *testing.T) {
 	t.Parallel()
 	const size = protect.MaxPortableFile + 5*mib
 	stall, cut, upload := stalling(t, overTLS, mib), cutting(overTCP, 12*mib), cutting(anyTransport, 2*size).onUpload()
+	stall.each = true // on a slow machine the server gives up on the first, and resumes
 	lab, file := startWithValves(t, stall, cut, upload), newFile(t, "video.mp4", size)
 	desk := lab.Connect("desk")
 	stalled := lab.Connect("medic-1", into(t.TempDir()), over(mcdata.TLS))

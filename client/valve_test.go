@@ -21,6 +21,7 @@ const (
 type valve struct {
 	mark    *regexp.Regexp
 	upload  bool
+	each    bool // it acts on later connections too
 	after   int64
 	act     func(net.Conn)
 	reached chan struct{}
@@ -88,8 +89,14 @@ func (c *valvedConn) pass(data []byte) {
 		return
 	}
 	v.total.Add(int64(len(data)))
-	if c.passed += int64(len(data)); c.passed > v.after && !v.once.Swap(true) {
+	if c.passed += int64(len(data)); c.passed <= v.after {
+		return
+	}
+	first := !v.once.Swap(true)
+	if first {
 		close(v.reached)
+	}
+	if first || v.each {
 		v.act(c.Conn)
 	}
 }

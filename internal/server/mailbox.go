@@ -15,6 +15,8 @@ const (
 	// window is how many MESSAGEs a connection has unanswered. UDP has one, which
 	// keeps them in order (RFC 3428 §8).
 	window = 32
+	// udpNotices is the window for receipts and reports, which need no order.
+	udpNotices = 8
 	// maxWaiting bounds a mailbox. A letter past it fails at once, unless it is urgent.
 	maxWaiting = 10_000
 	// maxHeld bounds what waits for an offline user. The oldest goes; the history still has it.
@@ -25,6 +27,8 @@ var errMailboxFull = errors.New("too many messages are waiting for this device")
 
 // letter is a MESSAGE for one device.
 type letter struct {
+	message  mcdata.MessageID // zero unless it is one
+	notice   bool             // a receipt or a report
 	body     wire.Encoded
 	service  wire.Service
 	priority mcdata.Priority
@@ -37,6 +41,9 @@ type mailbox struct {
 	waiting    []letter
 	urgent     int // so many at the front
 	unanswered int
+	// fates takes the answer for each message that is on its way, so that a
+	// sender's retries cannot swamp a slow link.
+	fates map[mcdata.MessageID]func(error)
 }
 
 // declined is a recipient's refusal of a letter, as opposed to silence.
@@ -52,6 +59,12 @@ func isRefusal(err error) bool {
 
 func (s *Server) post(d *device, l letter) {
 	box := &d.mailbox
+	if l.notice {
+		box = &d.notices
+	}
+	if !l.message.IsZero() && box.follow(&l) {
+		return
+	}
 	switch {
 	case l.urgent && box.urgent < maxWaiting:
 		box.waiting = slices.Insert(box.waiting, box.urgent, l)
@@ -63,13 +76,31 @@ func (s *Server) post(d *device, l letter) {
 	default:
 		s.tasks.Go(func() { s.locked(func() { l.done(errMailboxFull) }) })
 	}
-	s.pump(d)
+	s.pump(d, box)
 }
 
-func (s *Server) pump(d *device) {
-	box, limit := &d.mailbox, window
+// follow reports that a letter's message is on its way already. Its fate then goes to this letter.
+func (box *mailbox) follow(l *letter) (repeat bool) {
+	if box.fates == nil {
+		box.fates = map[mcdata.MessageID]func(error){}
+	}
+	id := l.message
+	_, repeat = box.fates[id]
+	box.fates[id] = l.done
+	l.done = func(err error) {
+		done := box.fates[id]
+		delete(box.fates, id)
+		done(err)
+	}
+	return repeat
+}
+
+func (s *Server) pump(d *device, box *mailbox) {
+	limit := window
 	if d.flow.Transport() == mcdata.UDP {
-		limit = 1
+		if limit = 1; box == &d.notices {
+			limit = udpNotices
+		}
 	}
 	for box.unanswered < limit && len(box.waiting) > 0 {
 		l := box.waiting[0]
@@ -80,11 +111,11 @@ func (s *Server) pump(d *device) {
 			Method: sip.MESSAGE, Target: d.contact, From: s.config.PSI(), To: string(d.account.ID),
 			Headers: sipua.ServiceHeaders(l.service, true, l.priority), Body: l.body,
 		})
-		s.tasks.Go(func() { s.awaitAnswer(d, l, sent) })
+		s.tasks.Go(func() { s.awaitAnswer(d, box, l, sent) })
 	}
 }
 
-func (s *Server) awaitAnswer(d *device, l letter, sent sipua.Call) {
+func (s *Server) awaitAnswer(d *device, box *mailbox, l letter, sent sipua.Call) {
 	res, err := sent.Wait(s.tasks.Context())
 	if errors.Is(err, sip.ErrTransactionTimeout) {
 		d.flow.Close() // silent for 32 s: the device is gone
@@ -94,10 +125,10 @@ func (s *Server) awaitAnswer(d *device, l letter, sent sipua.Call) {
 		err = declined(text)
 	}
 	s.locked(func() {
-		d.mailbox.unanswered--
+		box.unanswered--
 		s.letters--
 		l.done(err)
-		s.pump(d)
+		s.pump(d, box)
 	})
 }
 
@@ -122,9 +153,9 @@ func (s *Server) notify(a *account, body wire.Body, via *session) {
 			a.hold(body)
 		}
 	}
-	l := letter{body: body.Addressed()(a.ID), service: wire.ServiceSDS, urgent: body.Signalling == nil, done: done}
+	l := letter{body: body.Addressed()(a.ID), service: wire.ServiceSDS, notice: true, urgent: body.Signalling == nil, done: done}
 	if body.Params().AdHocAlert != nil {
-		l.service = wire.ServiceMCData
+		l.service, l.notice = wire.ServiceMCData, false // it must follow the alert
 	}
 	for _, d := range recipients {
 		leg := via.legOf(d)

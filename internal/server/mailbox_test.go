@@ -79,3 +79,16 @@ func TestReceiptFollowsASenderWhoHasReconnected(t *testing.T) {
 	_, repeated := reconnected.receive()
 	equal(t, "receipt", repeated.Signalling, unanswered.Signalling)
 }
+
+func TestRetryOfAMessageOnItsWayIsNotSentAgain(t *testing.T) {
+	lab := start(t, overTCP)
+	desk, medic := connect(t, lab, "desk"), connect(t, lab, "medic-1")
+	first, second := sds("One", "medic-1"), sds("Two", "medic-1")
+	for _, body := range []wire.Body{first, first, second} {
+		desk.send(body)
+	}
+	for _, want := range []wire.Body{first, second} {
+		_, body := medic.receive()
+		equal(t, "payload", body.Payload, want.Payload)
+	}
+}

@@ -38,6 +38,7 @@ type device struct {
 	lapse      *time.Timer // of its login
 	aliases    *aliasWatch
 	mailbox    mailbox
+	notices    mailbox
 }
 
 func (d *device) extended() bool { return d != nil && d.hello != nil }

@@ -153,7 +153,10 @@ func (s *Server) distribute(c *call, g *standalone) *refusal {
 		if done == nil {
 			continue
 		}
-		l := letter{body: addressed(user)(user), service: wire.ServiceSDS, priority: m.priority, urgent: m.priority == mcdata.Emergency, done: done}
+		l := letter{
+			message: m.signalling.Message, body: addressed(user)(user), service: wire.ServiceSDS,
+			priority: m.priority, urgent: m.priority == mcdata.Emergency, done: done,
+		}
 		for _, d := range devices {
 			s.post(d, l)
 		}
