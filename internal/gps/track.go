@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -59,7 +60,7 @@ func parseTime(text string) (time.Time, error) {
 	if seconds, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64); err == nil && seconds >= 0 && seconds < 1e11 {
 		return time.UnixMilli(int64(seconds * 1000)), nil
 	}
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", time.TimeOnly} {
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05", time.TimeOnly} {
 		if t, err := time.Parse(layout, strings.Replace(text, " ", "T", 1)); err == nil {
 			return t, nil
 		}
@@ -108,7 +109,12 @@ func parseGPX(text string) ([]Point, error) {
 	return nil, nil
 }
 
+var headerLine = regexp.MustCompile(`(?im)^(.*[,;\t])?[ "]*lat(itude)?[ "]*([,;\t].*)?$`)
+
 func parseCSV(text string) (track []Point, err error) {
+	if at := headerLine.FindStringIndex(text); at != nil { // a title goes, and the lines keep their numbers
+		text = strings.Repeat("\n", strings.Count(text[:at[0]], "\n")) + text[at[0]:]
+	}
 	first, _, _ := strings.Cut(strings.TrimSpace(text), "\n")
 	rows := csv.NewReader(strings.NewReader(text))
 	rows.Comment, rows.FieldsPerRecord = '#', -1
