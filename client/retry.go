@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/adhoc-mcx/muster/internal/journal"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -69,10 +71,20 @@ func (c *Client) noteAttempt(id mcdata.MessageID, err error) (stays bool) {
 	refusal, _ := errors.AsType[*Refusal](err)
 	parked := refusedWith(err, mcdata.WarnNoParticipants) && len(refusal.Outcome.Offline)+len(refusal.Outcome.Stale) > 0
 	c.changeParcel(id, func(p *parcel) bool {
-		p.Parked, stays = parked, parked || errors.Is(err, ErrUnreachable) || errors.Is(err, context.Canceled) || errors.Is(err, errClosed)
+		p.Parked, stays = parked, parked || mayPass(err)
 		return stays
 	})
 	return stays
+}
+
+// mayPass reports a failure that says nothing against the message itself.
+func mayPass(err error) bool {
+	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Code == 0 && slices.Contains([]int{
+		sip.StatusUnauthorized, sip.StatusProxyAuthRequired, sip.StatusRequestTimeout, sip.StatusInternalServerError, sip.StatusGatewayTimeout,
+	}, refusal.Status) {
+		return true
+	}
+	return errors.Is(err, ErrUnreachable) || errors.Is(err, context.Canceled) || errors.Is(err, errClosed)
 }
 
 // takeTurn keeps a new message from overtaking those in the outbox, for each user
