@@ -37,7 +37,7 @@ linters:
         no-io:
           files: ["**/internal/wire/*.go", "**/internal/protect/*.go", "**/internal/criteria/*.go", "**/internal/server/group/*.go", "!$test"]
           list-mode: lax
-          allow: [github.com/adhoc-mcx/muster/mcdata, github.com/adhoc-mcx/muster/internal/geo, github.com/adhoc-mcx/muster/internal/spelling]
+          allow: [github.com/adhoc-mcx/muster/mcdata, github.com/adhoc-mcx/muster/internal/geo, github.com/adhoc-mcx/muster/internal/spelling, github.com/adhoc-mcx/muster/internal/sealsize]
           deny:
             - { pkg: github.com/adhoc-mcx/muster, desc: codecs and rules stand on mcdata alone }
             - { pkg: net$, desc: codecs and rules do no I/O }

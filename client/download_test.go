@@ -13,6 +13,7 @@ import (
 	"github.com/adhoc-mcx/muster/internal/download"
 	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/internal/protect"
+	"github.com/adhoc-mcx/muster/internal/sealsize"
 	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -160,5 +161,5 @@ func TestFileForAnotherVendorsServerIsSealedInOneStep(t *testing.T) {
 	opened, err := io.ReadAll(protect.OpenFile(sealed, v.findKey))
 	must(t, err)
 	equal(t, "the same content", bytes.Equal(opened, file.data), true)
-	equal(t, "size on offer", stream.File().Size, wire.SealedFileSize(70_000))
+	equal(t, "size on offer", stream.File().Size, sealsize.Sealed(70_000))
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/adhoc-mcx/muster/internal/keymessage"
 	"github.com/adhoc-mcx/muster/internal/protect"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/keystore"
@@ -67,7 +68,7 @@ func (c *Client) takeMaterial(f *freshKeys, group mcdata.GroupID, given *wire.Fr
 	if len(given.Material) != 1 || f.initiator == "" {
 		return errors.New("the group has a fresh key, and its initiator has sent none for this user")
 	}
-	key, _, err := keystore.OpenGroupKey(given.Material[0].Data, c.user(), string(f.initiator), c.secrets().Wallet)
+	key, _, err := keymessage.Open(given.Material[0].Data, c.user(), string(f.initiator), c.wallet())
 	if err != nil {
 		return fmt.Errorf("the group's fresh key cannot be opened: %w", err)
 	}

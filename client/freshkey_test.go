@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/keymessage"
 	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/internal/protect"
 	"github.com/adhoc-mcx/muster/internal/wire"
@@ -74,7 +75,7 @@ func (r *recording) readBy(config client.Config) (texts []string, payloads int) 
 	held := config.Keys.Secrets()
 	for _, match := range regexp.MustCompile(`<material [^>]*>([^<]*)<`).FindAllSubmatch(all, -1) {
 		message, _ := base64.StdEncoding.DecodeString(string(match[1]))
-		if key, _, err := keystore.OpenGroupKey(message, config.Profile.User, "", held.Wallet); err == nil {
+		if key, _, err := keymessage.Open(message, config.Profile.User, "", keymessage.Wallet(held)); err == nil {
 			held.GroupKeys = append(held.GroupKeys, key)
 		}
 	}

@@ -53,15 +53,19 @@ func (g Group) Others(than mcdata.UserID) (users []mcdata.UserID) {
 	return users
 }
 
-// members returns those whom a message is meant for, whether or not they can be reached now.
-func (g Group) members(than mcdata.UserID) (users []mcdata.UserID) {
+// Members returns those who belong in the group, whether or not they can be reached now,
+// and those in the given states too, apart from one user. An initiator who is not
+// among the known participants counts.
+func (g Group) Members(than mcdata.UserID, also ...mcdata.ParticipantState) (users []mcdata.UserID) {
+	listed := g.Initiator == "" || g.Initiator == than
 	for _, p := range g.Participants {
-		if p.User != than && !isOut(p.State) {
+		listed = listed || p.User == g.Initiator
+		if p.User != than && (!isOut(p.State) || slices.Contains(also, p.State)) {
 			users = append(users, p.User)
 		}
 	}
-	if g.Initiator != than && len(g.Participants) == 0 {
-		return []mcdata.UserID{g.Initiator}
+	if !listed {
+		users = append(users, g.Initiator)
 	}
 	return users
 }

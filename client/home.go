@@ -126,12 +126,7 @@ func (h Home) read(name string) (Profile, error) {
 // Enroll makes a profile, and returns the path of its file. The secrets go to
 // its keystore and nowhere else. Enrolling the same user again keeps their
 // journal, their earlier keys and their applications.
-func (h Home) Enroll(profile Profile, password string, keys []keystore.GroupKey) (path string, err error) {
-	return h.EnrollWith(profile, keystore.Secrets{Password: password, GroupKeys: keys})
-}
-
-// EnrollWith is [Home.Enroll] with identity keys too. See [keystore.Secrets.Merge].
-func (h Home) EnrollWith(profile Profile, given keystore.Secrets) (path string, err error) {
+func (h Home) Enroll(profile Profile, given keystore.Secrets) (path string, err error) {
 	name := profile.User.Name()
 	if err := profile.Validate(); err != nil {
 		return "", invalid("%v", err)

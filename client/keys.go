@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/adhoc-mcx/muster/internal/keymessage"
 	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/protect"
 	"github.com/adhoc-mcx/muster/keystore"
@@ -140,7 +141,7 @@ func (c *Client) verified(payload []byte, sender mcdata.UserID) ([]byte, error) 
 	if !mikey.IsSigned(payload) {
 		return payload, nil
 	}
-	return c.secrets().Wallet.Verify(payload, string(sender), time.Now())
+	return c.wallet().Verify(payload, string(sender), time.Now())
 }
 
 func (c *Client) unseal(payload []byte, env envelope) ([]byte, error) {
@@ -162,3 +163,5 @@ func (c *Client) checkKeyFor(preconfigured mcdata.GroupID) error {
 	}
 	return nil
 }
+
+func (c *Client) wallet() mikey.Wallet { return keymessage.Wallet(c.secrets()) }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/internal/fileleg"
 	"github.com/adhoc-mcx/muster/internal/journal"
+	"github.com/adhoc-mcx/muster/internal/sealsize"
 	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -63,7 +64,7 @@ func (o *offer) read(body wire.Body) (err error) {
 		m.Location = &body.Location.Location
 	}
 	if m.Encrypted {
-		m.File.Size = wire.OpenedFileSize(o.file.Size)
+		m.File.Size = sealsize.Opened(o.file.Size)
 	}
 	if o.client.config.DownloadDir == "" {
 		return errors.New("this device takes no files")

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/adhoc-mcx/muster/internal/keymessage"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -30,7 +31,7 @@ func (c *Client) checkFreshKey(l *link, o OpenOptions) error {
 	case !l.extended():
 		return errors.New("this server cannot pass on a fresh key: that needs Muster's extensions; leave --fresh-key out")
 	}
-	if err := c.secrets().Wallet.CanSign(string(c.user()), time.Now()); err != nil {
+	if err := c.wallet().CanSign(string(c.user()), time.Now()); err != nil {
 		return kindError{ErrNoKey, fmt.Sprint("a fresh key must be signed, and ", err)}
 	}
 	return nil
@@ -73,14 +74,14 @@ func without(users, others []mcdata.UserID) []mcdata.UserID {
 
 // sendMaterial gives the server an I_MESSAGE for each user.
 func (c *Client) sendMaterial(ctx context.Context, l *link, key keystore.GroupKey, users []mcdata.UserID) error {
-	wallet := c.secrets().Wallet
+	wallet := c.wallet()
 	work, ctx := errgroup.WithContext(ctx)
 	work.SetLimit(runtime.GOMAXPROCS(0))
 	for batch := range slices.Chunk(users, materialBatch) {
 		work.Go(func() error {
 			request := wire.FreshKey{ID: key.ID}
 			for _, user := range batch {
-				message, err := key.SealFor(user, string(c.user()), wallet)
+				message, err := keymessage.Seal(key, user, string(c.user()), wallet)
 				if err = errors.Join(err, ctx.Err()); err != nil {
 					return err
 				}

@@ -26,7 +26,7 @@ func (c *Client) sendQueued(ctx context.Context, out *outgoing, d Draft, offline
 		To: out.target.To, Where: out.target.Where, Group: out.target.Group, Clear: out.clear, Alert: out.alert, ReceiptFrom: out.receiptFrom,
 	}
 	if g, ok := c.Group(p.Group); ok && p.Group != "" {
-		p.To = g.members(c.user())
+		p.To = g.Members(c.user())
 	}
 	if !p.Emergency {
 		c.outbox.sending.Lock()

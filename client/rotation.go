@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/adhoc-mcx/muster/internal/keymessage"
+	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -27,17 +29,17 @@ func (c *Client) takeGroupKeys(messages []wire.KeyMessage) {
 func (c *Client) storeGroupKeys(messages []wire.KeyMessage) {
 	gms := c.config.Profile.GMS
 	for _, m := range messages {
-		secrets := c.secrets()
-		if gms == "" || secrets.HasOpened(m.Data) {
+		wallet := c.wallet()
+		if gms == "" || wallet.HasOpened(m.Data) {
 			continue
 		}
-		key, _, err := keystore.OpenGroupKey(m.Data, c.user(), gms, secrets.Wallet)
+		key, _, err := keymessage.Open(m.Data, c.user(), gms, wallet)
 		if err == nil {
 			if len(key.Groups) == 0 {
 				key.Groups = []mcdata.GroupID{c.config.Profile.PreconfiguredGroup}
 			}
 			err = c.config.Keys.Update(func(secrets *keystore.Secrets) error {
-				secrets.NoteOpened(m.Data)
+				mikey.WalletIn(&secrets.Identity).NoteOpened(m.Data)
 				return secrets.AddKey(key)
 			})
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/keymessage"
 	"github.com/adhoc-mcx/muster/internal/lab"
 	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/internal/wire"
@@ -75,7 +76,7 @@ func TestGroupKeyFromAnyoneButTheGMSIsRefused(t *testing.T) {
 	t.Parallel()
 	l := labtest.New(t, labtest.Roster)
 	config := l.Config("medic-1")
-	message, err := keystore.NewGroupKey(preconfigured).SealFor(user("medic-1"), string(user("boat-1")), l.Config("boat-1").Keys.Secrets().Wallet)
+	message, err := keymessage.Seal(keystore.NewGroupKey(preconfigured), user("medic-1"), string(user("boat-1")), keymessage.Wallet(l.Config("boat-1").Keys.Secrets()))
 	must(t, err)
 	l.Setup.KeyMessages.Users[user("medic-1")] = []wire.Base64{message}
 	l.Serve()
@@ -118,12 +119,12 @@ func TestRunningClientUsesAKeyThatAnotherProcessImports(t *testing.T) {
 	l := start(t)
 	home := client.Home{ConfigDir: t.TempDir(), StateDir: t.TempDir(), Keystore: keystore.Config{Kind: keystore.File, KeyFile: filepath.Join(t.TempDir(), "key")}}
 	enrolment, next := l.Enrolment(user("desk"), l.Server.Addr().String()), keystore.NewGroupKey(preconfigured)
-	_, err := home.EnrollWith(enrolment.Profile, enrolment.Secrets())
+	_, err := home.Enroll(enrolment.Profile, enrolment.Secrets())
 	must(t, err)
 	config, err := home.Load("")
 	must(t, err)
 	desk, medic := labtest.Connect(t, config), l.Connect("medic-1", withKeys(next))
-	_, err = home.Enroll(enrolment.Profile, "", []keystore.GroupKey{next})
+	_, err = home.Enroll(enrolment.Profile, keystore.Secrets{GroupKeys: []keystore.GroupKey{next}})
 	must(t, err)
 	desk.Deliver(client.Draft{Target: to("medic-1"), Text: "Under the new key"})
 	medic.Hear("Under the new key")

@@ -8,17 +8,14 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/adhoc-mcx/muster/internal/sealsize"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-const (
-	// foreignSignallingLimit is tried with a server that announces none. If that
-	// refuses the size, the message goes over MSRP.
-	foreignSignallingLimit = 48 << 10
-	// sealOverhead is what protection adds to a payload that fits the signalling plane.
-	sealOverhead = 51
-)
+// foreignSignallingLimit is tried with a server that announces none. If that
+// refuses the size, the message goes over MSRP.
+const foreignSignallingLimit = 48 << 10
 
 // addressed returns the body that names a new group's target and options.
 func (c *Client) addressed(requestType wire.RequestType, target Target, o Options) (wire.Body, error) {
@@ -44,7 +41,7 @@ func (c *Client) sendStandalone(ctx context.Context, out *outgoing, sent *Sent) 
 		limit = out.link.welcome.MaxSignallingPayload
 	}
 	if !out.clear {
-		size += sealOverhead
+		size += sealsize.Overhead
 	}
 	if size <= limit {
 		err := c.sendOnSignallingPlane(ctx, out)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/internal/fileleg"
 	"github.com/adhoc-mcx/muster/internal/protect"
+	"github.com/adhoc-mcx/muster/internal/sealsize"
 	"github.com/adhoc-mcx/muster/internal/spool"
 	"github.com/adhoc-mcx/muster/media"
 )
@@ -81,7 +82,7 @@ func (s *source) seal(ctx context.Context, key protect.Key, scratch string) erro
 		return errFileChanged
 	}
 	if _, ours := errors.AsType[*fs.PathError](err); ours {
-		return fmt.Errorf("cannot make the encrypted copy, which needs %d bytes of room: %w", protect.SealedSize(s.info.Size()), err)
+		return fmt.Errorf("cannot make the encrypted copy, which needs %d bytes of room: %w", sealsize.Sealed(s.info.Size()), err)
 	}
 	return err
 }

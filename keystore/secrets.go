@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -19,11 +20,14 @@ type Secrets struct {
 	Password   string   `json:"-"` // for SIP digest authentication
 	JournalKey [32]byte `json:"-"` // encrypts stored messages; they are lost with it
 	GroupKeys  []GroupKey
-	Wallet     Wallet
+	Identity   Identity `json:"-"`
 	Tokens     Tokens
-
-	opened []string // digests of I_MESSAGEs
 }
+
+// Identity is the certificates of the key management servers that a profile trusts, and
+// the identity keys that those have issued to it (TS 33.180 §5.3). It is opaque:
+// `muster enroll` and `muster keys import` fill it in, and a program passes it on whole.
+type Identity = mikey.Pouch
 
 // SendingKey returns the group's active key that was activated most recently.
 // Of two activated at the same time, it is the one added later.
@@ -69,16 +73,17 @@ func (s *Secrets) AddKey(key GroupKey) error {
 // KMSs replace those of the same name whose keys differ, as after a system is set up anew.
 func (s *Secrets) Merge(given Secrets) error {
 	s.Password = cmp.Or(given.Password, s.Password)
-	for _, c := range given.Wallet.Certificates {
-		if held, err := s.Wallet.Certificate(c.URI); err == nil && !reflect.DeepEqual(held, c) {
-			s.Wallet.Forget(c.URI)
+	own, issued := mikey.WalletIn(&s.Identity), mikey.WalletIn(&given.Identity)
+	for _, c := range issued.Certificates {
+		if held, err := own.Certificate(c.URI); err == nil && !reflect.DeepEqual(held, c) {
+			own.Forget(c.URI)
 		}
 	}
-	faults := []error{s.Wallet.Add(given.Wallet)}
+	faults := []error{own.Add(*issued)}
 	for _, key := range given.GroupKeys {
 		faults = append(faults, s.AddKey(key))
 	}
-	s.opened = slices.Clone(given.opened) // so the server's messages correct an enrolment that is out of date
+	own.Opened = slices.Clone(issued.Opened) // so the server's messages correct an enrolment that is out of date
 	return errors.Join(faults...)
 }
 
@@ -89,7 +94,7 @@ func (s Secrets) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "secrets with %v",
 func (s Secrets) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(s)) }
 
 func (s Secrets) clone() Secrets {
-	s.GroupKeys, s.Wallet, s.opened = slices.Clone(s.GroupKeys), s.Wallet.Clone(), slices.Clone(s.opened)
+	s.GroupKeys, s.Identity = slices.Clone(s.GroupKeys), mikey.InPouch(mikey.WalletIn(&s.Identity).Clone())
 	for i, key := range s.GroupKeys {
 		s.GroupKeys[i] = key.clone()
 	}

@@ -32,11 +32,12 @@ type storedTokens struct {
 }
 
 func storeSecrets(s Secrets) storedSecrets {
+	wallet := mikey.WalletIn(&s.Identity)
 	stored := storedSecrets{
 		Password: []byte(s.Password), JournalKey: s.JournalKey[:], GroupKeys: storeKeys(s.GroupKeys),
-		Certificates: s.Wallet.Certificates, Opened: s.opened, Tokens: storedTokens(s.Tokens),
+		Certificates: wallet.Certificates, Opened: wallet.Opened, Tokens: storedTokens(s.Tokens),
 	}
-	for _, id := range s.Wallet.Identities {
+	for _, id := range wallet.Identities {
 		stored.Identities = append(stored.Identities, storedIdentity{id.User, id.KMS, id.Period, id.RSK, id.SSK, id.PVT})
 	}
 	return stored
@@ -46,10 +47,11 @@ func (stored storedSecrets) load() (s Secrets, err error) {
 	if len(stored.JournalKey) != len(s.JournalKey) {
 		return s, errDamaged
 	}
-	s = Secrets{Password: string(stored.Password), JournalKey: [32]byte(stored.JournalKey), opened: stored.Opened, Tokens: Tokens(stored.Tokens)}
-	s.Wallet.Certificates = stored.Certificates
+	s = Secrets{Password: string(stored.Password), JournalKey: [32]byte(stored.JournalKey), Tokens: Tokens(stored.Tokens)}
+	wallet := mikey.WalletIn(&s.Identity)
+	wallet.Certificates, wallet.Opened = stored.Certificates, stored.Opened
 	for _, id := range stored.Identities {
-		s.Wallet.Identities = append(s.Wallet.Identities, mikey.Identity{User: id.User, KMS: id.KMS, Period: id.Period, RSK: id.RSK, SSK: id.SSK, PVT: id.PVT})
+		wallet.Identities = append(wallet.Identities, mikey.Identity{User: id.User, KMS: id.KMS, Period: id.Period, RSK: id.RSK, SSK: id.SSK, PVT: id.PVT})
 	}
 	s.GroupKeys, err = loadKeys(stored.GroupKeys)
 	return s, err

@@ -17,12 +17,12 @@ func everySecret() keystore.Secrets {
 	secrets := keystore.Secrets{
 		Password: "hunter2", JournalKey: [32]byte{1, 2, 3}, GroupKeys: []keystore.GroupKey{documentedKey},
 		Tokens: keystore.Tokens{Access: "hunter3", Refresh: "hunter4", Expires: time.Date(2027, 1, 1, 0, 0, 0, 0, time.UTC)},
-		Wallet: keystore.Wallet{
+		Identity: mikey.InPouch(mikey.Wallet{
 			Certificates: []mikey.Certificate{{URI: "kms.example.org", Period: 60, Offset: 7, EncryptionKey: []byte{1}, SigningKey: []byte{2}}},
 			Identities:   []mikey.Identity{{User: "sip:ann@example.org", KMS: "kms.example.org", Period: 9, RSK: []byte("hunter5"), SSK: []byte("hunter6"), PVT: []byte{3}}},
-		},
+		}),
 	}
-	secrets.NoteOpened([]byte("a message"))
+	mikey.WalletIn(&secrets.Identity).NoteOpened([]byte("a message"))
 	return secrets
 }
 
@@ -55,19 +55,19 @@ func TestUpdateRaisesTheVersionAndKeepsEverySecret(t *testing.T) {
 
 func TestTokensAndIdentityKeysAreNotPrinted(t *testing.T) {
 	s := everySecret()
-	if printed := fmt.Sprintf("%+v %+v %s %#v", s, s.Tokens, s.Wallet.Identities, s.Tokens); strings.Contains(printed, "hunter") {
+	if printed := fmt.Sprintf("%+v %+v %s %s %#v", s, s.Tokens, s.Identity, mikey.WalletIn(&s.Identity).Identities, s.Tokens); strings.Contains(printed, "hunter") {
 		t.Error(printed)
 	}
 }
 
 func TestEnrolmentReplacesAKMSThatWasSetUpAnew(t *testing.T) {
 	var secrets keystore.Secrets
-	var issued keystore.Wallet
+	var issued keystore.Identity
 	for range 2 {
-		issued = mikey.NewKMS("kms.example.org", time.Now(), time.Hour).Issue("sip:ann@example.org", time.Now())
-		check(t, secrets.Merge(keystore.Secrets{Wallet: issued}))
+		issued = mikey.InPouch(mikey.NewKMS("kms.example.org", time.Now(), time.Hour).Issue("sip:ann@example.org", time.Now()))
+		check(t, secrets.Merge(keystore.Secrets{Identity: issued}))
 	}
-	if !reflect.DeepEqual(secrets.Wallet, issued) {
-		t.Errorf("got %v", secrets.Wallet)
+	if !reflect.DeepEqual(secrets.Identity, issued) {
+		t.Errorf("got %v", secrets.Identity)
 	}
 }

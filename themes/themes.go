@@ -1,5 +1,4 @@
-// Package themes holds the console's colours. It is the only place that names one:
-// the console asks for a [Role], and a [Theme] says how that looks.
+// Package themes holds the console's colours. A [Theme] names each by its purpose.
 package themes
 
 import (

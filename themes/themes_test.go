@@ -7,39 +7,6 @@ import (
 	"testing"
 )
 
-func TestContrastIsThatOfWCAG(t *testing.T) {
-	if got := contrast(Colour{"#777777"}, Colour{"#ffffff"}); got < 4.47 || got > 4.49 {
-		t.Errorf("got %.2f, want 4.48", got)
-	}
-}
-
-func TestBuiltinThemesAreReadable(t *testing.T) {
-	for _, theme := range Builtin() {
-		if err := theme.Check(); err != nil {
-			t.Error(err)
-		}
-	}
-}
-
-func TestBuiltinThemesAreReadableIn256Colours(t *testing.T) {
-	for _, theme := range Builtin() {
-		for _, c := range []*Colour{
-			&theme.Background, &theme.Selection, &theme.Text, &theme.Muted, &theme.Accent,
-			&theme.Warning, &theme.Danger, &theme.Alarm, &theme.AlarmText,
-		} {
-			if c.hex != "" {
-				c.hex = c.nearest256().String()
-			}
-		}
-		if err := theme.Check(); err != nil {
-			t.Error(err)
-		}
-		if theme.Selection.hex != "" && theme.Selection == theme.Background {
-			t.Errorf("in %s the selection cannot be seen", theme.Name)
-		}
-	}
-}
-
 func load(t *testing.T, name, text string) ([]Theme, error) {
 	t.Helper()
 	dir := t.TempDir()
@@ -57,9 +24,6 @@ func TestAFileAddsAThemeOverTheDefault(t *testing.T) {
 	mine := all[len(all)-1]
 	if mine.Name != "mine" || mine.Muted.hex != "#303030" || mine.Text != all[0].Text {
 		t.Errorf("got %+v", mine)
-	}
-	if err := mine.Check(); err == nil || !strings.Contains(err.Error(), "#303030") {
-		t.Errorf("the faint text got %v", err)
 	}
 }
 

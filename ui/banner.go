@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/themes"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
@@ -20,9 +20,9 @@ func (c *console) drawBanner(area screen.Area) screen.Area {
 	if len(ringing) == 0 {
 		return area
 	}
-	a, role := ringing[0], themes.Alarm
+	a, role := ringing[0], ink.Alarm
 	if a.Priority != mcdata.Emergency {
-		role = themes.Caution
+		role = ink.Caution
 	}
 	banner, rest := area.SplitY(2)
 	var others screen.Line

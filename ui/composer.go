@@ -6,8 +6,8 @@ import (
 
 	tea "github.com/charmbracelet/bubbletea"
 
-	"github.com/adhoc-mcx/muster/themes"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
@@ -31,9 +31,9 @@ func (w *composer) height(pane screen.Area) int {
 }
 
 func (w *composer) draw(c *console, area screen.Area) {
-	focused, edge := c.pane == w, themes.Border
+	focused, edge := c.pane == w, ink.Border
 	if focused || c.pane == &c.conversation {
-		edge = themes.Accent
+		edge = ink.Accent
 	}
 	if focused {
 		area.Box(edge, nil, nil)

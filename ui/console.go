@@ -12,6 +12,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/directory"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
@@ -105,7 +106,7 @@ func (c *console) useTheme(index int) {
 	theme := c.settings.themes[index]
 	c.settings.theme = index
 	c.painter = screen.NewPainter(theme, c.terminal.colours, c.terminal.ascii || c.settings.ASCII)
-	if err := theme.Check(); err != nil {
+	if err := ink.Check(theme); err != nil {
 		c.warn(err.Error())
 	}
 }

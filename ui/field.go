@@ -7,7 +7,7 @@ import (
 	tea "github.com/charmbracelet/bubbletea"
 	"github.com/charmbracelet/x/ansi"
 
-	"github.com/adhoc-mcx/muster/themes"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
@@ -80,7 +80,7 @@ func (f *field) draw(area screen.Area, focused bool) {
 		area.Put(0, 0, screen.Muted(f.placeholder))
 	}
 	if focused {
-		area.Part(x, y-first, 1, 1).Tint(themes.Cursor)
+		area.Part(x, y-first, 1, 1).Tint(ink.Cursor)
 	}
 }
 

@@ -3,7 +3,7 @@ package ui
 import (
 	"slices"
 
-	"github.com/adhoc-mcx/muster/themes"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
@@ -25,7 +25,7 @@ func (c *console) draw() screen.Area {
 
 	c.drawPanes(body)
 	if len(c.dialogs) > 0 {
-		body.Tint(themes.Border)
+		body.Tint(ink.Border)
 		c.active().draw(c, body)
 	}
 	return whole
@@ -54,9 +54,9 @@ func (c *console) drawPanes(area screen.Area) {
 // paneBox frames a pane, so that it shows whether it has the keys.
 func (c *console) paneBox(pane view, area screen.Area, title string, note ...screen.Span) screen.Area {
 	if c.pane == pane {
-		return area.Box(themes.Accent, screen.Line{screen.Accent("▸ " + title)}, note)
+		return area.Box(ink.Accent, screen.Line{screen.Accent("▸ " + title)}, note)
 	}
-	return area.Box(themes.Border, screen.Line{screen.Strong(title)}, note)
+	return area.Box(ink.Border, screen.Line{screen.Strong(title)}, note)
 }
 
 func (c *console) cyclePanes(step int) {

@@ -7,8 +7,8 @@ import (
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/themes"
 	"github.com/adhoc-mcx/muster/ui/internal/atlas"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
@@ -196,20 +196,20 @@ func (c *console) scene(s subject, nameAll bool) atlas.Scene {
 	markers := make([]atlas.Marker, 0, len(c.directory.Users)+len(s.users)+1)
 	for _, a := range c.desk.Alarms() {
 		if at := c.directory.User(a.From).Position; at != nil {
-			markers = append(markers, atlas.Marker{At: *at, Symbol: "!", Name: a.From.Name(), Role: themes.Danger})
+			markers = append(markers, atlas.Marker{At: *at, Symbol: "!", Name: a.From.Name(), Role: ink.Danger})
 		}
 	}
 	for _, id := range s.users {
 		if u := c.directory.User(id); u.Position != nil {
-			markers = append(markers, c.marker(&u, atlas.Marker{Symbol: "●", Name: id.Name(), Role: themes.Strong}))
+			markers = append(markers, c.marker(&u, atlas.Marker{Symbol: "●", Name: id.Name(), Role: ink.Strong}))
 		}
 	}
 	if c.own.position != nil {
-		markers = append(markers, atlas.Marker{At: *c.own.position, Symbol: "◆", Role: themes.Accent})
+		markers = append(markers, atlas.Marker{At: *c.own.position, Symbol: "◆", Role: ink.Accent})
 	}
 	for i := range c.directory.Users {
 		if u := &c.directory.Users[i]; u.Position != nil {
-			m := c.marker(u, atlas.Marker{Symbol: "•", Role: themes.Muted})
+			m := c.marker(u, atlas.Marker{Symbol: "•", Role: ink.Muted})
 			if nameAll {
 				m.Name = u.ID.Name()
 			}
@@ -222,7 +222,7 @@ func (c *console) scene(s subject, nameAll bool) atlas.Scene {
 // marker is hollow where the unit may no longer be there.
 func (c *console) marker(u *client.User, m atlas.Marker) atlas.Marker {
 	if m.At = *u.Position; c.isStale(u) || !u.Online {
-		m.Symbol, m.Role = "○", themes.Muted
+		m.Symbol, m.Role = "○", ink.Muted
 	}
 	return m
 }

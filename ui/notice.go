@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/adhoc-mcx/muster/themes"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
@@ -75,7 +75,7 @@ func (c *console) drawNotice(area screen.Area) screen.Area {
 	}
 	lines := n.Wrap(area.Width - 2)
 	if len(lines) > maxNoticeRows {
-		lines = append(lines[:maxNoticeRows], screen.Line{{Text: "… " + c.keyFor("notices") + " shows the rest", Role: themes.Muted}})
+		lines = append(lines[:maxNoticeRows], screen.Line{{Text: "… " + c.keyFor("notices") + " shows the rest", Role: ink.Muted}})
 	}
 	rest, rows := area.SplitY(-len(lines))
 	rows.Inset(1, 0).Lines(lines)

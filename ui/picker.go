@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/themes"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
@@ -127,7 +127,7 @@ func (d *pickerDialog) draw(c *console, area screen.Area) {
 	top, rest := inside.SplitY(min(2, d.text.height(inside.Width-2)))
 	d.text.drawPrompted(top, true)
 	rule, list := rest.SplitY(1)
-	rule.Fill("─", themes.Border)
+	rule.Fill("─", ink.Border)
 	switch {
 	case d.listing.fault != nil:
 		list.Lines(screen.Warning("! " + d.listing.fault.Error()).Wrap(list.Width))

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/adhoc-mcx/muster/themes"
 	"github.com/adhoc-mcx/muster/ui/internal/directory"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
@@ -20,13 +20,13 @@ func (d *recipientsDialog) draw(c *console, area screen.Area) {
 	status := d.status(c).Wrap(rest.Width - 2)
 	top, rest = rest.SplitY(min(len(status), 3))
 	top.Part(2, 0, top.Width, top.Height).Lines(status)
-	rest.Row(0).Fill("─", themes.Border)
+	rest.Row(0).Fill("─", ink.Border)
 	_, rest = rest.SplitY(1)
 
 	if rest.Width >= roomForMap {
 		var chart screen.Area
 		rest, chart = rest.SplitX(rest.Width * 55 / 100)
-		chart.Part(1, 0, 1, chart.Height).Fill("│", themes.Border)
+		chart.Part(1, 0, 1, chart.Height).Fill("│", ink.Border)
 		c.drawFitted(chart.Part(2, 0, chart.Width, chart.Height), subject{cmp.Or(d.criteria(), d.highlighted().text), d.chosen(c)})
 	}
 	if d.criteria() == "" {

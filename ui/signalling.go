@@ -10,7 +10,7 @@ import (
 	"github.com/adhoc-mcx/muster/internal/decode"
 	"github.com/adhoc-mcx/muster/internal/trace"
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/themes"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
@@ -101,7 +101,7 @@ func (d *signallingDialog) draw(c *console, area screen.Area) {
 	if ladder.Width >= roomForFields {
 		var beside screen.Area
 		ladder, beside = ladder.SplitX(max(ladderColumns, ladder.Width*45/100))
-		beside.Part(1, 0, 1, beside.Height).Fill("│", themes.Border)
+		beside.Part(1, 0, 1, beside.Height).Fill("│", ink.Border)
 		_, beside = beside.SplitX(3)
 		fields := d.selectedFields(c)
 		for y, f := range fields[:min(len(fields), beside.Height)] {
@@ -130,7 +130,7 @@ func drawRung(f trace.Frame, row screen.Area) {
 	if f.Direction == trace.Received {
 		left, right = "│◂", "┤"
 	}
-	rung.Fill(shaft, themes.Border)
+	rung.Fill(shaft, ink.Border)
 	rung.Put(0, 0, screen.Accent(left))
 	rung.Put(rung.Width-screen.Width(right), 0, screen.Accent(right))
 	summary, style := decode.Summary(f), screen.Text

@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/keymessage"
 	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/internal/logintest"
 )
@@ -59,7 +60,7 @@ func TestLoginOverSSHLeavesNoSecretInAnyLogTraceOrFile(t *testing.T) {
 	home, err := client.DefaultHome()
 	labtest.Must(t, err)
 	enrolment := lab.Enrolment(labtest.User("desk"), lab.Server.Addr().String())
-	_, err = home.EnrollWith(enrolment.Profile, enrolment.Secrets())
+	_, err = home.Enroll(enrolment.Profile, enrolment.Secrets())
 	labtest.Must(t, err)
 
 	who := []string{"who", "--trace", filepath.Join(dir, "who.pcapng")}
@@ -76,7 +77,7 @@ func TestLoginOverSSHLeavesNoSecretInAnyLogTraceOrFile(t *testing.T) {
 	labtest.Must(t, err)
 	held := config.Keys.Secrets()
 	secrets := [][]byte{[]byte(held.Password), []byte(held.Tokens.Access), []byte(held.Tokens.Refresh)}
-	for _, key := range [][]byte{held.GroupKeys[0].Secret[:], held.Wallet.Identities[0].SSK, held.Wallet.Identities[0].RSK, held.JournalKey[:]} {
+	for _, key := range [][]byte{held.GroupKeys[0].Secret[:], keymessage.Wallet(held).Identities[0].SSK, keymessage.Wallet(held).Identities[0].RSK, held.JournalKey[:]} {
 		secrets = append(secrets, key, hex.AppendEncode(nil, key), base64.RawStdEncoding.AppendEncode(nil, key))
 	}
 	labtest.Must(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {

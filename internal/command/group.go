@@ -76,7 +76,7 @@ func defineReopen(flags *pflag.FlagSet) action {
 			return err
 		}
 		g, known := j.Client.Group(id)
-		switch o.open.To = j.membersOf(g); {
+		switch o.open.To = g.Members(j.self(), mcdata.Left); {
 		case !known:
 			return Invalid("this profile was never in the group %s", id)
 		case g.State != client.Ended:
@@ -85,19 +85,6 @@ func defineReopen(flags *pflag.FlagSet) action {
 		o.open.FreshKey = o.open.FreshKey || g.FreshKey && !flags.Changed("fresh-key")
 		return o.run(j)
 	}
-}
-
-// membersOf returns the others who belonged in a group, whether or not they were there at its end.
-func (j *job) membersOf(g client.Group) (users []mcdata.UserID) {
-	for _, p := range g.Participants {
-		if p.State != mcdata.Removed && p.State != mcdata.KeptOut && p.State != mcdata.Declined {
-			users = append(users, p.User)
-		}
-	}
-	if g.Initiator != "" && !slices.Contains(users, g.Initiator) {
-		users = append(users, g.Initiator)
-	}
-	return slices.DeleteFunc(users, func(user mcdata.UserID) bool { return user == j.self() })
 }
 
 // endedGroup is the focused group if that has ended, and else the one that ended last.

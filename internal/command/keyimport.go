@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/adhoc-mcx/muster/internal/keymessage"
 	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/textfile"
 	"github.com/adhoc-mcx/muster/keystore"
@@ -23,7 +24,7 @@ const maxKeyFile = 4 << 20
 // keyFile is a file to import, of one of three kinds.
 type keyFile struct {
 	path    string
-	wallet  keystore.Wallet
+	wallet  mikey.Wallet
 	message []byte
 	keys    []keystore.GroupKey
 }
@@ -91,7 +92,7 @@ type keyImport struct {
 	from  string
 
 	files  []keyFile
-	wallet keystore.Wallet // what the files add
+	wallet mikey.Wallet // what the files add
 }
 
 func defineImport(flags *pflag.FlagSet) action {
@@ -108,7 +109,7 @@ func defineImport(flags *pflag.FlagSet) action {
 		}
 		var keys []keystore.GroupKey
 		err := j.Keys.Update(func(secrets *keystore.Secrets) (err error) {
-			if err = k.addIdentities(&secrets.Wallet); err == nil {
+			if err = k.addIdentities(mikey.WalletIn(&secrets.Identity)); err == nil {
 				keys, err = k.addGroupKeys(secrets)
 			}
 			return err
@@ -121,9 +122,9 @@ func defineImport(flags *pflag.FlagSet) action {
 }
 
 // addIdentities takes the certificates first, so that the files may come in any order.
-func (k *keyImport) addIdentities(w *keystore.Wallet) error {
+func (k *keyImport) addIdentities(w *mikey.Wallet) error {
 	for _, f := range k.files {
-		if err := w.Add(keystore.Wallet{Certificates: f.wallet.Certificates}); err != nil {
+		if err := w.Add(mikey.Wallet{Certificates: f.wallet.Certificates}); err != nil {
 			return f.fault(err)
 		}
 	}
@@ -133,7 +134,7 @@ func (k *keyImport) addIdentities(w *keystore.Wallet) error {
 				return Invalid("%s holds the keys of %.80q, and this profile is %s; choose theirs with --profile", f.path, id.User, k.self())
 			}
 		}
-		if err := w.Add(keystore.Wallet{Identities: f.wallet.Identities}); err != nil {
+		if err := w.Add(mikey.Wallet{Identities: f.wallet.Identities}); err != nil {
 			return f.fault(err)
 		}
 		k.wallet.Identities = append(k.wallet.Identities, f.wallet.Identities...)
@@ -154,7 +155,7 @@ func (f *keyFile) names(kms string) bool {
 func (k *keyImport) addGroupKeys(secrets *keystore.Secrets) (added []keystore.GroupKey, err error) {
 	for _, f := range k.files {
 		if f.message != nil {
-			key, err := k.open(f, secrets.Wallet)
+			key, err := k.open(f, *mikey.WalletIn(&secrets.Identity))
 			if err != nil {
 				return nil, err
 			}
@@ -173,8 +174,8 @@ func (k *keyImport) addGroupKeys(secrets *keystore.Secrets) (added []keystore.Gr
 	return added, nil
 }
 
-func (k *keyImport) open(f keyFile, w keystore.Wallet) (keystore.GroupKey, error) {
-	key, signer, err := keystore.OpenGroupKey(f.message, k.self(), cmp.Or(k.from, k.Client.Profile().GMS), w)
+func (k *keyImport) open(f keyFile, w mikey.Wallet) (keystore.GroupKey, error) {
+	key, signer, err := keymessage.Open(f.message, k.self(), cmp.Or(k.from, k.Client.Profile().GMS), w)
 	switch {
 	case errors.Is(err, mikey.ErrHiddenSender):
 		return key, Invalid("%s: %v; name them with --from URI", f.path, err)

@@ -8,6 +8,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/adhoc-mcx/muster/internal/atomicfile"
+	"github.com/adhoc-mcx/muster/internal/keymessage"
+	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -63,7 +65,7 @@ func (e identityEvent) String() string {
 	return fmt.Sprintf("identity  %-7s  %s to %s  %s from %s", e.State, e.Activates.Format(time.DateOnly), e.Expires.Format(time.DateOnly), e.User, e.KMS)
 }
 
-func (j *job) showIdentities(w keystore.Wallet) {
+func (j *job) showIdentities(w mikey.Wallet) {
 	for _, c := range w.Certificates {
 		shown := false
 		for _, id := range w.Identities {
@@ -85,7 +87,7 @@ func listKeys(j *job) error {
 	for _, key := range keys {
 		j.showKey(key)
 	}
-	if j.showIdentities(j.Keys.Secrets().Wallet); len(keys) == 0 {
+	if j.showIdentities(keymessage.Wallet(j.Keys.Secrets())); len(keys) == 0 {
 		j.result.say("there are no group keys: add one with `muster keys import`")
 	}
 	return err
@@ -148,7 +150,7 @@ func (j *job) addKey(key keystore.GroupKey) error {
 func removeKey(j *job) error {
 	name := j.args[0]
 	return j.Keys.Update(func(secrets *keystore.Secrets) error {
-		if secrets.Wallet.Forget(name) {
+		if mikey.WalletIn(&secrets.Identity).Forget(name) {
 			j.result.say("removed the KMS %s, and the identity keys from it", name)
 			return nil
 		}

@@ -113,5 +113,5 @@ func (j *job) targetOf(id mcdata.GroupID) (target client.Target, err error) {
 	if err == nil && !known {
 		err = Invalid("this profile was never in the group %s", id)
 	}
-	return client.Target{To: j.membersOf(g), Where: g.Criteria, Group: id}, err
+	return client.Target{To: g.Members(j.self(), mcdata.Left), Where: g.Criteria, Group: id}, err
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/keymessage"
 	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/tomlfile"
 	"github.com/adhoc-mcx/muster/internal/wire"
@@ -20,7 +21,7 @@ type Enrolment struct {
 	Profile  client.Profile
 	Password string
 	Keys     []keystore.GroupKey
-	Wallet   keystore.Wallet
+	Wallet   mikey.Wallet
 	Messages []wire.Base64 // the I_MESSAGEs that deliver Keys, if they come from a file or go to one
 }
 
@@ -62,7 +63,7 @@ func (e *Enrolment) openKeys(identity string) error {
 		return fmt.Errorf("identity: %w", err)
 	}
 	for _, message := range e.Messages {
-		key, _, err := keystore.OpenGroupKey(message, e.Profile.User, e.Profile.GMS, e.Wallet)
+		key, _, err := keymessage.Open(message, e.Profile.User, e.Profile.GMS, e.Wallet)
 		if err != nil {
 			return fmt.Errorf("a group key: %w", err)
 		}
@@ -78,11 +79,11 @@ func (e Enrolment) marshal() ([]byte, error) {
 
 // Secrets returns what goes into the user's keystore.
 func (e Enrolment) Secrets() keystore.Secrets {
-	secrets := keystore.Secrets{Password: e.Password, GroupKeys: e.Keys, Wallet: e.Wallet}
+	wallet := e.Wallet.Clone()
 	for _, message := range e.Messages {
-		secrets.NoteOpened(message)
+		wallet.NoteOpened(message)
 	}
-	return secrets
+	return keystore.Secrets{Password: e.Password, GroupKeys: e.Keys, Identity: mikey.InPouch(wallet)}
 }
 
 // InMemory returns the configuration of a client that keeps nothing on disk.

@@ -15,6 +15,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/adhoc-mcx/muster/internal/atomicfile"
+	"github.com/adhoc-mcx/muster/internal/keymessage"
 	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/server"
 	"github.com/adhoc-mcx/muster/keystore"
@@ -92,7 +93,7 @@ func (f *Folder) readMaster() error {
 func (f *Folder) checkMaster() error {
 	for user, messages := range f.Setup.KeyMessages.Users {
 		if len(messages) > 0 {
-			if _, _, err := keystore.OpenGroupKey(messages[0], user, f.gms(), f.kms.Issue(string(user), time.Now())); err != nil {
+			if _, _, err := keymessage.Open(messages[0], user, f.gms(), f.kms.Issue(string(user), time.Now())); err != nil {
 				return fmt.Errorf("%s belongs to another lab than %s; name this one's with --master FILE", f.master, f.dir)
 			}
 			return nil

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/adhoc-mcx/muster/internal/keymessage"
 	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/wire"
@@ -46,7 +47,7 @@ func (l *Lab) sealKeys(users []roster.User) error {
 	return forEach(users, func(user mcdata.UserID) error {
 		var messages []wire.Base64
 		for _, key := range l.keys {
-			message, err := key.SealFor(user, l.gms(), signer)
+			message, err := keymessage.Seal(key, user, l.gms(), signer)
 			if err != nil {
 				return err
 			}

@@ -88,11 +88,12 @@ func (id Identity) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(id
 type Wallet struct {
 	Certificates []Certificate
 	Identities   []Identity
+	Opened       []string // digests of I_MESSAGEs
 }
 
 // Clone returns a wallet that can be added to without changing this one.
 func (w Wallet) Clone() Wallet {
-	return Wallet{slices.Clone(w.Certificates), slices.Clone(w.Identities)}
+	return Wallet{slices.Clone(w.Certificates), slices.Clone(w.Identities), slices.Clone(w.Opened)}
 }
 
 // Certificate returns that of a KMS.

@@ -44,7 +44,7 @@ func (k KMS) Issue(user string, t time.Time) Wallet {
 	uid := k.uid(user, id.Period)
 	id.RSK = issueReceiverKey(k.EncryptionSecret, uid)
 	id.SSK, id.PVT = issueSigningKey(k.SigningSecret, k.SigningKey, uid, random(n))
-	return Wallet{[]Certificate{k.Certificate}, []Identity{id}}
+	return Wallet{Certificates: []Certificate{k.Certificate}, Identities: []Identity{id}}
 }
 
 // ActAs is [KMS.Issue] for a sender that the KMS plays itself. The wallet holds a

@@ -8,30 +8,21 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"github.com/adhoc-mcx/muster/internal/sealsize"
 )
 
 // TS 33.180 leaves the form of a file open, so we use that of OpenMCX: its
 // length and then its content, cut into a series of protected payloads.
-const (
-	fileType        = 0x42
-	fileLengthSize  = 8
-	filePieceSize   = 60000
-	payloadOverhead = atCiphertext + tagSize
-)
+const fileType = 0x42
 
 // MaxPortableFile is the largest file that fits one series of 256 payloads,
 // which is all that other vendors open. A larger one goes on in further series,
 // each with the next payload ID. That extension is ours.
-const MaxPortableFile = maxPieces*filePieceSize - fileLengthSize
+const MaxPortableFile = maxPieces*sealsize.FilePiece - sealsize.FileLength
 
 // ErrFileChanged means that a file turned out longer or shorter than its stated size.
 var ErrFileChanged = errors.New("the file changed while it was being read")
-
-// SealedSize returns how many bytes [SealFile] makes of a file of size bytes.
-func SealedSize(size int64) int64 {
-	stream := fileLengthSize + size
-	return stream + (stream+filePieceSize-1)/filePieceSize*payloadOverhead
-}
 
 // SealFile returns a reader of the protected form of file, which must hold
 // exactly size bytes. If not, Read fails with [ErrFileChanged] before the last piece.
@@ -70,7 +61,7 @@ func newSealer(key Key, file io.Reader, size int64, now time.Time) (*sealer, err
 		aead:   aead,
 		header: header{series: series{fileType, newPayloadID(), key.ID}, created: now.Unix()},
 		newIV:  randomIV,
-		plain:  binary.BigEndian.AppendUint64(make([]byte, 0, filePieceSize), uint64(size)),
+		plain:  binary.BigEndian.AppendUint64(make([]byte, 0, sealsize.FilePiece), uint64(size)),
 	}, nil
 }
 
@@ -81,7 +72,7 @@ func randomIV() (iv [ivSize]byte) {
 
 func (s *sealer) next() (piece []byte, last bool, err error) {
 	start := len(s.plain) // past the length, in the first piece
-	plain := s.plain[:start+int(min(s.left, int64(filePieceSize-start)))]
+	plain := s.plain[:start+int(min(s.left, int64(sealsize.FilePiece-start)))]
 	if err := readAll(s.file, plain[start:], ErrFileChanged); err != nil {
 		return nil, false, err
 	}

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"testing/iotest"
 
+	"github.com/adhoc-mcx/muster/internal/sealsize"
 	"github.com/adhoc-mcx/muster/internal/vectors"
 )
 
@@ -38,7 +39,7 @@ func sealedPieces(t *testing.T, file []byte) [][]byte {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return slices.Collect(slices.Chunk(sealed, filePieceSize+payloadOverhead))
+	return slices.Collect(slices.Chunk(sealed, sealsize.FilePiece+sealsize.Overhead))
 }
 
 func openPieces(pieces ...[]byte) ([]byte, error) {
@@ -83,11 +84,11 @@ func TestLargeFileVector(t *testing.T) {
 }
 
 func TestFilesRoundTrip(t *testing.T) {
-	const fillsOne = filePieceSize - fileLengthSize
+	const fillsOne = sealsize.FilePiece - sealsize.FileLength
 	longest := counting(MaxPortableFile + 1)
 	for size, count := range map[int]int{0: 1, 1: 1, fillsOne: 1, fillsOne + 1: 2, 15_359_992: 256, 15_359_993: 257} {
 		pieces := sealedPieces(t, longest[:size])
-		if got, want := len(slices.Concat(pieces...)), SealedSize(int64(size)); len(pieces) != count || int64(got) != want {
+		if got, want := len(slices.Concat(pieces...)), sealsize.Sealed(int64(size)); len(pieces) != count || int64(got) != want {
 			t.Errorf("%d bytes became %d in %d pieces, want %d in %d", size, got, len(pieces), want, count)
 		}
 		ivs := make(map[string]bool)
@@ -127,7 +128,7 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 	p, other := sealedPieces(t, file), sealedPieces(t, file)
 	altered := slices.Clone(p[1])
 	altered[100] ^= 1
-	long := sealedPieces(t, make([]byte, MaxPortableFile+3*filePieceSize))
+	long := sealedPieces(t, make([]byte, MaxPortableFile+3*sealsize.FilePiece))
 	long[1], long[257] = long[257], long[1]
 	for name, pieces := range map[string][][]byte{
 		"nothing":               nil,
@@ -157,7 +158,7 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 func TestSealFileNoticesTheWrongSize(t *testing.T) {
 	for _, size := range []int64{0, 69_999, 70_001} {
 		sealed, err := io.ReadAll(sealFile(t, bytes.NewReader(counting(70_000)), size))
-		if !errors.Is(err, ErrFileChanged) || int64(len(sealed)) >= SealedSize(size) {
+		if !errors.Is(err, ErrFileChanged) || int64(len(sealed)) >= sealsize.Sealed(size) {
 			t.Errorf("size %d: %d bytes, %v", size, len(sealed), err)
 		}
 	}
@@ -179,7 +180,7 @@ func TestFourGiBStreamInConstantMemory(t *testing.T) {
 	const size = 4 << 30
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	sealed := &io.LimitedReader{R: sealFile(t, io.LimitReader(blank{}, size), size), N: SealedSize(size) + 1}
+	sealed := &io.LimitedReader{R: sealFile(t, io.LimitReader(blank{}, size), size), N: sealsize.Sealed(size) + 1}
 	n, err := io.Copy(io.Discard, OpenFile(sealed, holding(testKey)))
 	runtime.ReadMemStats(&after)
 	if n != size || err != nil || sealed.N != 1 {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 
+	"github.com/adhoc-mcx/muster/internal/sealsize"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -43,9 +44,9 @@ func (o *opener) next() (piece []byte, last bool, err error) {
 	if piece, err = o.openPiece(); err != nil {
 		return nil, false, err
 	}
-	n := min(fileLengthSize-len(o.length), len(piece))
+	n := min(sealsize.FileLength-len(o.length), len(piece))
 	o.length, piece = append(o.length, piece[:n]...), piece[n:]
-	if len(o.length) < fileLengthSize {
+	if len(o.length) < sealsize.FileLength {
 		return nil, false, nil
 	}
 	o.opened += uint64(len(piece))

@@ -8,6 +8,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/adhoc-mcx/muster/internal/fileleg"
+	"github.com/adhoc-mcx/muster/internal/sealsize"
 	"github.com/adhoc-mcx/muster/internal/spool"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -125,7 +126,7 @@ func (s *Server) newDistribution(c *call, file media.File, signalling wire.Signa
 func (s *Server) hasRoomFor(size int64, sealed bool) *refusal {
 	limit := s.config.FD.MaxSize.Bytes
 	if sealed {
-		limit = wire.SealedFileSize(limit)
+		limit = sealsize.Sealed(limit)
 	}
 	switch {
 	case size > limit:

@@ -6,18 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/protect"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
-
-func TestFileSizesAreThoseOfTheSealer(t *testing.T) {
-	for _, size := range []int64{0, 1, 59_991, 59_992, 59_993, protect.MaxPortableFile, protect.MaxPortableFile + 1, 4 << 30} {
-		if sealed := wire.SealedFileSize(size); sealed != protect.SealedSize(size) || wire.OpenedFileSize(sealed) != size {
-			t.Errorf("%d bytes are sealed in %d, and open to %d", size, sealed, wire.OpenedFileSize(sealed))
-		}
-	}
-}
 
 func TestFileSignallingAndItsNotification(t *testing.T) {
 	const ids = "01000000000000000000000000000000" + "02000000000000000000000000000000"

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/themes"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
@@ -31,7 +31,7 @@ type Marker struct {
 	At     mcdata.Location
 	Symbol string // one column wide
 	Name   string
-	Role   themes.Role
+	Role   ink.Role
 }
 
 // canvas is a map being drawn.
@@ -61,7 +61,7 @@ func Draw(area screen.Area, v View, s Scene) {
 		c.circle(circle.Centre, circle.Radius/v.Scale)
 	}
 	if s.Crosshair {
-		c.Set(c.Width/2, c.Height/2, "┼", themes.Accent)
+		c.Set(c.Width/2, c.Height/2, "┼", ink.Accent)
 	}
 	named := c.markers(s.Markers)
 	c.scale(v.Scale)
@@ -70,7 +70,7 @@ func Draw(area screen.Area, v View, s Scene) {
 	}
 	for i, r := range s.Regions {
 		if tops[i] >= 0 {
-			c.label(tops[i]%c.Width+1, tops[i]/c.Width, screen.Span{Text: " " + strings.ToUpper(r.Name) + " ", Role: r.role(themes.Muted)})
+			c.label(tops[i]%c.Width+1, tops[i]/c.Width, screen.Span{Text: " " + strings.ToUpper(r.Name) + " ", Role: r.role(ink.Muted)})
 		}
 	}
 }
@@ -83,7 +83,7 @@ func (c canvas) cell(x, y float64) (column, row int, visible bool) {
 
 var brailleBits = [dotsDown][dotsAcross]uint8{{0x01, 0x08}, {0x02, 0x10}, {0x04, 0x20}, {0x40, 0x80}}
 
-func (c canvas) plot(x, y float64, role themes.Role) {
+func (c canvas) plot(x, y float64, role ink.Role) {
 	const blank = 0x2800
 	if column, row, visible := c.cell(x, y); visible {
 		pattern := &c.dots[row*c.Width+column]
@@ -98,7 +98,7 @@ func (c canvas) circle(centre mcdata.Location, radius float64) {
 	steps := min(max(8, 8*radius), mostSteps)
 	for step := range int(steps) {
 		sin, cos := math.Sincos(2 * math.Pi * float64(step) / steps)
-		c.plot(x+radius*cos, y+radius*sin, themes.Accent)
+		c.plot(x+radius*cos, y+radius*sin, ink.Accent)
 	}
 }
 
@@ -143,7 +143,7 @@ func (c canvas) name(m placed) {
 	if c.label(m.column+1, m.row, text) || c.label(m.column-screen.Width(text.Text), m.row, screen.Span{Text: " " + m.Name, Role: m.Role}) {
 		return
 	}
-	if m.Role == themes.Danger && !c.label(m.column, m.row-1, text) {
+	if m.Role == ink.Danger && !c.label(m.column, m.row-1, text) {
 		c.label(m.column, m.row+1, text)
 	}
 }

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/themes"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 )
 
 // Region is a named area.
@@ -38,9 +38,9 @@ func (r Region) rings(yield func([]mcdata.Location) bool) {
 	}
 }
 
-func (r Region) role(quiet themes.Role) themes.Role {
+func (r Region) role(quiet ink.Role) ink.Role {
 	if r.Chosen {
-		return themes.Accent
+		return ink.Accent
 	}
 	return quiet
 }
@@ -56,7 +56,7 @@ func (c canvas) outline(r Region) (top int) {
 				if column, row, visible := c.cell(x, y); visible && (top < 0 || row*c.Width+column < top) {
 					top = row*c.Width + column
 				}
-				c.plot(x, y, r.role(themes.Border))
+				c.plot(x, y, r.role(ink.Border))
 			})
 		}
 	}

@@ -8,35 +8,35 @@ import (
 	"github.com/charmbracelet/x/ansi"
 
 	"github.com/adhoc-mcx/muster/internal/plain"
-	"github.com/adhoc-mcx/muster/themes"
+	"github.com/adhoc-mcx/muster/ui/internal/ink"
 )
 
 // Span is text in one role.
 type Span struct {
 	Text string
-	Role themes.Role
+	Role ink.Role
 }
 
 // Line is a row of spans.
 type Line []Span
 
 // Text is ordinary text.
-func Text(text string) Span { return Span{text, themes.Text} }
+func Text(text string) Span { return Span{text, ink.Text} }
 
 // Strong is a name or a title.
-func Strong(text string) Span { return Span{text, themes.Strong} }
+func Strong(text string) Span { return Span{text, ink.Strong} }
 
 // Muted is text that may be overlooked.
-func Muted(text string) Span { return Span{text, themes.Muted} }
+func Muted(text string) Span { return Span{text, ink.Muted} }
 
 // Accent is a key, or what has the focus.
-func Accent(text string) Span { return Span{text, themes.Accent} }
+func Accent(text string) Span { return Span{text, ink.Accent} }
 
 // Warning is text that needs a look.
-func Warning(text string) Span { return Span{text, themes.Warning} }
+func Warning(text string) Span { return Span{text, ink.Warning} }
 
 // Danger is an emergency or a failure.
-func Danger(text string) Span { return Span{text, themes.Danger} }
+func Danger(text string) Span { return Span{text, ink.Danger} }
 
 // Width returns how many columns the line takes.
 func (l Line) Width() (width int) {

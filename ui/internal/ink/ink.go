@@ -1,10 +1,13 @@
-package themes
+// Package ink turns a theme into what a terminal shows. The console asks for a [Role], and never names a colour.
+package ink
 
 import (
 	"io"
 
 	"github.com/charmbracelet/lipgloss"
 	"github.com/muesli/termenv"
+
+	"github.com/adhoc-mcx/muster/themes"
 )
 
 // Role is what a piece of the screen is for.
@@ -27,17 +30,17 @@ const (
 
 // Style returns how a role looks on a terminal with the given colours, in or out of
 // a selected row.
-func (t Theme) Style(role Role, selected bool, profile termenv.Profile) lipgloss.Style {
+func Style(t themes.Theme, role Role, selected bool, profile termenv.Profile) lipgloss.Style {
 	renderer := lipgloss.NewRenderer(io.Discard)
 	renderer.SetColorProfile(min(profile, termenv.ANSI)) // without colours there is still bold and reverse
 	style := renderer.NewStyle().Bold(role == Strong || role == Danger || role == Alarm || role == Caution)
-	if t.Background.hex != "" && profile < termenv.ANSI {
-		fore, back := t.colours(role, selected)
+	if t.Background.String() != "" && profile < termenv.ANSI {
+		fore, back := colours(t, role, selected)
 		return style.Foreground(fore.on(profile)).Background(back.on(profile))
 	}
 	banner := role == Alarm || role == Caution
 	style = style.Reverse(selected || banner || role == Cursor)
-	if t.Background.hex == "" || profile == termenv.Ascii || selected {
+	if t.Background.String() == "" || profile == termenv.Ascii || selected {
 		return style.Bold(style.GetBold() || role == Accent || role == Warning)
 	}
 	return style.Foreground(lipgloss.Color(sixteen[role]))
@@ -47,7 +50,12 @@ func (t Theme) Style(role Role, selected bool, profile termenv.Profile) lipgloss
 // those to suit their background, so the nearest to a theme's might be unreadable.
 var sixteen = [Roles]string{Accent: "6", Warning: "3", Danger: "1", Alarm: "1", Caution: "3"}
 
-func (t Theme) colours(role Role, selected bool) (fore, back Colour) {
+func colours(t themes.Theme, role Role, selected bool) (fore, back colour) {
+	f, b := pair(t, role, selected)
+	return colour(f.String()), colour(b.String())
+}
+
+func pair(t themes.Theme, role Role, selected bool) (fore, back themes.Colour) {
 	switch role {
 	case Alarm:
 		return t.AlarmText, t.Alarm
@@ -56,7 +64,7 @@ func (t Theme) colours(role Role, selected bool) (fore, back Colour) {
 	case Cursor:
 		return t.Background, t.Text
 	}
-	fore = [Roles]Colour{Text: t.Text, Strong: t.Text, Muted: t.Muted, Border: t.Border, Accent: t.Accent, Warning: t.Warning, Danger: t.Danger}[role]
+	fore = [Roles]themes.Colour{Text: t.Text, Strong: t.Text, Muted: t.Muted, Border: t.Border, Accent: t.Accent, Warning: t.Warning, Danger: t.Danger}[role]
 	if selected {
 		return fore, t.Selection
 	}
