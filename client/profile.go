@@ -18,7 +18,8 @@ type Profile struct {
 	PublicID  mcdata.UserID         `toml:"public_id,omitempty" comment:"The SIP public identity, if it is not the MCData ID."`
 	Username  string                `toml:"username,omitempty" comment:"For digest authentication, if it is not the public identity's name."`
 	ClientID  string                `toml:"client_id"`
-	Server    string                `toml:"server"`
+	Server    string                `toml:"server" comment:"HOST:PORT, or a domain alone to look up its SRV records."`
+	Fallbacks []string              `toml:"fallbacks,omitempty" comment:"Further servers, tried in this order."`
 	Transport mcdata.Transport      `toml:"transport" comment:"For SIP: tls, tcp or udp."`
 	Media     mcdata.MediaTransport `toml:"media,omitempty" comment:"For MSRP: tls, tcp or datachannel. By default tls, if SIP runs on tls."`
 	PSI       mcdata.UserID         `toml:"psi" comment:"The server's SIP URI."`

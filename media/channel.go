@@ -78,7 +78,8 @@ func (e *Endpoint) describeChannel(ours description, offered *datachannel.Descri
 // channelConfig chooses among the hosts as newURI does, but passes over names: a candidate is an IP address.
 func (e *Endpoint) channelConfig(o SessionOptions) (datachannel.Config, error) {
 	config := datachannel.Config{
-		Shared: e.channelPort, Local: hostIP(o.Host), Only: o.DialOnly, Timeout: e.timeout, Logger: e.config.Logger,
+		Shared: e.channelPort, Forwarded: e.config.Ports[mcdata.DataChannel],
+		Local: hostIP(o.Host), Only: o.DialOnly, Timeout: e.timeout, Logger: e.config.Logger,
 	}
 	for _, server := range e.config.ICEServers {
 		config.Servers = append(config.Servers, datachannel.Server(server))

@@ -29,6 +29,8 @@ type Config struct {
 	// Host is advertised in SDP. It defaults to the listener's IP address or,
 	// if that is a wildcard or there is no listener, to [SessionOptions.Host].
 	Host string
+	// Ports are advertised in place of the listeners' own, where a NAT forwards them.
+	Ports map[mcdata.Transport]uint16
 	// Certificate is that of the TLS listener; nil means a self-signed one.
 	// Its fingerprint goes into the SDP.
 	Certificate *tls.Certificate

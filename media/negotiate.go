@@ -218,7 +218,7 @@ func (e *Endpoint) newURI(ours description, o SessionOptions) (msrp.URI, error) 
 	if ours.setup == active {
 		uri.Host = cmp.Or(uri.Host, "127.0.0.1") // nobody dials it
 	} else {
-		uri.Port = l.address.Port()
+		uri.Port = cmp.Or(e.config.Ports[ours.transport], l.address.Port())
 	}
 	switch {
 	case uri.Host == "":

@@ -34,7 +34,8 @@ func (a *app) labInit() *cobra.Command {
 	flags.StringVar(&o.Areas, "areas", "", "named areas, as a GeoJSON `FILE`")
 	flags.StringVar(&o.Domain, "domain", "example.org", "the system's `DOMAIN`")
 	flags.StringVar(&o.Listen, "listen", "127.0.0.1:5061", "the `HOST:PORT` for SIP; port 0 picks a free one")
-	flags.StringVar(&o.Advertise, "advertise", "", "the `HOST` that clients are told, if not the one listened on")
+	flags.StringVar(&o.Advertise, "advertise", "", "the `HOST[:PORT]` that clients are told, if not the one listened on")
+	flags.StringArrayVar(&o.Fallbacks, "fallback", nil, "the `HOST:PORT` of a standby that runs from a copy of DIR; repeat it for more")
 	command.Choice(flags, &o.Transport, "transport", "the `TRANSPORT` for SIP: tls (the default), tcp or udp", sipTransports)
 	flags.StringArrayVar(&o.Settings, "set", nil, "a `KEY=VALUE` of server.toml")
 	cmd.RunE = func(_ *cobra.Command, args []string) error { return a.initLab(args[0], o) }

@@ -1,8 +1,11 @@
 package main
 
 import (
-	"log/slog"
+	"cmp"
+	"context"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -16,27 +19,48 @@ func (a *app) serve() *cobra.Command {
 		Use: "serve --config FILE", Short: "Run a lab's MCData server", GroupID: setupGroup, Args: takes(0, 0),
 		Example: "  muster serve --config lab/server.toml",
 	}
-	path := cmd.Flags().String("config", "", "the lab's server.toml `FILE`")
+	var log server.LogConfig
+	flags := cmd.Flags()
+	path := flags.String("config", "", "the lab's server.toml `FILE`")
+	command.Choice(flags, &log.Level, "log-level", "the `LEVEL` of the log, in place of log.level: debug, info, warn or error",
+		map[string]server.LogLevel{"debug": "debug", "info": "info", "warn": "warn", "error": "error"})
+	command.Choice(flags, &log.Format, "log-format", "the `FORMAT` of the log, in place of log.format: text or json",
+		map[string]server.LogFormat{"text": server.LogText, "json": server.LogJSON})
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *path == "" {
 			return command.Invalid("name the lab with --config DIR/server.toml; `muster lab init` makes one")
 		}
 		setup, err := server.Load(*path)
-		if err == nil {
-			err = setup.Check()
-		}
 		if err != nil {
 			return command.Invalid("%v", err)
 		}
-		setup.Logger, setup.WrapConn = slog.New(slog.NewTextHandler(os.Stderr, nil)), a.trace.tap()
-		running, err := server.Start(setup)
-		if err != nil {
-			return err
-		}
-		config := setup.Config
-		a.printer.Print(command.Ready{User: mcdata.UserID(config.PSI()), Listen: running.Addr().String(), Transport: config.SIP.Transport})
-		<-cmd.Context().Done()
-		return running.Close()
+		log.Level, log.Format = cmp.Or(log.Level, setup.Config.Log.Level), cmp.Or(log.Format, setup.Config.Log.Format)
+		setup.Logger, setup.WrapConn = log.Logger(os.Stderr), a.trace.tap()
+		return a.runServer(cmd.Context(), setup)
 	}
 	return cmd
+}
+
+func (a *app) runServer(ctx context.Context, setup server.Setup) error {
+	// SIGHUP ends the other commands. Ignore takes it from ctx.
+	hangUps := make(chan os.Signal, 1)
+	signal.Ignore(syscall.SIGHUP)
+	signal.Notify(hangUps, syscall.SIGHUP)
+	running, err := server.Start(setup)
+	if err != nil {
+		return err
+	}
+	config, log := setup.Config, setup.Logger
+	log.Info("started", "version", version(), "domain", config.Domain, "listen", running.Addr(), "transport", config.SIP.Transport, "monitor", running.MonitorAddr())
+	a.printer.Print(command.Ready{User: mcdata.UserID(config.PSI()), Listen: running.Addr().String(), Transport: config.SIP.Transport, Monitor: running.MonitorAddr()})
+	for {
+		select {
+		case <-hangUps:
+			log.Info("reopening the audit trail")
+			running.ReopenAudit()
+		case <-ctx.Done():
+			log.Info("stopping", "cause", context.Cause(ctx))
+			return running.Close()
+		}
+	}
 }

@@ -77,6 +77,7 @@ type Ready struct {
 	User      mcdata.UserID    `json:"user"`
 	Listen    string           `json:"listen,omitempty"`
 	Transport mcdata.Transport `json:"transport,omitempty"`
+	Monitor   string           `json:"monitor,omitempty"`
 }
 
 func (Ready) name() string { return "ready" }

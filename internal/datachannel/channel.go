@@ -134,7 +134,11 @@ func (c *Channel) Close() (err error) {
 
 // Advertised returns the address of our host candidate.
 func (c *Channel) Advertised() netip.AddrPort {
-	return netip.AddrPortFrom(plain(c.config.Advertised), c.port.Addr().Port())
+	port := c.port.Addr().Port()
+	if c.port == c.config.Shared && c.config.Forwarded != 0 {
+		port = c.config.Forwarded
+	}
+	return netip.AddrPortFrom(plain(c.config.Advertised), port)
 }
 
 // LocalAddr implements [net.Conn].

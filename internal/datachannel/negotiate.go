@@ -36,6 +36,8 @@ type Config struct {
 	Local  netip.Addr
 	// Advertised is the address of our host candidate.
 	Advertised netip.Addr
+	// Forwarded, if not 0, is advertised in place of Shared's own port.
+	Forwarded uint16
 	// Only, if valid, is the only remote candidate address that is used.
 	Only    netip.Addr
 	Servers []Server

@@ -30,6 +30,7 @@ const masterVersion = 1
 type masterFile struct {
 	Version   int             `json:"version"`
 	Addr      string          `json:"server"`
+	Fallbacks []string        `json:"fallbacks,omitempty"`
 	Authority string          `json:"ca"`
 	KMS       mikey.KMS       `json:"kms"`
 	GroupKeys json.RawMessage `json:"group_keys"`
@@ -85,7 +86,7 @@ func (f *Folder) readMaster() error {
 	if f.keys, err = keystore.ParseKeys(file.GroupKeys); err != nil || file.KMS.Check() != nil {
 		return fmt.Errorf("%s is damaged, or is not a lab's master secrets; restore it from a backup", f.master)
 	}
-	f.addr, f.certificates.authority, f.kms = file.Addr, []byte(file.Authority), file.KMS
+	f.addr, f.fallbacks, f.certificates.authority, f.kms = file.Addr, file.Fallbacks, []byte(file.Authority), file.KMS
 	return f.checkMaster()
 }
 
@@ -114,7 +115,7 @@ func (f *Folder) writeMaster() error {
 	if err != nil {
 		return err
 	}
-	text, err := json.MarshalIndent(masterFile{masterVersion, f.addr, string(f.certificates.authority), f.kms, keys}, "", "  ")
+	text, err := json.MarshalIndent(masterFile{masterVersion, f.addr, f.fallbacks, string(f.certificates.authority), f.kms, keys}, "", "  ")
 	return write(f.master, append(text, '\n'), err)
 }
 

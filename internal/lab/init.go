@@ -27,7 +27,8 @@ type Options struct {
 	Roster, Areas string // paths; Areas may be empty
 	Domain        string
 	Listen        string
-	Advertise     string // the host that clients are told
+	Advertise     string   // the HOST or HOST:PORT that clients are told
+	Fallbacks     []string // further servers of this lab, for its clients and its certificate
 	Transport     mcdata.Transport
 	Settings      []string // each KEY=VALUE of server.toml
 }
@@ -46,7 +47,7 @@ func Prepare(o Options) (*Draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	d, plan := &Draft{}, Plan{Config: config}
+	d, plan := &Draft{}, Plan{Config: config, Fallbacks: o.Fallbacks}
 	if plan.Roster, err = roster.Read(o.Roster, config.Domain); err != nil {
 		return nil, err
 	}
@@ -65,7 +66,11 @@ func Prepare(o Options) (*Draft, error) {
 		}
 		plan.Config.SIP.Listen = net.JoinHostPort(host, port)
 	}
-	if plan.Host = cmp.Or(o.Advertise, host); plan.Host == "" || net.ParseIP(plan.Host).IsUnspecified() {
+	advertised := config.SIP.Advertised()
+	if advertised.Port != 0 {
+		port = strconv.Itoa(int(advertised.Port))
+	}
+	if plan.Host = cmp.Or(advertised.Host, host); plan.Host == "" || net.ParseIP(plan.Host).IsUnspecified() {
 		if plan.Host, err = os.Hostname(); err != nil {
 			return nil, fmt.Errorf("say with --advertise by which name clients reach this machine: %w", err)
 		}
@@ -77,12 +82,12 @@ func Prepare(o Options) (*Draft, error) {
 
 func (o Options) config() (server.Config, error) {
 	config := server.DefaultConfig()
-	config.Domain, config.SIP.Listen, config.SIP.Transport = o.Domain, o.Listen, o.Transport
+	config.Domain, config.SIP.Listen, config.SIP.Advertise, config.SIP.Transport = o.Domain, o.Listen, o.Advertise, o.Transport
 	if host, _, err := net.SplitHostPort(o.Listen); err == nil {
 		anyPort := net.JoinHostPort(host, "0")
 		config.Media.TLSListen, config.Media.TCPListen, config.Media.DataChannelListen = anyPort, anyPort, anyPort
 	}
-	config.Files.KeyMessages = "key-messages.toml"
+	config.Files.KeyMessages, config.Files.Audit = "key-messages.toml", "audit.jsonl"
 	if config.Files.History, config.Files.Spool = "history.db", "spool"; o.Areas != "" {
 		config.Files.Areas = "areas.geojson"
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/hostport"
 	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/server"
@@ -26,6 +27,8 @@ type Plan struct {
 	Roster *roster.Roster
 	Areas  []geo.Area
 	Host   string // by which clients reach the server, if not the one that it listens on
+	// Fallbacks are where else they find it.
+	Fallbacks []string
 
 	// WithoutIdentities leaves identity keys out of enrolments, which saves 4 ms on each.
 	WithoutIdentities bool
@@ -36,6 +39,7 @@ type Lab struct {
 	Setup server.Setup
 
 	certificates      certificates
+	fallbacks         []string
 	passwords         map[mcdata.UserID]string
 	keys              []keystore.GroupKey
 	kms               mikey.KMS
@@ -64,8 +68,16 @@ func New(plan Plan) (*Lab, error) {
 		l.keys = append(l.keys, keystore.NewGroupKey(group))
 	}
 	listenHost, _, _ := net.SplitHostPort(config.SIP.Listen)
+	hosts := []string{plan.Host, listenHost, config.SIP.Advertised().Host, strings.Trim(config.Media.Host, "[]")}
+	for _, fallback := range plan.Fallbacks {
+		address, err := hostport.Parse(fallback)
+		if err != nil {
+			return nil, fmt.Errorf("--fallback: %w", err)
+		}
+		hosts, l.fallbacks = append(hosts, address.Host), append(l.fallbacks, fallback)
+	}
 	var err error
-	if l.certificates, err = newCertificates(config.Domain, plan.Host, listenHost); err != nil {
+	if l.certificates, err = newCertificates(config.Domain, hosts...); err != nil {
 		return nil, err
 	}
 	l.Setup.Certificate, err = tls.X509KeyPair(l.certificates.server, l.certificates.serverKey)
@@ -94,7 +106,7 @@ func (l *Lab) Enrolment(user mcdata.UserID, addr string) Enrolment {
 	e := Enrolment{
 		Password: l.passwords[user], Keys: l.keys, Messages: l.Setup.KeyMessages.Users[user],
 		Profile: client.Profile{
-			User: user, ClientID: NewClientID(), Server: addr, Transport: config.SIP.Transport, PSI: mcdata.UserID(config.PSI()),
+			User: user, ClientID: NewClientID(), Server: addr, Fallbacks: l.fallbacks, Transport: config.SIP.Transport, PSI: mcdata.UserID(config.PSI()),
 			PreconfiguredGroup: config.AdHoc.PreconfiguredGroups[0], EmergencyCriteria: l.emergencyCriteria(user),
 			CA: string(l.certificates.authority), GMS: l.gms(),
 		},

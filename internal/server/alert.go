@@ -72,6 +72,7 @@ func (s *Server) alertRequest(c *call) *refusal {
 	}
 	a.criteria = compiled
 	a.track(s.matcher.affected(compiled, nil))
+	a.auditRaised(info.RequestType == wire.AlertModification)
 	if a.unanswered == 0 {
 		a.tellOriginator()
 	}
@@ -98,6 +99,7 @@ func (s *Server) noteAlert(id mcdata.GroupID, originator *account, recipients []
 	for _, user := range recipients {
 		a.acknowledged[user] = true
 	}
+	a.auditRaised(false)
 }
 
 // track alerts those who have come to match, up to the participant limit, and
@@ -215,6 +217,7 @@ func (a *alert) cancel(by *account) {
 	s := a.server
 	s.alerts = slices.DeleteFunc(s.alerts, func(other *alert) bool { return other == a })
 	s.log.Warn("emergency alert cancelled", "group", a.id, "by", by.ID)
+	a.auditCancelled(by)
 	for user := range a.acknowledged {
 		a.withdraw(s.directory.find(user), by)
 	}

@@ -31,6 +31,8 @@ type Config struct {
 	Labels   map[string]string `toml:"labels" comment:"Named criteria, such as: harbour-response = 'role=medic, area=harbour'"`
 	Aliases  AliasConfig       `toml:"aliases"`
 	Receipts ReceiptConfig     `toml:"receipts"`
+	Log      LogConfig         `toml:"log"`
+	Monitor  MonitorConfig     `toml:"monitor"`
 
 	Withhold map[wire.ContentKind]string `toml:"withhold" comment:"Keeps a kind of content from those who match, such as: binary = 'agency=police'\nThe kinds are text, binary, hyperlinks, location, status, application and file."`
 }
@@ -38,6 +40,7 @@ type Config struct {
 // SIPConfig is the signalling plane.
 type SIPConfig struct {
 	Listen          string            `toml:"listen"`
+	Advertise       string            `toml:"advertise" comment:"The HOST or HOST:PORT that clients reach, if not the one listened on, as behind a NAT."`
 	Transport       mcdata.Transport  `toml:"transport" comment:"tls, tcp or udp. udp listens on tcp too, for large requests."`
 	Digest          []sipua.Algorithm `toml:"digest" comment:"Offered in this order."`
 	MaxRegistration tomlfile.Duration `toml:"max_registration"`
@@ -51,7 +54,10 @@ type MediaConfig struct {
 	TLSListen         string `toml:"tls_listen" comment:"MSRP. Port 0 is any free port, and an empty value is off."`
 	TCPListen         string `toml:"tcp_listen"`
 	DataChannelListen string `toml:"datachannel_listen" comment:"The one UDP port of all WebRTC data channels."`
-	Host              string `toml:"host" comment:"The address that clients are told, if not the one listened on."`
+	Host              string `toml:"host" comment:"The address that clients are told, if not that of SIP."`
+	TLSPort           int    `toml:"tls_port" comment:"The ports that clients are told, where a NAT forwards them to those above. 0 is the one listened on."`
+	TCPPort           int    `toml:"tcp_port"`
+	DataChannelPort   int    `toml:"datachannel_port"`
 }
 
 // FilesConfig names the files that the server reads and writes.
@@ -64,6 +70,7 @@ type FilesConfig struct {
 	Key         string `toml:"key"`
 	Spool       string `toml:"spool" comment:"The folder for files on their way. If empty, the system's temporary one."`
 	History     string `toml:"history" comment:"Who sent each message to whom, and the receipts. If empty, it is kept in memory."`
+	Audit       string `toml:"audit" comment:"Who created, changed and released which group. If empty, no trail is kept."`
 }
 
 // AckPolicy says what becomes of a set-up that a required user does not acknowledge.
@@ -141,6 +148,7 @@ func DefaultConfig() Config {
 		Criteria: CriteriaConfig{Margin: "50m", PositionMaxAge: duration(15 * time.Minute)},
 		Aliases:  AliasConfig{Open: true},
 		Receipts: ReceiptConfig{Retention: duration(30 * 24 * time.Hour)},
+		Log:      LogConfig{Level: "info", Format: LogText},
 	}
 }
 
@@ -191,6 +199,11 @@ func (c Config) Validate() error {
 	check("adhoc.report_after", c.AdHoc.ReportAfter.Duration > 0 && c.AdHoc.ReportAfter.Duration <= drainTimeout, "above 0s and at most 30s")
 	check("adhoc.max_requested_priority", c.AdHoc.MaxRequestedPriority >= 0, "0 or more")
 	check("fd.keep", c.FD.Keep.Duration > 0, "above 0s")
+	_, isLevel := logLevels[c.Log.Level]
+	check("log.level", isLevel, "debug, info, warn or error")
+	check("log.format", c.Log.Format == LogText || c.Log.Format == LogJSON, "text or json")
+	check("monitor.listen", isAddress(c.Monitor.Listen) || c.Monitor.Listen == "", address)
+	c.checkAdvertised(check)
 	for kind := range c.Withhold {
 		check("withhold."+string(kind), slices.Contains([]wire.ContentKind{
 			wire.ContentText, wire.ContentBinary, wire.ContentHyperlinks, wire.ContentLocation, wire.ContentStatus, wire.ContentApplication, wire.ContentFile,

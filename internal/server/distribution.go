@@ -156,6 +156,7 @@ func (d *distribution) tidy() {
 	}
 	delete(s.distributions, id)
 	s.spooled -= d.file.Size
+	d.auditEnded()
 	d.stop(nil)
 	d.timer.Stop()
 	s.transfers.Go(func() { _ = d.spool.Close() }) // freeing a large file takes its time

@@ -120,6 +120,7 @@ func (s *Server) newDistribution(c *call, file media.File, signalling wire.Signa
 	}
 	c.account.inEmergency = c.account.inEmergency || c.body.Params().Emergency
 	d.open(spool.New(temp, 0, file.Size))
+	d.auditOffered(g.standalone)
 	return d, nil
 }
 

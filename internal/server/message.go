@@ -144,6 +144,7 @@ func (s *Server) accept(m *message, id mcdata.GroupID, recipients []mcdata.UserI
 	if err != nil {
 		return forbidden(0, "%v", err)
 	}
+	s.metrics.accepted(m.priority)
 	if m.alert {
 		s.noteAlert(id, sender, recipients)
 	}

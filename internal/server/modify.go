@@ -115,6 +115,9 @@ func (c *call) verifiedAlias() (reply sipua.Reply) {
 // release leaves the effects to its caller.
 func (ss *session) release(by *account) *refusal {
 	err := ss.rules.Release(group.Requester{User: by.ID, HasRight: by.Rights.Has(roster.Release)})
+	if err == nil {
+		ss.releasedBy = by.ID
+	}
 	return ruled(err, forbidden(0, "only the initiator or a user with the release right may release this group; you can leave it"))
 }
 
@@ -155,6 +158,7 @@ func (ss *session) changeList(c *call, by group.Requester) (wire.Outcome, *refus
 		return wire.Outcome{}, ruled(err, nil)
 	}
 	ss.useKey(key)
+	ss.auditList(by.User, add.users, remove.users, kept)
 	ss.apply()
 	s.log.Info("group modified", "group", ss.id, "by", by.User, "added", len(add.users), "removed", len(remove.users)-len(kept))
 	for _, user := range kept {
@@ -188,6 +192,7 @@ func (ss *session) changeCriteria(c *call, by group.Requester) (wire.Outcome, *r
 		return wire.Outcome{}, ruled(err, nil)
 	}
 	ss.criteria = compiled
+	ss.auditCriteria(by.User)
 	ss.apply()
 	s.log.Info("group modified", "group", ss.id, "by", by.User, "criteria", compiled)
 	return s.match(ss.initiator, compiled).leftOut, nil

@@ -46,6 +46,7 @@ func (s *Server) invited(c *call) *refusal {
 	ss.opener.dialog.Progress(sip.StatusSessionInProgress, sipua.Reply{Body: wire.Body{Info: ss.returned()}})
 	s.sessions[ss.id], s.identities[ss.identity] = ss, ss
 	s.log.Info("group opened", "group", ss.id, "initiator", c.account.ID, "priority", ss.priority)
+	ss.auditOpened(request)
 	c.account.declare(ss.priority == mcdata.Emergency)
 	ss.rules = group.New(time.Now(), s.config.AdHoc.groupPolicy(), request)
 	ss.timer = s.after(time.Hour, ss.tick)

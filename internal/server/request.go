@@ -54,6 +54,7 @@ func (s *Server) serve(c *call, procedure func(*call) *refusal) {
 		}
 		if refused != nil {
 			s.log.Info("refused", "user", c.account.ID, "method", c.Method(), "status", refused.status, "code", int(refused.code), "cause", refused.text)
+			s.metrics.refused(refused.status)
 			c.Respond(refused.status, refused.reply(c.device))
 		}
 	})

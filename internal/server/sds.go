@@ -134,6 +134,7 @@ func (s *Server) distribute(c *call, g *standalone) *refusal {
 		return refused
 	}
 	c.account.declare(m.priority == mcdata.Emergency)
+	s.auditStandalone(g, m)
 	info := returned(g.id, g.preconfigured)
 	info.Alias = m.alias
 	c.Respond(sip.StatusAccepted, sipua.Reply{Body: wire.Body{Info: info}})

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/login"
+	"github.com/adhoc-mcx/muster/internal/server/audit"
 	"github.com/adhoc-mcx/muster/internal/server/ledger"
 	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/internal/tasks"
@@ -41,6 +42,9 @@ type Server struct {
 	sip       *sipua.Listener
 	media     *media.Endpoint
 	ledger    *ledger.Ledger
+	trail     *audit.Trail // nil unless one is kept
+	metrics   metrics
+	monitor   monitor
 	transfers sync.WaitGroup // the legs of files
 
 	mu         sync.Mutex
@@ -69,7 +73,10 @@ func Start(setup Setup) (*Server, error) {
 		return nil, err
 	}
 	if err := s.listen(setup); err != nil {
-		return nil, errors.Join(err, s.ledger.Close())
+		return nil, errors.Join(err, s.ledger.Close(), s.trail.Close())
+	}
+	if err := s.startMonitor(); err != nil {
+		return nil, errors.Join(err, s.Close())
 	}
 	if setup.source.path != "" {
 		s.tasks.Go(s.watch)
@@ -87,6 +94,7 @@ func newServer(setup Setup) (*Server, error) {
 		instance:   rand.Text(),
 		log:        cmp.Or(setup.Logger, slog.New(slog.DiscardHandler)),
 		tasks:      tasks.New(),
+		metrics:    newMetrics(),
 		verifier:   sipua.NewVerifier(config.Domain, config.SIP.Digest),
 		login:      config.Login.verifier(),
 		files:      watchedFiles{source: setup.source},
@@ -113,26 +121,31 @@ func newServer(setup Setup) (*Server, error) {
 	if s.ledger, err = ledger.Open(config.Files.History, config.Receipts.Retention.Duration, s.log); err != nil {
 		return nil, err
 	}
+	if s.trail, err = audit.Open(config.Files.Audit, s.log); err != nil {
+		return nil, errors.Join(err, s.ledger.Close())
+	}
 	return s, nil
 }
 
 func (s *Server) listen(setup Setup) (err error) {
 	config := s.config
 	s.media, err = media.NewEndpoint(media.Config{
-		TCPAddr: config.Media.TCPListen, TLSAddr: config.Media.TLSListen, DataChannelAddr: config.Media.DataChannelListen, Host: config.Media.Host,
+		TCPAddr: config.Media.TCPListen, TLSAddr: config.Media.TLSListen, DataChannelAddr: config.Media.DataChannelListen,
+		Host: config.mediaHost(), Ports: config.Media.advertisedPorts(),
 		Certificate: &setup.Certificate, WrapConn: setup.WrapConn, Logger: s.log,
 	})
 	if err != nil {
 		return err
 	}
 	s.sip, err = sipua.Listen(sipua.ListenConfig{
-		Addr: config.SIP.Listen, Transport: config.SIP.Transport,
+		Addr: config.SIP.Listen, Advertise: config.SIP.Advertised(), Transport: config.SIP.Transport,
 		TLS:     &tls.Config{Certificates: []tls.Certificate{setup.Certificate}},
 		Handler: s.handle, WrapConn: setup.WrapConn, Logger: s.log,
 	})
 	if err != nil {
 		return errors.Join(err, s.media.Close())
 	}
+	s.audit(audit.Record{Event: audit.ServerStarted})
 	return nil
 }
 
@@ -169,7 +182,8 @@ func (s *Server) Close() error {
 	s.sip.Close()
 	err := s.media.Close()
 	s.tasks.Stop()
-	return errors.Join(err, s.ledger.Close())
+	s.audit(audit.Record{Event: audit.ServerStopped})
+	return errors.Join(err, s.ledger.Close(), s.trail.Close())
 }
 
 func (s *Server) locked(change func()) {

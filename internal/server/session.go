@@ -35,6 +35,7 @@ type session struct {
 	opener      *leg                          // the initiator's, until its INVITE is answered
 	leftOut     wire.Outcome
 	relayed     bool
+	releasedBy  mcdata.UserID // empty unless a user has released it
 	established chan struct{}
 	timer       *time.Timer
 	conference  conference
@@ -53,6 +54,7 @@ func (ss *session) apply() {
 				}
 			case group.Changed:
 				ss.participantChanged(effect.Participant)
+				ss.auditParticipant(effect.Participant)
 				if p := effect.Participant; !ss.rules.Present(p.User) {
 					ss.forget(p.User, cmp.Or(p.Reason, reasonEnded))
 				}
@@ -106,6 +108,7 @@ func (ss *session) end(ended group.Ended) {
 	delete(s.sessions, ss.id)
 	delete(s.identities, ss.identity)
 	s.log.Info("group ended", "group", ss.id, "reason", ended.Reason)
+	ss.auditReleased(ended.Reason)
 	ss.refuseOpener(ended)
 	bye := wire.Bye{Text: ended.Reason}
 	if ss.oneShot {

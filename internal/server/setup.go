@@ -79,7 +79,7 @@ func load(path string) (Setup, error) {
 
 // Resolve makes each relative path start at a folder.
 func (f *FilesConfig) Resolve(dir string) {
-	for _, file := range []*string{&f.Roster, &f.Areas, &f.Credentials, &f.KeyMessages, &f.Certificate, &f.Key, &f.History, &f.Spool} {
+	for _, file := range []*string{&f.Roster, &f.Areas, &f.Credentials, &f.KeyMessages, &f.Certificate, &f.Key, &f.History, &f.Spool, &f.Audit} {
 		if *file != "" && !filepath.IsAbs(*file) {
 			*file = filepath.Join(dir, *file)
 		}

@@ -82,6 +82,7 @@ func (s *Server) verify(req *sipua.Request, claimed string, hashes sipua.Hashes)
 		delete(s.throttle.guessers, who)
 		return true
 	}
+	s.metrics.failedDigests.Inc()
 	if pause := s.throttle.noteWrong(now, who); pause > 0 {
 		s.log.Warn("repeated wrong passwords", "user", user, "peer", req.Flow.Remote(), "pause", pause)
 	}

@@ -104,6 +104,7 @@ func (t *transfer) report() {
 	id, outcome := t.message.signalling.Message, t.outcome
 	outcome.Message, outcome.Late = &id, t.reported
 	t.outcome, t.reported = wire.Outcome{}, true
+	t.server.metrics.reported(outcome)
 
 	var receipts []mcdata.Receipt
 	for _, miss := range outcome.Misses {

@@ -24,6 +24,7 @@ const (
 // DialConfig says how to reach a server.
 type DialConfig struct {
 	Addr      string
+	Resolver  *net.Resolver // nil is the system's
 	Transport mcdata.Transport
 	TLS       *tls.Config
 	Username  string
@@ -39,7 +40,7 @@ func Dial(ctx context.Context, config DialConfig) (*Flow, error) {
 	if config.Transport == mcdata.UDP {
 		network = "udp"
 	}
-	raw, err := new(net.Dialer).DialContext(ctx, network, config.Addr)
+	raw, err := (&net.Dialer{Resolver: config.Resolver}).DialContext(ctx, network, config.Addr)
 	if err != nil {
 		return nil, err
 	}

@@ -21,6 +21,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/adhoc-mcx/muster/internal/hostport"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -33,6 +34,7 @@ type link struct {
 	socket        socket
 	transport     mcdata.Transport
 	local, remote netip.AddrPort
+	sentBy        hostport.Address // our address in a Via
 	flow          atomic.Pointer[Flow]
 	ctx           context.Context
 	cancel        context.CancelCauseFunc
@@ -47,6 +49,7 @@ func newLink(s socket, transport mcdata.Transport, local, remote net.Addr) *link
 		socket: s, transport: transport, local: addrPort(local), remote: addrPort(remote),
 		clients: map[string]*clientTx{}, servers: map[string]*serverTx{},
 	}
+	l.sentBy = hostport.Address{Host: l.local.Addr().WithZone("").String(), Port: l.local.Port()}
 	l.ctx, l.cancel = context.WithCancelCause(context.Background())
 	return l
 }
@@ -201,7 +204,7 @@ func (l *link) handle(key string, msg *sip.Request) {
 // stamp gives a new request its Via.
 func (l *link) stamp(req *sip.Request) {
 	req.PrependHeader(&sip.ViaHeader{
-		ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: l.protocol(), Host: l.local.Addr().String(), Port: int(l.local.Port()),
+		ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: l.protocol(), Host: l.sentBy.Host, Port: int(l.sentBy.Port),
 		Params: sip.HeaderParams{{K: "branch", V: sip.RFC3261BranchMagicCookie + token()}, {K: "rport"}},
 	})
 	req.SetTransport(l.protocol())

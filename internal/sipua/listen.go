@@ -1,6 +1,7 @@
 package sipua
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -14,6 +15,7 @@ import (
 	"time"
 	"weak"
 
+	"github.com/adhoc-mcx/muster/internal/hostport"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -30,6 +32,7 @@ const (
 // ListenConfig says where and how to listen.
 type ListenConfig struct {
 	Addr      string
+	Advertise hostport.Address // for the Via, as far as it is set
 	Transport mcdata.Transport // UDP listens on TCP too, as RFC 3261 §18 asks
 	TLS       *tls.Config
 	Handler   Handler
@@ -118,6 +121,7 @@ func (l *Listener) admit(link *link) bool {
 		return false
 	}
 	l.links[key] = link
+	link.sentBy = hostport.Address{Host: cmp.Or(l.config.Advertise.Host, link.sentBy.Host), Port: cmp.Or(l.config.Advertise.Port, link.sentBy.Port)}
 	flow := l.agent.newFlow(link)
 	flow.deadline = time.Now().Add(idleTimeout)
 	flow.expiry = time.AfterFunc(idleTimeout, flow.Close)
