@@ -17,7 +17,7 @@ type DirectoryChanged struct {
 	Whole bool
 	// Areas and Labels are what criteria can name. They come with a whole directory.
 	Areas  []mcdata.Area
-	Labels []string
+	Labels map[string]string // the criteria that each stands for
 	// StaleAfter is the age past which a reported position earns no invitation. Zero is never.
 	StaleAfter time.Duration
 }
@@ -36,7 +36,10 @@ func (c *Client) watchDirectory(l *link) {
 	c.subscribe(l.flow.Context(), l, string(c.config.Profile.PSI), wire.DirectoryEvent, wire.TypeExtension, wire.Info{}, func(body wire.Body) {
 		page := body.Extras()
 		if page.Whole {
-			news, areas = DirectoryChanged{Whole: true, Labels: page.Labels, StaleAfter: time.Duration(page.StaleAfter) * time.Millisecond}, nil
+			news, areas = DirectoryChanged{Whole: true, Labels: map[string]string{}, StaleAfter: time.Duration(page.StaleAfter) * time.Millisecond}, nil
+			for _, label := range page.Labels {
+				news.Labels[label.Name] = label.Criteria
+			}
 		}
 		if len(areas) < maxAreaBytes {
 			areas, _ = base64.StdEncoding.AppendDecode(areas, []byte(page.Areas)) // a fault shows in the JSON

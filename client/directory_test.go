@@ -23,7 +23,7 @@ func TestDirectoryIsPushedWholeAndThenAsItChanges(t *testing.T) {
 	desk, unentitled := lab.Connect("desk", watching), lab.Connect("boat-2", watching)
 	whole := labtest.Await[client.DirectoryChanged](desk)
 	equal(t, "whole", whole.Whole && len(whole.Users) == 6, true)
-	equal(t, "labels", whole.Labels, []string{"medics"})
+	equal(t, "labels", whole.Labels, map[string]string{"medics": "role=medic"})
 	equal(t, "the harbour holds its boat", geo.AreaOf(whole.Areas[0]).Contains(mcdata.Location{Lat: 53.535, Lon: 9.95}, 0), true)
 
 	medic, private := lab.Connect("medic-1"), lab.Connect("cadet")

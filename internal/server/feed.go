@@ -83,7 +83,11 @@ func (f *feed) news() (pages []wire.Extension) {
 	accounts := slices.Collect(maps.Keys(f.changed))
 	if clear(f.changed); f.whole {
 		accounts, f.whole = s.directory.accounts, false
-		pages = append(pages, wire.Extension{Whole: true, Labels: slices.Sorted(maps.Keys(s.matcher.vocabulary.Labels)), StaleAfter: s.matcher.maxAge.Milliseconds()})
+		var labels []wire.Label
+		for name, criteria := range s.matcher.vocabulary.Labels {
+			labels = append(labels, wire.Label{Name: name, Criteria: criteria})
+		}
+		pages = append(pages, wire.Extension{Whole: true, Labels: labels, StaleAfter: s.matcher.maxAge.Milliseconds()})
 		for piece := range slices.Chunk(s.areas, areasPage) {
 			pages = append(pages, wire.Extension{Areas: base64.StdEncoding.EncodeToString(piece)})
 		}

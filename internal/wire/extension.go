@@ -51,11 +51,11 @@ type Extension struct {
 	Next int `xml:"next,omitempty"`
 
 	// The directory's NOTIFY has these beside Users.
-	Whole      bool     `xml:"whole,omitempty"`
-	More       bool     `xml:"more,omitempty"`
-	Labels     []string `xml:"label"`
-	StaleAfter int64    `xml:"stale-after,omitempty"` // in milliseconds
-	Areas      string   `xml:"areas,omitempty"`       // a piece of their JSON, in base64
+	Whole      bool    `xml:"whole,omitempty"`
+	More       bool    `xml:"more,omitempty"`
+	Labels     []Label `xml:"label"`
+	StaleAfter int64   `xml:"stale-after,omitempty"` // in milliseconds
+	Areas      string  `xml:"areas,omitempty"`       // a piece of their JSON, in base64
 
 	// Answers.
 	Outcome  *Outcome        `xml:"outcome"`
@@ -242,4 +242,10 @@ func (users *Users) UnmarshalText(text []byte) error {
 func (b *Body) decodeExtension(data []byte) error {
 	b.Extension = &Extension{}
 	return unmarshal(data, b.Extension)
+}
+
+// Label is criteria that the server has predefined.
+type Label struct {
+	Name     string `xml:",chardata"`
+	Criteria string `xml:"criteria,attr"`
 }

@@ -4,6 +4,7 @@ package directory
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -21,8 +22,9 @@ const maxUsers = 20_000
 type Directory struct {
 	Users []client.User // by ID
 	Areas []mcdata.Area
-	// Labels are the criteria that the server has predefined.
-	Labels []string
+	// Labels are the names of the criteria that the server has predefined, sorted.
+	Labels   []string
+	meanings map[string]string // of each label
 	// StaleAfter is the age at which the server stops trusting a position. It is zero for none.
 	StaleAfter time.Duration
 	// Live is set once the server has listed the users, and so says who is online.
@@ -32,7 +34,11 @@ type Directory struct {
 // Apply takes the server's news.
 func (d *Directory) Apply(news client.DirectoryChanged) {
 	if news.Whole {
-		d.Users, d.Labels, d.StaleAfter, d.Live = sorted(news.Users), news.Labels, news.StaleAfter, true
+		d.Users, d.Labels, d.StaleAfter, d.Live = sorted(news.Users), slices.Sorted(maps.Keys(news.Labels)), news.StaleAfter, true
+		d.meanings = map[string]string{}
+		for label, criteria := range news.Labels {
+			d.meanings[fold(label)] = criteria
+		}
 		d.AddAreas(news.Areas...)
 		return
 	}

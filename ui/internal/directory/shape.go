@@ -15,10 +15,24 @@ var (
 	areaTerm = regexp.MustCompile(`(?i)(?:^|,)\s*area\s*=([^,]*)`)
 )
 
+// spelledOut adds what each label among the terms stands for, once.
+func (d *Directory) spelledOut(criteria string) string {
+	texts, seen := []string{criteria}, map[string]bool{}
+	for i := 0; i < len(texts); i++ {
+		for term := range strings.SplitSeq(texts[i], ",") {
+			label := strings.Trim(fold(term), `"`)
+			if meaning, ok := d.meanings[label]; ok && !seen[label] {
+				texts, seen[label] = append(texts, meaning), true
+			}
+		}
+	}
+	return strings.Join(texts, ",")
+}
+
 // Circles returns the near terms of criteria, for the map. It passes over any that it
 // cannot place: the server decides who matches.
 func (d *Directory) Circles(criteria string) (circles []atlas.Circle) {
-	for _, term := range nearTerm.FindAllStringSubmatch(criteria, -1) {
+	for _, term := range nearTerm.FindAllStringSubmatch(d.spelledOut(criteria), -1) {
 		separator := ","
 		if strings.Contains(term[1], ";") {
 			separator = ";"
@@ -49,7 +63,7 @@ func (d *Directory) place(words []string) *mcdata.Location {
 // Regions returns the named areas for the map, with those that criteria name as chosen.
 func (d *Directory) Regions(criteria string) []atlas.Region {
 	regions := make([]atlas.Region, len(d.Areas))
-	terms := areaTerm.FindAllStringSubmatch(criteria, -1)
+	terms := areaTerm.FindAllStringSubmatch(d.spelledOut(criteria), -1)
 	for i, area := range d.Areas {
 		regions[i].Area = area
 		for _, term := range terms {
