@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/termguard"
 	"github.com/adhoc-mcx/muster/ui"
 )
 
@@ -30,6 +31,14 @@ func (a *app) runConsole(ctx context.Context, console ui.Config) error {
 	}
 	if err != nil {
 		return err
+	}
+	return showConsole(ctx, console)
+}
+
+// showConsole leaves the terminal usable, even if the process crashes.
+func showConsole(ctx context.Context, console ui.Config) error {
+	if !console.Plain && isTerminal() {
+		defer termguard.Start()()
 	}
 	return ui.Run(ctx, console)
 }

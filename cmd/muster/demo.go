@@ -62,5 +62,5 @@ func (a *app) play(ctx context.Context, console ui.Config, flags demoFlags) erro
 	}
 	console.Client.ManualAnswer = flags.script.manual
 	console.Client.DownloadDir = cmp.Or(flags.script.downloadDir, console.Client.DownloadDir)
-	return ui.Run(ctx, console)
+	return showConsole(ctx, console)
 }

@@ -18,9 +18,11 @@ import (
 	"github.com/adhoc-mcx/muster/internal/plain"
 	_ "github.com/adhoc-mcx/muster/internal/quietterm"
 	"github.com/adhoc-mcx/muster/internal/spelling"
+	"github.com/adhoc-mcx/muster/internal/termguard"
 )
 
 func main() {
+	termguard.Serve()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	// A closed pipe is then a failed write, and the client still signs off.
@@ -68,7 +70,7 @@ func (a *app) root() *cobra.Command {
 		Long: "Muster gathers people into an MCData ad hoc group, by name or by criteria, and\n" +
 			"exchanges end-to-end encrypted messages and files with them.\nWith no command it opens the console.",
 		Example: "  muster demo\n  muster send --to medic-4,engine-2 --emergency \"Evacuate sector B\"",
-		Version: version(), Args: noSuchCommand, SilenceErrors: true, SilenceUsage: true,
+		Version: version(debug.ReadBuildInfo()), Args: noSuchCommand, SilenceErrors: true, SilenceUsage: true,
 	}
 	root.PersistentPreRunE = func(*cobra.Command, []string) error { return a.trace.start() }
 	a.makeConsole(root)
@@ -81,6 +83,7 @@ func (a *app) root() *cobra.Command {
 	)
 	root.AddCommand(a.demo(), a.headless(), a.listen(), a.enroll(), a.login(), a.lab(), a.serve(), a.doctor(), a.run())
 	a.addVerbs(root)
+	root.AddCommand(manPages())
 	a.addCompletion(root)
 	return root
 }
@@ -97,7 +100,9 @@ func family(name, summary, group string, members ...*cobra.Command) *cobra.Comma
 
 func namesUnder(cmd *cobra.Command) (names []string) {
 	for _, member := range cmd.Commands() {
-		names = append(names, member.Name())
+		if !member.Hidden {
+			names = append(names, member.Name())
+		}
 	}
 	return names
 }
@@ -117,11 +122,4 @@ func takes(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		return command.CheckArgs(args, least, most, cmd.UseLine())
 	}
-}
-
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		return info.Main.Version
-	}
-	return "unknown"
 }
