@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -70,7 +69,7 @@ func (a *app) root() *cobra.Command {
 		Long: "Muster gathers people into an MCData ad hoc group, by name or by criteria, and\n" +
 			"exchanges end-to-end encrypted messages and files with them.\nWith no command it opens the console.",
 		Example: "  muster demo\n  muster send --to medic-4,engine-2 --emergency \"Evacuate sector B\"",
-		Version: version(debug.ReadBuildInfo()), Args: noSuchCommand, SilenceErrors: true, SilenceUsage: true,
+		Version: version(), Args: noSuchCommand, SilenceErrors: true, SilenceUsage: true,
 	}
 	root.PersistentPreRunE = func(*cobra.Command, []string) error { return a.trace.start() }
 	a.makeConsole(root)

@@ -7,10 +7,12 @@ import (
 	"golang.org/x/mod/module"
 )
 
-// version names the version and the commit, from what the go command stamps into a binary.
+func version() string { return versionOf(debug.ReadBuildInfo()) }
+
+// versionOf names the version and the commit, from what the go command stamps into a binary.
 // A build in a checkout has the commit itself. `go install ...@REVISION` has it in its
 // pseudo-version, and `go install ...@TAG` has only the tag.
-func version(info *debug.BuildInfo, ok bool) string {
+func versionOf(info *debug.BuildInfo, ok bool) string {
 	if !ok || info.Main.Version == "" || info.Main.Version == "(devel)" {
 		return "unknown (built without -buildvcs, or outside a git checkout)"
 	}

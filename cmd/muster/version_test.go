@@ -18,7 +18,7 @@ func TestVersionNamesTheCommitHoweverItWasBuilt(t *testing.T) {
 		{"v1.2.0", nil, "v1.2.0 (the commit with that tag)"},
 		{"(devel)", nil, "unknown (built without -buildvcs, or outside a git checkout)"},
 	} {
-		if got := version(&debug.BuildInfo{Main: debug.Module{Version: c.version}, Settings: c.settings}, true); got != c.want {
+		if got := versionOf(&debug.BuildInfo{Main: debug.Module{Version: c.version}, Settings: c.settings}, true); got != c.want {
 			t.Errorf("got %q, want %q", got, c.want)
 		}
 	}
