@@ -7,66 +7,53 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/lab"
-	"github.com/adhoc-mcx/muster/internal/roster"
-	"github.com/adhoc-mcx/muster/internal/server"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// A dispatcher sends to everyone with a role, and learns whom that reached. The
-// first lines start a lab; a real program takes its configuration from [client.Home.Load].
+// A whole program: it sends an emergency message, and learns who has it. The other
+// examples use its connect and check.
 func Example() {
-	enrolled, stop := exampleLab()
-	defer stop()
-	ctx := context.Background()
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
+	c := connect(ctx, nil)
+	defer c.Close()
 
-	received := make(chan mcdata.Message, 1)
-	config := enrolled("medic-1")
-	config.OnEvent = func(event client.Event) {
-		if e, ok := event.(client.MessageReceived); ok {
-			received <- e.Message
-		}
-	}
-	medic, err := client.New(config)
-	check(err)
-	defer medic.Close()
-	check(medic.Connect(ctx))
-
-	desk, err := client.New(enrolled("desk"))
-	check(err)
-	defer desk.Close()
-	check(desk.Connect(ctx))
-
-	sent, err := desk.Send(ctx, client.Draft{Target: client.Target{Where: "role=medic"}, Text: "Report to sector B"})
+	sent, err := c.Send(ctx, client.Draft{
+		Target:   client.Target{To: []mcdata.UserID{"sip:medic-4@example.org"}},
+		Options:  client.Options{Priority: mcdata.Emergency},
+		Text:     "Evacuate sector B",
+		Receipts: mcdata.WantDelivered,
+	})
 	check(err)
 	outcome, err := sent.Outcome(ctx)
 	check(err)
-	fmt.Println("reached:", outcome.Reached, "offline:", outcome.Offline)
+	for _, miss := range outcome.Unreached {
+		fmt.Println("not reached:", miss.User, miss.Reason)
+	}
+	confirmed, silent := sent.AwaitReceipts(ctx)
+	fmt.Println("delivered:", confirmed, "silent:", silent)
 
-	m := <-received
-	fmt.Printf("%s: %s (encrypted: %t)\n", m.From.Name(), m.Text(), m.Encrypted)
-	// Output:
-	// reached: [sip:medic-1@example.org] offline: [sip:medic-2@example.org]
-	// desk: Report to sector B (encrypted: true)
+	// Until this, all that the user sends is an emergency, after a restart too.
+	check(c.CancelEmergency(ctx))
+	// Output: delivered: [sip:medic-4@example.org] silent: []
+}
+
+// connect brings the profile "control" online, which `muster enroll` has made.
+func connect(ctx context.Context, onEvent func(client.Event)) *client.Client {
+	home, err := client.DefaultHome()
+	check(err)
+	config, err := home.Load("control")
+	check(err)
+	config.OnEvent = onEvent
+	config.SendOnly = onEvent == nil // what nobody would see here stays for the user's console
+	c, err := client.New(config)
+	check(err)
+	check(c.Connect(ctx))
+	return c
 }
 
 func check(err error) {
 	if err != nil {
 		log.Fatal(err)
 	}
-}
-
-func exampleLab() (enrolled func(name string) client.Config, stop func()) {
-	plan := lab.Plan{Config: server.DefaultConfig()}
-	plan.Config.SIP.Listen, plan.Config.AdHoc.ReportAfter.Duration = "127.0.0.1:0", 25*time.Second
-	var err error
-	plan.Roster, err = roster.Parse("roster", "id,role\ndesk,dispatcher\nmedic-1,medic\nmedic-2,medic\n", "example.org")
-	check(err)
-	system, err := lab.New(plan)
-	check(err)
-	running, err := server.Start(system.Setup)
-	check(err)
-	return func(name string) client.Config {
-		return system.Enrolment(mcdata.UserID("sip:"+name+"@example.org"), running.Addr().String()).InMemory()
-	}, func() { check(running.Close()) }
 }
