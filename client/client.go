@@ -2,12 +2,13 @@ package client
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"log/slog"
 	"net"
 	"sync"
 	"time"
+
+	"github.com/google/uuid"
 
 	"github.com/adhoc-mcx/muster/internal/journal"
 	"github.com/adhoc-mcx/muster/internal/tasks"
@@ -124,7 +125,7 @@ func New(config Config) (*Client, error) {
 		receipts: make(chan *outgoingReceipt, maxReceipts), open: open, shut: shut,
 		linked: make(chan struct{}), sessions: map[mcdata.GroupID]*session{}, transfers: map[mcdata.MessageID]*transfer{},
 		outbox:        outbox{wake: make(chan struct{}, 1), first: map[mcdata.MessageID]time.Time{}},
-		interruptions: map[mcdata.GroupID]*interruption{}, instance: rand.Text(), othersAlerts: map[mcdata.GroupID]mcdata.UserID{},
+		interruptions: map[mcdata.GroupID]*interruption{}, instance: uuid.NewString(), othersAlerts: map[mcdata.GroupID]mcdata.UserID{},
 		aliases:     aliasState{chosen: map[mcdata.Alias]bool{}},
 		unconfirmed: map[mcdata.MessageID]*outgoingReceipt{}, apps: map[string]chan appRun{},
 	}
@@ -225,6 +226,7 @@ func (c *Client) sayGoodbye(l *link) {
 	// Over UDP only this tells the server, so it has its own time.
 	last, cancelLast := context.WithTimeout(l.flow.Context(), closeTimeout)
 	defer cancelLast()
+	c.logOff(last, l)
 	_, _ = c.register(last, l, 0)
 }
 

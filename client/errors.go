@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -51,6 +52,7 @@ type Refusal struct {
 	RetryAfter time.Duration      // how long an overloaded server asks to be left alone
 
 	badInput bool
+	bare     bool // it has no Warning, which our server always gives: it may be a SIP core's
 }
 
 func (r *Refusal) Error() string {
@@ -64,7 +66,7 @@ func (r *Refusal) Error() string {
 func (r *Refusal) Is(target error) bool {
 	return target == ErrInvalid && r.badInput ||
 		target == ErrUnanswered && r.Status == sip.StatusTemporarilyUnavailable ||
-		target == ErrUnreachable && r.Status == sip.StatusServiceUnavailable
+		target == ErrUnreachable && slices.Contains([]int{sip.StatusRequestTimeout, sip.StatusServiceUnavailable, sip.StatusGatewayTimeout}, r.Status)
 }
 
 // plainWords says what the standard's terse warnings mean.
@@ -89,7 +91,7 @@ var plainWords = map[mcdata.WarningCode]string{
 
 func refusalOf(res *sipua.Response) *Refusal {
 	code, text := res.Warning()
-	refusal := &Refusal{Status: res.Status, Code: code, Text: cmp.Or(plainWords[code], "the server refused: "+text)}
+	refusal := &Refusal{Status: res.Status, Code: code, Text: cmp.Or(plainWords[code], "the server refused: "+text), bare: res.Header("Warning") == ""}
 	if seconds, err := strconv.ParseUint(res.Token("Retry-After"), 10, 16); err == nil {
 		refusal.RetryAfter = time.Duration(seconds) * time.Second
 	}

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -19,23 +20,34 @@ const (
 var errSilent = errors.New("the server has gone silent")
 
 // keepAlive returns once ctx ends or the link is dead. It asks with OPTIONS, as a
-// server may ignore CRLF pings. Any answer will do, and one that ignores even
-// that gets a second chance with a REGISTER.
+// server may ignore CRLF pings. From a foreign server any answer will do, and one that
+// ignores even that gets its second chance with a REGISTER. Ours must answer with a
+// success: a refusal, or the answer to a REGISTER, may come from a SIP core in its place.
 func (c *Client) keepAlive(ctx context.Context, l *link) error {
-	answers := func(ask func(context.Context) error) bool {
+	probe := func(ask func(context.Context) error) error {
 		ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 		defer cancel()
-		err := ask(ctx)
-		_, refused := errors.AsType[*Refusal](err)
-		return err == nil || refused
+		switch err := ask(ctx); {
+		case err == nil:
+			return nil
+		case !errors.As(err, new(*Refusal)):
+			return errSilent
+		case l.extended() && !c.closing():
+			return cmp.Or(l.lostServer(err), err)
+		default:
+			return nil
+		}
 	}
 	options := func(ctx context.Context) error {
 		_, err := c.do(ctx, l, sipua.Outgoing{Method: sip.OPTIONS, Target: string(c.config.Profile.PSI)})
 		return err
 	}
-	register := func(ctx context.Context) error {
-		_, err := c.register(ctx, l, l.asked)
-		return err
+	again := options
+	if !l.extended() {
+		again = func(ctx context.Context) error {
+			_, err := c.register(ctx, l, l.asked)
+			return err
+		}
 	}
 	ticker := time.NewTicker(keepAliveInterval)
 	defer ticker.Stop()
@@ -45,9 +57,15 @@ func (c *Client) keepAlive(ctx context.Context, l *link) error {
 			return context.Cause(ctx)
 		case <-ticker.C:
 		}
-		// While the application is behind, it is we who do not read.
-		if !answers(options) && !c.events.full() && !c.closing() && !answers(register) {
-			return errSilent
+		err := probe(options)
+		if errors.Is(err, errSilent) {
+			if c.events.full() || c.closing() { // while the application is behind, it is we who do not read
+				continue
+			}
+			err = probe(again)
+		}
+		if err != nil {
+			return err
 		}
 	}
 }

@@ -38,9 +38,9 @@ var errNoAnswer = fmt.Errorf("no answer in %s", requestTimeout)
 type link struct {
 	flow      *sipua.Flow
 	contact   string
-	welcome   *wire.Welcome // nil if the server knows none of our extensions
-	etag      string        // of the service authorisation
-	asked     time.Duration // the lifetime to ask for
+	welcome   *wire.Welcome          // nil if the server knows none of our extensions
+	etag      atomic.Pointer[string] // of the service authorisation
+	asked     time.Duration          // the lifetime to ask for
 	lifetime  time.Duration
 	restarted bool          // the server has, since the link before
 	ready     chan struct{} // closed once the fields above are set
@@ -49,6 +49,7 @@ type link struct {
 
 	registering sync.Mutex
 	series      sipua.Series
+	gruu        string // by which a SIP core reaches this device; empty without one
 
 	mediaOnce sync.Once
 	endpoint  *media.Endpoint

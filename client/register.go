@@ -17,7 +17,10 @@ import (
 
 const statusStaleETag = 412
 
-var errForgotten = errors.New("it has forgotten this client, which signs on again")
+var (
+	errForgotten = errors.New("it has forgotten this client, which signs on again")
+	errCutOff    = errors.New("the SIP core does not reach it")
+)
 
 func settingsEvent() sip.Header { return sip.NewHeader("Event", "poc-settings") }
 
@@ -36,8 +39,8 @@ func (c *Client) register(ctx context.Context, l *link, lifetime time.Duration) 
 	attempt := func() (*sipua.Response, error) {
 		return c.do(ctx, l, sipua.Outgoing{
 			Method: sip.REGISTER, Target: "sip:" + identity.Domain(), To: string(identity), Series: &l.series,
-			Contact: "<" + l.contact + ">" + wire.RegisterFeatures,
-			Headers: []sip.Header{sip.NewHeader("Expires", fmt.Sprint(int(lifetime.Seconds())))},
+			Contact: "<" + l.contact + ">" + wire.RegisterFeatures + `;+sip.instance="<urn:uuid:` + c.instance + `>"`,
+			Headers: []sip.Header{sip.NewHeader("Expires", fmt.Sprint(int(lifetime.Seconds()))), sip.NewHeader("Supported", "gruu")},
 		})
 	}
 	res, err := attempt()
@@ -47,7 +50,7 @@ func (c *Client) register(ctx context.Context, l *link, lifetime time.Duration) 
 			res, err = attempt()
 		}
 	}
-	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Code == 0 {
+	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Code == 0 && !errors.Is(err, ErrUnreachable) {
 		refusal.Text = fmt.Sprintf("%s could not register; check the user and the password, or enrol again: %s", identity, refusal.Text)
 	}
 	if err != nil {
@@ -56,10 +59,35 @@ func (c *Client) register(ctx context.Context, l *link, lifetime time.Duration) 
 	granted := cmp.Or(res.Expires(), &lifetime)
 	for _, contact := range res.Contacts() {
 		if contact.URI == l.contact && contact.Expires != nil {
-			granted = contact.Expires
+			granted, l.gruu = contact.Expires, contact.GRUU
 		}
 	}
 	return max(*granted, time.Second), nil
+}
+
+// behindCore returns the header that tells a server which is not the registrar how to reach this device.
+func (l *link) behindCore() []sip.Header {
+	l.registering.Lock()
+	defer l.registering.Unlock()
+	if l.gruu == "" {
+		return nil
+	}
+	return []sip.Header{sip.NewHeader("Contact", "<"+l.gruu+">")}
+}
+
+// logOff frees the device's place at a server that will not see it unregister.
+func (c *Client) logOff(ctx context.Context, l *link) {
+	if l.behindCore() != nil && l.etag.Load() != nil {
+		_, _ = c.do(ctx, l, c.toServer(sip.PUBLISH, wire.ServiceMCData, wire.Body{}, settingsEvent(), sip.NewHeader("Expires", "0"), l.ifMatch()))
+	}
+}
+
+func (l *link) ifMatch() sip.Header { return sip.NewHeader("SIP-If-Match", *l.etag.Load()) }
+
+func (l *link) keepETag(res *sipua.Response) {
+	if etag := res.Header("SIP-ETag"); etag != "" {
+		l.etag.Store(&etag)
+	}
 }
 
 // authorise is service authorisation (TS 24.282 §7.3.3). A server that does not
@@ -80,8 +108,8 @@ func (c *Client) authorise(ctx context.Context, l *link) error {
 			SendOnly: c.config.SendOnly, Media: mcdata.MediaTransport(profile.mediaTransport()), InEmergency: c.InEmergency(),
 			Instance: c.instance, Rejoins: c.interruptedGroups(),
 		}},
-	}, settingsEvent(), sipua.Forever))
-	if _, refused := errors.AsType[*Refusal](err); refused && !errors.Is(err, ErrUnreachable) &&
+	}, append(l.behindCore(), settingsEvent(), sipua.Forever)...))
+	if _, refused := errors.AsType[*Refusal](err); refused && !mayPass(err) &&
 		!refusedWith(err, mcdata.WarnAuthorisationFailed, mcdata.WarnUserUnknown, mcdata.WarnTooManyDevices) {
 		return nil
 	}
@@ -89,7 +117,8 @@ func (c *Client) authorise(ctx context.Context, l *link) error {
 		return err
 	}
 	extras := c.bodyOf(res).Extras()
-	l.etag, l.welcome = res.Header("SIP-ETag"), extras.Welcome
+	l.keepETag(res)
+	l.welcome = extras.Welcome
 	c.storeGroupKeys(extras.GroupKeys)
 	if l.extended() && l.welcome.Self != nil {
 		c.mu.Lock()
@@ -105,17 +134,17 @@ func (c *Client) authorise(ctx context.Context, l *link) error {
 // has forgotten the client takes its REGISTER as a new one, and would send it nothing.
 func (c *Client) refresh(ctx context.Context, l *link) (time.Duration, error) {
 	lifetime, err := c.register(ctx, l, l.asked)
-	if err != nil || l.etag == "" {
+	if err != nil || l.etag.Load() == nil {
 		return lifetime, err
 	}
-	res, err := c.do(ctx, l, c.toServer(sip.PUBLISH, wire.ServiceMCData, c.renewal(ctx), settingsEvent(), sipua.Forever, sip.NewHeader("SIP-If-Match", l.etag)))
+	res, err := c.do(ctx, l, c.toServer(sip.PUBLISH, wire.ServiceMCData, c.renewal(ctx), settingsEvent(), sipua.Forever, l.ifMatch()))
 	switch {
 	case res == nil:
 		return 0, err
 	case res.Status == statusStaleETag || refusedWith(err, mcdata.WarnUserUnknown):
 		return 0, errForgotten
 	}
-	l.etag = cmp.Or(res.Header("SIP-ETag"), l.etag)
+	l.keepETag(res)
 	c.takeGroupKeys(c.bodyOf(res).Extras().GroupKeys)
 	return lifetime, nil
 }

@@ -52,14 +52,30 @@ func (c *Client) request(ctx context.Context, l *link, method sip.RequestMethod,
 	return c.bodyOf(res), nil
 }
 
-// unlessForgotten ends a link that our server no longer knows, so that the client
-// signs on again. Over UDP nothing else shows that the server has restarted.
+// unlessForgotten ends a link that our server no longer knows, or is no longer behind, so that the
+// client signs on again. Over UDP, or through a SIP core, no connection closes when the server restarts.
 func (c *Client) unlessForgotten(l *link, err error) error {
-	if !l.extended() || !refusedWith(err, mcdata.WarnUserUnknown) {
+	cause := l.lostServer(err)
+	if cause == nil {
 		return err
 	}
 	l.flow.Close()
-	return c.unreachable(errForgotten)
+	return c.unreachable(cause)
+}
+
+// lostServer returns nil unless a refusal shows that this link no longer leads to our server.
+func (l *link) lostServer(err error) error {
+	refusal, refused := errors.AsType[*Refusal](err)
+	switch {
+	case !refused || !l.extended():
+		return nil
+	case refusal.Code == mcdata.WarnUserUnknown:
+		return errForgotten
+	case refusal.bare && errors.Is(err, ErrUnreachable):
+		return errCutOff
+	default:
+		return nil
+	}
 }
 
 // bodyOf treats a success whose body cannot be read as a bare one: what was asked for is done.

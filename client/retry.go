@@ -80,7 +80,7 @@ func (c *Client) noteAttempt(id mcdata.MessageID, err error) (stays bool) {
 // mayPass reports a failure that says nothing against the message itself.
 func mayPass(err error) bool {
 	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Code == 0 && slices.Contains([]int{
-		sip.StatusUnauthorized, sip.StatusProxyAuthRequired, sip.StatusRequestTimeout, sip.StatusInternalServerError, sip.StatusGatewayTimeout,
+		sip.StatusUnauthorized, sip.StatusProxyAuthRequired, sip.StatusInternalServerError,
 	}, refusal.Status) {
 		return true
 	}

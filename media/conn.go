@@ -18,7 +18,7 @@ import (
 )
 
 // A conn carries the frames of one or more sessions, with one goroutine reading
-// and one writing. It closes when its last session ends.
+// and one writing. Unless it is a relay's, it closes when its last session ends.
 //
 // Closing a socket with unread input resets it, and the peer may then lose our
 // last responses. So a conn writes them, half-closes, and reads to the end.
@@ -37,6 +37,7 @@ type conn struct {
 	ready    []*Session // those with chunks to write, in turn
 	control  batch      // responses, reports and other frames that go ahead of chunks
 	closing  bool
+	shared   bool // it comes from our relay
 }
 
 // startConn serves a new connection. If the endpoint is closed, so is the result.
@@ -135,7 +136,11 @@ func (c *conn) remove(s *Session) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	delete(c.sessions, s)
-	if len(c.sessions) == 0 {
+	switch {
+	case len(c.sessions) > 0 || c.closing:
+	case c.shared:
+		c.cutoff.Reset(relayIdleTimeout)
+	default:
 		c.beginClosing()
 	}
 }

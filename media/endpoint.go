@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/datachannel"
+	"github.com/adhoc-mcx/muster/internal/msrp"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -31,6 +32,9 @@ type Config struct {
 	Host string
 	// Ports are advertised in place of the listeners' own, where a NAT forwards them.
 	Ports map[mcdata.Transport]uint16
+	// Relay is an MSRP relay (RFC 4976) in front of our listener, as msrps://HOST:PORT for
+	// TLS or msrp://HOST:PORT for TCP. It must pass frames without AUTH. See [SessionOptions.ViaRelay].
+	Relay string
 	// Certificate is that of the TLS listener; nil means a self-signed one.
 	// Its fingerprint goes into the SDP.
 	Certificate *tls.Certificate
@@ -54,6 +58,7 @@ type Endpoint struct {
 	timeout     time.Duration
 	listeners   map[mcdata.Transport]*listener
 	channelPort *datachannel.Port // nil if there is none
+	relay       msrp.URI          // zero if there is none
 	serverTLS   *tls.Config
 	fingerprint string
 	closed      chan struct{}
@@ -85,8 +90,11 @@ func newEndpoint(config Config, timeout time.Duration) (*Endpoint, error) {
 		sessions:  make(map[string]*Session),
 		conns:     make(map[*conn]struct{}),
 	}
+	var err error
+	if e.relay, err = parseRelay(config.Relay); err != nil {
+		return nil, err
+	}
 	if config.TLSAddr != "" {
-		var err error
 		if e.serverTLS, e.fingerprint, err = serverTLS(config.Certificate); err != nil {
 			return nil, fmt.Errorf("media certificate: %w", err)
 		}

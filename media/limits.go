@@ -17,6 +17,8 @@ const (
 
 	// lingerTimeout is how long a closing connection may take to deliver its last responses.
 	lingerTimeout = 2 * time.Second
+	// relayIdleTimeout is how long a relay's connection stays open without a session.
+	relayIdleTimeout = time.Hour
 	// acceptRetryDelay is the pause after a failed accept, as when descriptors run out.
 	acceptRetryDelay = 100 * time.Millisecond
 	// maxUnbound bounds a listener's connections that carry no session yet. Others wait in its backlog.

@@ -197,7 +197,9 @@ func (e *Endpoint) describe(ours description, offered *datachannel.Description, 
 	if err != nil {
 		return nil, nil, err
 	}
-	ours.path = uri.Path()
+	if ours.path = uri.Path(); e.relays(ours, o) {
+		ours.path = e.pathThroughRelay(uri, ours.transport)
+	}
 	if uri.Secure && ours.setup != active {
 		ours.fingerprints = []string{e.fingerprint}
 	}

@@ -91,6 +91,10 @@ func (s *Session) adopt(c *conn, f *msrp.Frame) bool {
 	if binds && s.peer.path == "" {
 		s.peer.path = f.FromPath
 	}
+	if binds && s.options.ViaRelay && s.endpoint.relay.Host != "" && f.FromPath.Relayed() {
+		s.relayedPath = f.FromPath
+		c.keepForRelay()
+	}
 	return binds
 }
 

@@ -136,7 +136,7 @@ func (s *Session) drop(m *outgoing, err error) {
 }
 
 func (s *Session) nextChunk(m *outgoing) *msrp.Frame {
-	m.reported = m.Confirm != ByResponses || s.peer.path.Relayed()
+	m.reported = m.Confirm != ByResponses || s.toPath().Relayed()
 	f := s.request(m.id, msrp.ByteRange{Start: m.sent + 1, End: m.size, Total: m.size}, msrp.More)
 	f.ContentType, f.SuccessReport, f.FailureReport = m.ContentType, m.reported, m.Confirm.failureReport()
 	length := min(len(m.unsent), s.chunkSize(m))
@@ -158,7 +158,7 @@ func (s *Session) nextChunk(m *outgoing) *msrp.Frame {
 }
 
 func (s *Session) chunkSize(m *outgoing) int {
-	if m.isFile && !s.peer.path.Relayed() {
+	if m.isFile && !s.toPath().Relayed() {
 		return cmp.Or(s.endpoint.config.ChunkSize, directFileChunkSize)
 	}
 	return cmp.Or(s.endpoint.config.ChunkSize, defaultChunkSize)
@@ -169,7 +169,7 @@ func (s *Session) request(messageID string, r msrp.ByteRange, flag msrp.Flag) *m
 	return &msrp.Frame{
 		TransactionID: msrp.NewID(),
 		Method:        msrp.MethodSend,
-		ToPath:        s.peer.path,
+		ToPath:        s.toPath(),
 		FromPath:      s.path,
 		MessageID:     messageID,
 		Range:         r,

@@ -28,6 +28,8 @@ type SessionOptions struct {
 	// DialOnly, if valid, is the only address that the peer's SDP can make us
 	// dial, and the only one that counts as an ICE candidate of the peer.
 	DialOnly netip.Addr
+	// ViaRelay puts [Config.Relay] first in our path, if the session has its transport and the peer may connect.
+	ViaRelay bool
 	// File makes an offer that of a file: a push if Direction is SendOnly, a pull
 	// if it is RecvOnly. An answer repeats the file of its offer; there, File only
 	// adds what the offer left out, such as the size and hash for a pull.
@@ -64,6 +66,8 @@ type Session struct {
 	bindID    string // the transaction of our binding request
 	bound     bool
 
+	relayedPath msrp.Path // the way back, if the peer has bound through our relay
+
 	outbox   outbox
 	outcomes outcomes
 	watchdog *time.Timer // runs while a response is awaited
@@ -83,7 +87,7 @@ func (e *Endpoint) newSession(ours description, o SessionOptions) *Session {
 	s := &Session{
 		endpoint:  e,
 		id:        ours.path.NextHop().SessionID,
-		path:      ours.path,
+		path:      ours.path.Last(),
 		transport: ours.transport,
 		file:      ours.file,
 		options:   o,

@@ -87,6 +87,9 @@ func (p Path) First() Path {
 	return Path(first)
 }
 
+// Last returns the path cut down to its last URI, which is an endpoint's.
+func (p Path) Last() Path { return p[strings.LastIndexByte(string(p), ' ')+1:] }
+
 // NextHop returns the first URI, or the zero URI if p is empty.
 func (p Path) NextHop() URI {
 	uri, _ := parseURI(string(p.First()))

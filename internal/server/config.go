@@ -22,6 +22,7 @@ type Config struct {
 	Version  int               `toml:"version"`
 	Domain   string            `toml:"domain" comment:"The MCData system: the part of each ID after the @."`
 	SIP      SIPConfig         `toml:"sip"`
+	Core     CoreConfig        `toml:"core,omitempty"`
 	Login    LoginConfig       `toml:"login"`
 	Media    MediaConfig       `toml:"media"`
 	Files    FilesConfig       `toml:"files"`
@@ -58,6 +59,7 @@ type MediaConfig struct {
 	TLSPort           int    `toml:"tls_port" comment:"The ports that clients are told, where a NAT forwards them to those above. 0 is the one listened on."`
 	TCPPort           int    `toml:"tcp_port"`
 	DataChannelPort   int    `toml:"datachannel_port"`
+	Relay             string `toml:"relay" comment:"The MSRP relay for clients behind the SIP core, such as msrps://192.0.2.2:5061. If empty, they connect directly."`
 }
 
 // FilesConfig names the files that the server reads and writes.
@@ -184,10 +186,12 @@ func (c Config) Validate() error {
 	check("sip.max_rate", c.SIP.MaxRate > 0, "1 or more")
 	check("sip.max_backlog", c.SIP.MaxBacklog > 0, "1 or more")
 	check("sip.max_devices", c.SIP.MaxDevices > 0, "1 or more")
+	check("core.addresses", c.Core.valid(), "a list of the IP addresses from which the SIP core connects")
 	check("login.issuer", c.Login.valid(), "an https URL, or an http one on this machine, with login.client_id and login.claim set")
 	check("media.tls_listen", isAddress(c.Media.TLSListen) || c.Media.TLSListen == "" && c.Media.TCPListen != "", address)
 	check("media.tcp_listen", isAddress(c.Media.TCPListen) || c.Media.TCPListen == "", address)
 	check("media.datachannel_listen", isAddress(c.Media.DataChannelListen) || c.Media.DataChannelListen == "", address)
+	check("media.relay", c.Media.validRelay(), "msrps://HOST:PORT with media.tls_listen set, or msrp://HOST:PORT with media.tcp_listen set")
 	check("adhoc.preconfigured_groups", len(c.AdHoc.PreconfiguredGroups) > 0, "a list of one or more group IDs")
 	check("adhoc.max_participants", c.AdHoc.MaxParticipants > 0, "1 or more")
 	check("adhoc.min_participants", c.AdHoc.MinParticipants >= 0 && c.AdHoc.MinParticipants <= c.AdHoc.MaxParticipants+1,

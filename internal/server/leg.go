@@ -51,7 +51,7 @@ type leg struct {
 func mediaOptions(flow *sipua.Flow, direction media.Direction) media.SessionOptions {
 	return media.SessionOptions{
 		Direction: direction, AcceptTypes: wire.MediaTypes, PreferPassive: true,
-		Host: flow.Local().Addr().String(), DialOnly: flow.Remote().Addr(),
+		Host: flow.Local().Addr().String(), DialOnly: flow.Remote().Addr(), ViaRelay: flow.IsBranch(),
 	}
 }
 

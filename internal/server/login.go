@@ -51,7 +51,7 @@ func (s *Server) checkLogin(c *call) *refusal {
 	switch {
 	case s.login == nil:
 		return nil
-	case t.fault == nil && t.user != "" && s.directory.lookUp(t.user) == c.account:
+	case s.showsLogin(c):
 		if d.lapse != nil {
 			d.lapse.Stop()
 		}
@@ -73,6 +73,10 @@ func (s *Server) checkLogin(c *call) *refusal {
 	default:
 		return forbidden(mcdata.WarnAuthorisationFailed, "this server asks for a login; run `muster login --issuer %s --client %s`", s.login.URL, s.login.ClientID)
 	}
+}
+
+func (s *Server) showsLogin(c *call) bool {
+	return c.token.fault == nil && c.token.user != "" && s.directory.lookUp(c.token.user) == c.account
 }
 
 // evict ends a device's registration and its connection.

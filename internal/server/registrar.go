@@ -27,8 +27,9 @@ type device struct {
 	flow    *sipua.Flow
 	contact string
 	sentBy  string
+	origins []sipua.Origin // of its requests, behind the core
 	expires time.Time
-	expiry  *time.Timer
+	expiry  *time.Timer // nil behind the core
 	silence *time.Timer // nil unless it has promised keep-alives
 	unwatch func() bool // stops waiting for the end of the flow
 
@@ -105,6 +106,9 @@ func (s *Server) register(c *call) *refusal {
 	}
 	var reply sipua.Reply
 	for _, d := range a.devices {
+		if d.flow.IsBranch() {
+			continue
+		}
 		left := time.Until(d.expires).Round(time.Second)
 		reply.Headers = append(reply.Headers, sip.NewHeader("Contact", fmt.Sprintf("<%s>;expires=%d", d.contact, int(left.Seconds()))))
 	}
@@ -124,16 +128,21 @@ func (s *Server) bind(c *call, contact string, lifetime time.Duration) *refusal 
 			return &refusal{status: sip.StatusBusyHere, code: mcdata.WarnTooManyDevices}
 		}
 		d = &device{account: a, flow: c.Flow, contact: contact, sentBy: c.SentBy()}
-		drop := func() { s.dropDevice(d) }
-		d.expiry = s.after(lifetime, drop)
-		d.unwatch = context.AfterFunc(c.Flow.Context(), func() { s.tasks.Go(func() { s.locked(drop) }) })
-		a.devices = append(a.devices, d)
+		d.expiry = s.after(lifetime, func() { s.dropDevice(d) })
+		s.addDevice(d)
 	}
 	d.expires = time.Now().Add(lifetime)
 	d.expiry.Reset(lifetime + registrationGrace)
 	d.flow.Keep(lifetime + 2*registrationGrace)
 	c.device = d
 	return nil
+}
+
+// addDevice keeps a device until its flow ends.
+func (s *Server) addDevice(d *device) {
+	drop := func() { s.dropDevice(d) }
+	d.unwatch = context.AfterFunc(d.flow.Context(), func() { s.tasks.Go(func() { s.locked(drop) }) })
+	d.account.devices = append(d.account.devices, d)
 }
 
 // dropDevice forgets a device and takes it out of its groups.
@@ -144,8 +153,11 @@ func (s *Server) dropDevice(d *device) {
 	}
 	a.devices = slices.DeleteFunc(a.devices, func(other *device) bool { return other == d })
 	d.authorised = false
-	d.expiry.Stop()
-	d.unwatch()
+	if d.unwatch(); d.flow.IsBranch() {
+		d.flow.Close()
+	} else {
+		d.expiry.Stop()
+	}
 	if d.silence != nil {
 		d.silence.Stop()
 		delete(s.watched, d.flow)

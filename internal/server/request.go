@@ -25,6 +25,10 @@ var allow = sip.NewHeader("Allow", "INVITE, ACK, BYE, CANCEL, UPDATE, MESSAGE, O
 
 // handle takes each request outside a dialog.
 func (s *Server) handle(req *sipua.Request) {
+	if s.config.Core.asserts(req) {
+		s.handleAsserted(req)
+		return
+	}
 	if req.Method() == sip.OPTIONS {
 		s.locked(func() { s.heardFrom(req.Flow) })
 		req.Respond(sip.StatusOK, sipua.Reply{Headers: []sip.Header{allow}})

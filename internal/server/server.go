@@ -131,7 +131,7 @@ func (s *Server) listen(setup Setup) (err error) {
 	config := s.config
 	s.media, err = media.NewEndpoint(media.Config{
 		TCPAddr: config.Media.TCPListen, TLSAddr: config.Media.TLSListen, DataChannelAddr: config.Media.DataChannelListen,
-		Host: config.mediaHost(), Ports: config.Media.advertisedPorts(),
+		Host: config.mediaHost(), Ports: config.Media.advertisedPorts(), Relay: config.Media.Relay,
 		Certificate: &setup.Certificate, WrapConn: setup.WrapConn, Logger: s.log,
 	})
 	if err != nil {

@@ -1,6 +1,7 @@
 package sipua
 
 import (
+	"context"
 	"errors"
 	"time"
 
@@ -25,6 +26,13 @@ func (r *Request) Dialog(contact string, handler Handler) *Dialog {
 	if !r.tx.onCancel(func() { d.cancel(ErrCanceled) }) {
 		d.Close()
 		return nil
+	}
+	if b := r.Flow.branch; b != nil { // no closing connection ends the peer's wait
+		context.AfterFunc(d.ctx, func() {
+			if b.fault() != nil {
+				r.Refuse(sip.StatusServiceUnavailable)
+			}
+		})
 	}
 	return d
 }

@@ -61,8 +61,9 @@ func (f *Flow) newDialog(key dialogKey, contact string, handler Handler) *Dialog
 
 func localTag(req *sip.Request) string { return req.To().Params.GetOr("tag", "") }
 
-// dialogOf finds only this flow's dialogs, with one exception: a UDP client's large
+// dialogOf finds only this flow's dialogs, with two exceptions. A UDP client's large
 // request may be the first on its TCP connection, which is then yet to be adopted.
+// And a proxy speaks for the peers behind it, on any of its connections.
 func (f *Flow) dialogOf(req *sip.Request) *Dialog {
 	f.agent.mu.Lock()
 	d := f.agent.dialogs[dialogKey{req.CallID().Value(), localTag(req)}]
@@ -71,7 +72,8 @@ func (f *Flow) dialogOf(req *sip.Request) *Dialog {
 		return nil
 	}
 	beside := d.flow.Transport() == mcdata.UDP && f.Transport() == mcdata.TCP && d.flow.Remote().Addr() == f.Remote().Addr()
-	if d.flow != f && !beside {
+	behind := d.flow.branch != nil && f.Transport() != mcdata.UDP && d.flow.main.remote.Addr() == f.Remote().Addr()
+	if d.flow != f && !beside && !behind {
 		return nil
 	}
 	return d

@@ -60,6 +60,7 @@ type Flow struct {
 	main        *link
 	credentials *credentials // nil on a server
 	dialSide    func() *link // nil on a server
+	branch      *branch      // nil unless the peer is behind a proxy
 
 	mu       sync.Mutex
 	side     *link
@@ -74,7 +75,12 @@ func (a *agent) newFlow(main *link) *Flow {
 }
 
 // Context ends with the flow, and its cause says why.
-func (f *Flow) Context() context.Context { return f.main.ctx }
+func (f *Flow) Context() context.Context {
+	if f.branch != nil {
+		return f.branch.ctx
+	}
+	return f.main.ctx
+}
 
 // Transport returns what the flow runs on.
 func (f *Flow) Transport() mcdata.Transport { return f.main.transport }
@@ -83,7 +89,12 @@ func (f *Flow) Transport() mcdata.Transport { return f.main.transport }
 func (f *Flow) Local() netip.AddrPort { return f.main.local }
 
 // Remote returns the peer's address.
-func (f *Flow) Remote() netip.AddrPort { return f.main.remote }
+func (f *Flow) Remote() netip.AddrPort {
+	if f.branch != nil {
+		return f.branch.remote
+	}
+	return f.main.remote
+}
 
 // ContactURI returns the URI at which a user is reached over this flow.
 func (f *Flow) ContactURI(user string) string {
@@ -91,7 +102,13 @@ func (f *Flow) ContactURI(user string) string {
 }
 
 // Close ends the flow, its dialogs and its transactions. It does not wait.
-func (f *Flow) Close() { f.main.close(ErrClosed) }
+func (f *Flow) Close() {
+	if f.branch != nil {
+		f.branch.cancel(ErrClosed)
+		return
+	}
+	f.main.close(ErrClosed)
+}
 
 // Keep stops a server's flow from being closed as idle for the given time.
 func (f *Flow) Keep(d time.Duration) {
@@ -165,8 +182,13 @@ func (f *Flow) Start(out Outgoing) Call {
 
 // start is [link.start], with credentials and on the link that suits the request.
 func (f *Flow) start(req *sip.Request, accepted func(*sip.Response) *sip.Request) Call {
+	if err := cmp.Or(f.branch.fault(), f.main.checkProxied(req)); err != nil {
+		return Call{err: err}
+	}
 	f.credentials.authorize(req)
-	return f.route(req).start(req, accepted)
+	call := f.route(req).start(req, accepted)
+	call.branch = f.branch
+	return call
 }
 
 // Do sends a request, answers any challenge, and returns the final response.

@@ -63,7 +63,7 @@ func (d *Dialog) invite(ctx context.Context, inv Invitation, series *Series) (*R
 			inv.Progress(res)
 		}
 	})
-	if err != nil && call.err == nil && ctx.Err() != nil {
+	if err != nil && call.err == nil && (ctx.Err() != nil || call.branch.fault() != nil) {
 		d.withdraw(call, proceeding)
 	}
 	return res, err

@@ -36,6 +36,7 @@ type link struct {
 	local, remote netip.AddrPort
 	sentBy        hostport.Address // our address in a Via
 	flow          atomic.Pointer[Flow]
+	proxied       atomic.Bool // its flow has branches
 	ctx           context.Context
 	cancel        context.CancelCauseFunc
 
@@ -218,7 +219,7 @@ func (l *link) checkSize(res *sip.Response) error {
 	case l.transport == mcdata.UDP && size > 0:
 		return checkDatagram(len(res.String()))
 	default:
-		return nil
+		return l.checkProxied(res)
 	}
 }
 

@@ -3,6 +3,7 @@ package sipua
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -187,13 +188,20 @@ func (r received) Body() (wire.Body, error) {
 type Contact struct {
 	URI     string // "*" for the wildcard
 	Expires *time.Duration
+	GRUU    string // the public one that a registrar gives it, if any (RFC 5627)
 }
+
+// publicGRUU reads the whole header, as sipgo splits a quoted parameter at its semicolon.
+var publicGRUU = regexp.MustCompile(`;pub-gruu="([^"]+)"`)
 
 // Contacts returns the contacts, each with its own expiry or else the Expires header's.
 func (r received) Contacts() (contacts []Contact) {
 	for _, header := range r.message.GetHeaders("Contact") {
 		if h, ok := header.(*sip.ContactHeader); ok {
 			contact := Contact{URI: h.Address.String(), Expires: seconds(h.Params.GetOr("expires", r.Header("Expires")))}
+			if match := publicGRUU.FindStringSubmatch(h.Value()); match != nil {
+				contact.GRUU = match[1]
+			}
 			if h.Address.Wildcard {
 				contact.URI = "*"
 			}

@@ -40,6 +40,13 @@ type streamSocket struct {
 	queue   []byte
 	writing bool
 	closed  bool
+	limit   int // of the queue, if not maxUnwritten
+}
+
+func (s *streamSocket) allow(unwritten int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.limit = unwritten
 }
 
 func (s *streamSocket) write(data []byte) error {
@@ -51,7 +58,7 @@ func (s *streamSocket) write(data []byte) error {
 	if len(data) > maxUnwritten {
 		return fmt.Errorf("a message of %d bytes is too large to send", len(data))
 	}
-	if len(s.queue)+len(data) > maxUnwritten {
+	if len(s.queue)+len(data) > max(s.limit, maxUnwritten) {
 		s.closed = true
 		s.abort(errNotReading)
 		return errNotReading

@@ -106,8 +106,9 @@ func companion(invite *sip.Request, method sip.RequestMethod, to *sip.ToHeader) 
 
 // Call is a request under way.
 type Call struct {
-	tx  *clientTx
-	err error
+	tx     *clientTx
+	branch *branch // may be nil
+	err    error
 }
 
 // Wait returns the final response, whatever its status.
@@ -137,9 +138,11 @@ func (c Call) next(ctx context.Context) (*Response, error) {
 	select {
 	case res, ok := <-c.tx.responses:
 		if ok {
-			return responseOf(res), nil
+			return c.branch.check(responseOf(res))
 		}
 	case <-c.tx.done:
+	case <-c.branch.ended():
+		return nil, c.branch.fault()
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
 	}
