@@ -68,6 +68,13 @@ func cancelEmergency(j *job) error {
 	if err := j.connect(); err != nil {
 		return err
 	}
-	j.result.say("you are not in an emergency")
-	return j.Client.CancelEmergency(j.ctx)
+	outcome := "you were not in an emergency"
+	if j.Client.InEmergency() {
+		outcome = "your emergency has ended"
+	}
+	if err := j.Client.CancelEmergency(j.ctx); err != nil {
+		return err
+	}
+	j.result.say("%s", outcome)
+	return nil
 }
