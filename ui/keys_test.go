@@ -18,7 +18,7 @@ func TestTheKeyReferenceIsCurrent(t *testing.T) {
 	var page strings.Builder
 	page.WriteString("# Keys\n\n" +
 		"<!-- Generated from ui/bindings.go by `go test ./ui -update`. -->\n\n" +
-		"`?` shows these in [the console](console.md). Where text is being typed a printable key is text, so use the other one.\n" +
+		"`?` shows these in [the console](dispatching.md). Where text is being typed a printable key is text, so use the other one.\n" +
 		"To change a key, list it under the action's name in `console.toml`:\n\n" +
 		"```toml\n[keys]\nnew-group = [\"f2\", \"n\"]\n```\n\n" +
 		"A key is a character, `space`, or a name such as `enter`, `pgup`, `f5`, `ctrl+x`, `shift+tab` or `alt+x`.\n")

@@ -37,14 +37,9 @@ func withExamples(t *testing.T, script string, check func(*testscript.TestScript
 
 func TestFieldTestingPage(t *testing.T) {
 	t.Parallel()
-	page, err := os.ReadFile("../../docs/field-testing.md")
-	labtest.Must(t, err)
-	commands := "trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n"
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllSubmatch(page, -1) {
-		commands += string(block[1])
-	}
-	script := "cp users.csv roster.csv\nlab\ncp lab/enroll/control.enroll lab/enroll/medic-4.enroll .\nexec bash -e -o pipefail page.sh\ncheck\n" +
-		"-- users.csv --\nid\ncontrol\nmedic-4\n-- page.sh --\n" + commands
+	const page = "docs/field-testing.md"
+	script := "cp users.csv roster.csv\nlab\ncp lab/enroll/control.enroll lab/enroll/medic-4.enroll .\n" + runPage + "check\n" +
+		"-- users.csv --\nid\ncontrol\nmedic-4\n" + pageScript(t, page)
 	withExamples(t, script, func(ts *testscript.TestScript) {
 		var report struct {
 			Cases []struct {
@@ -61,7 +56,7 @@ func TestFieldTestingPage(t *testing.T) {
 		if len(report.Cases) != 4 || len(coverage.Features) != 5 || coverage.Features[4].Geometry.Coordinates != [2]float64{9.9655, 53.5462} {
 			ts.Fatalf("the report has %d cases, and the map is %v", len(report.Cases), coverage)
 		}
-		if shown := regexp.MustCompile("(?s)```text\n( +0  message type.*?)```").FindSubmatch(page)[1]; !strings.Contains(ts.ReadFile("stdout"), string(shown)) {
+		if shown := regexp.MustCompile("(?s)```text\n( +0  message type.*?)```").FindStringSubmatch(readPage(t, page))[1]; !strings.Contains(ts.ReadFile("stdout"), shown) {
 			ts.Fatalf("decode does not print what the page shows")
 		}
 	})
