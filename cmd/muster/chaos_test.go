@@ -173,7 +173,7 @@ func (a *actor) checkReceived(c *client.Client) map[mcdata.MessageID]bool {
 		if n < last[path] || n < last[string(m.From)] && !sender.awaited(a, group) {
 			t.Errorf("%s has %d of %s after %d", a.name, n, sender.name, last[string(m.From)])
 		}
-		if a.shown[m.ID] == 0 && !strings.Contains(a.warnings, m.ID.String()) {
+		if a.shown[m.ID] == 0 && len(a.warningsOf(m.ID)) == 0 {
 			t.Errorf("%s has stored %d of %s, and was never shown it", a.name, n, sender.name)
 		}
 		has[m.ID], last[path], last[string(m.From)] = true, n, max(n, last[string(m.From)])
@@ -208,7 +208,7 @@ func (a *actor) checkSent(c *client.Client, record client.Record, has map[string
 		case told(mcdata.Delivered) || slices.Contains(result.Reached, labtest.User(name)):
 			t.Errorf("%s is reported as delivered, and is not on their disk", what)
 		case result.OK || result.Queued:
-			t.Errorf("%s was taken for delivery, and is lost: %s; %v; %v", what, record.Failure, result.Error, receipts)
+			t.Errorf("%s was taken for delivery, and is lost: %s; %v; %v; %s", what, record.Failure, result.Error, receipts, a.warningsOf(id))
 		case record.Failure == "" && !told(mcdata.Undelivered):
 			t.Errorf("%s is lost in silence: %v", what, result.Error)
 		}

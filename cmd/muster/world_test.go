@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -141,7 +142,7 @@ type actor struct {
 	args     []string
 	sent     []attempt
 	shown    map[mcdata.MessageID]int // its readers follow one another
-	warnings string
+	warnings []string
 	news     chan struct{}
 
 	mu   sync.Mutex
@@ -230,13 +231,17 @@ func (a *actor) observe(l *life, line []byte) {
 	case "message":
 		a.shown[event.Message]++
 	case "warning":
-		a.warnings += string(line)
+		a.warnings = append(a.warnings, string(line))
 	case "outbox":
 		select {
 		case a.news <- struct{}{}:
 		default:
 		}
 	}
+}
+
+func (a *actor) warningsOf(id mcdata.MessageID) []string {
+	return slices.DeleteFunc(slices.Clone(a.warnings), func(warning string) bool { return !strings.Contains(warning, id.String()) })
 }
 
 func (a *actor) awaitOutboxNews() {
