@@ -59,7 +59,7 @@ func TestForeignServerHoldsASessionWithoutSubscriptions(t *testing.T) {
 
 func TestForeignServersSizeLimitSendsTheMessageOverMSRP(t *testing.T) {
 	v, ann := startVendor(t)
-	v.refusal.Store(int64(mcdata.WarnTooLargeForSignalling))
+	v.forbid(mcdata.WarnTooLargeForSignalling)
 	result := make(chan error, 1)
 	go func() {
 		_, err := ann.Send(t.Context(), client.Draft{Target: to("bob"), Text: "Too long"})
@@ -73,7 +73,7 @@ func TestForeignServersSizeLimitSendsTheMessageOverMSRP(t *testing.T) {
 
 func TestForeignServersRefusalComesInPlainWords(t *testing.T) {
 	v, ann := startVendor(t)
-	v.refusal.Store(189) // the MCPTT number, which some servers send
+	v.forbid(189) // the MCPTT number, which some servers send
 	_, err := ann.Send(t.Context(), client.Draft{Target: to("bob"), Text: "Go"})
 	contains(t, refused(t, err, mcdata.WarnTooManyParticipants), "more participants than the server allows")
 	_, err = ann.Who(t.Context(), "")

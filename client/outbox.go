@@ -1,7 +1,6 @@
 package client
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"reflect"
@@ -15,11 +14,8 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-const (
-	// maxQueued bounds the outbox. One more routine message is refused.
-	maxQueued    = 2000
-	outboxPrefix = "outbox/"
-)
+// maxQueued bounds the outbox. One more routine message is refused.
+const maxQueued = 2000
 
 // Queued is a message in the outbox; see [Draft.QueueFor].
 type Queued struct {
@@ -68,40 +64,12 @@ type outbox struct {
 	retrying sync.Mutex // held for a pass
 	wake     chan struct{}
 
-	mu    sync.Mutex                     // held from reading a parcel to storing it
+	mu    sync.Mutex // held from reading a parcel to storing it
+	copy  parcelCopy
 	first map[mcdata.MessageID]time.Time // first attempts, and until when each may await its report
 
 	telling sync.Mutex
 	told    []Queued
-}
-
-// parcels returns emergencies first, and then the oldest.
-func (c *Client) parcels() []parcel {
-	parcels := loadAll[parcel](c, outboxPrefix)
-	rank := map[bool]int{true: 0, false: 1}
-	slices.SortFunc(parcels, func(a, b parcel) int {
-		return cmp.Or(rank[a.Emergency]-rank[b.Emergency], a.Written.Compare(b.Written))
-	})
-	return parcels
-}
-
-// changeParcel does nothing if the message is not queued. change reports whether it is to stay.
-func (c *Client) changeParcel(id mcdata.MessageID, change func(*parcel) bool) (found bool) {
-	c.outbox.mu.Lock()
-	defer c.outbox.mu.Unlock()
-	name := outboxPrefix + id.String()
-	p, found := load[parcel](c, name)
-	if !found {
-		return false
-	}
-	before := p
-	delete(c.outbox.first, id)
-	if !change(&p) {
-		_ = c.journal.Put(name, nil) // or else it is sent again, and dropped as a repeat
-	} else if !reflect.DeepEqual(p, before) {
-		store(c, name, p)
-	}
-	return true
 }
 
 func (c *Client) onFirstAttempt(id mcdata.MessageID) bool {
@@ -114,6 +82,7 @@ func (c *Client) onFirstAttempt(id mcdata.MessageID) bool {
 func (c *Client) Outbox() (waiting []Queued) {
 	for _, p := range c.parcels() {
 		if !c.onFirstAttempt(p.Message) {
+			p.Missing = slices.Clone(p.Missing)
 			waiting = append(waiting, p.Queued)
 		}
 	}
@@ -192,6 +161,9 @@ func (c *Client) noteReport(report *wire.Outcome) (found []mcdata.UserID) {
 	})
 	if queued {
 		c.tellOfOutbox()
+	}
+	if report.Late && len(found) > 0 { // later messages may be waiting behind this one
+		c.wakeOutbox()
 	}
 	return found
 }

@@ -79,7 +79,7 @@ func (round *pass) try(ctx context.Context, p parcel) {
 		return
 	}
 	err = round.client.retry(ctx, p, behind)
-	p, _ = load[parcel](round.client, outboxPrefix+p.Message.String())
+	p = round.client.parcel(p.Message)
 	round.mu.Lock()
 	defer round.mu.Unlock()
 	round.behind.add(p)

@@ -109,7 +109,7 @@ func (c *Client) authorise(ctx context.Context, l *link) error {
 			Instance: c.instance, Rejoins: c.interruptedGroups(),
 		}},
 	}, append(l.behindCore(), settingsEvent(), sipua.Forever)...))
-	if _, refused := errors.AsType[*Refusal](err); refused && !mayPass(err) &&
+	if refusal, refused := errors.AsType[*Refusal](err); refused && !refusal.concernsLink() &&
 		!refusedWith(err, mcdata.WarnAuthorisationFailed, mcdata.WarnUserUnknown, mcdata.WarnTooManyDevices) {
 		return nil
 	}

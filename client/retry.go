@@ -7,8 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/emiago/sipgo/sip"
-
 	"github.com/adhoc-mcx/muster/internal/journal"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -34,13 +32,13 @@ func (c *Client) sendQueued(ctx context.Context, out *outgoing, d Draft, offline
 		if offline == nil {
 			offline = c.takeTurn(ctx, out)
 		}
-		if count, _ := c.journal.Count(outboxPrefix); count >= maxQueued {
+		if count := len(c.parcels()); count >= maxQueued {
 			return nil, invalid("the outbox is full with %d messages; cancel some, or wait for them to go out", count)
 		}
 	}
 	p.Written = time.Now()
 	c.setFirstAttempt(m.ID, p.Expires, true)
-	out.stored = func() { store(c, outboxPrefix+m.ID.String(), p) }
+	out.stored = func() { c.addParcel(p) }
 	sent, err := c.send(ctx, out, d.Clear, offline)
 	if err == nil && out.link.extended() {
 		c.setFirstAttempt(m.ID, sent.deadline, false)
@@ -71,20 +69,10 @@ func (c *Client) noteAttempt(id mcdata.MessageID, err error) (stays bool) {
 	refusal, _ := errors.AsType[*Refusal](err)
 	parked := refusedWith(err, mcdata.WarnNoParticipants) && len(refusal.Outcome.Offline)+len(refusal.Outcome.Stale) > 0
 	c.changeParcel(id, func(p *parcel) bool {
-		p.Parked, stays = parked, parked || mayPass(err)
+		p.Parked, stays = parked, parked || err != nil && !isFinal(err)
 		return stays
 	})
 	return stays
-}
-
-// mayPass reports a failure that says nothing against the message itself.
-func mayPass(err error) bool {
-	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Code == 0 && slices.Contains([]int{
-		sip.StatusUnauthorized, sip.StatusProxyAuthRequired, sip.StatusInternalServerError,
-	}, refusal.Status) {
-		return true
-	}
-	return errors.Is(err, ErrUnreachable) || errors.Is(err, context.Canceled) || errors.Is(err, errClosed)
 }
 
 // takeTurn keeps a new message from overtaking those in the outbox, for each user
@@ -213,7 +201,7 @@ func (c *Client) resend(ctx context.Context, l *link, p parcel, due, behind []mc
 	case p.Accepted:
 		s, out.target = nil, Target{To: due}
 	case len(p.To) == 0 && p.Where == "":
-		s, err = nil, errors.New("its group has ended, and this device does not know who was in it")
+		s, err = nil, errNoAddress
 	default:
 		s, out.target, out.skip = nil, Target{To: p.To, Where: p.Where}, behind
 	}

@@ -79,6 +79,9 @@ func (c *Client) sendOnSignallingPlane(ctx context.Context, out *outgoing) error
 	body := out.body(payload)
 	body.Info, body.List, info.Alert = info, address.List, out.alert
 	answer, err := c.request(ctx, out.link, sip.MESSAGE, wire.ServiceSDS, body)
+	if out.target.Group == "" && refusedWith(err, mcdata.WarnUnknownGroup) { // the first step's group has lapsed
+		return c.unreachable(err)
+	}
 	out.message.Group = cmp.Or(answer.Params().CallingGroup, out.message.Group)
 	return err
 }

@@ -26,10 +26,15 @@ type vendor struct {
 	key      keystore.GroupKey
 
 	flow      atomic.Pointer[sipua.Flow]
-	refusal   atomic.Int64 // the warning code for each MESSAGE, if not zero
-	lifetimes chan string  // that each accepted REGISTER asks for
+	refuse    atomic.Pointer[vendorRefusal] // for each MESSAGE
+	lifetimes chan string                   // that each accepted REGISTER asks for
 	messages  chan wire.Body
 	sessions  chan *media.Session
+}
+
+type vendorRefusal struct {
+	status  int
+	headers []sip.Header
 }
 
 const vendorGroup mcdata.GroupID = "sip:keys@vendor.example"
@@ -64,12 +69,16 @@ func startVendor(t *testing.T, changes ...func(*client.Config)) (*vendor, *labte
 	return v, labtest.Connect(t, config)
 }
 
+func (v *vendor) forbid(code mcdata.WarningCode) {
+	v.refuse.Store(&vendorRefusal{sip.StatusForbidden, []sip.Header{sipua.Warn(code)}})
+}
+
 func (v *vendor) handle(req *sipua.Request) {
 	body, err := req.Body()
 	if err != nil {
 		v.t.Error(err)
 	}
-	switch code := mcdata.WarningCode(v.refusal.Load()); {
+	switch refusal := v.refuse.Load(); {
 	case req.Method() == sip.REGISTER && req.Header("Expires") != "0" && *req.Expires() < time.Hour:
 		req.Refuse(423, sip.NewHeader("Min-Expires", "3600"))
 	case req.Method() == sip.REGISTER:
@@ -77,8 +86,8 @@ func (v *vendor) handle(req *sipua.Request) {
 		req.Flow.Keep(time.Hour)
 		v.lifetimes <- req.Header("Expires")
 		req.Respond(sip.StatusOK, sipua.Reply{})
-	case req.Method() == sip.MESSAGE && code != 0:
-		req.Refuse(sip.StatusForbidden, sipua.Warn(code))
+	case req.Method() == sip.MESSAGE && refusal != nil:
+		req.Refuse(refusal.status, refusal.headers...)
 	case req.Method() == sip.MESSAGE:
 		v.messages <- body
 		req.Respond(sip.StatusAccepted, sipua.Reply{})

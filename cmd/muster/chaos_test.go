@@ -56,11 +56,14 @@ func TestChaos(t *testing.T) {
 	for _, a := range w.actors {
 		a.drain()
 	}
+	longest := 0
 	for _, a := range w.actors {
 		a.finish()
+		longest = max(longest, a.longest)
 	}
 	copies, undelivered := w.checkJournals()
-	t.Logf("%d copies delivered and %d visibly not, in %s; faults: %v", copies, undelivered, time.Since(started).Round(time.Second), faults)
+	t.Logf("%d copies delivered and %d visibly not, in %s; longest outbox: %d; faults: %v",
+		copies, undelivered, time.Since(started).Round(time.Second), longest, faults)
 	if copies < *chaosMessages {
 		t.Errorf("only %d copies were delivered", copies)
 	}

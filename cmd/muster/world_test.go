@@ -143,6 +143,7 @@ type actor struct {
 	sent     []attempt
 	shown    map[mcdata.MessageID]int // its readers follow one another
 	warnings []string
+	longest  int // its outbox
 	news     chan struct{}
 
 	mu   sync.Mutex
@@ -206,7 +207,9 @@ func (a *actor) launch() *life {
 	}
 	go func() {
 		defer close(l.ended)
-		for lines := bufio.NewScanner(stdout); lines.Scan(); {
+		lines := bufio.NewScanner(stdout)
+		lines.Buffer(nil, 1<<20) // a full outbox is one line
+		for lines.Scan() {
 			a.observe(l, lines.Bytes())
 		}
 		_ = l.cmd.Wait()
@@ -219,7 +222,8 @@ func (a *actor) launch() *life {
 
 func (a *actor) observe(l *life, line []byte) {
 	var event struct {
-		Event string
+		Event   string
+		Waiting []struct{}
 		command.Result
 	}
 	_ = json.Unmarshal(line, &event) // other events have fields of other types
@@ -233,6 +237,7 @@ func (a *actor) observe(l *life, line []byte) {
 	case "warning":
 		a.warnings = append(a.warnings, string(line))
 	case "outbox":
+		a.longest = max(a.longest, len(event.Waiting))
 		select {
 		case a.news <- struct{}{}:
 		default:

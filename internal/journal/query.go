@@ -69,7 +69,7 @@ func (j *Journal) spanOf(q Query) (span, error) {
 	}
 	found := 0
 	for e, err := range j.scan(q, whole, newestFirst) {
-		if errors.Is(err, errDamaged) {
+		if errors.Is(err, ErrDamaged) {
 			continue
 		}
 		if err != nil {

@@ -8,7 +8,8 @@ import (
 	"errors"
 )
 
-var errDamaged = errors.New("it is damaged in the journal")
+// ErrDamaged means that a row cannot be opened, now or later.
+var ErrDamaged = errors.New("it is damaged in the journal")
 
 // place names a row by its table and its clear columns. It is the associated
 // data, so content opens only in the row for which it was sealed.
@@ -43,7 +44,7 @@ func (s sealer) seal(plaintext []byte, at place) []byte {
 func (s sealer) open(sealed []byte, at place) ([]byte, error) {
 	plaintext, err := s.aead.Open([]byte{}, nil, sealed, at)
 	if err != nil {
-		return nil, errDamaged
+		return nil, ErrDamaged
 	}
 	return plaintext, nil
 }
@@ -62,7 +63,7 @@ func openBody[T body](s sealer, sealed []byte, at place) (T, error) {
 	var content T
 	plaintext, err := s.open(sealed, at)
 	if err != nil || json.Unmarshal(plaintext, &content) != nil {
-		return content, errDamaged
+		return content, ErrDamaged
 	}
 	return content, nil
 }

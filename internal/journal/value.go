@@ -19,18 +19,16 @@ func (j *Journal) Put(name string, value []byte) error {
 	})
 }
 
-const withPrefix = ` FROM named_values WHERE name >= ?1 AND name < ?1 || char(0x10ffff)`
-
-// Count returns how many names start with a prefix.
-func (j *Journal) Count(prefix string) (count int, err error) {
-	err = j.db.QueryRow(`SELECT count(*)`+withPrefix, prefix).Scan(&count)
-	return count, explain(err)
+// Revision changes whenever another process, or another Journal, has written to the file.
+func (j *Journal) Revision() (revision int64, err error) {
+	err = j.db.QueryRow(`PRAGMA data_version`).Scan(&revision)
+	return revision, explain(err)
 }
 
 // Values returns those whose names start with a prefix. If some are damaged, it
 // returns the others along with the error.
 func (j *Journal) Values(prefix string) (values [][]byte, damage error) {
-	rows, err := j.db.Query(`SELECT name, sealed`+withPrefix, prefix)
+	rows, err := j.db.Query(`SELECT name, sealed FROM named_values WHERE name >= ?1 AND name < ?1 || char(0x10ffff)`, prefix)
 	if err != nil {
 		return nil, explain(err)
 	}

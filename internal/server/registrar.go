@@ -64,7 +64,7 @@ func (s *Server) authenticate(req *sipua.Request) *call {
 		return c
 	}
 	// A device that has registered is not held up by guesses from its address.
-	if c.device != nil && !s.verifier.Verify(req, a.hashes) || c.device == nil && !s.verify(req, claimed, a.hashes) {
+	if c.device != nil && s.verifier.Verify(req, a.hashes) != sipua.Proved || c.device == nil && !s.verify(req, claimed, a.hashes) {
 		return nil
 	}
 	if c.device == nil {

@@ -68,7 +68,7 @@ func (t *throttle) noteWrong(now time.Time, who guesser) (pause time.Duration) {
 // false the request has been answered. A name without hashes fares like any other.
 func (s *Server) verify(req *sipua.Request, claimed string, hashes sipua.Hashes) bool {
 	if req.Header("Authorization") == "" {
-		return s.verifier.Verify(req, hashes)
+		return s.verifier.Verify(req, hashes) == sipua.Proved
 	}
 	user, _ := mcdata.ParseUserID(claimed, s.config.Domain) // all that are no ID count as one
 	now := time.Now()
@@ -78,9 +78,13 @@ func (s *Server) verify(req *sipua.Request, claimed string, hashes sipua.Hashes)
 		req.Refuse(sip.StatusForbidden, sipua.Explain(fmt.Sprintf("too many wrong passwords; try again in %d s", seconds)), sip.NewHeader("Retry-After", fmt.Sprint(seconds)))
 		return false
 	}
-	if s.verifier.Verify(req, hashes) {
+	switch s.verifier.Verify(req, hashes) {
+	case sipua.Proved:
 		delete(s.throttle.guessers, who)
 		return true
+	case sipua.Challenged: // after a restart, each request under way has a stale nonce
+		return false
+	case sipua.Wrong:
 	}
 	s.metrics.failedDigests.Inc()
 	if pause := s.throttle.noteWrong(now, who); pause > 0 {

@@ -25,7 +25,7 @@ func guarded(algorithms []Algorithm, seen inbox) Handler {
 	verifier := NewVerifier(realm, algorithms)
 	return func(req *Request) {
 		seen.take(req)
-		if verifier.Verify(req, aliceHashes) {
+		if verifier.Verify(req, aliceHashes) == Proved {
 			req.Respond(sip.StatusOK, Reply{})
 		}
 	}
@@ -129,7 +129,7 @@ func TestDigestWrongPasswordLooksLikeAnUnknownUser(t *testing.T) {
 	verifier := NewVerifier(realm, bothAlgorithms)
 	for _, hashes := range []Hashes{HashPassword("alice", realm, "another"), nil} {
 		f := serve(t, mcdata.TCP, func(req *Request) {
-			if verifier.Verify(req, hashes) {
+			if verifier.Verify(req, hashes) == Proved {
 				req.Respond(sip.StatusOK, Reply{})
 			}
 		}).dial(t, nil)
@@ -203,7 +203,7 @@ func TestDigestCoversAnInvitation(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, transport mcdata.Transport) {
 		verifier := NewVerifier(realm, bothAlgorithms)
 		f := serve(t, transport, func(req *Request) {
-			if verifier.Verify(req, aliceHashes) {
+			if verifier.Verify(req, aliceHashes) == Proved {
 				_ = req.Dialog(focus, newInbox().accept).Accept(Reply{})
 			}
 		}).dial(t, nil)

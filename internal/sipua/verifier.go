@@ -63,21 +63,35 @@ func NewVerifier(realm string, algorithms []Algorithm) *Verifier {
 	return &Verifier{realm: realm, algorithms: algorithms, key: rand.Text(), used: map[string]*nonceUse{}, swept: time.Now()}
 }
 
-// Verify reports whether a request proves the password behind hashes, which is
-// nil for an unknown user. If not, it has answered with a challenge or a refusal.
-func (v *Verifier) Verify(req *Request, hashes Hashes) bool {
+// Verdict is what a request has shown of a password.
+type Verdict int
+
+// Only Wrong is a guess. A right password is Challenged too, with a stale nonce.
+const (
+	Challenged Verdict = iota
+	Wrong
+	Proved
+)
+
+// WrongPassword is the text of the refusal that goes with [Wrong].
+const WrongPassword = "wrong user or password"
+
+// Verify checks a request against the password behind hashes, which is nil for an
+// unknown user. Unless that is [Proved], it has answered with a challenge or a refusal.
+func (v *Verifier) Verify(req *Request, hashes Hashes) Verdict {
 	answer := v.answerIn(req)
 	switch {
 	case answer == nil:
 		v.challenge(req, false)
 	case !v.proves(answer, req.Method(), hashes):
-		req.Refuse(sip.StatusForbidden, Explain("wrong user or password"))
+		req.Refuse(sip.StatusForbidden, Explain(WrongPassword))
+		return Wrong
 	case !v.fresh(answer.Nonce) || !v.firstUse(answer.Nonce, answer.Nc):
 		v.challenge(req, true)
 	default:
-		return true
+		return Proved
 	}
-	return false
+	return Challenged
 }
 
 func (v *Verifier) answerIn(req *Request) *digest.Credentials {
