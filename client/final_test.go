@@ -36,6 +36,7 @@ func TestRetriesThatMeetARestartedServerStayQueued(t *testing.T) {
 	lab.Stop()
 	lab.Serve()
 	wantError(t, desk.RetryOutbox(t.Context()), client.ErrUnreachable, "")
+	_, _ = desk.Who(t.Context(), "") // the pass may have met only the old TCP side link
 	equal(t, "warnings", labtest.Untaken[client.Warning](desk), nil)
 	equal(t, "waiting", len(desk.Outbox()), units)
 	awaitReconnection(desk)
