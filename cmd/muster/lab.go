@@ -19,7 +19,7 @@ import (
 )
 
 func (a *app) lab() *cobra.Command {
-	return family("lab", "Make and change an MCData system of your own", setupGroup, a.labInit(), a.labAddUser(), a.labRemoveUser(), a.labRotate(), a.labLabel())
+	return family("lab", "Make and change an MCData system of your own", setupGroup, a.labInit(), a.labAddUser(), a.labRemoveUser(), a.labRotate(), a.labLabel(), a.labCore())
 }
 
 func (a *app) labInit() *cobra.Command {
@@ -94,7 +94,7 @@ func (a *app) labAddUser() *cobra.Command {
 		return a.changeLab(args[0], *master, func(folder *lab.Folder) (string, string, error) {
 			user, err := folder.AddUser(args[1], *cells)
 			path := filepath.Join(args[0], lab.EnrolmentFile(user))
-			return path, fmt.Sprintf("added %s. Next:\n  muster enroll %s", user, path), err
+			return path, fmt.Sprintf("added %s. Next:%s\n  muster enroll %s", user, refreshCore(folder), path), err
 		})
 	}
 	return cmd
@@ -108,7 +108,7 @@ func (a *app) labRemoveUser() *cobra.Command {
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		return a.changeLab(args[0], "", func(folder *lab.Folder) (string, string, error) {
 			user, err := folder.RemoveUser(args[1])
-			return folder.Setup.Config.Files.Roster, fmt.Sprintf("removed %s, who still holds the group key. Next:\n  muster lab rotate %s", user, args[0]), err
+			return folder.Setup.Config.Files.Roster, fmt.Sprintf("removed %s, who still holds the group key. Next:\n  muster lab rotate %s%s", user, args[0], refreshCore(folder)), err
 		})
 	}
 	return cmd

@@ -139,7 +139,13 @@ func (f *Folder) writeKeyMessages() error {
 }
 
 func (f *Folder) writeEnrolment(user mcdata.UserID) error {
-	text, err := f.Enrolment(user, f.addr).marshal()
+	core, err := f.behindCore()
+	if err != nil {
+		return err
+	}
+	enrolment := f.Enrolment(user, f.addr)
+	core.point(&enrolment.Profile)
+	text, err := enrolment.marshal()
 	return write(filepath.Join(f.dir, EnrolmentFile(user)), text, err)
 }
 
