@@ -201,7 +201,9 @@ func TestKamailioRelaysMediaToItsServersOnly(t *testing.T) {
 	}
 	labtest.Contains(t, send(elsewhere, 1), "403")
 	labtest.Contains(t, send(site.server.Addr().String(), 1), "403") // where the core's address is trusted
-	labtest.Contains(t, send(site.config.Media.TCPListen, 20_000), "413")
+	for _, size := range []int{12_001, 65_536} {
+		labtest.Contains(t, send(site.config.Media.TCPListen, size), "413")
+	}
 	labtest.Equal(t, "the server's own refusal", send(site.config.Media.TCPListen, 1), "481 no such session")
 	labtest.Equal(t, "the core dialled elsewhere", wasDialled(), false)
 }
