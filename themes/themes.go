@@ -3,12 +3,15 @@ package themes
 
 import (
 	"embed"
-	"fmt"
+	"errors"
+	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/adhoc-mcx/muster/internal/tomlfile"
 )
@@ -59,18 +62,22 @@ func Builtin() []Theme {
 func Load(dir string) ([]Theme, error) {
 	all := Builtin()
 	fallback := all[0]
-	paths, err := filepath.Glob(filepath.Join(dir, "*.toml"))
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", dir, err)
+	entries, err := os.ReadDir(dir)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
 	}
-	for _, path := range paths {
-		name := strings.TrimSuffix(filepath.Base(path), ".toml")
-		i := slices.IndexFunc(all, func(t Theme) bool { return t.Name == name })
+	for _, entry := range entries {
+		extension := filepath.Ext(entry.Name())
+		name := norm.NFC.String(strings.TrimSuffix(entry.Name(), extension))
+		if !strings.EqualFold(extension, ".toml") || strings.HasPrefix(entry.Name(), ".") { // macOS and editors leave such files
+			continue
+		}
+		i := slices.IndexFunc(all, func(t Theme) bool { return strings.EqualFold(t.Name, name) })
 		if i < 0 {
 			i, all = len(all), append(all, fallback)
+			all[i].Name = name
 		}
-		all[i].Name = name
-		if err := tomlfile.Read(path, formatVersion, &all[i]); err != nil {
+		if err := tomlfile.Read(filepath.Join(dir, entry.Name()), formatVersion, &all[i]); err != nil {
 			return nil, err
 		}
 	}

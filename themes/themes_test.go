@@ -47,3 +47,25 @@ func TestABadFileNamesItsLine(t *testing.T) {
 		}
 	}
 }
+
+func TestAThemeIsFoundAsPeopleSaveIt(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "copy [2]")
+	if err := os.Mkdir(dir, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	for name, text := range map[string]string{
+		"Light.TOML":   "\ufeffAccent = “#00F”\r\ntext\u00a0= ' 1A2B3C '\r\n",
+		"._Light.TOML": "\x00\x05\x16\x07",
+	} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	all, err := Load(dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if light := all[1]; len(all) != len(Builtin()) || light.Name != "light" || light.Accent.hex != "#0000ff" || light.Text.hex != "#1a2b3c" {
+		t.Errorf("got %+v", all)
+	}
+}

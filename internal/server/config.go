@@ -179,6 +179,7 @@ func (c Config) Validate() error {
 	psi, err := mcdata.ParseUserID(c.PSI(), "")
 	check("domain", err == nil && psi.Domain() == c.Domain, "a host name in lower case, such as example.org")
 	check("sip.listen", isAddress(c.SIP.Listen), address)
+	check("sip.transport", slices.Contains([]mcdata.Transport{mcdata.TLS, mcdata.TCP, mcdata.UDP}, c.SIP.Transport), "tls, tcp or udp")
 	check("sip.digest", len(c.SIP.Digest) > 0 && !slices.ContainsFunc(c.SIP.Digest, func(a sipua.Algorithm) bool {
 		return a != sipua.SHA256 && a != sipua.MD5
 	}), "one or both of SHA-256 and MD5")

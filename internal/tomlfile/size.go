@@ -12,7 +12,11 @@ type Size struct{ Bytes int64 }
 
 // UnmarshalText implements [encoding.TextUnmarshaler].
 func (s *Size) UnmarshalText(text []byte) error {
-	n, err := humanize.ParseBytes(string(text))
+	plain, err := plainNumber(text)
+	if err != nil {
+		return err
+	}
+	n, err := humanize.ParseBytes(plain)
 	if err != nil || n > 1<<53 {
 		return fmt.Errorf("%q is not a size, such as 500MB or 4GiB", text)
 	}

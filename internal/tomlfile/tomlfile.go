@@ -1,12 +1,15 @@
 // Package tomlfile reads configuration strictly: an unknown key or a bad value
-// is an error that names the file, the line and the nearest valid key.
+// is an error that names the file, the line and the nearest valid key. Smart quotes,
+// no-break spaces and quoted numbers, which can mean only one thing, are taken.
 package tomlfile
 
 import (
+	"encoding"
 	"errors"
 	"fmt"
 	"maps"
 	"reflect"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -25,6 +28,10 @@ func Read[Config any](path string, version int, config *Config) error {
 	if err != nil {
 		return err
 	}
+	if line, err := checkPaths(text); err != nil {
+		return fmt.Errorf("%s:%d: %w", path, line, err)
+	}
+	text = mended[Config](text)
 	var header struct{ Version int }
 	if toml.Unmarshal([]byte(text), &header) == nil && header.Version > version {
 		return fmt.Errorf("%s has format version %d, and this Muster reads up to %d; upgrade Muster", path, header.Version, version)
@@ -65,17 +72,25 @@ func Set[Config any](config *Config, assignment string) error {
 	}
 	var faults []error
 	for _, literal := range []string{value, strconv.Quote(value), "[" + strings.Join(items, ",") + "]"} {
-		_, err := decode(key+" = "+literal, config)
+		_, err := decode(straighten(key+" = ")+literal, config)
 		if err == nil {
 			return nil
 		}
 		faults = append(faults, err)
 	}
+	if strings.HasSuffix(faults[1].Error(), aList) {
+		faults[1] = faults[2]
+	}
 	return fmt.Errorf("%s: %w", assignment, faults[1])
 }
 
+const aList = "a list in brackets"
+
 func decode[Config any](text string, config *Config) (line int, err error) {
 	err = toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(config)
+	if err == nil {
+		return 0, parseWords(reflect.ValueOf(config).Elem())
+	}
 	keys := keysOf(reflect.TypeFor[Config](), "")
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		line, _ = unknown.Errors[0].Position()
@@ -91,7 +106,41 @@ func decode[Config any](text string, config *Config) (line int, err error) {
 	if kind, known := keys[key]; known && strings.HasPrefix(cause, "cannot decode") {
 		cause = key + " must be " + kind
 	}
+	if lines := strings.Split(text, "\n"); line <= len(lines) && unquotedText.MatchString(lines[line-1]) && keys[key] == "" {
+		cause += "; text goes in quotes"
+	}
 	return line, errors.New(cause)
+}
+
+var unquotedText = regexp.MustCompile(`^[^=#]+=\s*[^\s"'\[{][^#]*[\pL:/]`)
+
+// parseWords runs UnmarshalText for the string types that have it, which go-toml
+// does not. A server with the transport "TLS" would otherwise listen in the clear.
+func parseWords(v reflect.Value) error {
+	var parts []reflect.Value
+	switch v.Kind() {
+	case reflect.String:
+		if word, ok := reflect.TypeAssert[encoding.TextUnmarshaler](v.Addr()); ok && v.String() != "" {
+			return word.UnmarshalText([]byte(v.String()))
+		}
+	case reflect.Struct:
+		for field, value := range v.Fields() {
+			if field.IsExported() {
+				parts = append(parts, value)
+			}
+		}
+	case reflect.Slice:
+		for _, item := range v.Seq2() {
+			parts = append(parts, item)
+		}
+	default:
+	}
+	for _, part := range parts {
+		if err := parseWords(part); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func unknownKey(key string, keys map[string]string) error {
@@ -113,6 +162,10 @@ func keysOf(t reflect.Type, prefix string) map[string]string {
 		switch key := prefix + name; field.Type.Kind() {
 		case reflect.Struct:
 			keys[key] = "a table"
+			if field.Type == reflect.TypeFor[Size]() {
+				keys[key] = `a size in quotes, such as "500MB"`
+				continue
+			}
 			if field.Type == reflect.TypeFor[Duration]() {
 				keys[key] = `a duration in quotes, such as "30s"`
 				continue
@@ -123,7 +176,7 @@ func keysOf(t reflect.Type, prefix string) map[string]string {
 		case reflect.Int, reflect.Float64:
 			keys[key] = "a number"
 		case reflect.Slice:
-			keys[key] = "a list in brackets"
+			keys[key] = aList
 		default:
 			keys[key] = "text in quotes"
 		}
@@ -143,7 +196,11 @@ func (d Duration) MarshalText() ([]byte, error) {
 
 // UnmarshalText implements [encoding.TextUnmarshaler].
 func (d *Duration) UnmarshalText(text []byte) error {
-	parsed, err := time.ParseDuration(string(text))
+	plain, err := plainNumber(text)
+	if err != nil {
+		return err
+	}
+	parsed, err := time.ParseDuration(strings.ToLower(plain))
 	if err != nil || parsed < 0 {
 		return fmt.Errorf("%q is not a duration, such as 30s or 5m", text)
 	}

@@ -1,0 +1,102 @@
+package tomlfile
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// maxMends bounds the work for a file that is faulty throughout.
+const maxMends = 500
+
+// mended rewrites only lines that the decoder rejects, so a valid value, such as a
+// password, stays as it is.
+func mended[Config any](text string) string {
+	for range maxMends {
+		number, _ := decode(text, new(Config))
+		lines := strings.Split(text, "\n")
+		if number == 0 || number > len(lines) {
+			break
+		}
+		line := lines[number-1]
+		if lines[number-1] = straighten(line); lines[number-1] == line {
+			lines[number-1] = bare(line)
+			if still, _ := decode(strings.Join(lines, "\n"), new(Config)); still == number {
+				break
+			}
+		}
+		text = strings.Join(lines, "\n")
+	}
+	return text
+}
+
+var (
+	foreignKey = regexp.MustCompile(`^(\s*(?:[\w-]+\.)*)([\w-]*[^\x00-\x7f][\pL\pM\w-]*)(\s*=)`)
+	scalar     = regexp.MustCompile(`(?i)^([^=#]*=\s*)["']?\s*(-?\d+|true|false)\s*["']?(\s*(?:#.*)?)$`)
+)
+
+// bare takes away a chat's code fence, or the quotes and capitals of a number or a truth value.
+func bare(line string) string {
+	if strings.HasPrefix(strings.TrimSpace(line), "```") {
+		return ""
+	}
+	if parts := scalar.FindStringSubmatch(line); parts != nil {
+		return parts[1] + strings.ToLower(parts[2]) + parts[3]
+	}
+	return line
+}
+
+// quoted matches text in straight quotes, or in smart ones that end a key or a value.
+var quoted = regexp.MustCompile(`^(?:"(?:[^"\\]|\\.)*"|'[^']*'|(?:["“”„«»](.*?)["“”«»]|['‘’‚](.*?)['‘’])([\s\p{Zs}]*(?:[,\]}#=]|$)))`)
+
+// straighten makes quotes and spaces plain, outside of strings and comments.
+func straighten(line string) string {
+	var out strings.Builder
+	for rest := line; rest != ""; {
+		parts := quoted.FindStringSubmatchIndex(rest)
+		switch r, size := utf8.DecodeRuneInString(rest); {
+		case r == '#':
+			out.WriteString(rest)
+			rest = ""
+		case parts != nil && parts[6] < 0:
+			out.WriteString(rest[:parts[1]])
+			rest = rest[parts[1]:]
+		case parts != nil:
+			out.WriteString(strconv.Quote(rest[max(parts[2], parts[4]):max(parts[3], parts[5])]))
+			rest = rest[parts[6]:]
+		case unicode.Is(unicode.Zs, r) || unicode.Is(unicode.Cf, r):
+			out.WriteByte(' ')
+			rest = rest[size:]
+		default:
+			out.WriteRune(r)
+			rest = rest[size:]
+		}
+	}
+	return foreignKey.ReplaceAllString(out.String(), `$1"$2"$3`)
+}
+
+var windowsPath = regexp.MustCompile(`(?m)^[^#'\n]*"[A-Za-z]:\\[^\\]`)
+
+// checkPaths refuses "C:\temp\new", which TOML reads with a tab and a line end in it.
+func checkPaths(text string) (line int, err error) {
+	at := windowsPath.FindStringIndex(text)
+	if at == nil {
+		return 0, nil
+	}
+	return 1 + strings.Count(text[:at[0]], "\n"), errors.New(`a Windows path goes in single quotes, as in 'C:\Muster'`)
+}
+
+var groupedDigits = regexp.MustCompile(`,\d{3}(\D|$)`)
+
+// plainNumber drops the spaces from a quantity, and takes a decimal comma.
+func plainNumber(text []byte) (string, error) {
+	plain := strings.Join(strings.Fields(string(text)), "")
+	if groupedDigits.MatchString(plain) {
+		return "", fmt.Errorf("the comma in %q may mark thousands or decimals; leave it out, or write a point", text)
+	}
+	return strings.ReplaceAll(plain, ",", "."), nil
+}
