@@ -1,18 +1,22 @@
-// Package keyringtest runs a real gnome-keyring for a test, on a bus of its own.
+// Package keyringtest runs a real gnome-keyring for a test or a benchmark, on a bus of its own.
 package keyringtest
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/godbus/dbus/v5"
+
+	"github.com/adhoc-mcx/muster/internal/tether"
 )
 
 const startTimeout = 30 * time.Second
@@ -28,98 +32,142 @@ const busConfig = `<busconfig>
   </policy>
 </busconfig>`
 
-// Start runs an empty, unlocked keyring until the test ends. It returns HOME,
-// XDG_RUNTIME_DIR and DBUS_SESSION_BUS_ADDRESS as NAME=value, for the processes
-// that are to use it. It skips the test if the programs are not installed.
+// ErrMissing means that no keyring can be run here.
+var ErrMissing = errors.New("gnome-keyring cannot be run")
+
+// Keyring is an empty, unlocked keyring.
+type Keyring struct {
+	// Env holds HOME, XDG_RUNTIME_DIR and DBUS_SESSION_BUS_ADDRESS as NAME=value, for the processes that are to use it.
+	Env []string
+
+	home    string
+	daemons []*exec.Cmd
+}
+
+// Start runs a keyring until the test ends, and returns its [Keyring.Env]. It
+// skips the test if the programs are not installed.
 func Start(t testing.TB) (env []string) {
 	t.Helper()
+	k, err := Run()
+	if errors.Is(err, ErrMissing) {
+		t.Skip(err)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if k.Stop(); t.Failed() {
+			t.Log(k.log())
+		}
+	})
+	return k.Env
+}
+
+// Run starts a keyring. Stop it when done.
+func Run() (*Keyring, error) {
 	if runtime.GOOS == "darwin" || runtime.GOOS == "windows" {
-		t.Skip("this system's keyring is the user's own, not gnome-keyring")
+		return nil, fmt.Errorf("%w: this system's keyring is the user's own", ErrMissing)
 	}
 	for _, program := range []string{"dbus-daemon", "gnome-keyring-daemon"} {
 		if _, err := exec.LookPath(program); err != nil {
-			t.Skipf("%s is missing; install the packages dbus and gnome-keyring", program)
+			return nil, fmt.Errorf("%w: %s is missing; install the packages dbus and gnome-keyring", ErrMissing, program)
 		}
 	}
-
-	// t.TempDir can be too long for a socket's path.
+	// A test's own folder can be too long for a socket's path.
 	home, err := os.MkdirTemp("", "keyring")
-	check(t, err)
-	t.Cleanup(func() { os.RemoveAll(home) })
+	if err != nil {
+		return nil, err
+	}
 	runtimeDir := filepath.Join(home, "run")
-	check(t, os.Mkdir(runtimeDir, 0o700))
-
-	env = []string{"HOME=" + home, "XDG_RUNTIME_DIR=" + runtimeDir}
-	address := startBus(t, runtimeDir, env)
-	env = append(env, "DBUS_SESSION_BUS_ADDRESS="+address)
-	startKeyring(t, address, env)
-	return env
+	k := &Keyring{Env: []string{"HOME=" + home, "XDG_RUNTIME_DIR=" + runtimeDir}, home: home}
+	address, err := k.startBus(runtimeDir)
+	if err == nil {
+		k.Env = append(k.Env, "DBUS_SESSION_BUS_ADDRESS="+address)
+		err = k.startKeyring(address)
+	}
+	if err != nil {
+		k.Stop()
+		return nil, fmt.Errorf("%w\n%s", err, k.log())
+	}
+	return k, nil
 }
 
-func startBus(t testing.TB, dir string, env []string) (address string) {
-	t.Helper()
+// Stop ends the keyring, and removes what it has stored.
+func (k *Keyring) Stop() {
+	for _, daemon := range slices.Backward(k.daemons) {
+		_ = daemon.Process.Kill()
+		_ = daemon.Wait()
+	}
+	os.RemoveAll(k.home)
+}
+
+// log is for after Stop.
+func (k *Keyring) log() (text string) {
+	for _, daemon := range k.daemons {
+		text += fmt.Sprintf("%s: %s\n", daemon.Args[0], daemon.Stderr)
+	}
+	return text
+}
+
+func (k *Keyring) startBus(dir string) (address string, err error) {
 	config := filepath.Join(dir, "bus.conf")
 	socket := dbus.EscapeBusAddressValue(filepath.Join(dir, "bus"))
-	check(t, os.WriteFile(config, fmt.Appendf(nil, busConfig, socket), 0o600))
-
+	if err := errors.Join(os.Mkdir(dir, 0o700), os.WriteFile(config, fmt.Appendf(nil, busConfig, socket), 0o600)); err != nil {
+		return "", err
+	}
 	daemon := exec.Command("dbus-daemon", "--nofork", "--print-address", "--config-file", config)
 	stdout, err := daemon.StdoutPipe()
-	check(t, err)
-	run(t, daemon, env)
-	address, err = bufio.NewReader(stdout).ReadString('\n')
-	if err != nil {
-		t.Fatalf("dbus-daemon did not start: %v", err)
+	if err == nil {
+		err = k.run(daemon)
 	}
-	return strings.TrimSpace(address)
+	if err == nil {
+		address, err = bufio.NewReader(stdout).ReadString('\n')
+	}
+	if err != nil {
+		return "", fmt.Errorf("dbus-daemon did not start: %w", err)
+	}
+	return strings.TrimSpace(address), nil
 }
 
-func startKeyring(t testing.TB, address string, env []string) {
-	t.Helper()
+func (k *Keyring) startKeyring(address string) error {
 	bus, err := dbus.Connect(address)
-	check(t, err)
+	if err != nil {
+		return err
+	}
 	defer bus.Close()
-	check(t, bus.AddMatchSignal(dbus.WithMatchMember("NameOwnerChanged"), dbus.WithMatchArg(0, "org.freedesktop.secrets")))
+	if err := bus.AddMatchSignal(dbus.WithMatchMember("NameOwnerChanged"), dbus.WithMatchArg(0, "org.freedesktop.secrets")); err != nil {
+		return err
+	}
 	signals := make(chan *dbus.Signal, 8)
 	bus.Signal(signals)
 
 	daemon := exec.Command("gnome-keyring-daemon", "--foreground", "--unlock", "--components=secrets")
 	daemon.Stdin = strings.NewReader("the login keyring's password")
-	run(t, daemon, env)
-
+	if err := k.run(daemon); err != nil {
+		return err
+	}
 	for deadline := time.After(startTimeout); ; {
 		select {
 		case signal, ok := <-signals:
 			if !ok {
-				t.Fatal("dbus-daemon ended")
+				return errors.New("dbus-daemon ended")
 			}
 			if signal.Name == "org.freedesktop.DBus.NameOwnerChanged" {
-				return
+				return nil
 			}
 		case <-deadline:
-			t.Fatalf("gnome-keyring-daemon did not start in %v", startTimeout)
+			return fmt.Errorf("gnome-keyring-daemon did not start in %v", startTimeout)
 		}
 	}
 }
 
-// run gives the daemon only env, so that it cannot find the user's own session.
-func run(t testing.TB, daemon *exec.Cmd, env []string) {
-	t.Helper()
-	var stderr strings.Builder
-	daemon.Env, daemon.Stderr = env, &stderr
-	tether(daemon)
-	check(t, daemon.Start())
-	t.Cleanup(func() {
-		_ = daemon.Process.Kill()
-		_ = daemon.Wait()
-		if t.Failed() {
-			t.Logf("%s: %s", daemon.Args[0], &stderr)
-		}
-	})
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
+// run gives the daemon only Env, so that it cannot find the user's own session.
+func (k *Keyring) run(daemon *exec.Cmd) error {
+	daemon.Env, daemon.Stderr = k.Env, &strings.Builder{}
+	tether.Tie(daemon)
+	if err := daemon.Start(); err != nil {
+		return err
 	}
+	k.daemons = append(k.daemons, daemon)
+	return nil
 }

@@ -1,0 +1,129 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// patience bounds one sample, so that a lost message ends the run with an error.
+const patience = 2 * time.Minute
+
+// side takes one sample.
+type side func(context.Context) (time.Duration, error)
+
+// timings are one side's samples in milliseconds, round by round.
+type timings [][]float64
+
+// interleave lets the sides take turns, sample by sample. Each side's first sample warms it up, and does not count.
+func (b *bench) interleave(ctx context.Context, samples int, sides ...side) ([]timings, error) {
+	all := make([]timings, len(sides))
+	for i, take := range sides {
+		all[i] = make(timings, b.rounds)
+		if _, err := take.sample(ctx); err != nil {
+			return nil, err
+		}
+	}
+	for round := range b.rounds {
+		for range samples {
+			for i, take := range sides {
+				ms, err := take.sample(ctx)
+				if err != nil {
+					return nil, err
+				}
+				all[i][round] = append(all[i][round], ms)
+			}
+		}
+	}
+	return all, nil
+}
+
+func (take side) sample(ctx context.Context) (milliseconds float64, err error) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	took, err := take(ctx)
+	return took.Seconds() * 1000, err
+}
+
+// settled lets a side finish with the answers to one sample before the next begins.
+func (take side) settled() side {
+	return func(ctx context.Context) (time.Duration, error) {
+		took, err := take(ctx)
+		time.Sleep(min(took/2, 50*time.Millisecond) + time.Millisecond)
+		return took, err
+	}
+}
+
+func (t timings) each(unit string, summary func([]float64) float64) series {
+	s := series{unit: unit}
+	for _, round := range t {
+		s.rounds = append(s.rounds, summary(round))
+	}
+	return s
+}
+
+func (t timings) percentile(p float64) series {
+	return t.each(" ms", func(round []float64) float64 { return percentile(round, p) })
+}
+
+// rate is how much of something passes in a second, where each sample moves the given amount.
+func (t timings) rate(amount float64, unit string) series {
+	return t.each(unit, func(round []float64) float64 { return amount * 1000 / percentile(round, 50) })
+}
+
+// tally waits until so many recipients have had something.
+type tally struct {
+	content []byte
+	started time.Time
+	left    atomic.Int64
+	last    chan time.Time
+}
+
+func newTally(recipients int, content []byte) *tally {
+	t := &tally{content: content, started: time.Now(), last: make(chan time.Time, 1)}
+	t.left.Store(int64(recipients))
+	return t
+}
+
+func (t *tally) count() {
+	if t.left.Add(-1) == 0 {
+		t.last <- time.Now()
+	}
+}
+
+// wait returns the time to the last recipient.
+func (t *tally) wait(ctx context.Context) (time.Duration, error) {
+	select {
+	case at := <-t.last:
+		return at.Sub(t.started), nil
+	case <-ctx.Done():
+		return 0, fmt.Errorf("%d recipients are still waiting: %w", t.left.Load(), context.Cause(ctx))
+	}
+}
+
+// audience holds the tally that its recipients count towards.
+type audience struct{ atomic.Pointer[tally] }
+
+// recipient returns a function that counts once for each tally, and only for the right content.
+func (a *audience) recipient() func(body []byte) {
+	var counted *tally
+	return func(body []byte) {
+		if t := a.Load(); t != nil && t != counted && bytes.Contains(body, t.content) {
+			counted = t
+			t.count()
+		}
+	}
+}
+
+var transports = []mcdata.Transport{mcdata.TLS, mcdata.TCP}
+
+func upper(t mcdata.Transport) string { return strings.ToUpper(string(t)) }
+
+func comma(n int) string { return humanize.Comma(int64(n)) }

@@ -1,0 +1,69 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+)
+
+// A peer is this program again, in a process of its own: a baseline that stands
+// where the server does, or a load that must not share the generator's scheduler.
+type peer string
+
+const (
+	peerVariable = "MUSTER_BENCH_PEER"
+
+	loopPeer   peer = "loop"
+	relayPeer  peer = "relay"
+	haulerPeer peer = "hauler"
+)
+
+// servePeer returns only if this process is not a peer.
+func servePeer() {
+	name := peer(os.Getenv(peerVariable))
+	if run := map[peer]func(*pipe) error{loopPeer: runLoop, relayPeer: runRelay, haulerPeer: runHauler}[name]; run != nil {
+		exit(fmt.Errorf("the %s ended: %w", name, run(&pipe{json.NewDecoder(os.Stdin), os.Stdout})))
+	}
+}
+
+// pipe carries JSON between a peer and its parent.
+type pipe struct {
+	in  *json.Decoder
+	out io.Writer
+}
+
+// startPeer runs one until the next clean.
+func (b *bench) startPeer(ctx context.Context, name peer) (*pipe, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	cmd := exec.CommandContext(ctx, self)
+	cmd.Env, cmd.Stderr = append(os.Environ(), peerVariable+"="+string(name)), os.Stderr
+	stdin, err := cmd.StdinPipe()
+	if err != nil {
+		return nil, err
+	}
+	stdout, err := cmd.StdoutPipe()
+	if err != nil {
+		return nil, err
+	}
+	return &pipe{json.NewDecoder(stdout), stdin}, b.start(cmd, os.Kill)
+}
+
+func tell[Value any](p *pipe, value Value) error { return json.NewEncoder(p.out).Encode(value) }
+
+func hear[Value any](p *pipe) (value Value, err error) {
+	err = p.in.Decode(&value)
+	return value, err
+}
+
+func ask[Answer, Question any](p *pipe, question Question) (answer Answer, err error) {
+	if err := tell(p, question); err != nil {
+		return answer, err
+	}
+	return hear[Answer](p)
+}

@@ -1,0 +1,226 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// group is the desk's part in a session.
+type group struct {
+	dialog *exchange
+	path   *mediaPath
+	setup  time.Duration // until the last media path was bound
+	closed *tally
+}
+
+func (f *fleet) open(ctx context.Context, criteria string, invitees int) (*group, error) {
+	bound, closed := f.invitees.expect(invitees)
+	bound.left.Add(1) // our own
+	g := &group{dialog: f.desk.begin(desk), closed: closed}
+	answer, err := g.dialog.invite(ctx, wire.ServiceSDS, wire.Body{SDP: activeSDP(f.Transport), Info: addressed(wire.SDSSession, criteria)})
+	if err != nil {
+		return nil, err
+	}
+	if g.path, err = f.bind(ctx, pathIn(answer)); err != nil {
+		return nil, err
+	}
+	f.bench.onClean(func() { _ = g.path.conn.Close() })
+	bound.count()
+	g.setup, err = bound.wait(ctx)
+	return g, err
+}
+
+func (g *group) release(ctx context.Context) error {
+	defer g.path.conn.Close()
+	if err := g.dialog.bye(ctx, wire.ReasonRelease); err != nil {
+		return err
+	}
+	_, err := g.closed.wait(ctx)
+	return err
+}
+
+func (b *bench) setup(ctx context.Context) error {
+	for _, transport := range transports {
+		f, err := b.newFleet(ctx, transport, b.many)
+		if err == nil {
+			err = b.profile(f.system)
+		}
+		if err != nil {
+			return err
+		}
+		took, err := b.interleave(ctx, b.setups,
+			f.setup(b.few).settled(), f.standalone(b.few, mcdata.Normal).settled(),
+			f.setup(b.many).settled(), f.standalone(b.many, mcdata.Normal).settled())
+		if err != nil {
+			return err
+		}
+		for i, n := range []int{b.few, b.many} {
+			work := fmt.Sprintf("Session set-up with %s, %s, p50", comma(n), upper(transport))
+			b.compare(work, took[2*i].percentile(50), "standalone SDS to as many", took[2*i+1].percentile(50), goal{8, 4})
+		}
+		growth := took[2].percentile(50).over(took[0].percentile(50)).times(float64(b.few)/float64(b.many), "×")
+		b.note(fmt.Sprintf("Set-up for each invitee, with %s against %s, %s; 1 is linear", comma(b.many), comma(b.few), upper(transport)), growth)
+		b.clean()
+	}
+	return nil
+}
+
+func (f *fleet) setup(invitees int) side {
+	return func(ctx context.Context) (time.Duration, error) {
+		g, err := f.open(ctx, f.criteria(invitees), invitees)
+		if err != nil {
+			return 0, err
+		}
+		return g.setup, g.release(ctx)
+	}
+}
+
+func (b *bench) session(ctx context.Context) error {
+	for _, transport := range transports {
+		f, err := b.newFleet(ctx, transport, b.many)
+		if err != nil {
+			return err
+		}
+		g, err := f.open(ctx, f.criteria(b.many), b.many)
+		if err != nil {
+			return err
+		}
+		loop, err := f.joinLoop(ctx)
+		if err == nil {
+			err = b.profile(f.system)
+		}
+		if err != nil {
+			return err
+		}
+		ours := side(func(ctx context.Context) (time.Duration, error) {
+			took, err := f.say(g.path)(ctx)
+			if err != nil {
+				return 0, err
+			}
+			return took, f.awaitReport(ctx)
+		})
+		took, err := b.interleave(ctx, b.samples, ours.settled(), f.say(loop).settled())
+		if err != nil {
+			return err
+		}
+		work := fmt.Sprintf("SDS in a session of %s, %s, p50", comma(b.many), upper(transport))
+		b.compare(work, took[0].percentile(50), "a bare loop", took[1].percentile(50), goal{3, 1.5})
+		b.clean()
+	}
+	return nil
+}
+
+func (f *fleet) say(path *mediaPath) side {
+	return func(ctx context.Context) (time.Duration, error) {
+		body, err := sealedText(f.key)
+		if err != nil {
+			return 0, err
+		}
+		t := newTally(f.bench.many, body.Payload)
+		f.audience.Store(t)
+		if err := path.send(body.Encode()); err != nil {
+			return 0, err
+		}
+		return t.wait(ctx)
+	}
+}
+
+type loopOrder struct {
+	Transport        mcdata.Transport
+	Certificate, Key string // files
+	Recipients       int
+}
+
+// joinLoop connects as many recipients to a bare loop, and returns the sender's path.
+func (f *fleet) joinLoop(ctx context.Context) (*mediaPath, error) {
+	loop, err := f.bench.startPeer(ctx, loopPeer)
+	if err != nil {
+		return nil, err
+	}
+	to, err := ask[msrp.Path](loop, loopOrder{f.Transport, f.path("server.pem"), f.path("server.key"), f.bench.many})
+	if err != nil {
+		return nil, err
+	}
+	for range f.bench.many {
+		path, err := f.bind(ctx, to)
+		if err != nil {
+			return nil, err
+		}
+		go path.receive(f.audience.recipient())
+	}
+	return f.bind(ctx, to)
+}
+
+// runLoop writes each frame of its last connection to all the others, and only then reads their answers.
+func runLoop(parent *pipe) error {
+	order, err := hear[loopOrder](parent)
+	if err != nil {
+		return err
+	}
+	listener, err := order.listen()
+	if err != nil {
+		return err
+	}
+	address := listener.Addr().(*net.TCPAddr).AddrPort()
+	own := msrp.URI{Secure: order.Transport == mcdata.TLS, Host: address.Addr().String(), Port: address.Port(), SessionID: msrp.NewID()}.Path()
+	if err := tell(parent, own); err != nil {
+		return err
+	}
+	paths := make([]*mediaPath, order.Recipients+1)
+	for i := range paths {
+		conn, err := listener.Accept()
+		if err != nil {
+			return err
+		}
+		paths[i] = &mediaPath{conn: conn, in: bufio.NewReader(conn), to: ownPath(order.Transport), from: own}
+		if err := paths[i].acceptNext(); err != nil {
+			return err
+		}
+	}
+	return repeat(paths[order.Recipients], paths[:order.Recipients])
+}
+
+func (o loopOrder) listen() (net.Listener, error) {
+	if o.Transport == mcdata.TCP {
+		return net.Listen("tcp", "127.0.0.1:0")
+	}
+	certificate, err := tls.LoadX509KeyPair(o.Certificate, o.Key)
+	if err != nil {
+		return nil, err
+	}
+	return tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: []tls.Certificate{certificate}})
+}
+
+func (p *mediaPath) acceptNext() error {
+	id, _, err := p.read()
+	if err != nil {
+		return err
+	}
+	return p.accept(id)
+}
+
+func repeat(sender *mediaPath, recipients []*mediaPath) error {
+	for {
+		if err := sender.acceptNext(); err != nil {
+			return err
+		}
+		for _, p := range recipients {
+			if _, err := p.conn.Write(sender.frame); err != nil {
+				return err
+			}
+		}
+		for _, p := range recipients {
+			if _, _, err := p.read(); err != nil {
+				return err
+			}
+		}
+	}
+}

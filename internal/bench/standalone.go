@@ -1,0 +1,163 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/adhoc-mcx/muster/internal/protect"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// fleet is a server with a desk and its units online.
+type fleet struct {
+	*system
+	desk     *phone
+	audience audience
+	reports  chan struct{}
+	invitees invitees
+	bench    *bench
+}
+
+// newFleet gives the first few units one role and the rest another.
+func (b *bench) newFleet(ctx context.Context, transport mcdata.Transport, units int) (*fleet, error) {
+	s, err := b.serve(ctx, transport, units, func(i int) string {
+		if i < b.few {
+			return "unit-first,,"
+		}
+		return "unit-other,,"
+	})
+	if err != nil {
+		return nil, err
+	}
+	f := &fleet{system: s, bench: b}
+	return f, f.connect(ctx, s.place, units)
+}
+
+func (f *fleet) connect(ctx context.Context, at place, units int) (err error) {
+	f.reports = make(chan struct{}, 1)
+	f.desk, err = f.bench.online(ctx, at, desk, handlers{message: func(body []byte) {
+		if !bytes.Contains(body, []byte(`late="true"`)) {
+			f.reports <- struct{}{}
+		}
+	}})
+	if err != nil {
+		return err
+	}
+	_, err = f.bench.crowd(ctx, at, units, 1, func() handlers {
+		return handlers{message: f.audience.recipient(), invited: f.invitees.answer(ctx, at, &f.audience)}
+	})
+	return err
+}
+
+// criteria picks the few, or all.
+func (f *fleet) criteria(recipients int) string {
+	if recipients == f.bench.few {
+		return "role=unit-first"
+	}
+	return "role=unit-*"
+}
+
+// standalone takes both steps of an encrypted message, and then waits for its report.
+func (f *fleet) standalone(recipients int, priority mcdata.Priority) side {
+	headers := serviceHeaders(wire.ServiceSDS, priority)
+	return func(ctx context.Context) (time.Duration, error) {
+		started, info := time.Now(), addressed(wire.GroupDetermination, f.criteria(recipients))
+		info.SetPriority(priority)
+		res, err := f.desk.begin(desk).do(ctx, "MESSAGE", headers, wire.Body{Info: info})
+		if err != nil {
+			return 0, err
+		}
+		returned, err := res.decode()
+		if err != nil {
+			return 0, err
+		}
+		info.RequestType, info.Criteria, info.RequestURI = wire.StandaloneSDS, "", string(returned.Params().CallingGroup)
+		took, err := f.message(ctx, f.key, headers, info, recipients, started)
+		if err != nil {
+			return 0, err
+		}
+		return took, f.awaitReport(ctx)
+	}
+}
+
+func (f *fleet) message(ctx context.Context, key protect.Key, headers string, info *wire.Info, recipients int, started time.Time) (time.Duration, error) {
+	body, err := sealedText(key)
+	if err != nil {
+		return 0, err
+	}
+	t := newTally(recipients, body.Payload)
+	body.Info, t.started = info, started
+	f.audience.Store(t)
+	if _, err := f.desk.begin(desk).do(ctx, "MESSAGE", headers, body); err != nil {
+		return 0, err
+	}
+	return t.wait(ctx)
+}
+
+func (f *fleet) awaitReport(ctx context.Context) error {
+	select {
+	case <-f.reports:
+		return nil
+	case <-ctx.Done():
+		return fmt.Errorf("no report came: %w", context.Cause(ctx))
+	}
+}
+
+// copies is how Kamailio fans out.
+type copies string
+
+const (
+	// addressedCopies are each a request to its recipient, in a transaction.
+	addressedCopies copies = "addressed"
+	// verbatimCopies are the sender's own bytes, which name none of the recipients. That is no
+	// longer SIP, and shows what the writes alone cost.
+	verbatimCopies copies = "verbatim"
+)
+
+// exploded sends Kamailio only the second step, with the orders for fanout.cfg in two headers.
+func (f *fleet) exploded(recipients int, how copies) side {
+	headers := serviceHeaders(wire.ServiceSDS, mcdata.Normal) + fmt.Sprintf("Recipients: %d\r\nCopies: %s\r\n", recipients, how)
+	return func(ctx context.Context) (time.Duration, error) {
+		info := addressed(wire.StandaloneSDS, "")
+		info.RequestURI = "sip:adhoc-0123456789abcdef@" + domain
+		return f.message(ctx, f.key, headers, info, recipients, time.Now())
+	}
+}
+
+func (b *bench) standalone(ctx context.Context) error {
+	for _, transport := range transports {
+		ours, err := b.newFleet(ctx, transport, b.many)
+		if err != nil {
+			return err
+		}
+		at, err := b.kamailio(ctx, ours.system, "fanout.cfg")
+		if err != nil {
+			return err
+		}
+		theirs := &fleet{system: ours.system, bench: b}
+		if err := theirs.connect(ctx, at, b.many); err != nil {
+			return fmt.Errorf("with Kamailio: %w", err)
+		}
+		if err := b.profile(ours.system); err != nil {
+			return err
+		}
+		for _, n := range []int{b.few, b.many} {
+			took, err := b.interleave(ctx, b.samples,
+				ours.standalone(n, mcdata.Normal).settled(), theirs.exploded(n, addressedCopies).settled(), theirs.exploded(n, verbatimCopies).settled())
+			if err != nil {
+				return err
+			}
+			for _, p := range []float64{50, 99} {
+				work := fmt.Sprintf("Standalone SDS to %s, %s, p%g", comma(n), upper(transport), p)
+				b.race(work, took[0].percentile(p), "Kamailio", took[1].percentile(p), goal{1.5, 3})
+			}
+			work := fmt.Sprintf("Standalone SDS to %s, %s, p50", comma(n), upper(transport))
+			b.race(work, took[0].percentile(50), "Kamailio, verbatim", took[2].percentile(50), goal{})
+		}
+		b.clean()
+	}
+	return nil
+}

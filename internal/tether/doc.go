@@ -1,0 +1,3 @@
+// Package tether ends the processes of a test or a benchmark even if that panics or
+// times out, and so runs no cleanup.
+package tether
