@@ -79,7 +79,7 @@ func Open(path string, retention time.Duration, log *slog.Logger) (*Ledger, erro
 // Close writes what is waiting. No other call may be under way.
 func (l *Ledger) Close() error {
 	l.flushers.Wait()
-	return l.store.db.Close()
+	return l.store.close()
 }
 
 // Note records a message. Sent again under its ID, it adds to the recipients.

@@ -28,6 +28,8 @@ PRAGMA user_version = 1;`
 
 type store struct {
 	db        *sql.DB
+	reader    *sql.DB // a connection of its own for a file, so that a look-up never waits for a write
+	lookUp    *sql.Stmt
 	retention time.Duration
 	pruned    time.Time
 }
@@ -43,11 +45,11 @@ func openStore(path string, retention time.Duration) (*store, error) {
 		name = "file:" + strings.NewReplacer("%", "%25", "?", "%3f", "#", "%23").Replace(path)
 		_ = file.Close()
 	}
-	db, err := sql.Open("sqlite", name+"?_pragma=foreign_keys(1)&_pragma=synchronous(normal)&_pragma=busy_timeout(2000)")
+	db, err := connect(name)
 	if err != nil {
 		return nil, err
 	}
-	db.SetMaxOpenConns(1)
+	s := &store{db: db, reader: db, retention: retention}
 	var version int
 	err = db.QueryRow("PRAGMA user_version").Scan(&version)
 	if err == nil && version > formatVersion {
@@ -56,10 +58,31 @@ func openStore(path string, retention time.Duration) (*store, error) {
 	if err == nil {
 		_, err = db.Exec("PRAGMA journal_mode = WAL;" + schema)
 	}
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("disposition history %s: %w", path, err), db.Close())
+	if err == nil && path != "" {
+		s.reader, err = connect(name)
 	}
-	return &store{db: db, retention: retention}, nil
+	if err == nil {
+		s.lookUp, err = s.reader.Prepare(`SELECT grp, sender, recipients, only, time FROM messages WHERE id = ?`)
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("disposition history %s: %w", path, err), s.close())
+	}
+	return s, nil
+}
+
+func connect(name string) (*sql.DB, error) {
+	db, err := sql.Open("sqlite", name+"?_pragma=foreign_keys(1)&_pragma=synchronous(normal)&_pragma=busy_timeout(2000)")
+	if err == nil {
+		db.SetMaxOpenConns(1)
+	}
+	return db, err
+}
+
+func (s *store) close() (err error) {
+	if s.reader != nil {
+		err = s.reader.Close()
+	}
+	return errors.Join(err, s.db.Close())
 }
 
 func (s *store) write(records []Record, receipts []mcdata.Receipt) error {
@@ -96,8 +119,7 @@ func (s *store) find(id mcdata.MessageID) (Record, error) {
 	r := Record{Message: id}
 	var recipients string
 	var millis int64
-	err := s.db.QueryRow(`SELECT grp, sender, recipients, only, time FROM messages WHERE id = ?`, id[:]).
-		Scan(&r.Group, &r.Sender, &recipients, &r.Only, &millis)
+	err := s.lookUp.QueryRow(id[:]).Scan(&r.Group, &r.Sender, &recipients, &r.Only, &millis)
 	if errors.Is(err, sql.ErrNoRows) {
 		return Record{}, ErrUnknown
 	}
