@@ -103,20 +103,25 @@ func (s *Server) pump(d *device, box *mailbox) {
 		}
 	}
 	for box.unanswered < limit && len(box.waiting) > 0 {
+		release, running := s.tasks.Hold()
+		if !running {
+			return
+		}
 		l := box.waiting[0]
 		box.waiting[0] = letter{}
 		box.waiting, box.urgent = box.waiting[1:], max(box.urgent-1, 0)
 		box.unanswered++
-		sent := d.flow.Start(sipua.Outgoing{
+		d.flow.Post(sipua.Outgoing{
 			Method: sip.MESSAGE, Target: d.contact, From: s.config.PSI(), To: string(d.account.ID),
 			Headers: sipua.ServiceHeaders(l.service, true, l.priority), Body: l.body,
+		}, func(res *sipua.Response, err error) {
+			defer release()
+			s.takeAnswer(d, box, l.done, res, err)
 		})
-		s.tasks.Go(func() { s.awaitAnswer(d, box, l, sent) })
 	}
 }
 
-func (s *Server) awaitAnswer(d *device, box *mailbox, l letter, sent sipua.Call) {
-	res, err := sent.Wait(s.tasks.Context())
+func (s *Server) takeAnswer(d *device, box *mailbox, done func(error), res *sipua.Response, err error) {
 	if errors.Is(err, sip.ErrTransactionTimeout) {
 		d.flow.Close() // silent for 32 s: the device is gone
 	}
@@ -127,7 +132,7 @@ func (s *Server) awaitAnswer(d *device, box *mailbox, l letter, sent sipua.Call)
 	s.locked(func() {
 		box.unanswered--
 		s.letters--
-		l.done(err)
+		done(err)
 		s.pump(d, box)
 	})
 }

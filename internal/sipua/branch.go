@@ -86,9 +86,9 @@ func (f *Flow) Branch(origin Origin) *Flow {
 // IsBranch reports a flow from [Flow.Branch].
 func (f *Flow) IsBranch() bool { return f.branch != nil }
 
-// checkProxied returns why the proxy at the other end, if it is one, would not take a message.
-func (l *link) checkProxied(msg sip.Message) error {
-	if size := len(msg.Body()); size > maxProxiedBody && l.proxied.Load() {
+// checkProxied returns why the proxy at the other end, if it is one, would not take a body.
+func (l *link) checkProxied(size int) error {
+	if size > maxProxiedBody && l.proxied.Load() {
 		return fmt.Errorf("a body of %d bytes does not pass the SIP core, which takes %d", size, maxProxiedBody)
 	}
 	return nil

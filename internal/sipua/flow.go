@@ -182,7 +182,7 @@ func (f *Flow) Start(out Outgoing) Call {
 
 // start is [link.start], with credentials and on the link that suits the request.
 func (f *Flow) start(req *sip.Request, accepted func(*sip.Response) *sip.Request) Call {
-	if err := cmp.Or(f.branch.fault(), f.main.checkProxied(req)); err != nil {
+	if err := cmp.Or(f.branch.fault(), f.main.checkProxied(len(req.Body()))); err != nil {
 		return Call{err: err}
 	}
 	f.credentials.authorize(req)

@@ -59,6 +59,12 @@ func readFrame(r *bufio.Reader, ping func()) (frame, error) {
 }
 
 func readHead(r *bufio.Reader, ping func()) ([]byte, error) {
+	if _, err := r.Peek(1); err != nil {
+		return nil, err
+	}
+	if head := takeBufferedHead(r); head != nil {
+		return head, nil
+	}
 	var head []byte
 	for blanks := 0; len(head) <= maxHead; {
 		line, err := r.ReadSlice('\n')
@@ -78,6 +84,19 @@ func readHead(r *bufio.Reader, ping func()) ([]byte, error) {
 		}
 	}
 	return head, errHeadTooLarge
+}
+
+// takeBufferedHead is the usual case of readHead, in one copy. It returns nil for any other.
+func takeBufferedHead(r *bufio.Reader) []byte {
+	buffered, _ := r.Peek(r.Buffered())
+	first, _, _ := bytes.Cut(buffered, []byte("\n"))
+	end := bytes.Index(buffered, []byte("\r\n\r\n"))
+	if end < 0 || !bytes.Contains(first, []byte("SIP/")) {
+		return nil
+	}
+	head := bytes.Clone(buffered[:end+4])
+	_, _ = r.Discard(len(head)) // it is buffered
+	return head
 }
 
 // cutDatagram copies what it keeps. It returns false for keep-alives and noise.

@@ -35,6 +35,7 @@ type link struct {
 	transport     mcdata.Transport
 	local, remote netip.AddrPort
 	sentBy        hostport.Address // our address in a Via
+	source        string           // remote, as text
 	flow          atomic.Pointer[Flow]
 	proxied       atomic.Bool // its flow has branches
 	ctx           context.Context
@@ -43,6 +44,7 @@ type link struct {
 	mu      sync.Mutex
 	clients map[string]*clientTx
 	servers map[string]*serverTx
+	posts   posts
 }
 
 func newLink(s socket, transport mcdata.Transport, local, remote net.Addr) *link {
@@ -51,6 +53,7 @@ func newLink(s socket, transport mcdata.Transport, local, remote net.Addr) *link
 		clients: map[string]*clientTx{}, servers: map[string]*serverTx{},
 	}
 	l.sentBy = hostport.Address{Host: l.local.Addr().WithZone("").String(), Port: l.local.Port()}
+	l.source = l.remote.String()
 	l.ctx, l.cancel = context.WithCancelCause(context.Background())
 	return l
 }
@@ -60,7 +63,9 @@ func addrPort(addr net.Addr) netip.AddrPort {
 	return netip.AddrPortFrom(parsed.Addr().Unmap(), parsed.Port())
 }
 
-func (l *link) protocol() string { return strings.ToUpper(string(l.transport)) }
+var protocols = map[mcdata.Transport]string{mcdata.TLS: "TLS", mcdata.TCP: "TCP", mcdata.UDP: "UDP"}
+
+func (l *link) protocol() string { return protocols[l.transport] }
 
 // fail gives the cause of the link's end. Unlike close, it may be called from
 // inside a transaction; the reader does the rest.
@@ -76,6 +81,7 @@ func (l *link) close(cause error) {
 	l.socket.close()
 	l.mu.Lock()
 	clients, servers := slices.Collect(maps.Values(l.clients)), slices.Collect(maps.Values(l.servers))
+	l.failPosts(func(*post) bool { return true }, context.Cause(l.ctx))
 	l.mu.Unlock()
 	for _, tx := range clients {
 		tx.Terminate()
@@ -113,7 +119,7 @@ func (l *link) receive(f frame) {
 		return
 	}
 	msg.SetTransport(l.protocol())
-	msg.SetSource(l.remote.String())
+	msg.SetSource(l.source)
 	switch msg := msg.(type) {
 	case *sip.Request:
 		l.receiveRequest(msg)
@@ -139,11 +145,14 @@ func (l *link) refuse(f frame, cause error) {
 	if errors.Is(cause, errTooLarge) || errors.Is(cause, errHeadTooLarge) {
 		status = sip.StatusMessageTooLarge
 	}
-	req.SetSource(l.remote.String())
+	req.SetSource(l.source)
 	_ = l.WriteMsg(newResponse(req, status, Reply{Headers: []sip.Header{Explain(cause.Error())}}))
 }
 
 func (l *link) receiveResponse(res *sip.Response) {
+	if l.answerPost(res) {
+		return
+	}
 	key, _ := sip.ClientTxKeyMake(res)
 	l.mu.Lock()
 	tx := l.clients[key]
@@ -219,22 +228,26 @@ func (l *link) checkSize(res *sip.Response) error {
 	case l.transport == mcdata.UDP && size > 0:
 		return checkDatagram(len(res.String()))
 	default:
-		return l.checkProxied(res)
+		return l.checkProxied(size)
 	}
 }
 
 // failure prefers the reason why the link ended to sipgo's account of it.
 func (l *link) failure(err error) error { return cmp.Or(context.Cause(l.ctx), err, ErrClosed) }
 
-// WriteMsg implements [sip.Connection], as do the methods below it.
+// WriteMsg implements [sip.Connection], as do the exported methods below it.
 func (l *link) WriteMsg(msg sip.Message) error {
-	if l.ctx.Err() != nil {
-		return context.Cause(l.ctx)
-	}
 	var data bytes.Buffer
 	data.Grow(len(msg.Body()) + 1024)
 	msg.StringWrite(&data)
-	if err := l.socket.write(data.Bytes()); err != nil {
+	return l.write(data.Bytes())
+}
+
+func (l *link) write(data []byte) error {
+	if l.ctx.Err() != nil {
+		return context.Cause(l.ctx)
+	}
+	if err := l.socket.write(data); err != nil {
 		return fmt.Errorf("writing to %s: %w", l.remote, err)
 	}
 	return nil

@@ -34,9 +34,18 @@ type Series struct {
 	cseq        uint32
 }
 
+func (o Outgoing) checkAddresses() error {
+	for _, address := range []string{o.Target, o.From, o.To, o.Contact} {
+		if hasLineBreak(address) {
+			return fmt.Errorf("an address holds a line break: %q", address)
+		}
+	}
+	return nil
+}
+
 func (o Outgoing) build(series *Series) (*sip.Request, error) {
-	if addresses := o.Target + " " + o.From + " " + o.To + " " + o.Contact; strings.ContainsAny(addresses, "\r\n") {
-		return nil, fmt.Errorf("an address holds a line break: %q", addresses)
+	if err := o.checkAddresses(); err != nil {
+		return nil, err
 	}
 	var target, from, to sip.Uri
 	for uri, text := range map[*sip.Uri]string{&target: o.Target, &from: o.From, &to: cmp.Or(o.To, o.Target)} {
@@ -75,9 +84,20 @@ func parseContact(value string) (*sip.ContactHeader, error) {
 
 var lineBreaks = strings.NewReplacer("\r", " ", "\n", " ")
 
+func hasLineBreak(text string) bool {
+	return strings.Contains(text, "\r") || strings.Contains(text, "\n")
+}
+
+func oneLine(text string) string {
+	if hasLineBreak(text) {
+		return lineBreaks.Replace(text)
+	}
+	return text
+}
+
 func fill(msg sip.Message, headers []sip.Header, body wire.Encoded) {
 	for _, header := range headers {
-		if value := header.Value(); strings.ContainsAny(value, "\r\n") {
+		if value := header.Value(); hasLineBreak(value) {
 			header = sip.NewHeader(header.Name(), lineBreaks.Replace(value))
 		}
 		msg.AppendHeader(header)

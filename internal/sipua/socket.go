@@ -23,7 +23,7 @@ const lingerTimeout = time.Second
 
 var errNotReading = errors.New("the peer has stopped reading")
 
-// socket is the writing half of a link. Neither method blocks.
+// socket is the writing half of a link. Neither method blocks, and write may keep its data.
 type socket interface {
 	write(data []byte) error
 	close()
@@ -63,7 +63,11 @@ func (s *streamSocket) write(data []byte) error {
 		s.abort(errNotReading)
 		return errNotReading
 	}
-	s.queue = append(s.queue, data...)
+	if s.queue == nil {
+		s.queue = slices.Clip(data)
+	} else {
+		s.queue = append(s.queue, data...)
+	}
 	if !s.writing {
 		s.writing = true
 		s.workers.Go(s.drain)

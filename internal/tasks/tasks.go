@@ -38,6 +38,18 @@ func (g *Group) Go(task func()) bool {
 	return true
 }
 
+// Hold makes Stop wait for work that runs elsewhere, until that calls release. It
+// returns false if the group is stopped.
+func (g *Group) Hold() (release func(), ok bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.ctx.Err() != nil {
+		return nil, false
+	}
+	g.running.Add(1)
+	return g.running.Done, true
+}
+
 // After runs task after a delay, unless the group or the timer is stopped by then.
 func (g *Group) After(delay time.Duration, task func()) *time.Timer {
 	return time.AfterFunc(delay, func() { g.Go(task) })

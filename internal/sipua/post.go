@@ -1,0 +1,164 @@
+package sipua
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// A post is a request on a stream, where a transaction comes down to waiting for
+// the final response (RFC 3261 §17.1.2.2). A fan-out starts thousands at once, so
+// it has no goroutine, no timer and no parsed form of its own.
+type post struct {
+	method   sip.RequestMethod
+	deadline time.Time
+	via      *branch     // may be nil
+	unwatch  func() bool // stops waiting for the end of via
+	done     func(*Response, error)
+}
+
+// posts are those of a link, under its lock.
+type posts struct {
+	byBranch map[string]*post
+	timer    *time.Timer
+	timing   bool
+}
+
+// Post is [Flow.Start] and [Call.Wait] in one, for a request outside a dialog that
+// is no INVITE. It calls done once, and never on the caller's goroutine. That may
+// be on the flow's reader, so done is bound as a handler is.
+func (f *Flow) Post(out Outgoing, done func(*Response, error)) {
+	if f.Transport() == mcdata.UDP || f.credentials != nil || out.Series != nil || out.Contact != "" {
+		call := f.Start(out)
+		go func() { done(call.Wait(context.Background())) }()
+		return
+	}
+	l := f.main
+	if err := cmp.Or(f.branch.fault(), l.checkProxied(len(out.Body.Data)), out.checkAddresses()); err != nil {
+		go done(nil, err)
+		return
+	}
+	id := sip.RFC3261BranchMagicCookie + token()
+	data := l.encodePost(out, id)
+	p := &post{method: out.Method, deadline: time.Now().Add(sip.Timer_F), via: f.branch, done: done}
+	only := func(other *post) bool { return other == p }
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.addPost(id, p)
+	if p.via != nil {
+		p.unwatch = context.AfterFunc(p.via.ctx, func() {
+			if l.takePost(id, p.method) != nil {
+				done(nil, p.via.fault())
+			}
+		})
+	}
+	if err := l.write(data); err != nil {
+		l.failPosts(only, l.failure(err))
+	}
+}
+
+// encodePost writes what [Outgoing.build] and [link.stamp] would. The branch is unique, and so serves as Call-ID and tag.
+func (l *link) encodePost(out Outgoing, branch string) []byte {
+	const usualHead = 640
+	b := make([]byte, 0, usualHead+len(out.Body.Data))
+	add := func(texts ...string) {
+		for _, text := range texts {
+			b = append(b, text...)
+		}
+	}
+	method, id := string(out.Method), strings.TrimPrefix(branch, sip.RFC3261BranchMagicCookie)
+	add(method, " ", out.Target, " SIP/2.0\r\nVia: SIP/2.0/", l.protocol(), " ", l.sentBy.String(), ";branch=", branch, ";rport\r\nMax-Forwards: 70\r\n")
+	add("From: <", out.From, ">;tag=", id, "\r\nTo: <", cmp.Or(out.To, out.Target), ">\r\nCall-ID: ", id, "\r\nCSeq: 1 ", method, "\r\n")
+	for _, header := range out.Headers {
+		add(header.Name(), ": ", oneLine(header.Value()), "\r\n")
+	}
+	if out.Body.ContentType != "" {
+		add("Content-Type: ", out.Body.ContentType, "\r\n")
+	}
+	add("Content-Length: ", strconv.Itoa(len(out.Body.Data)), "\r\n\r\n")
+	return append(b, out.Body.Data...)
+}
+
+// addPost leaves a running timer alone, as that is due sooner. The caller holds l.mu.
+func (l *link) addPost(branch string, p *post) {
+	if l.posts.byBranch == nil {
+		l.posts = posts{byBranch: map[string]*post{}, timer: time.AfterFunc(sip.Timer_F, l.expirePosts)}
+	} else if !l.posts.timing {
+		l.posts.timer.Reset(sip.Timer_F)
+	}
+	l.posts.byBranch[branch], l.posts.timing = p, true
+}
+
+func (l *link) takePost(branch string, method sip.RequestMethod) *post {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	p := l.posts.byBranch[branch]
+	if p == nil || p.method != method {
+		return nil
+	}
+	l.forgetPost(branch, p)
+	return p
+}
+
+func (l *link) forgetPost(branch string, p *post) {
+	if delete(l.posts.byBranch, branch); p.unwatch != nil {
+		p.unwatch()
+	}
+}
+
+// answerPost reports whether res is the final response to a post.
+func (l *link) answerPost(res *sip.Response) bool {
+	if res.IsProvisional() {
+		return false
+	}
+	p := l.takePost(res.Via().Params.GetOr("branch", ""), res.CSeq().MethodName)
+	if p != nil {
+		p.done(p.via.check(responseOf(res)))
+	}
+	return p != nil
+}
+
+func (l *link) expirePosts() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	now, next := time.Now(), sip.Timer_F
+	l.failPosts(func(p *post) bool { return !p.deadline.After(now) }, fmt.Errorf("no answer in %s: %w", sip.Timer_F, sip.ErrTransactionTimeout))
+	for _, p := range l.posts.byBranch {
+		next = min(next, p.deadline.Sub(now))
+	}
+	if l.posts.timing = len(l.posts.byBranch) > 0; l.posts.timing {
+		l.posts.timer.Reset(next)
+	}
+}
+
+// failPosts ends those that match, the oldest first. The caller holds l.mu, and perhaps a lock that done takes.
+func (l *link) failPosts(match func(*post) bool, cause error) {
+	var failed []*post
+	for branch, p := range l.posts.byBranch {
+		if match(p) {
+			l.forgetPost(branch, p)
+			failed = append(failed, p)
+		}
+	}
+	if l.posts.timing && len(l.posts.byBranch) == 0 { // so that a closed link can be collected
+		l.posts.timer.Stop()
+		l.posts.timing = false
+	}
+	if len(failed) > 0 {
+		slices.SortFunc(failed, func(a, b *post) int { return a.deadline.Compare(b.deadline) })
+		go func() {
+			for _, p := range failed {
+				p.done(nil, cause)
+			}
+		}()
+	}
+}
