@@ -75,7 +75,7 @@ func TestALabelHasTheShapeOfWhatItStandsFor(t *testing.T) {
 	d.Apply(client.DirectoryChanged{Whole: true, Labels: map[string]string{
 		"Afloat": "area=harbour, near(53.5, 9.9, 2km)", "crews": "role=crew, afloat, crews", "medics": "role=medic",
 	}})
-	for criteria, want := range map[string]int{"afloat": 1, "status!=busy, CREWS ": 1, "medics": 0} {
+	for criteria, want := range map[string]int{"afloat": 1, "CREWS , status!=busy": 1, "medics": 0} {
 		if chosen, circles := d.Regions(criteria)[0].Chosen, d.Circles(criteria); chosen != (want == 1) || len(circles) != want {
 			t.Errorf("%s: the harbour is chosen: %t; the circles are %v", criteria, chosen, circles)
 		}
