@@ -24,6 +24,7 @@ const exitCodes = `0	Done
 func manPages() *cobra.Command {
 	return &cobra.Command{
 		Use: "man DIR", Short: "Write a man page for each command", Hidden: true, Args: takes(1, 1),
+		Example: "  muster man ~/.local/share/man/man1",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return cmp.Or(os.MkdirAll(args[0], 0o755), writeManPages(cmd.Root(), args[0]))
 		},
