@@ -47,7 +47,7 @@ func (m inExampleLab) Run() int {
 	home, err := client.DefaultHome()
 	check(err)
 	control := system.Enrolment(user("control"), running.Addr().String())
-	_, err = home.Enroll(control.Profile, control.Secrets())
+	_, err = home.Enroll("", control.Profile, control.Secrets())
 	check(err)
 	for _, name := range []string{"engine-2", "medic-4"} {
 		config := system.Enrolment(user(name), running.Addr().String()).InMemory()

@@ -23,8 +23,7 @@ const profileVersion = 1
 // ErrNoProfile means that no profile has been enrolled.
 var ErrNoProfile = errors.New("there is no profile yet: make one with `muster enroll`, or try `muster demo`")
 
-// Home is where profiles are kept. Each has a folder with its name, which is
-// the name in its user's ID.
+// Home is where profiles are kept. Each has a folder with its name.
 type Home struct {
 	ConfigDir   string // profiles and keystores
 	StateDir    string // journals
@@ -123,15 +122,15 @@ func (h Home) read(name string) (Profile, error) {
 	return file.Profile, nil
 }
 
-// Enroll makes a profile, and returns the path of its file. The secrets go to
-// its keystore and nowhere else. Enrolling the same user again keeps their
-// journal, their earlier keys and their applications.
-func (h Home) Enroll(profile Profile, given keystore.Secrets) (path string, err error) {
-	name := profile.User.Name()
+// Enroll makes a profile, and returns the path of its file. An empty name stands for
+// that in the user's ID. The secrets go to its keystore and nowhere else. Enrolling
+// the same user again keeps their journal, their earlier keys and their applications.
+func (h Home) Enroll(name string, profile Profile, given keystore.Secrets) (path string, err error) {
+	name = cmp.Or(name, profile.User.Name())
 	if err := profile.Validate(); err != nil {
 		return "", invalid("%v", err)
 	}
-	if !filepath.IsLocal(name) || name == "." {
+	if !filepath.IsLocal(name) || name == "." || filepath.Base(name) != name {
 		return "", invalid("%q cannot name a profile's folder", name)
 	}
 	if _, err := os.Stat(h.path(name)); err == nil {
@@ -140,7 +139,7 @@ func (h Home) Enroll(profile Profile, given keystore.Secrets) (path string, err 
 			return "", fmt.Errorf("%w; mend or remove that file first", err)
 		}
 		if earlier.User != profile.User {
-			return "", invalid("the profile %q belongs to %s; enrol %s under another MUSTER_HOME", name, earlier.User, profile.User)
+			return "", invalid("the profile %q belongs to %s; give that of %s another name, with --profile", name, earlier.User, profile.User)
 		}
 		if profile.Apps == nil {
 			profile.Apps = earlier.Apps

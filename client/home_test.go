@@ -19,7 +19,7 @@ func TestEnrolledProfileConnectsAndKeepsSecretsOutOfItsFiles(t *testing.T) {
 	_, err := home.Load("")
 	wantError(t, err, client.ErrNoProfile, "enroll")
 	enrolment := lab.Enrolment(user("desk"), lab.Server.Addr().String())
-	_, err = home.Enroll(enrolment.Profile, enrolment.Secrets())
+	_, err = home.Enroll("", enrolment.Profile, enrolment.Secrets())
 	must(t, err)
 	_, err = home.Load("nobody")
 	wantError(t, err, client.ErrInvalid, "there is desk")

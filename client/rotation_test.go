@@ -19,7 +19,7 @@ const preconfigured mcdata.GroupID = "sip:preconfigured@example.org"
 
 func rotate(t *testing.T, l *labtest.Lab, r lab.Rotation) keystore.GroupKey {
 	t.Helper()
-	keys, err := l.Rotate(r)
+	keys, _, err := lab.Rotate(r, l.Lab)
 	must(t, err)
 	must(t, l.Server.Reload(l.Setup))
 	return keys[0]
@@ -119,12 +119,12 @@ func TestRunningClientUsesAKeyThatAnotherProcessImports(t *testing.T) {
 	l := start(t)
 	home := client.Home{ConfigDir: t.TempDir(), StateDir: t.TempDir(), Keystore: keystore.Config{Kind: keystore.File, KeyFile: filepath.Join(t.TempDir(), "key")}}
 	enrolment, next := l.Enrolment(user("desk"), l.Server.Addr().String()), keystore.NewGroupKey(preconfigured)
-	_, err := home.Enroll(enrolment.Profile, enrolment.Secrets())
+	_, err := home.Enroll("", enrolment.Profile, enrolment.Secrets())
 	must(t, err)
 	config, err := home.Load("")
 	must(t, err)
 	desk, medic := labtest.Connect(t, config), l.Connect("medic-1", withKeys(next))
-	_, err = home.Enroll(enrolment.Profile, keystore.Secrets{GroupKeys: []keystore.GroupKey{next}})
+	_, err = home.Enroll("", enrolment.Profile, keystore.Secrets{GroupKeys: []keystore.GroupKey{next}})
 	must(t, err)
 	desk.Deliver(client.Draft{Target: to("medic-1"), Text: "Under the new key"})
 	medic.Hear("Under the new key")

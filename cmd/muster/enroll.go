@@ -114,7 +114,7 @@ func (a *app) store(e lab.Enrolment) error {
 		return err
 	}
 	e.Profile.Media = cmp.Or(a.media, e.Profile.Media)
-	path, err := home.Enroll(e.Profile, e.Secrets())
+	path, err := home.Enroll(a.profile, e.Profile, e.Secrets()) // MUSTER_PROFILE picks, and never names
 	if err != nil {
 		return err
 	}
