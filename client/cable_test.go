@@ -25,9 +25,14 @@ type cable struct {
 
 func newCable(t *testing.T, lab *labtest.Lab) *cable {
 	t.Helper()
+	return cableTo(t, lab.Server.Addr().String())
+}
+
+func cableTo(t *testing.T, server string) *cable {
+	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
-	c, server := &cable{addr: listener.Addr().String()}, lab.Server.Addr().String()
+	c := &cable{addr: listener.Addr().String()}
 	c.transfers.Go(func() {
 		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
 			c.join(near, server)

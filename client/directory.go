@@ -15,9 +15,11 @@ import (
 type DirectoryChanged struct {
 	Users []User
 	Whole bool
-	// Areas and Labels are what criteria can name. They come with a whole directory.
+	// Areas, Labels and Partners are what criteria can name. They come with a whole directory.
 	Areas  []mcdata.Area
 	Labels map[string]string // the criteria that each stands for
+	// Partners are the domains of the partner systems, whose users only [Client.Who] lists.
+	Partners []string
 	// StaleAfter is the age past which a reported position earns no invitation. Zero is never.
 	StaleAfter time.Duration
 }
@@ -36,7 +38,7 @@ func (c *Client) watchDirectory(l *link) {
 	c.subscribe(l.flow.Context(), l, string(c.config.Profile.PSI), wire.DirectoryEvent, wire.TypeExtension, wire.Info{}, func(body wire.Body) {
 		page := body.Extras()
 		if page.Whole {
-			news, areas = DirectoryChanged{Whole: true, Labels: map[string]string{}, StaleAfter: time.Duration(page.StaleAfter) * time.Millisecond}, nil
+			news, areas = DirectoryChanged{Whole: true, Labels: map[string]string{}, Partners: page.Partners, StaleAfter: time.Duration(page.StaleAfter) * time.Millisecond}, nil
 			for _, label := range page.Labels {
 				news.Labels[label.Name] = label.Criteria
 			}

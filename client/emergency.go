@@ -143,7 +143,7 @@ func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Out
 func (c *Client) warnOfLostAlerts() {
 	c.mu.Lock()
 	for group, from := range c.othersAlerts {
-		c.warn("the server has restarted and forgotten the EMERGENCY alert of %s (%s), so you will not hear of its end: ask them", from.Name(), group.Name())
+		c.warn("the server has restarted and forgotten the EMERGENCY alert of %s (%s), so you will not hear of its end: ask them", from.NameFor(c.user()), group.Name())
 	}
 	clear(c.othersAlerts)
 	c.mu.Unlock()

@@ -75,6 +75,8 @@ var plainWords = map[mcdata.WarningCode]string{
 	mcdata.WarnNoSuchCommunication:   "that group has ended",
 	mcdata.WarnUserUnknown:           "the server does not know you as an MCData user",
 	mcdata.WarnCalledPartyUnknown:    "the server knows no such user, and nobody holds such an alias",
+	mcdata.WarnNotWithPartner:        "that system is not a partner of yours",
+	mcdata.WarnNotByPartner:          "that system does not take yours as a partner",
 	mcdata.WarnUnknownMessage:        "the server has no record of that message",
 	mcdata.WarnTooManyDevices:        "you have as many devices connected as the server allows",
 	mcdata.WarnEmergencyNotAllowed:   "you are not authorised to declare an emergency",

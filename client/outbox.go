@@ -117,7 +117,7 @@ func (c *Client) expire(p parcel) {
 	if p.Accepted {
 		var names []string
 		for _, user := range p.Missing {
-			names = append(names, user.Name())
+			names = append(names, user.NameFor(c.user()))
 		}
 		whom = strings.Join(names, ", ")
 	}

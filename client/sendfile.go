@@ -169,9 +169,13 @@ func (u *upload) attempt(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { leg.Stop(fileleg.CancelledBySender) })()
 	body := u.address
 	body.Signalling, body.Location = u.signalling(), reportOf(u.message.Location, u.message.Priority)
+	offset := u.answered
+	if mcdata.UserID(u.message.Group).Domain() != u.client.user().Domain() { // a partner system's
+		offset = fileleg.Bridged(offset)
+	}
 	out := &call{
 		target: string(u.client.config.Profile.PSI), service: wire.ServiceFD, body: body, handler: leg.Handle,
-		direction: media.SendOnly, file: fileleg.Rest(u.source.offer, u.answered),
+		direction: media.SendOnly, file: fileleg.Rest(u.source.offer, offset),
 	}
 	err := u.client.place(leg.Context(), u.link, out)
 	if refusedWith(err, mcdata.WarnNoSuchTransmission) && u.answered > 0 { // the server has restarted

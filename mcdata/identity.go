@@ -56,6 +56,15 @@ func unmarshalIdentity[T ~string](id *T, kind string, text []byte) (err error) {
 // Name is the part before the "@", without the scheme.
 func (u UserID) Name() string { return nameOf(string(u)) }
 
+// NameFor is what another user calls this one: the name, and the domain too if
+// it is not theirs, as two systems may each have a user of one name.
+func (u UserID) NameFor(reader UserID) string {
+	if domain := u.Domain(); domain != "" && domain != reader.Domain() {
+		return u.Name() + "@" + domain
+	}
+	return u.Name()
+}
+
 // Domain is the part after the "@": the user's MCData system.
 func (u UserID) Domain() string {
 	_, domain, _ := strings.Cut(string(u), "@")
@@ -64,6 +73,9 @@ func (u UserID) Domain() string {
 
 // Name is the part before the "@", without the scheme.
 func (g GroupID) Name() string { return nameOf(string(g)) }
+
+// NameFor is as [UserID.NameFor]. A group's domain is that of the system that controls it.
+func (g GroupID) NameFor(reader UserID) string { return UserID(g).NameFor(reader) }
 
 // Name is the part before the "@", without the scheme.
 func (a Alias) Name() string { return nameOf(string(a)) }

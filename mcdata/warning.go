@@ -15,6 +15,8 @@ const (
 	WarnUserUnknown           WarningCode = 141
 	WarnCalledPartyUnknown    WarningCode = 145
 	WarnBadIndicators         WarningCode = 150
+	WarnNotWithPartner        WarningCode = 179
+	WarnNotByPartner          WarningCode = 180
 	WarnBodyMissing           WarningCode = 199
 	WarnMayNotTransmit        WarningCode = 201
 	WarnTooLargeForSignalling WarningCode = 203

@@ -67,7 +67,7 @@ func (w *composer) title(c *console) (line screen.Line) {
 		add(screen.Warning(summary))
 	}
 	if w.replyTo != nil {
-		add(screen.Text("↳ " + w.replyTo.Message.From.Name() + ": " + w.replyTo.Text))
+		add(screen.Text("↳ " + c.nameOf(w.replyTo.Message.From) + ": " + w.replyTo.Text))
 	}
 	return line
 }

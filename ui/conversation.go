@@ -221,7 +221,7 @@ func (p *conversationPane) showDetails(c *console) {
 	if e := p.current(c, anyMessage); e.Outgoing {
 		c.open(&receiptsDialog{entry: e})
 	} else {
-		c.open(newReader("Message from "+e.Message.From.Name(), details(e)))
+		c.open(newReader("Message from "+c.nameOf(e.Message.From), details(e)))
 	}
 }
 

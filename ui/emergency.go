@@ -122,7 +122,7 @@ func (d *emergencyDialog) offerClear(c *console) {
 		if len(users) == 0 { // the participants are hidden from this user
 			users = []mcdata.UserID{t.Group.Initiator}
 		}
-		flag, to = toFlag(users), desk.Names(users, 6)
+		flag, to = toFlag(users), c.desk.Names(users, 6)
 	}
 	c.open(&question{
 		title: "NOT SENT: there is no usable key", grave: true,

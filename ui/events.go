@@ -169,7 +169,7 @@ func (c *console) takeEvent(event client.Event) {
 		}
 	case client.FileReceived:
 		if !c.inFocus(e.Message.ID) {
-			c.say("the file from " + e.Message.From.Name() + " is at " + e.Message.File.Path)
+			c.say("the file from " + c.nameOf(e.Message.From) + " is at " + e.Message.File.Path)
 		}
 	case client.FileFailed:
 		if !e.Resumes && !c.inFocus(e.Message.ID) {
@@ -177,7 +177,7 @@ func (c *console) takeEvent(event client.Event) {
 		}
 	case client.Invited:
 		c.directory.Sight(e.Group.Initiator, e.Group.Location, c.now())
-		c.say(e.Group.Initiator.Name() + " has invited you to a group")
+		c.say(c.nameOf(e.Group.Initiator) + " has invited you to a group")
 		if !c.ringFor(e.Group.Initiator, e.Group.Priority) && !c.settings.Mute {
 			c.terminal.bell()
 		}

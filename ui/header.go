@@ -6,7 +6,6 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
@@ -60,7 +59,7 @@ func (c *console) abnormalities() (spans []screen.Span) {
 	}
 	profile := c.config.Client.Profile
 	add(c.own.inEmergency, screen.Span{Text: " YOUR EMERGENCY ", Role: ink.Alarm})
-	add(len(alerts) > 0, screen.Danger("!! "+desk.Names(alerts, 1)))
+	add(len(alerts) > 0, screen.Danger("!! "+c.desk.Names(alerts, 1)))
 	add(len(c.desk.Outbox) > 0, screen.Warning("outbox "+strconv.Itoa(len(c.desk.Outbox))))
 	add(c.config.Simulation, screen.Warning("SIMULATION"))
 	add(profile.Clear, screen.Warning("unencrypted"))

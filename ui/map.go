@@ -196,12 +196,12 @@ func (c *console) scene(s subject, nameAll bool) atlas.Scene {
 	markers := make([]atlas.Marker, 0, len(c.directory.Users)+len(s.users)+1)
 	for _, a := range c.desk.Alarms() {
 		if at := c.directory.User(a.From).Position; at != nil {
-			markers = append(markers, atlas.Marker{At: *at, Symbol: "!", Name: a.From.Name(), Role: ink.Danger})
+			markers = append(markers, atlas.Marker{At: *at, Symbol: "!", Name: c.nameOf(a.From), Role: ink.Danger})
 		}
 	}
 	for _, id := range s.users {
 		if u := c.directory.User(id); u.Position != nil {
-			markers = append(markers, c.marker(&u, atlas.Marker{Symbol: "●", Name: id.Name(), Role: ink.Strong}))
+			markers = append(markers, c.marker(&u, atlas.Marker{Symbol: "●", Name: c.nameOf(id), Role: ink.Strong}))
 		}
 	}
 	if c.own.position != nil {
@@ -211,7 +211,7 @@ func (c *console) scene(s subject, nameAll bool) atlas.Scene {
 		if u := &c.directory.Users[i]; u.Position != nil {
 			m := c.marker(u, atlas.Marker{Symbol: "•", Role: ink.Muted})
 			if nameAll {
-				m.Name = u.ID.Name()
+				m.Name = c.nameOf(u.ID)
 			}
 			markers = append(markers, m)
 		}

@@ -110,21 +110,15 @@ func (c *console) heading(e *desk.Entry) screen.Line {
 	}
 	resent := c.desk.Resends(e) != nil
 	add(m.Alias != "" && !e.Outgoing, screen.Muted("("+m.Alias.Name()+")"))
-	add(resent, screen.Muted("again, to "+desk.Names(e.Recipients, 2)))
-	add(!resent && e.Outgoing && e.Standalone && e.Thread.Section() != desk.Direct, screen.Muted("only to "+desk.Names(e.Recipients, 2)))
+	add(resent, screen.Muted("again, to "+c.desk.Names(e.Recipients, 2)))
+	add(!resent && e.Outgoing && e.Standalone && e.Thread.Section() != desk.Direct, screen.Muted("only to "+c.desk.Names(e.Recipients, 2)))
 	add(m.Priority != mcdata.Normal, priorityWord(m.Priority))
 	add(!m.Encrypted, screen.Warning("unencrypted"))
 	add(e.Late(), screen.Warning("late: written "+c.timeOf(m.Time)))
 	return words
 }
 
-// nameOf names a partner system, whose users may have the same names as ours.
-func (c *console) nameOf(user mcdata.UserID) string {
-	if user.Domain() == c.desk.Self.Domain() {
-		return user.Name()
-	}
-	return user.Name() + "@" + user.Domain()
-}
+func (c *console) nameOf(user mcdata.UserID) string { return user.NameFor(c.desk.Self) }
 
 // delivery counts who got the user's own message.
 func (c *console) delivery(e *desk.Entry) (line screen.Line) {

@@ -86,7 +86,7 @@ func needsComposer(c *console) string {
 	if why := needsLive(c); why != "" && (t == nil || t.Group.State != client.Interrupted) { // the outbox takes it then
 		return why
 	}
-	return unless(!t.Group.Broadcast || t.Group.Initiator == c.desk.Self, "this is a broadcast: only "+t.Group.Initiator.Name()+" sends")
+	return unless(!t.Group.Broadcast || t.Group.Initiator == c.desk.Self, "this is a broadcast: only "+c.nameOf(t.Group.Initiator)+" sends")
 }
 
 func needsOthers(c *console) string {

@@ -35,7 +35,7 @@ func (c *console) waiting(e *desk.Entry) screen.Line {
 	case q == nil:
 		return nil
 	case q.Accepted:
-		return screen.Line{screen.Warning("… waits for " + desk.Names(q.Missing, 2))}
+		return screen.Line{screen.Warning("… waits for " + c.desk.Names(q.Missing, 2))}
 	default:
 		return screen.Line{screen.Warning("… waits in the outbox")}
 	}

@@ -169,7 +169,7 @@ func (l *lineConsole) runOwn(words []string) bool {
 	case "acknowledge":
 		if ringing := l.desk.Ringing(); len(ringing) > 0 {
 			l.desk.Acknowledge(ringing[0], time.Now())
-			l.say("Acknowledged: " + ringing[0].From.Name() + ".")
+			l.say("Acknowledged: " + ringing[0].From.NameFor(l.desk.Self) + ".")
 		}
 		l.say(count(len(l.desk.Ringing()), "alarm") + " left.")
 	default:

@@ -18,7 +18,7 @@ func (l *lineConsole) onEvent(event client.Event) {
 	defer l.mu.Unlock()
 	l.desk.Apply(event, time.Now())
 	var words string
-	if said := command.EventOf(event); said != nil {
+	if said := command.EventOf(event, l.desk.Self); said != nil {
 		words = said.String()
 	}
 	switch e := event.(type) {
@@ -36,7 +36,7 @@ func (l *lineConsole) onEvent(event client.Event) {
 	case client.FileProgress:
 		if t := l.desk.Transfer(e.Message.ID); t != nil && e.Done > 0 && time.Since(l.told) >= progressEvery {
 			l.told = time.Now()
-			l.say(transferWords(t))
+			l.say(l.transferWords(t))
 		}
 	case client.Invited:
 		l.announce(words, e.Group.Priority != mcdata.Normal)
@@ -64,20 +64,20 @@ func (l *lineConsole) announce(words string, urgent bool) {
 	}
 }
 
-func transferWords(t *desk.Transfer) string {
+func (l *lineConsole) transferWords(t *desk.Transfer) string {
 	state := t.Meter.String()
 	if t.Offered {
 		state = "waits for your answer"
 	} else if t.Interrupted {
 		state = "interrupted"
 	}
-	return plain.Line(t.Message.File.Name + " from " + t.Message.From.Name() + ": " + state)
+	return plain.Line(t.Message.File.Name + " from " + t.Message.From.NameFor(l.desk.Self) + ": " + state)
 }
 
 func (l *lineConsole) listTransfers() {
 	l.say(count(len(l.desk.Transfers), "file") + ".")
 	for _, t := range l.desk.Transfers {
-		l.say(transferWords(t) + ". Its ID is " + t.Message.ID.String())
+		l.say(l.transferWords(t) + ". Its ID is " + t.Message.ID.String())
 	}
 }
 

@@ -82,7 +82,7 @@ func (d *receiptsDialog) resend(c *console) {
 	}
 	c.call(call{words: words, turn: c.typed.join(), then: func(o outcome) {
 		if c.fail(o.Err()); o.OK {
-			c.say("sent again to " + desk.Names(silent, 6))
+			c.say("sent again to " + c.desk.Names(silent, 6))
 		}
 	}})
 }

@@ -178,6 +178,9 @@ func (c *console) shortcuts(text string) (found []suggestion) {
 	for _, area := range c.directory.Complete("area=") {
 		offer(area.Word, area.Text, "whoever is there")
 	}
+	for _, domain := range c.directory.Partners {
+		offer(domain, "system="+domain, "everyone of that partner")
+	}
 	for _, label := range c.directory.Labels {
 		offer(label, label, "the server's label")
 	}

@@ -78,7 +78,7 @@ func (s settings) themeNames() (names []string) {
 
 // localDirectory reads the files that stand in for what a server does not provide.
 func (s settings) localDirectory(self mcdata.UserID) (*directory.Directory, error) {
-	d := &directory.Directory{}
+	d := &directory.Directory{Self: self}
 	if s.Areas != "" {
 		var areas []geo.Area
 		text, err := textfile.Read(s.path(s.Areas))
@@ -93,7 +93,7 @@ func (s settings) localDirectory(self mcdata.UserID) (*directory.Directory, erro
 		}
 	}
 	if s.Roster != "" {
-		if err := d.ReadRoster(s.path(s.Roster), self); err != nil {
+		if err := d.ReadRoster(s.path(s.Roster)); err != nil {
 			return nil, fmt.Errorf("%s: roster: %w", s.path(settingsFile), err)
 		}
 	}

@@ -121,10 +121,10 @@ func (c *console) report(o outcome) {
 	case sends:
 		words = "" // the message itself shows who got it
 	case t != nil:
-		words = strings.ReplaceAll(words, o.Group.Name(), t.Title())
+		words = strings.ReplaceAll(words, o.Group.NameFor(c.desk.Self), t.Title())
 	}
 	if left := slices.Concat(o.Offline, o.Stale); sends && len(left) > 0 {
-		c.warn("sent, but not to those who are offline or have a stale position: " + desk.Names(left, 10))
+		c.warn("sent, but not to those who are offline or have a stale position: " + c.desk.Names(left, 10))
 	}
 	switch {
 	case len(o.output) > 0 || o.Command == "who" && o.OK:

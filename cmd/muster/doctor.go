@@ -15,7 +15,7 @@ func (a *app) doctor() *cobra.Command {
 	}
 	visit := doctor.Visit{
 		Load:    a.load,
-		OnEvent: func(event client.Event) { a.printer.Print(command.Unasked(event)) },
+		OnEvent: func(event client.Event) { a.printer.Print(command.Unasked(event, "")) },
 		Show:    func(f doctor.Finding) { a.printer.Print(command.Named("check", f)) },
 	}
 	cmd.Flags().StringVar(&visit.Peer, "to", "", "try a session with this `USER` too, who gets a test message")

@@ -19,7 +19,7 @@ import (
 )
 
 func (a *app) lab() *cobra.Command {
-	return family("lab", "Make and change an MCData system of your own", setupGroup, a.labInit(), a.labAddUser(), a.labRemoveUser(), a.labRotate(), a.labLabel(), a.labCore())
+	return family("lab", "Make and change an MCData system of your own", setupGroup, a.labInit(), a.labAddUser(), a.labRemoveUser(), a.labRotate(), a.labLink(), a.labLabel(), a.labCore())
 }
 
 func (a *app) labInit() *cobra.Command {
@@ -69,12 +69,27 @@ const masterUsage = "the lab's master secrets, if that `FILE` is not in DIR"
 
 // changeLab reports the path and the words that a change returns.
 func (a *app) changeLab(dir, master string, change func(*lab.Folder) (path, words string, err error)) error {
-	folder, err := lab.Open(dir, master)
+	return a.changeLabs([]string{dir}, []string{master}, func(folders []*lab.Folder) (string, string, error) { return change(folders[0]) })
+}
+
+const mastersUsage = "a lab's master secrets, if that `FILE` is not in its folder; once for each lab, in their order"
+
+// changeLabs is changeLab for several at once.
+func (a *app) changeLabs(dirs, masters []string, change func([]*lab.Folder) (path, words string, err error)) error {
+	if len(masters) == 0 {
+		masters = make([]string, len(dirs))
+	}
+	if len(masters) != len(dirs) {
+		return command.Invalid("give --master once for each lab, in their order, or not at all")
+	}
+	folders, err := lab.OpenAll(dirs, masters)
+	for _, folder := range folders {
+		defer folder.Close()
+	}
 	if err != nil {
 		return command.Invalid("%v", err)
 	}
-	defer folder.Close()
-	path, words, err := change(folder)
+	path, words, err := change(folders)
 	if _, ofDisk := errors.AsType[*fs.PathError](err); ofDisk {
 		return err
 	} else if err != nil {
@@ -116,8 +131,8 @@ func (a *app) labRemoveUser() *cobra.Command {
 
 func (a *app) labRotate() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "rotate DIR", Short: "Replace the group key; the server delivers the new one to each user", Args: takes(1, 1),
-		Example: "  muster lab rotate lab",
+		Use: "rotate DIR...", Short: "Replace the group key, and with its partners named the shared one; servers deliver them", Args: takes(1, 100),
+		Example: "  muster lab rotate lab\n  muster lab rotate city coastguard",
 	}
 	var r lab.Rotation
 	flags := cmd.Flags()
@@ -125,18 +140,39 @@ func (a *app) labRotate() *cobra.Command {
 	flags.DurationVar(&r.After, "after", time.Minute, "the `DURATION` until senders use the new key, so that every device has it by then")
 	flags.DurationVar(&r.Overlap, "overlap", 24*time.Hour, "the `DURATION` for which the old key still holds after that")
 	flags.BoolVar(&r.Revoke, "revoke", false, "void the old key at once; a message on its way is then reported as not delivered")
-	master := flags.String("master", "", masterUsage)
+	masters := flags.StringArray("master", nil, mastersUsage)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if r.After < 0 || r.Overlap < 0 || r.Revoke && (flags.Changed("after") || flags.Changed("overlap")) {
 			return command.Invalid("give --after and --overlap as 0s or more, or else --revoke alone")
 		}
-		return a.changeLab(args[0], *master, func(folder *lab.Folder) (string, string, error) {
-			keys, err := folder.Rotate(r)
+		return a.changeLabs(args, *masters, func(folders []*lab.Folder) (string, string, error) {
+			keys, absent, err := lab.RotateFolders(r, folders...)
 			var lines []string
 			for _, key := range keys {
 				lines = append(lines, fmt.Sprintf("%s uses the key %s from %s", key.Groups[0], key.ID, key.Activates.Format(time.RFC3339)))
 			}
-			return folder.Setup.Config.Files.KeyMessages, strings.Join(lines, "\n"), err
+			if len(absent) > 0 {
+				lines = append(lines, "the key that is shared with "+strings.Join(absent, " and ")+" stays; to replace it, name each partner's folder too")
+			}
+			return folders[0].Setup.Config.Files.KeyMessages, strings.Join(lines, "\n"), err
+		})
+	}
+	return cmd
+}
+
+func (a *app) labLink() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "link DIR1 DIR2", Short: "Make two labs partner systems that share one preconfigured group", Args: takes(2, 2),
+		Example: "  muster lab link city coastguard",
+	}
+	masters := cmd.Flags().StringArray("master", nil, mastersUsage)
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		return a.changeLabs(args, *masters, func(folders []*lab.Folder) (string, string, error) {
+			group, err := folders[0].Link(folders[1])
+			one, other := folders[0].Setup, folders[1].Setup
+			return one.Config.Files.Partners, fmt.Sprintf("%s (at %s) and %s (at %s) are partners, and share the key of %s.\n"+
+				"Servers that are running take that in by themselves. The terms are in %s and %s.",
+				one.Config.Domain, one.Partners.Listen, other.Config.Domain, other.Partners.Listen, group, one.Config.Files.Partners, other.Config.Files.Partners), err
 		})
 	}
 	return cmd

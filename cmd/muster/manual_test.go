@@ -60,6 +60,7 @@ func TestGuidesInACleanHome(t *testing.T) {
 		"README.md":           `"priority":"emergency","encrypted":true,"text":"Evacuate sector B"`,
 		"docs/install.md":     "^muster version ",
 		"docs/dispatching.md": `"confirmed":\["sip:medic-`,
+		"docs/partners.md":    `"from":"sip:control@city.example".*"encrypted":true,"text":"Mutual aid`,
 		"docs/criteria.md":    `"command":"who","ok":true`,
 	} {
 		t.Run(filepath.Base(page), func(t *testing.T) {

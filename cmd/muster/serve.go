@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -13,6 +14,9 @@ import (
 	"github.com/adhoc-mcx/muster/internal/server"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
+
+// partnerWait is how long the ready event waits for partners, so that a script can use them at once.
+const partnerWait = 2 * time.Second
 
 func (a *app) serve() *cobra.Command {
 	cmd := &cobra.Command{
@@ -46,15 +50,27 @@ func (a *app) runServer(ctx context.Context, setup server.Setup) error {
 	hangUps := make(chan os.Signal, 1)
 	signal.Ignore(syscall.SIGHUP)
 	signal.Notify(hangUps, syscall.SIGHUP)
+	links := make(chan command.Partner, 1024)
+	setup.OnPartner = func(domain string, linked bool) {
+		select {
+		case links <- command.Partner{Domain: domain, Linked: linked}:
+		default: // nobody reads stdout, and the log has it too
+		}
+	}
 	running, err := server.Start(setup)
 	if err != nil {
 		return err
 	}
+	linking, cancel := context.WithTimeout(ctx, partnerWait)
+	running.AwaitPartners(linking)
+	cancel()
 	config, log := setup.Config, setup.Logger
 	log.Info("started", "version", version(), "domain", config.Domain, "listen", running.Addr(), "transport", config.SIP.Transport, "monitor", running.MonitorAddr())
 	a.printer.Print(command.Ready{User: mcdata.UserID(config.PSI()), Listen: running.Addr().String(), Transport: config.SIP.Transport, Monitor: running.MonitorAddr()})
 	for {
 		select {
+		case link := <-links:
+			a.printer.Print(link)
 		case <-hangUps:
 			log.Info("reopening the audit trail")
 			running.ReopenAudit()

@@ -227,7 +227,7 @@ type decoded struct {
 func decodedOf(e decode.Explanation) decoded {
 	m := e.Message
 	event := decoded{
-		Type: e.Type, Group: m.Group, ID: m.ID, Conversation: m.Conversation, From: m.From, message: messageOf(m),
+		Type: e.Type, Group: m.Group, ID: m.ID, Conversation: m.Conversation, From: m.From, message: messageOf(m, m.From),
 		Unopened: e.Unopened, Fields: append([]decode.Field{}, e.Fields...), Faults: e.Faults,
 	}
 	if m.Payloads == nil {
@@ -243,7 +243,7 @@ func decodedOf(e decode.Explanation) decoded {
 		event.Status = event.message.Status
 	}
 	for _, r := range e.Receipts {
-		event.Receipts = append(event.Receipts, receiptOf(r))
+		event.Receipts = append(event.Receipts, receiptOf(r, r.From))
 		event.ID, event.From, event.Status, event.At = r.Message, cmp.Or(r.From, m.From), r.Status, stamp(r.Time)
 	}
 	return event

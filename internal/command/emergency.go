@@ -34,7 +34,7 @@ func defineAlert(flags *pflag.FlagSet) action {
 			return err
 		}
 		if j.result.Group = o.Group; *cancel {
-			j.result.say("cancelled the alert %s", o.Group.Name())
+			j.result.say("cancelled the alert %s", o.Group.NameFor(j.self()))
 			return j.Client.CancelAlert(j.ctx, o.Group)
 		}
 		return raiseAlert(j, o)

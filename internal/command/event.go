@@ -16,8 +16,8 @@ type Event interface {
 	name() string
 }
 
-// EventOf returns nil for a client's event that has no line of its own.
-func EventOf(event client.Event) Event {
+// EventOf returns nil for a client's event that has no line of its own. The reader is the client's user.
+func EventOf(event client.Event, reader mcdata.UserID) Event {
 	switch e := event.(type) {
 	case client.ConnectionChanged:
 		c := connection{State: e.State}
@@ -26,31 +26,31 @@ func EventOf(event client.Event) Event {
 		}
 		return c
 	case client.Invited:
-		return groupEventOf("invited", e.Group)
+		return groupEventOf("invited", e.Group, reader)
 	case client.Joined:
-		return groupEventOf("joined", e.Group)
+		return groupEventOf("joined", e.Group, reader)
 	case client.Left:
-		return ending{"left", e.Group, e.Reason, e.Resumes}
+		return ending{"left", e.Group, e.Reason, e.Resumes, reader}
 	case client.Released:
-		return ending{"released", e.Group, e.Reason, false}
+		return ending{"released", e.Group, e.Reason, false, reader}
 	case client.ParticipantsChanged:
-		return participantsOf(e)
+		return participantsOf(e, reader)
 	case client.MessageReceived:
-		return messageOf(e.Message)
+		return messageOf(e.Message, reader)
 	case client.ReceiptReceived:
-		return receiptOf(e.Receipt)
+		return receiptOf(e.Receipt, reader)
 	case client.FileOffered:
-		return fileOf("offer", e.Message, e.Waiting)
+		return fileOf("offer", e.Message, e.Waiting, reader)
 	case client.FileProgress:
-		return progress{fileFieldsOf(e.Message), e.Done}
+		return progress{fileFieldsOf(e.Message, reader), e.Done}
 	case client.FileReceived:
-		return fileOf("file", e.Message, false)
+		return fileOf("file", e.Message, false, reader)
 	case client.FileFailed:
-		return fileFailureOf(e)
+		return fileFailureOf(e, reader)
 	case client.OutboxChanged:
-		return outboxOf(e.Waiting)
+		return outboxOf(e.Waiting, reader)
 	case client.AlertChanged:
-		return alert(e)
+		return alert{e.Group, e.From, e.Alias, e.Active, e.Location, reader}
 	case client.Warning:
 		return warning(e)
 	default:
@@ -89,6 +89,21 @@ func (r Ready) String() string {
 	return fmt.Sprintf("%s is ready on %s (%s)", r.User, r.Listen, r.Transport)
 }
 
+// Partner is the event of a server making or losing its link to a partner system.
+type Partner struct {
+	Domain string `json:"domain"`
+	Linked bool   `json:"linked"`
+}
+
+func (Partner) name() string { return "partner" }
+
+func (p Partner) String() string {
+	if p.Linked {
+		return "linked to the partner " + p.Domain
+	}
+	return "the link to the partner " + p.Domain + " is lost"
+}
+
 type connection struct {
 	State  client.ConnectionState `json:"state"`
 	Reason string                 `json:"reason,omitempty"`
@@ -115,16 +130,18 @@ type groupEvent struct {
 	Location  *mcdata.Location `json:"location,omitempty"`
 	Level     *int             `json:"level,omitempty"`
 	FreshKey  bool             `json:"fresh_key,omitempty"`
+
+	reader mcdata.UserID
 }
 
-func groupEventOf(kind string, g client.Group) groupEvent {
-	return groupEvent{kind, g.ID, g.Initiator, g.Priority, g.Broadcast, g.Encrypted, g.Alias, g.Location, g.Level, g.FreshKey}
+func groupEventOf(kind string, g client.Group, reader mcdata.UserID) groupEvent {
+	return groupEvent{kind, g.ID, g.Initiator, g.Priority, g.Broadcast, g.Encrypted, g.Alias, g.Location, g.Level, g.FreshKey, reader}
 }
 
 func (g groupEvent) name() string { return g.kind }
 
 func (g groupEvent) String() string {
-	return fmt.Sprintf("%s: %s of %s, %s", g.kind, g.Group.Name(), g.From.Name(), g.Priority)
+	return fmt.Sprintf("%s: %s of %s, %s", g.kind, g.Group.NameFor(g.reader), g.From.NameFor(g.reader), g.Priority)
 }
 
 type ending struct {
@@ -132,10 +149,14 @@ type ending struct {
 	Group   mcdata.GroupID `json:"group"`
 	Reason  string         `json:"reason"`
 	Resumes bool           `json:"resumes,omitempty"`
+
+	reader mcdata.UserID
 }
 
-func (e ending) name() string   { return e.kind }
-func (e ending) String() string { return plain.Line(e.kind + " " + e.Group.Name() + because(e.Reason)) }
+func (e ending) name() string { return e.kind }
+func (e ending) String() string {
+	return plain.Line(e.kind + " " + e.Group.NameFor(e.reader) + because(e.Reason))
+}
 
 type participants struct {
 	Group          mcdata.GroupID  `json:"group"`
@@ -143,6 +164,8 @@ type participants struct {
 	Pending        []mcdata.UserID `json:"pending"`
 	Unacknowledged []mcdata.UserID `json:"unacknowledged"`
 	Absent         []absentee      `json:"absent,omitempty"`
+
+	reader mcdata.UserID
 }
 
 type absentee struct {
@@ -151,8 +174,8 @@ type absentee struct {
 	Reason string                  `json:"reason,omitempty"`
 }
 
-func participantsOf(e client.ParticipantsChanged) participants {
-	event := participants{Group: e.Group, Joined: []mcdata.UserID{}, Pending: []mcdata.UserID{}, Unacknowledged: []mcdata.UserID{}}
+func participantsOf(e client.ParticipantsChanged, reader mcdata.UserID) participants {
+	event := participants{Group: e.Group, Joined: []mcdata.UserID{}, Pending: []mcdata.UserID{}, Unacknowledged: []mcdata.UserID{}, reader: reader}
 	for _, p := range e.Participants {
 		switch p.State {
 		case mcdata.Joined:
@@ -168,8 +191,10 @@ func participantsOf(e client.ParticipantsChanged) participants {
 	return event
 }
 
-func (participants) name() string     { return "participants" }
-func (p participants) String() string { return "in " + p.Group.Name() + ": " + listed(p.Joined) }
+func (participants) name() string { return "participants" }
+func (p participants) String() string {
+	return "in " + p.Group.NameFor(p.reader) + ": " + listed(p.Joined, p.reader)
+}
 
 type receipt struct {
 	Message mcdata.MessageID     `json:"message"`
@@ -177,16 +202,18 @@ type receipt struct {
 	Status  mcdata.ReceiptStatus `json:"status"`
 	At      string               `json:"at"`
 	Reason  string               `json:"reason,omitempty"`
+
+	reader mcdata.UserID
 }
 
-func receiptOf(r mcdata.Receipt) receipt {
-	return receipt{r.Message, r.From, r.Status, stamp(r.Time), r.Reason}
+func receiptOf(r mcdata.Receipt, reader mcdata.UserID) receipt {
+	return receipt{r.Message, r.From, r.Status, stamp(r.Time), r.Reason, reader}
 }
 
 func (receipt) name() string { return "receipt" }
 
 func (r receipt) String() string {
-	return plain.Line(fmt.Sprintf("%-11s  %s%s", r.Status, r.From.Name(), because(r.Reason)))
+	return plain.Line(fmt.Sprintf("%-11s  %s%s", r.Status, r.From.NameFor(r.reader), because(r.Reason)))
 }
 
 type alert struct {
@@ -195,15 +222,17 @@ type alert struct {
 	Alias    mcdata.Alias     `json:"alias,omitempty"`
 	Active   bool             `json:"active"`
 	Location *mcdata.Location `json:"location,omitempty"`
+
+	reader mcdata.UserID
 }
 
 func (alert) name() string { return "alert" }
 
 func (a alert) String() string {
 	if !a.Active {
-		return "the alert of " + a.From.Name() + " is cancelled"
+		return "the alert of " + a.From.NameFor(a.reader) + " is cancelled"
 	}
-	return "EMERGENCY alert from " + a.From.Name()
+	return "EMERGENCY alert from " + a.From.NameFor(a.reader)
 }
 
 type warning struct {

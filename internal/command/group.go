@@ -117,7 +117,7 @@ func (o *openFlags) run(j *job) error {
 		return err
 	}
 	j.noteOpened(g.ID)
-	j.result.say("opened %s", g.ID.Name())
+	j.result.say("opened %s", g.ID.NameFor(j.self()))
 	j.result.sayWho("not reached", j.result.Unreached)
 	j.result.sayLeftOut()
 	return nil
@@ -134,7 +134,7 @@ func (r *Runner) noteOpened(id mcdata.GroupID) {
 // invitation is the focused one, else the only one, else the current group.
 func (j *job) invitation() (mcdata.GroupID, error) {
 	if ringing := j.groupsIn(client.Ringing); len(ringing) > 0 && !slices.Contains(ringing, j.command.Focus) {
-		return only(ringing, "invitation")
+		return j.only(ringing, "invitation")
 	}
 	id, err := j.currentGroup()
 	if err != nil {
@@ -153,7 +153,7 @@ func onGroup(group *groupFlag, done string, byDefault func(*job) (mcdata.GroupID
 		if err != nil {
 			return err
 		}
-		j.result.say("%s %s", done, id.Name())
+		j.result.say("%s %s", done, id.NameFor(j.self()))
 		return act(j, id)
 	}
 }

@@ -95,7 +95,7 @@ func (s *Script) observe(event client.Event) {
 	if isMessage && s.replayed[received.Message.ID] {
 		return
 	}
-	if s.Printer.Print(EventOf(event)); isMessage {
+	if s.Printer.Print(EventOf(event, s.runner.Client.Profile().User)); isMessage {
 		s.queueRead(received.Message)
 	}
 }

@@ -89,7 +89,7 @@ func TestAnInvitationRedirectsNoCommand(t *testing.T) {
 
 func TestNetworkTextCannotDriveATerminal(t *testing.T) {
 	const hostile = "\x1b]0;x\a\u009b2J\u202e\rfake"
-	event := EventOf(client.MessageReceived{Message: mcdata.Message{App: hostile, Payloads: []mcdata.Payload{{Type: mcdata.PayloadText, Data: []byte(hostile)}}}})
+	event := EventOf(client.MessageReceived{Message: mcdata.Message{App: hostile, Payloads: []mcdata.Payload{{Type: mcdata.PayloadText, Data: []byte(hostile)}}}}, "")
 	for _, asJSON := range []bool{false, true} {
 		var out bytes.Buffer
 		(&Printer{Out: &out, JSON: asJSON}).Print(event)

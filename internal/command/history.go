@@ -84,7 +84,7 @@ func (h *historyFlags) run(j *job) (err error) {
 			if err != nil {
 				faults = append(faults, err)
 			} else {
-				take(storedMessageOf(record))
+				take(storedMessageOf(record, j.self()))
 			}
 		}
 		return errors.Join(faults...)

@@ -35,6 +35,7 @@ type message struct {
 
 	content string
 	written time.Time
+	reader  mcdata.UserID
 }
 
 type storedFile struct {
@@ -44,10 +45,10 @@ type storedFile struct {
 	SHA256 string `json:"sha256,omitempty"`
 }
 
-func messageOf(m mcdata.Message) message {
+func messageOf(m mcdata.Message, reader mcdata.UserID) message {
 	event := message{
 		Group: m.Group, Message: m.ID, Conversation: m.Conversation, From: m.From, Priority: m.Priority, Encrypted: m.Encrypted,
-		Alias: m.Alias, ReplyTo: m.ReplyTo, App: m.App, Metadata: m.Metadata, Location: m.Location, Written: stamp(m.Time), content: Content(m), written: m.Time,
+		Alias: m.Alias, ReplyTo: m.ReplyTo, App: m.App, Metadata: m.Metadata, Location: m.Location, Written: stamp(m.Time), content: Content(m), written: m.Time, reader: reader,
 	}
 	for _, payload := range m.Payloads {
 		status, isStatus := statusOf(payload)
@@ -102,7 +103,7 @@ func (message) name() string { return "message" }
 
 // String indents the content, so that it cannot pass for another message's heading.
 func (m message) String() string {
-	heading := []string{m.From.Name()}
+	heading := []string{m.From.NameFor(m.reader)}
 	add := func(when bool, words string) {
 		if when {
 			heading = append(heading, words)
@@ -134,8 +135,8 @@ type storedMessage struct {
 	stored time.Time
 }
 
-func storedMessageOf(r client.Record) storedMessage {
-	m := storedMessage{message: messageOf(r.Message), Direction: incoming, Read: r.Read, To: r.Recipients, Failure: r.Failure, stored: r.Stored}
+func storedMessageOf(r client.Record, reader mcdata.UserID) storedMessage {
+	m := storedMessage{message: messageOf(r.Message, reader), Direction: incoming, Read: r.Read, To: r.Recipients, Failure: r.Failure, stored: r.Stored}
 	if r.Outgoing {
 		m.Direction = outgoing
 	}

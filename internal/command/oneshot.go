@@ -9,6 +9,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/keystore"
+	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 // NeedsProfile is false for a command that [RunAlone] takes.
@@ -20,10 +21,10 @@ func RunAlone(ctx context.Context, unlock func() (*keystore.Store, error), c *Co
 }
 
 // Unasked returns nil for an event that a one-shot command does not print.
-func Unasked(event client.Event) Event {
+func Unasked(event client.Event, reader mcdata.UserID) Event {
 	switch event.(type) {
 	case client.Warning, client.FileProgress, client.MessageReceived, client.AlertChanged, client.Invited, client.FileOffered, client.FileReceived:
-		return EventOf(event)
+		return EventOf(event, reader)
 	default:
 		return nil
 	}
@@ -41,11 +42,11 @@ func RunOnce(ctx context.Context, config client.Config, c *Command, stdin io.Rea
 	config.SendOnly, config.ManualAnswer, config.ManualDownload = !c.Has("session"), true, true
 	config.OnEvent = func(event client.Event) {
 		r.Observe(event)
-		printer.Print(Unasked(event))
+		printer.Print(Unasked(event, config.Profile.User))
 		if e, ok := event.(client.ReceiptReceived); ok { // those for earlier messages only go to the journal
 			r.receiptsSeen.Add(1)
 			if record, err := r.Client.Record(e.Receipt.Message); err == nil && strings.HasPrefix(c.Name, "send") && !record.Stored.Before(started) {
-				printer.Print(EventOf(e))
+				printer.Print(EventOf(e, config.Profile.User))
 			}
 		}
 	}

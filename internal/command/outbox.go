@@ -16,6 +16,8 @@ const defaultExpiry = time.Hour
 
 type outbox struct {
 	Waiting []waiting `json:"waiting"`
+
+	reader mcdata.UserID
 }
 
 type waiting struct {
@@ -25,8 +27,8 @@ type waiting struct {
 	Missing  []mcdata.UserID  `json:"missing,omitempty"`
 }
 
-func outboxOf(queued []client.Queued) outbox {
-	event := outbox{Waiting: []waiting{}}
+func outboxOf(queued []client.Queued, reader mcdata.UserID) outbox {
+	event := outbox{Waiting: []waiting{}, reader: reader}
 	for _, q := range queued {
 		event.Waiting = append(event.Waiting, waiting{q.Message, stamp(q.Expires), q.Accepted, q.Missing})
 	}
@@ -40,7 +42,7 @@ func (o outbox) String() string {
 	for _, w := range o.Waiting {
 		state := "not sent yet"
 		if w.Accepted {
-			state = "waits for " + listed(w.Missing)
+			state = "waits for " + listed(w.Missing, o.reader)
 		}
 		lines = append(lines, fmt.Sprintf("%s  until %s  %s", w.Message, w.Expires, state))
 	}
@@ -59,7 +61,7 @@ func defineOutbox(flags *pflag.FlagSet) action {
 			}
 		}
 		queued := j.Client.Outbox()
-		if j.Emit(outboxOf(queued)); err == nil && *retry && len(queued) > 0 {
+		if j.Emit(outboxOf(queued, j.self())); err == nil && *retry && len(queued) > 0 {
 			return unreached("still in the outbox: %d", len(queued))
 		}
 		return err

@@ -72,7 +72,7 @@ func (m *modifyFlags) run(j *job) error {
 	if asked := len(change.Add) + len(change.Remove); err == nil && asked > 0 && len(r.NotAllowed) >= asked {
 		return failure{exit: exitRefused, text: "nothing changed; not allowed: " + r.explained(r.NotAllowed)}
 	}
-	r.say("changed %s", r.Group.Name())
+	r.say("changed %s", r.Group.NameFor(j.self()))
 	r.sayWho("not allowed", r.NotAllowed)
 	r.sayWho("not reached", r.Unreached)
 	r.sayLeftOut()

@@ -44,7 +44,7 @@ func defineWho(flags *pflag.FlagSet) action {
 				list, state = &r.Stale, "stale"
 			}
 			*list = append(*list, user.ID)
-			fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", user.ID.Name(), state, plain.Line(user.Name), plain.Line(particulars(user)))
+			fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", user.ID.NameFor(j.self()), state, plain.Line(user.Name), plain.Line(particulars(user)))
 		}
 		err = table.Flush()
 		r.say("%s%d would be reached, %d offline", text.String(), len(r.Users), len(r.Offline))

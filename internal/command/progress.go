@@ -19,10 +19,12 @@ type fileFields struct {
 	From    mcdata.UserID    `json:"from"`
 	Name    string           `json:"name"`
 	Size    int64            `json:"size"`
+
+	reader mcdata.UserID
 }
 
-func fileFieldsOf(m mcdata.Message) fileFields {
-	return fileFields{m.Group, m.ID, m.From, m.File.Name, m.File.Size}
+func fileFieldsOf(m mcdata.Message, reader mcdata.UserID) fileFields {
+	return fileFields{m.Group, m.ID, m.From, m.File.Name, m.File.Size, reader}
 }
 
 // file is a file that is offered, or whole.
@@ -41,15 +43,15 @@ type file struct {
 	SHA256    string           `json:"sha256,omitempty"`
 }
 
-func fileOf(kind string, m mcdata.Message, waiting bool) file {
+func fileOf(kind string, m mcdata.Message, waiting bool, reader mcdata.UserID) file {
 	f := m.File
-	return file{kind, fileFieldsOf(m), m.Priority, m.Encrypted, f.Mandatory, waiting, m.Alias, m.ReplyTo, m.Metadata, m.Location, f.Path, hex.EncodeToString(f.SHA256)}
+	return file{kind, fileFieldsOf(m, reader), m.Priority, m.Encrypted, f.Mandatory, waiting, m.Alias, m.ReplyTo, m.Metadata, m.Location, f.Path, hex.EncodeToString(f.SHA256)}
 }
 
 func (f file) name() string { return f.kind }
 
 func (f file) String() string {
-	return plain.Line(fmt.Sprintf("%s from %s: %s, %s  %s", f.kind, f.From.Name(), f.Name, Bytes(f.Size), f.Path))
+	return plain.Line(fmt.Sprintf("%s from %s: %s, %s  %s", f.kind, f.From.NameFor(f.reader), f.Name, Bytes(f.Size), f.Path))
 }
 
 // fileFailure is a warning that says which file it is about.
@@ -59,13 +61,13 @@ type fileFailure struct {
 	Resumes bool `json:"resumes"`
 }
 
-func fileFailureOf(e client.FileFailed) fileFailure {
+func fileFailureOf(e client.FileFailed, reader mcdata.UserID) fileFailure {
 	m := e.Message
-	text := fmt.Sprintf("the transfer of %s from %s has failed: %s", m.File.Name, m.From.Name(), e.Reason)
+	text := fmt.Sprintf("the transfer of %s from %s has failed: %s", m.File.Name, m.From.NameFor(reader), e.Reason)
 	if e.Resumes {
-		text = fmt.Sprintf("the transfer of %s from %s is interrupted, and resumes when the server offers the rest", m.File.Name, m.From.Name())
+		text = fmt.Sprintf("the transfer of %s from %s is interrupted, and resumes when the server offers the rest", m.File.Name, m.From.NameFor(reader))
 	}
-	return fileFailure{warning{text}, fileFieldsOf(m), e.Resumes}
+	return fileFailure{warning{text}, fileFieldsOf(m, reader), e.Resumes}
 }
 
 type progress struct {

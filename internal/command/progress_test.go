@@ -16,7 +16,7 @@ func TestATerminalShowsRateAndTimeLeftOnOneLine(t *testing.T) {
 		printer := &Printer{Out: &out, Err: &terminal, Terminal: true}
 		m := mcdata.Message{File: &mcdata.File{Size: 100e6}}
 		for _, done := range []int64{0, 10e6, 20e6} {
-			printer.Print(EventOf(client.FileProgress{Message: m, Done: done}))
+			printer.Print(EventOf(client.FileProgress{Message: m, Done: done}, ""))
 			time.Sleep(2 * time.Second)
 		}
 		printer.Print(Done("send-file", "", "sent"))

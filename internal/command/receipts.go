@@ -31,7 +31,7 @@ func showReceipts(j *job) error {
 	for _, r := range append(own, stored...) {
 		if key := (mcdata.Receipt{From: r.From, Status: r.Status}); !seen[key] {
 			seen[key] = true
-			j.Emit(receiptOf(r))
+			j.Emit(receiptOf(r, j.self()))
 		}
 	}
 	if len(seen) == 0 {

@@ -61,7 +61,7 @@ func (s *Script) replay(query client.Query, seen int64) {
 	c := s.runner.Client
 	for record, err := range c.History(query) {
 		m := record.Message
-		show := func(event client.Event) { s.Printer.Print(replayed{EventOf(event), record.Stored}) }
+		show := func(event client.Event) { s.Printer.Print(replayed{EventOf(event, c.Profile().User), record.Stored}) }
 		switch {
 		case err != nil:
 			s.Printer.Print(Warning("a message cannot be replayed: %v", err))

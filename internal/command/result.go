@@ -38,8 +38,9 @@ type Result struct {
 
 	Error *Fault `json:"error,omitempty"`
 
-	err   error
-	lines []string
+	err    error
+	lines  []string
+	reader mcdata.UserID
 }
 
 // Delivery sums up what became of a message.
@@ -107,7 +108,7 @@ func (r *Result) sayWho(what string, users []mcdata.UserID) {
 func (r *Result) explained(users []mcdata.UserID) string {
 	names := make([]string, len(users))
 	for i, user := range users {
-		if names[i] = user.Name(); r.Reasons[user] != "" {
+		if names[i] = user.NameFor(r.reader); r.Reasons[user] != "" {
 			names[i] += " (" + r.Reasons[user] + ")"
 		}
 	}
@@ -188,10 +189,10 @@ func (r *Result) confirmed(outcome client.Outcome, confirmed, silent []mcdata.Us
 	return unreached("no receipt in %s from: %s", waited, r.explained(silent))
 }
 
-func listed[URI interface{ Name() string }](uris []URI) string {
-	names := make([]string, len(uris))
-	for i, uri := range uris {
-		names[i] = uri.Name()
+func listed(users []mcdata.UserID, reader mcdata.UserID) string {
+	names := make([]string, len(users))
+	for i, user := range users {
+		names[i] = user.NameFor(reader)
 	}
 	return abridged(names)
 }

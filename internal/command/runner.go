@@ -63,6 +63,9 @@ type Running struct {
 func (r *Runner) Start(ctx context.Context, c *Command) Running {
 	result, answered := make(chan Result, 1), make(chan bool, 1)
 	j := &job{Runner: r, ctx: ctx, command: c, args: c.args, result: Result{Command: c.Name, Tag: c.Tag}, answered: answered}
+	if r.Client != nil {
+		j.result.reader = j.self()
+	}
 	go func() {
 		defer j.proceed(false)
 		err := c.CheckDoor(r.Door)

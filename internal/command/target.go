@@ -171,17 +171,21 @@ func (j *job) currentGroup() (mcdata.GroupID, error) {
 	if len(live) == 0 {
 		live = j.groupsIn(client.Ringing, client.Live) // an automatic answer may be under way
 	}
-	return only(live, "live group")
+	return j.only(live, "live group")
 }
 
-func only(ids []mcdata.GroupID, what string) (mcdata.GroupID, error) {
+func (j *job) only(ids []mcdata.GroupID, what string) (mcdata.GroupID, error) {
 	switch len(ids) {
 	case 0:
 		return "", Invalid("there is no %s: open one, or give a target", what)
 	case 1:
 		return ids[0], nil
 	default:
-		return "", Invalid("there is more than one %s: choose with --group one of %s", what, listed(ids))
+		names := make([]string, len(ids))
+		for i, id := range ids {
+			names[i] = id.NameFor(j.self())
+		}
+		return "", Invalid("there is more than one %s: choose with --group one of %s", what, abridged(names))
 	}
 }
 

@@ -1,6 +1,7 @@
 package criteria
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -19,7 +20,11 @@ const (
 // is an [*Error].
 func Compile(text string, v Vocabulary) (*Criteria, error) {
 	c := compiler{Vocabulary: v, criteria: &Criteria{text: text}}
-	if err := c.addText(text); err != nil {
+	err := c.addText(text)
+	if err == nil && (len(v.Partners) == 0 || slices.ContainsFunc(v.Systems, c.criteria.Admits)) {
+		err = c.unread
+	}
+	if err != nil {
 		err.Text = text
 		return nil, err
 	}
@@ -32,6 +37,7 @@ type compiler struct {
 	terms     int
 	expanding []string // the labels being read, outermost first
 	expanded  []string
+	unread    *Error // the first word that this system does not know
 }
 
 func (c *compiler) addText(text string) *Error {
@@ -40,8 +46,14 @@ func (c *compiler) addText(text string) *Error {
 		return err
 	}
 	for _, clause := range clauses {
-		if err := c.addClause(clause); err != nil {
+		places := len(c.criteria.places)
+		err := c.addClause(clause)
+		if err != nil && len(c.expanding) > 0 {
 			return err
+		}
+		c.unread = cmp.Or(c.unread, err)
+		if err != nil || clause.operator != bare && fold(clause.name.text) != nameSystem {
+			c.criteria.keep(clause.source, c.criteria.places[places:])
 		}
 	}
 	return nil
@@ -79,8 +91,8 @@ func (c *compiler) addTrait(cl clause) *Error {
 			value.text = strings.TrimPrefix(strings.TrimPrefix(fold(value.text), "sip:"), "sips:")
 		}
 		p := newPattern(value.text)
-		if t.name == nameSystem && !slices.ContainsFunc(c.Systems, patterns{p}.match) {
-			return unknown("system", value, c.Systems)
+		if systems := slices.Concat(c.Systems, c.Partners); t.name == nameSystem && !slices.ContainsFunc(systems, patterns{p}.match) {
+			return unknown("system", value, systems)
 		}
 		t.patterns = append(t.patterns, p)
 	}
@@ -99,6 +111,7 @@ func (c *compiler) addAreas(cl clause) *Error {
 		wanted = append(wanted, p)
 	}
 	areas := slices.DeleteFunc(slices.Clone(c.Areas), func(a geo.Area) bool { return !wanted.match(a.Name) })
+	c.criteria.areas = append(c.criteria.areas, areas...)
 	if cl.operator == notEquals {
 		c.addPlace(outsideAll(areas))
 	} else {
@@ -125,11 +138,12 @@ func (c *compiler) addLabel(w word) *Error {
 		return mistake(w.position, fmt.Sprintf("labels nest more than %d deep", maxLabelDepth))
 	}
 	c.expanding = append(c.expanding, label)
-	if err := c.addText(c.Labels[label]); err != nil {
+	err := c.addText(c.Labels[label])
+	c.expanding = c.expanding[:len(c.expanding)-1]
+	if err != nil {
 		err.Position, err.Cause = w.position, fmt.Sprintf("in label %q: %s", label, err.Cause)
 		return err
 	}
-	c.expanding = c.expanding[:len(c.expanding)-1]
 	c.expanded = append(c.expanded, label)
 	return nil
 }

@@ -25,6 +25,9 @@ type Vocabulary struct {
 	Labels map[string]string
 	// Systems are the domains that system= may name.
 	Systems []string
+	// Partners are further such domains. Criteria that leave out all of Systems may
+	// use words that only a partner knows.
+	Partners []string
 	// FindUser resolves the bare name or URI in near(USER, ...), whatever its
 	// letter case. If it is nil, criteria can't follow a user.
 	FindUser func(name string) (mcdata.UserID, bool)
@@ -56,6 +59,8 @@ type Criteria struct {
 	text   string
 	traits []trait
 	places []place
+	terms  []exported
+	areas  []geo.Area // that the terms name
 }
 
 // Match reports whether every term holds for s. It allocates nothing for

@@ -36,6 +36,7 @@ type clause struct {
 	name     word
 	operator operator
 	values   []word
+	source   string
 }
 
 type parser struct {
@@ -54,10 +55,12 @@ func parse(text string) ([]clause, *Error) {
 	}
 	var clauses []clause
 	for {
+		start := p.next
 		c, err := p.clause()
 		if err != nil {
 			return nil, err
 		}
+		c.source = strings.TrimSpace(string(p.text[start:p.next]))
 		clauses = append(clauses, c)
 		if p.atEnd() {
 			return clauses, nil

@@ -67,7 +67,7 @@ func TestEachUnitHasAPlaceAndSomethingToSay(t *testing.T) {
 		t.Errorf("%d users, want the %d units and the guest", len(users), len(d.units))
 	}
 	for _, user := range users {
-		if u := d.units[user.ID]; u != nil && (!user.Online || user.Position == nil || len(answers[u.role]) == 0) {
+		if u := d.units[user.ID]; u != nil && (!user.Online || (user.Position == nil) != (user.ID.Domain() == county) || len(answers[u.role]) == 0) {
 			t.Errorf("%+v", user)
 		}
 	}
@@ -78,7 +78,7 @@ func TestBeatsLeadIntoAnAreaAndOutOfIt(t *testing.T) {
 	for name, area := range map[string]int{"quay": 0, "ring": 0, "river": 2} {
 		seen := map[bool]bool{}
 		for metres := 0.0; metres < 2*beats[name].length(); metres += 50 {
-			seen[d.lab.Setup.Areas[area].Contains(beats[name].after(metres), 100)] = true
+			seen[d.city.lab.Setup.Areas[area].Contains(beats[name].after(metres), 100)] = true
 		}
 		if len(seen) != 2 {
 			t.Errorf("the beat %s crosses no edge", name)
@@ -98,4 +98,15 @@ func TestAGuestJoins(t *testing.T) {
 	if _, err := Join(t.Context(), d.GuestPort()); !errors.Is(err, client.ErrUnreachable) {
 		t.Errorf("with the door shut: %v", err)
 	}
+}
+
+func TestTheCountysUnitsJoinAndAnswer(t *testing.T) {
+	_, control := start(t)
+	group, _, err := control.Open(t.Context(), client.OpenOptions{Target: client.Target{Where: "role=pilot"}})
+	labtest.Must(t, err)
+	control.AwaitParticipant("heli-1@"+county, mcdata.Joined)
+	control.Say(group.ID, "We need you at the quay")
+	answer := labtest.Await[client.MessageReceived](control).Message
+	labtest.Equal(t, "the answer's sender", answer.From, labtest.User("heli-1@"+county))
+	labtest.Equal(t, "encrypted", answer.Encrypted, true)
 }

@@ -32,7 +32,7 @@ func (d *Demo) openDoor() (err error) {
 			if err != nil {
 				return
 			}
-			_ = gob.NewEncoder(conn).Encode(pass{d.enrolment(guest), d.folder}) // the guest reports a failure
+			_ = gob.NewEncoder(conn).Encode(pass{d.city.enrolment(guest), d.folder}) // the guest reports a failure
 			_ = conn.Close()
 		}
 	})

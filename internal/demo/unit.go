@@ -4,6 +4,7 @@ import (
 	"context"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -26,6 +27,7 @@ var answers = map[string][]string{
 	"doctor":      {"Copy, joining the ambulance crew"},
 	"officer":     {"Copy, closing the approach road", "Understood, moving the cordon back"},
 	"crew":        {"Copy, coming about", "Understood, holding off the quay"},
+	"pilot":       {"Copy, lifting off. Overhead in six minutes"},
 	"specialist":  {"Copy, first readings in five minutes"},
 	"engineer":    {"Copy, ready to cut the supply"},
 }
@@ -44,13 +46,13 @@ type unit struct {
 // muster makes the units, and spreads those of a beat evenly along it.
 func (d *Demo) muster() error {
 	onBeat := map[string][]*unit{}
-	for _, user := range d.lab.Setup.Roster.Users {
+	for _, user := range slices.Concat(d.city.lab.Setup.Roster.Users, d.county.lab.Setup.Roster.Users) {
 		if user.ID == dispatcher || user.ID == guest {
 			continue
 		}
 		beat := user.Attributes["beat"]
 		u := &unit{demo: d, role: user.Attributes["role"], beat: beats[beat]}
-		config := d.folder.device(d.enrolment(user.ID))
+		config := d.folder.device(d.home(user.ID).enrolment(user.ID))
 		if user.ID.Name() == absentee {
 			config.ManualAnswer, config.ManualDownload = true, true
 		} else {

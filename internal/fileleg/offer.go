@@ -32,6 +32,10 @@ func ReadOffer(sdp []byte) (*media.File, error) {
 	}
 }
 
+// Bridged returns where to resume a file that passes a server on its way. That answers
+// chunks before the recipient has them, by less than this step back.
+func Bridged(answered int64) int64 { return max(answered-4<<20, 0) }
+
 // Rest returns the offer of a file from an offset on, as a new transfer. A range
 // cannot be empty, so it holds the last byte at least.
 func Rest(file media.File, offset int64) *media.File {

@@ -32,7 +32,7 @@ func newCertificates(domain string, hosts ...string) (certificates, error) {
 	authority := template("Muster lab " + domain)
 	authority.IsCA, authority.BasicConstraintsValid, authority.KeyUsage = true, true, x509.KeyUsageCertSign
 	leaf := template(domain)
-	leaf.KeyUsage, leaf.ExtKeyUsage = x509.KeyUsageDigitalSignature, []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth}
+	leaf.KeyUsage, leaf.ExtKeyUsage = x509.KeyUsageDigitalSignature, []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth}
 	hosts = append(hosts, domain, "localhost", "127.0.0.1", "::1")
 	slices.Sort(hosts)
 	for _, host := range slices.Compact(hosts) {

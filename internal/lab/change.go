@@ -15,7 +15,6 @@ import (
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/server"
 	"github.com/adhoc-mcx/muster/internal/spelling"
-	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -120,18 +119,4 @@ func noSuchUser(id mcdata.UserID, users []roster.User) error {
 		return fmt.Errorf("the lab has no user %s; did you mean %s?", id.Name(), nearest)
 	}
 	return fmt.Errorf("the lab has no user %s; its roster lists them", id.Name())
-}
-
-// Rotate is [Lab.Rotate], and writes the result.
-func (f *Folder) Rotate(r Rotation) (made []keystore.GroupKey, err error) {
-	if f.Setup.Config.Files.KeyMessages == "" {
-		return nil, fmt.Errorf("the server could not deliver a new key; set files.key_messages in %s", ConfigFile)
-	}
-	if err = f.readMaster(); err == nil {
-		made, err = f.Lab.Rotate(r)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return made, inOrder(f.writeMaster, f.writeKeyMessages)
 }

@@ -26,6 +26,13 @@ func fixture(t *testing.T) string {
 var openers = map[string]func(dir string) (string, error){
 	"lab/server.toml":      openServer,
 	"lab/credentials.toml": openServer,
+	"lab/partners.toml": func(dir string) (string, error) {
+		setup, err := server.Load(filepath.Join(dir, "lab", lab.ConfigFile))
+		if err != nil {
+			return "", err
+		}
+		return fmt.Sprint(setup.Roster.Users[0].ID, len(setup.Partners.Systems)), nil
+	},
 	"lab/enroll/ann.enroll": func(dir string) (string, error) {
 		enrolment, err := lab.ReadEnrolment(filepath.Join(dir, "lab/enroll/ann.enroll"))
 		return fmt.Sprint(enrolment.Profile.User, len(enrolment.Keys)), err

@@ -68,6 +68,24 @@ func Open(dir, master string) (*Folder, error) {
 	return f, nil
 }
 
+// OpenAll opens labs, each with its master secrets. It returns those to close even after an error.
+func OpenAll(dirs, masters []string) (folders []*Folder, err error) {
+	for i, dir := range dirs {
+		info, _ := os.Stat(dir)
+		for _, earlier := range dirs[:i] { // its lock would be waited for without end
+			if same, _ := os.Stat(earlier); os.SameFile(info, same) {
+				return folders, fmt.Errorf("%s and %s are one lab; name each once", earlier, dir)
+			}
+		}
+		f, err := Open(dir, masters[i])
+		if err != nil {
+			return folders, err
+		}
+		folders = append(folders, f)
+	}
+	return folders, nil
+}
+
 // Close lets others change the lab.
 func (f *Folder) Close() error { return f.lock.Close() }
 

@@ -70,14 +70,23 @@ func Prepare(o Options) (*Draft, error) {
 	if advertised.Port != 0 {
 		port = strconv.Itoa(int(advertised.Port))
 	}
-	if plan.Host = cmp.Or(advertised.Host, host); plan.Host == "" || net.ParseIP(plan.Host).IsUnspecified() {
-		if plan.Host, err = os.Hostname(); err != nil {
-			return nil, fmt.Errorf("say with --advertise by which name clients reach this machine: %w", err)
-		}
+	if plan.Host, err = reachableHost(cmp.Or(advertised.Host, host)); err != nil {
+		return nil, err
 	}
 	d.Addr = net.JoinHostPort(plan.Host, port)
 	d.Lab, err = New(plan)
 	return d, err
+}
+
+// reachableHost puts the machine's name in place of a wildcard.
+func reachableHost(host string) (_ string, err error) {
+	if host != "" && !net.ParseIP(host).IsUnspecified() {
+		return host, nil
+	}
+	if host, err = os.Hostname(); err != nil {
+		return "", fmt.Errorf("say with --advertise by which name others reach this machine: %w", err)
+	}
+	return host, nil
 }
 
 func (o Options) config() (server.Config, error) {

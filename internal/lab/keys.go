@@ -2,7 +2,6 @@ package lab
 
 import (
 	"runtime"
-	"slices"
 	"sync"
 	"time"
 
@@ -12,7 +11,6 @@ import (
 	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/wire"
-	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -58,42 +56,4 @@ func (l *Lab) sealKeys(users []roster.User) error {
 		l.Setup.KeyMessages.Users[user] = messages
 		return nil
 	})
-}
-
-// Rotation says how new keys take over from the old.
-type Rotation struct {
-	After   time.Duration // until senders use the new keys, so that each device has them by then
-	Overlap time.Duration // for which the old keys still hold after that
-	Revoke  bool          // the old keys are void at once, and the new ones in use
-}
-
-// Rotate makes a new key for each preconfigured group, and returns those. The
-// set-up then holds them for each user, along with the new terms of the old ones.
-func (l *Lab) Rotate(r Rotation) ([]keystore.GroupKey, error) {
-	now := time.Now().UTC()
-	activates := now.Truncate(time.Second)
-	l.keys = slices.DeleteFunc(slices.Clone(l.keys), func(key keystore.GroupKey) bool { return !key.Expires.IsZero() && key.Expires.Before(now) })
-	if !r.Revoke {
-		activates = now.Add(r.After).Truncate(time.Second)
-		for _, key := range l.keys { // senders take the key that is activated last
-			if !key.Revoked && key.Activates.After(activates) {
-				activates = key.Activates
-			}
-		}
-	}
-	for i := range l.keys {
-		old := &l.keys[i]
-		if end := activates.Add(r.Overlap); old.Expires.IsZero() || old.Expires.After(end) {
-			old.Expires = end
-		}
-		old.Revoked = old.Revoked || r.Revoke
-	}
-	var made []keystore.GroupKey
-	for _, group := range l.Setup.Config.AdHoc.PreconfiguredGroups {
-		key := keystore.NewGroupKey(group)
-		key.Activates = activates
-		made = append(made, key)
-	}
-	l.keys = append(l.keys, made...)
-	return made, l.sealKeys(l.Setup.Roster.Users)
 }

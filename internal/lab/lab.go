@@ -52,7 +52,7 @@ func New(plan Plan) (*Lab, error) {
 	if len(config.AdHoc.PreconfiguredGroups) == 0 {
 		config.AdHoc.PreconfiguredGroups = []mcdata.GroupID{mcdata.GroupID("sip:preconfigured@" + config.Domain)}
 	}
-	l := &Lab{Setup: server.Setup{Config: config, Roster: plan.Roster, Areas: plan.Areas}, passwords: map[mcdata.UserID]string{}}
+	l := &Lab{Setup: server.Setup{Config: config, Roster: plan.Roster, Areas: plan.Areas, Partners: server.NewPartners()}, passwords: map[mcdata.UserID]string{}}
 	if err := l.Setup.Check(); err != nil {
 		return nil, err
 	}

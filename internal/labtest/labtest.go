@@ -2,6 +2,7 @@
 package labtest
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/adhoc-mcx/muster/client"
@@ -57,7 +58,7 @@ func New(t testing.TB, rosterCSV string, settings ...string) *Lab {
 		Must(t, tomlfile.Set(&plan.Config, setting))
 	}
 	var err error
-	plan.Roster, err = roster.Parse("roster", rosterCSV, Domain)
+	plan.Roster, err = roster.Parse("roster", rosterCSV, plan.Config.Domain)
 	Must(t, err)
 	plan.WithoutIdentities = len(plan.Roster.Users) > 100 // a crowd is there for its size
 	plan.Areas, err = geo.ParseAreas([]byte(Areas))
@@ -77,6 +78,7 @@ func (l *Lab) Serve() {
 	l.Server, err = server.Start(l.Setup)
 	Must(l.t, err)
 	l.Setup.Config.SIP.Listen = l.Server.Addr().String()
+	l.Server.AwaitPartners(l.t.Context())
 }
 
 // Stop ends the server.
@@ -91,7 +93,7 @@ func (l *Lab) Stop() {
 
 // Config returns that of a new device of a user, which keeps nothing on disk.
 func (l *Lab) Config(name string) client.Config {
-	return l.Enrolment(User(name), l.Setup.Config.SIP.Listen).InMemory()
+	return l.Enrolment(User(name+"@"+l.Setup.Config.Domain), l.Setup.Config.SIP.Listen).InMemory()
 }
 
 // Connect brings a new device of a user online.
@@ -104,8 +106,13 @@ func (l *Lab) Connect(name string, changes ...func(*client.Config)) *Device {
 	return Connect(l.t, config)
 }
 
-// User returns the ID of a name in a test lab.
-func User(name string) mcdata.UserID { return mcdata.UserID("sip:" + name + "@" + Domain) }
+// User returns the ID of a name, which is in [Domain] unless it says otherwise.
+func User(name string) mcdata.UserID {
+	if !strings.Contains(name, "@") {
+		name += "@" + Domain
+	}
+	return mcdata.UserID("sip:" + name)
+}
 
 // Users returns the IDs of names in a test lab.
 func Users(names ...string) (users []mcdata.UserID) {

@@ -89,3 +89,12 @@ func unknownRight(name string) error {
 	}
 	return fmt.Errorf("unknown right %.40q; use any of %s", name, strings.Join(valid, ", "))
 }
+
+// MarshalText implements [encoding.TextMarshaler].
+func (r Rights) MarshalText() ([]byte, error) { return []byte(r.String()), nil }
+
+// UnmarshalText implements [encoding.TextUnmarshaler], and reads what a roster's cell holds.
+func (r *Rights) UnmarshalText(text []byte) (err error) {
+	*r, err = parseRights(string(text))
+	return err
+}

@@ -58,7 +58,7 @@ func (a *actor) connect(ctx context.Context) (err error) {
 	config.ManualAnswer, config.ManualDownload = a.manual, a.manual
 	config.OnEvent = func(e client.Event) {
 		runner.Observe(e)
-		a.hear(command.EventOf(e))
+		a.hear(command.EventOf(e, config.Profile.User))
 	}
 	if runner.Client, err = client.New(config); err != nil {
 		return err

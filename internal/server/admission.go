@@ -22,12 +22,16 @@ func (s *Server) mayInitiate(c *call) *refusal {
 	case !a.Rights.Has(roster.Initiate):
 		return forbidden(mcdata.WarnInitiateNotAllowed, "you are not authorised to start an ad hoc group; ask for the initiate right")
 	case !s.config.AdHoc.Enabled:
-		return forbidden(mcdata.WarnAdHocUnsupported, "ad hoc groups are turned off on this server")
+		return adHocOff()
 	case info.Emergency && info.ImminentPeril, c.body.Extras().Broadcast && info.Priority() != mcdata.Normal:
 		return forbidden(mcdata.WarnBadIndicators, "a group is only one of broadcast, emergency and imminent peril")
 	default:
 		return mayUse(a, info.Priority())
 	}
+}
+
+func adHocOff() *refusal {
+	return forbidden(mcdata.WarnAdHocUnsupported, "ad hoc groups are turned off on this server")
 }
 
 func mayUse(a *account, priority mcdata.Priority) *refusal {
@@ -46,12 +50,16 @@ type audience struct {
 	users    []mcdata.UserID
 	criteria *criteria.Criteria // nil for a list
 	leftOut  wire.Outcome       // those who were named or who match, and are not among users
+	search   *search            // nil unless partners are asked
+	awaited  []*inquiry         // whose users are not among users yet
 }
 
 // determine finds the audience of a request, by its list or its criteria.
 func (s *Server) determine(c *call) (audience, *refusal) {
 	var found audience
 	switch text := c.body.Params().Criteria; {
+	case c.account.partner != nil:
+		return found, guestStartsNothing()
 	case text != "" && len(c.body.List) > 0:
 		return found, forbidden(mcdata.WarnNoParticipants, "give a list or criteria, not both")
 	case text != "":
@@ -60,6 +68,9 @@ func (s *Server) determine(c *call) (audience, *refusal) {
 			return found, refused
 		}
 		found = s.match(c.account, compiled)
+		if refused := s.searchAbroad(c, &found, 0); refused != nil {
+			return found, refused
+		}
 	default:
 		found = s.resolve(c.account, c.body.List, "")
 	}
@@ -112,6 +123,8 @@ func (s *Server) resolve(skip *account, list []wire.Entry, change wire.ListChang
 		for _, a := range accounts {
 			switch {
 			case seen[a]:
+			case a.partner != nil && a.partner.refuses:
+				found.miss(a.ID, reasonNotByPartner)
 			case a.Rights.Has(roster.Participate):
 				found.users = append(found.users, a.ID)
 			default:
@@ -123,7 +136,17 @@ func (s *Server) resolve(skip *account, list []wire.Entry, change wire.ListChang
 	return found
 }
 
-const reasonMayNotParticipate = "not allowed to take part in ad hoc groups"
+const (
+	reasonMayNotParticipate = "not allowed to take part in ad hoc groups"
+	reasonNotWithPartner    = "no such user, and their system is no partner of this one"
+	reasonNotByPartner      = "their system does not take this one as a partner"
+)
+
+// missCodes are the warnings for a list on which nobody can take part.
+var missCodes = map[string]mcdata.WarningCode{
+	reasonMayNotParticipate: mcdata.WarnParticipateNotAllowed, reasonNoHolder: mcdata.WarnCalledPartyUnknown,
+	reasonNotWithPartner: mcdata.WarnNotWithPartner, reasonNotByPartner: mcdata.WarnNotByPartner,
+}
 
 func (found *audience) miss(user mcdata.UserID, reason string) {
 	found.leftOut.Misses = append(found.leftOut.Misses, wire.Miss{User: user, NotAllowed: true, Reason: reason})
@@ -133,6 +156,9 @@ func (found *audience) miss(user mcdata.UserID, reason string) {
 func (s *Server) whyUnknown(user mcdata.UserID, earlier int) string {
 	if s.directory.reserved[fold(user)] {
 		return reasonNoHolder
+	}
+	if !slices.Contains(s.matcher.vocabulary.Systems, user.Domain()) {
+		return reasonNotWithPartner
 	}
 	if earlier < 3 && user.Domain() == s.config.Domain {
 		if nearest, ok := spelling.Nearest(user.Name(), s.directory.names()); ok {
@@ -145,7 +171,11 @@ func (s *Server) whyUnknown(user mcdata.UserID, earlier int) string {
 // nobody is the refusal for an empty audience.
 func (found audience) nobody() *refusal {
 	refused := forbidden(mcdata.WarnNoParticipants, "the request names nobody but yourself")
+	failures := found.search.failures()
 	switch left := found.leftOut; {
+	case len(failures) > 0:
+		refused.text = "nobody who matches these criteria can be reached now: " + failures[0].Reason
+		refused.badInput = slices.ContainsFunc(found.search.all(), func(q *inquiry) bool { return q.badInput })
 	case len(left.Misses) > 0:
 		refused.text = fmt.Sprintf("nobody on the list can take part: %s: %s", left.Misses[0].User.Name(), left.Misses[0].Reason)
 	case len(left.Offline)+len(left.Stale) > 0:
@@ -155,12 +185,11 @@ func (found audience) nobody() *refusal {
 		refused.text = "nobody matches these criteria; widen them, or try them with who"
 	}
 	for _, miss := range found.leftOut.Misses {
-		if miss.Reason == reasonMayNotParticipate {
-			refused.code = mcdata.WarnParticipateNotAllowed
-		} else if miss.Reason == reasonNoHolder && refused.code == mcdata.WarnNoParticipants {
-			refused.code = mcdata.WarnCalledPartyUnknown
+		if code := missCodes[miss.Reason]; code == mcdata.WarnParticipateNotAllowed || code != 0 && refused.code == mcdata.WarnNoParticipants {
+			refused.code = code
 		}
 	}
+	found.leftOut.Misses = append(found.leftOut.Misses, failures...)
 	refused.outcome = &found.leftOut
 	return refused
 }
@@ -175,6 +204,14 @@ func (s *Server) groupID(proposed string) mcdata.GroupID {
 	return mcdata.GroupID(s.freshURI("adhoc"))
 }
 
+// groupFor returns the ID of the group that a request starts.
+func (s *Server) groupFor(c *call) mcdata.GroupID {
+	if c.group == "" || s.isTaken(c.group) && !c.body.Params().OnAlertGroup { // it may have waited for a search
+		c.group = s.groupID(c.body.Params().RequestURI)
+	}
+	return c.group
+}
+
 func (s *Server) freshURI(prefix string) string {
 	return "sip:" + prefix + "-" + strings.ToLower(rand.Text()[:16]) + "@" + s.config.Domain
 }
@@ -186,12 +223,15 @@ func (s *Server) isTaken(id mcdata.GroupID) bool {
 }
 
 // preconfigured accepts the group whose key a client proposes, or names another.
-// It returns "" for a group that is not encrypted.
-func (s *Server) preconfigured(info wire.Info) mcdata.GroupID {
+// It returns "" for a group that is not encrypted. One that may reach into
+// partner systems takes the group that is shared with the first of them.
+func (s *Server) preconfigured(info wire.Info, partners []*partner) mcdata.GroupID {
 	groups := s.config.AdHoc.PreconfiguredGroups
-	switch {
+	switch i := slices.IndexFunc(partners, func(p *partner) bool { return p.Group != "" }); {
 	case !info.EndToEnd:
 		return ""
+	case i >= 0:
+		return partners[i].Group
 	case slices.Contains(groups, info.Preconfigured):
 		return info.Preconfigured
 	default:

@@ -27,6 +27,7 @@ type alert struct {
 	alias      mcdata.Alias
 	location   *wire.LocationReport
 	criteria   *criteria.Criteria
+	search     *search // of the partners whom the criteria admit
 
 	acknowledged map[mcdata.UserID]bool // has an entry for everyone who is alerted
 	unanswered   int
@@ -71,11 +72,14 @@ func (s *Server) alertRequest(c *call) *refusal {
 		s.locate(c.device, wire.LocationReport{Location: c.body.Location.Location, Emergency: true})
 	}
 	a.criteria = compiled
-	a.track(s.matcher.affected(compiled, nil))
+	var abroad []group.Match
+	a.search, abroad = s.retarget(a.search, a.id, c.account, compiled)
+	a.search.track(a.track)
+	a.track(append(s.matcher.affected(compiled, nil), abroad...))
 	a.auditRaised(info.RequestType == wire.AlertModification)
-	if a.unanswered == 0 {
-		a.tellOriginator()
-	}
+	a.unanswered++
+	a.reportSoon()
+	a.search.then(a.answered)
 	return nil
 }
 
@@ -129,10 +133,10 @@ func (a *alert) deviceArrived(d *device) {
 	}
 }
 
-func (a *alert) letter(info wire.Info, location *wire.LocationReport, to mcdata.UserID, done func(error)) letter {
-	info.CallingGroup, info.RequestURI = a.id, string(to)
+func (a *alert) letter(info wire.Info, location *wire.LocationReport, to *device, done func(error)) letter {
+	info.CallingGroup, info.RequestURI = a.id, string(to.account.ID)
 	return letter{
-		body: wire.Body{Info: &info, Location: location}.Encode(), service: wire.ServiceMCData,
+		body: to.address(wire.Body{Info: &info, Location: location}).Encode(), service: wire.ServiceMCData,
 		priority: mcdata.Emergency, urgent: true, done: done,
 	}
 }
@@ -142,14 +146,18 @@ func (a *alert) raise(d *device) {
 	a.unanswered++
 	a.reportSoon()
 	info := wire.Info{AdHocAlert: new(true), CallingUser: a.originator.ID, Alias: a.alias}
-	a.server.post(d, a.letter(info, a.server.matcher.locationFor(d.account, a.location), user, func(err error) {
+	a.server.post(d, a.letter(info, a.server.matcher.locationFor(d.account, a.location), d, func(err error) {
 		if _, alerted := a.acknowledged[user]; alerted && err == nil {
 			a.acknowledged[user] = true
 		}
-		if a.unanswered--; a.unanswered == 0 {
-			a.tellOriginator()
-		}
+		a.answered()
 	}))
+}
+
+func (a *alert) answered() {
+	if a.unanswered--; a.unanswered == 0 {
+		a.tellOriginator()
+	}
 }
 
 func (a *alert) withdraw(from, by *account) {
@@ -162,7 +170,7 @@ func (a *alert) withdraw(from, by *account) {
 		from.hold(wire.Body{Info: &info})
 	}
 	for _, d := range from.reachable() {
-		a.server.post(d, a.letter(info, nil, from.ID, func(error) {}))
+		a.server.post(d, a.letter(info, nil, d, func(error) {}))
 	}
 }
 
@@ -189,9 +197,14 @@ func (a *alert) tellOriginator() {
 			info.AlertUnacknowledged = append(info.AlertUnacknowledged, user)
 		}
 	}
+	for _, q := range a.search.all() {
+		if !q.settled || q.failure != "" {
+			info.AlertUnacknowledged = append(info.AlertUnacknowledged, mcdata.UserID(q.partner.psi()))
+		}
+	}
 	for _, d := range a.originator.devices {
 		if d.authorised {
-			a.server.post(d, a.letter(info, nil, a.originator.ID, func(error) {}))
+			a.server.post(d, a.letter(info, nil, d, func(error) {}))
 		}
 	}
 }
@@ -216,6 +229,7 @@ func (s *Server) cancelAlerts(c *call) *refusal {
 func (a *alert) cancel(by *account) {
 	s := a.server
 	s.alerts = slices.DeleteFunc(s.alerts, func(other *alert) bool { return other == a })
+	a.search.stop()
 	s.log.Warn("emergency alert cancelled", "group", a.id, "by", by.ID)
 	a.auditCancelled(by)
 	for user := range a.acknowledged {
@@ -232,6 +246,9 @@ func (s *Server) endEmergency(user *account) {
 		if a.originator == user {
 			a.cancel(user)
 		}
+	}
+	for _, p := range s.partners {
+		p.endEmergency(user)
 	}
 	user.inEmergency = false
 	s.reconsider(user)

@@ -65,6 +65,11 @@ func (s *Server) auditStandalone(g *standalone, m *message) {
 	s.audit(g.record(audit.StandaloneSent, m))
 }
 
+// auditNamed adds the recipients whom a partner has found after a message was on its way.
+func (s *Server) auditNamed(m *message, users []mcdata.UserID) {
+	s.audit(audit.Record{Event: audit.PartnerNamed, Group: m.group, By: m.origin.account.ID, Users: slices.Clone(users), Message: m.signalling.Message})
+}
+
 func (d *distribution) auditOffered(g *standalone) {
 	r := g.record(audit.FileOffered, d.message)
 	r.Size = d.file.Size

@@ -68,6 +68,7 @@ type FilesConfig struct {
 	Areas       string `toml:"areas"`
 	Credentials string `toml:"credentials"`
 	KeyMessages string `toml:"key_messages" comment:"Each user's group keys, encrypted to that user. If empty, the server delivers none."`
+	Partners    string `toml:"partners" comment:"The partner systems, as muster lab link writes them. It need not exist."`
 	Certificate string `toml:"certificate"`
 	Key         string `toml:"key"`
 	Spool       string `toml:"spool" comment:"The folder for files on their way. If empty, the system's temporary one."`
@@ -139,7 +140,7 @@ func DefaultConfig() Config {
 		},
 		Login: LoginConfig{ClientID: "muster", Claim: "mcdata_id"},
 		Media: MediaConfig{TLSListen: "127.0.0.1:0", TCPListen: "127.0.0.1:0", DataChannelListen: "127.0.0.1:0"},
-		Files: FilesConfig{Roster: "roster.csv", Credentials: "credentials.toml", Certificate: "server.pem", Key: "server.key"},
+		Files: FilesConfig{Roster: "roster.csv", Credentials: "credentials.toml", Partners: "partners.toml", Certificate: "server.pem", Key: "server.key"},
 		AdHoc: AdHocConfig{
 			Enabled: true, MaxParticipants: 1000, MinParticipants: 2,
 			HangTime: duration(4 * time.Hour), MaxDuration: duration(24 * time.Hour),

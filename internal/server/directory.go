@@ -21,9 +21,11 @@ type account struct {
 	roster.User // its aliases and position are the roster's, not the current ones
 	hashes      sipua.Hashes
 	groupKeys   []wire.KeyMessage
-	removed     bool // from the roster, while groups and messages may still refer to it
+	partner     *partner // nil unless they are a guest
+	removed     bool     // from the roster, while groups and messages may still refer to it
 
 	devices     []*device
+	bridges     []*bridge        // into partners' groups
 	subject     criteria.Subject // the active aliases and the current position
 	reported    time.Time        // zero while the position is the roster's
 	inEmergency bool
@@ -51,6 +53,9 @@ func (a *account) declare(emergency bool) {
 
 // activeAlias returns alias as the user holds it, or "" if they don't.
 func (a *account) activeAlias(alias mcdata.Alias) mcdata.Alias {
+	if a.partner != nil && domainOf(alias) == a.partner.Domain { // their own server has seen to it
+		return alias
+	}
 	for _, active := range a.subject.Aliases {
 		if strings.EqualFold(string(active), string(alias)) {
 			return active
@@ -73,7 +78,8 @@ type directory struct {
 	accounts []*account // in roster order
 	byID     map[string]*account
 	holders  map[string][]*account
-	reserved map[string]bool // the aliases that the roster gives out
+	reserved map[string]bool     // the aliases that the roster gives out
+	partners map[string]*partner // by domain, with those whose agreement has ended
 }
 
 func fold[URI ~string](uri URI) string { return strings.ToLower(string(uri)) }
@@ -81,7 +87,7 @@ func fold[URI ~string](uri URI) string { return strings.ToLower(string(uri)) }
 func newDirectory(setup Setup) (*directory, error) {
 	d := &directory{
 		domain: setup.Config.Domain,
-		byID:   map[string]*account{}, holders: map[string][]*account{}, reserved: map[string]bool{},
+		byID:   map[string]*account{}, holders: map[string][]*account{}, reserved: map[string]bool{}, partners: map[string]*partner{},
 	}
 	for _, user := range setup.Roster.Users {
 		attributes := maps.Clone(user.Attributes)
@@ -105,13 +111,21 @@ func newDirectory(setup Setup) (*directory, error) {
 	return d, nil
 }
 
-// find returns nil for a user who was never known.
-func (d *directory) find(user mcdata.UserID) *account { return d.byID[fold(user)] }
+// find returns nil for a user who was never known, and is no partner's.
+func (d *directory) find(user mcdata.UserID) *account {
+	if a := d.byID[fold(user)]; a != nil || len(d.partners) == 0 {
+		return a
+	}
+	if p := d.partners[user.Domain()]; p != nil {
+		return p.guest(user)
+	}
+	return nil
+}
 
-// lookUp takes a bare name too.
+// lookUp finds only our own users, and takes a bare name too.
 func (d *directory) lookUp(name string) *account {
 	user, err := mcdata.ParseUserID(name, d.domain)
-	if a := d.find(user); err == nil && a != nil && !a.removed {
+	if a := d.byID[fold(user)]; err == nil && a != nil && !a.removed {
 		return a
 	}
 	return nil
@@ -119,7 +133,7 @@ func (d *directory) lookUp(name string) *account {
 
 // expand returns the user with that ID, or else the holders of that alias.
 func (d *directory) expand(entry mcdata.UserID) []*account {
-	if a := d.find(entry); a != nil && !a.removed {
+	if a := d.find(entry); a != nil && !a.removed && (a.partner == nil || !a.partner.ended) {
 		return []*account{a}
 	}
 	return d.holders[fold(entry)]

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/fileleg"
@@ -41,6 +42,7 @@ type distribution struct {
 	whole      bool
 	legs       int                          // under way, in either direction
 	recipients map[mcdata.UserID]*recipient // who are yet to have the file
+	awaited    []*inquiry                   // partners who are yet to name theirs
 }
 
 func (d *distribution) open(file *spool.File) {
@@ -54,12 +56,22 @@ func (d *distribution) open(file *spool.File) {
 }
 
 func (d *distribution) start() {
-	d.report.start()
 	for _, r := range d.recipients {
-		for _, device := range r.account.reachable() {
-			r.offer(device, 0)
-		}
+		r.offerAll()
 	}
+	for _, q := range slices.Clone(d.awaited) {
+		admit := d.report.await(q, func(a *account) {
+			if r := d.expect(a); r != nil {
+				r.offerAll()
+			}
+		})
+		q.whenSettled(func() {
+			admit()
+			d.awaited = slices.DeleteFunc(d.awaited, func(other *inquiry) bool { return other == q })
+			d.tidy()
+		})
+	}
+	d.report.start()
 }
 
 // receive answers the sender's INVITE, and takes what it brings.
@@ -151,7 +163,7 @@ func (d *distribution) end(reason fileleg.Reason) {
 // tidy frees the spool once nobody needs it.
 func (d *distribution) tidy() {
 	s, id := d.server, d.message.signalling.Message
-	if s.distributions[id] != d || d.legs > 0 || len(d.recipients) > 0 || !d.whole && d.ctx.Err() == nil {
+	if s.distributions[id] != d || d.legs > 0 || len(d.recipients)+len(d.awaited) > 0 || !d.whole && d.ctx.Err() == nil {
 		return
 	}
 	delete(s.distributions, id)

@@ -87,7 +87,7 @@ func (f *feed) news() (pages []wire.Extension) {
 		for name, criteria := range s.matcher.vocabulary.Labels {
 			labels = append(labels, wire.Label{Name: name, Criteria: criteria})
 		}
-		pages = append(pages, wire.Extension{Whole: true, Labels: labels, StaleAfter: s.matcher.maxAge.Milliseconds()})
+		pages = append(pages, wire.Extension{Whole: true, Labels: labels, Partners: s.matcher.vocabulary.Partners, StaleAfter: s.matcher.maxAge.Milliseconds()})
 		for piece := range slices.Chunk(s.areas, areasPage) {
 			pages = append(pages, wire.Extension{Areas: base64.StdEncoding.EncodeToString(piece)})
 		}

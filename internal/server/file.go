@@ -65,6 +65,7 @@ func (s *Server) groupForFile(c *call) (fileGroup, *refusal) {
 	id := c.namedGroup()
 	if id == "" {
 		if g := s.determined[c.requestedGroup()]; g != nil && g.sender == c.account {
+			c.search = g.audience.search
 			s.forget(g) // it has served to name the key, and passes its ID on
 		}
 		g, refused := s.newStandalone(c)
@@ -81,7 +82,7 @@ func (s *Server) groupForFile(c *call) (fileGroup, *refusal) {
 		return fileGroup{}, forbidden(mcdata.WarnBadIndicators, "the group is encrypted end to end, and this file is not")
 	}
 	users, refused := ss.recipients(c.account)
-	g := fileGroup{standalone: &standalone{id: id, audience: audience{users: users}, priority: ss.priority, preconfigured: ss.preconfigured}}
+	g := fileGroup{standalone: &standalone{id: id, audience: audience{users: users, awaited: ss.search.unsettled(), leftOut: wire.Outcome{Misses: ss.search.failures()}}, priority: ss.priority, preconfigured: ss.preconfigured}}
 	if ss.hidden {
 		g.only = ss.initiator.ID
 	}
@@ -106,7 +107,7 @@ func (s *Server) newDistribution(c *call, file media.File, signalling wire.Signa
 	}
 	m.content = append(m.content, wire.ContentFile)
 	d := s.planDistribution(m, g, file)
-	if len(d.recipients) == 0 {
+	if len(d.recipients)+len(d.awaited) == 0 {
 		return nil, d.nobody()
 	}
 	temp, err := spool.Temp(s.config.Files.Spool)
@@ -147,19 +148,24 @@ func (s *Server) planDistribution(m *message, g fileGroup, file media.File) *dis
 	d := &distribution{
 		server: s, message: m, file: file, key: g.key, contact: "<" + s.freshURI("session") + ">" + wire.ServiceFD.Features() + ";isfocus",
 		invitation: wire.Body{Info: info, Signalling: [][]byte{m.rawHead}, Location: m.location},
-		report:     s.newTransfer(m, g.audience.leftOut), recipients: map[mcdata.UserID]*recipient{},
+		report:     s.newTransfer(m, g.audience.leftOut), recipients: map[mcdata.UserID]*recipient{}, awaited: g.audience.awaited,
 	}
 	if g.only != m.origin.account.ID {
 		d.report.only = g.only
 	}
 	d.report.invited = func(user mcdata.UserID) bool { return d.recipients[user] != nil && d.recipients[user].isRinging() }
 	for _, user := range g.audience.users {
-		a := s.directory.find(user)
-		if settle := d.report.expect(a, min(len(a.reachable()), 1)); settle != nil {
-			d.recipients[user] = &recipient{distribution: d, account: a, settle: settle}
-		}
+		d.expect(s.directory.find(user))
 	}
 	return d
+}
+
+// expect returns nil if the user is not to be tried.
+func (d *distribution) expect(a *account) *recipient {
+	if settle := d.report.expect(a, min(len(a.reachable()), 1)); settle != nil {
+		d.recipients[a.ID] = &recipient{distribution: d, account: a, settle: settle}
+	}
+	return d.recipients[a.ID]
 }
 
 // nobody spares the sender the upload of a file that would reach no one.

@@ -96,7 +96,11 @@ func (ss *session) planFreshKey(c *call) *refusal {
 // checkExactNames refuses what the server would have to resolve, as a key is encrypted to the very letters of an ID.
 func (s *Server) checkExactNames(list []wire.Entry) *refusal {
 	for _, entry := range list {
-		if found := s.directory.expand(entry.User); len(found) > 0 && found[0].ID != entry.User {
+		found := s.directory.expand(entry.User)
+		if len(found) > 0 && found[0].partner != nil {
+			return forbidden(mcdata.WarnNotWithPartner, "a fresh key cannot go to %s, as a partner's users have another KMS; leave them or --fresh-key out", entry.User)
+		}
+		if len(found) > 0 && found[0].ID != entry.User {
 			refused := forbidden(mcdata.WarnNoParticipants, "a fresh key goes to users by their exact IDs; in place of %s write %s", entry.User.Name(), found[0].ID.Name())
 			refused.badInput = true
 			return refused

@@ -142,6 +142,8 @@ func (l *leg) invite(ctx context.Context, body wire.Body) bool {
 		if body, err = res.Body(); err == nil {
 			err = l.stream.SetAnswer(body.SDP)
 		}
+	} else if err == nil {
+		err = l.device.passesOn(res)
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -153,6 +155,7 @@ func (l *leg) invite(ctx context.Context, body wire.Body) bool {
 	}
 	if !l.closing {
 		l.joined = true
+		a.takeRights(body)
 		ss.rules.Accept(time.Now(), a.ID, a.activeAlias(body.Params().Alias))
 		ss.apply()
 	}
@@ -163,8 +166,8 @@ func (l *leg) invite(ctx context.Context, body wire.Body) bool {
 func (s *Server) inviting(d *device, service wire.Service, contact string, body wire.Body) sipua.Outgoing {
 	user, info := d.account.ID, body.Params()
 	return sipua.Outgoing{
-		Target: d.contact, From: s.config.PSI(), To: string(user), Contact: contact, Body: body.Addressed()(user),
-		Headers: append(sipua.ServiceHeaders(service, true, info.Priority()), sip.NewHeader("Referred-By", "<"+string(info.CallingUser)+">")),
+		Target: d.contact, From: s.config.PSI(), To: string(user), Contact: contact, Body: d.address(body).Addressed()(user),
+		Headers: append(s.asserting(d, service, info.Priority()), sip.NewHeader("Referred-By", "<"+string(info.CallingUser)+">")),
 	}
 }
 
@@ -223,18 +226,20 @@ func (l *leg) receive(in *media.Incoming) {
 	body, err := wire.Encoded{ContentType: in.ContentType, Data: in.Body}.Decode()
 	l.session.server.locked(func() {
 		var refused *refusal
+		accepted := func() { in.Respond(sip.StatusOK, "OK") }
 		switch {
 		case err != nil:
 			refused = badRequest(err)
 		case body.HasReceipts():
-			refused = l.session.server.takeReceipts(l.device.account, body)
+			if refused = l.session.server.takeReceipts(l.device.account, body); refused == nil {
+				accepted()
+			}
 		default:
-			refused = l.session.relay(l.device, body, func() { in.Respond(sip.StatusOK, "OK") })
+			refused = l.session.relay(l.device, body, accepted)
 		}
 		if refused != nil {
 			in.Respond(refused.status, refused.comment())
 		}
-		in.Respond(sip.StatusOK, "OK") // only the first answer counts
 	})
 }
 

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"errors"
 	"maps"
 	"slices"
 	"time"
@@ -43,6 +44,12 @@ func (s *Server) who(c *call) *refusal {
 		}
 	}
 	answer := &wire.Extension{}
+	if abroad := c.body.Extras().Next - len(s.directory.accounts); abroad >= 0 {
+		return s.whoAbroad(c, wanted, abroad)
+	}
+	if len(s.partners) > 0 {
+		answer.Next = len(s.directory.accounts)
+	}
 	for i := max(c.body.Extras().Next, 0); i < len(s.directory.accounts); i++ {
 		if len(answer.Users) == directoryPage {
 			answer.Next = i
@@ -54,6 +61,37 @@ func (s *Server) who(c *call) *refusal {
 			user.Stale = fit == fitStale
 			answer.Users = append(answer.Users, user)
 		}
+	}
+	c.Respond(sip.StatusOK, sipua.Reply{Body: wire.Body{Extension: answer}})
+	return nil
+}
+
+// whoAbroad goes on with the partners' users, of whom only the IDs are known. A
+// partner that has not said who they are stands for them, as offline.
+func (s *Server) whoAbroad(c *call, wanted *criteria.Criteria, start int) *refusal {
+	if wanted == nil {
+		wanted, _ = s.matcher.compile(c.account, "id=*")
+	}
+	found := audience{criteria: wanted}
+	if s.searchAbroad(c, &found, 0); len(found.awaited) > 0 {
+		return postpone
+	}
+	var users []wire.DirectoryUser
+	for _, user := range slices.Concat(found.users, found.leftOut.Stale, found.leftOut.Offline) {
+		i := len(users) - len(found.users)
+		users = append(users, wire.DirectoryUser{ID: user, Online: i < len(found.leftOut.Stale), Stale: i >= 0 && i < len(found.leftOut.Stale)})
+	}
+	for _, q := range found.search.all() {
+		if q.badInput {
+			return badCriteria(errors.New(q.failure))
+		}
+		if q.failure != "" {
+			users = append(users, wire.DirectoryUser{ID: mcdata.UserID(q.partner.psi()), Name: q.failure})
+		}
+	}
+	answer := &wire.Extension{Users: users[min(start, len(users)):min(start+userlistPage, len(users))]}
+	if start+userlistPage < len(users) {
+		answer.Next = len(s.directory.accounts) + start + userlistPage
 	}
 	c.Respond(sip.StatusOK, sipua.Reply{Body: wire.Body{Extension: answer}})
 	return nil

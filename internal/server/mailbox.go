@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -113,7 +114,7 @@ func (s *Server) pump(d *device, box *mailbox) {
 		box.unanswered++
 		d.flow.Post(sipua.Outgoing{
 			Method: sip.MESSAGE, Target: d.contact, From: s.config.PSI(), To: string(d.account.ID),
-			Headers: sipua.ServiceHeaders(l.service, true, l.priority), Body: l.body,
+			Headers: s.asserting(d, l.service, l.priority), Body: l.body,
 		}, func(res *sipua.Response, err error) {
 			defer release()
 			s.takeAnswer(d, box, l.done, res, err)
@@ -121,13 +122,22 @@ func (s *Server) pump(d *device, box *mailbox) {
 	}
 }
 
+// asserting returns the headers of a request to a device.
+func (s *Server) asserting(d *device, service wire.Service, priority mcdata.Priority) []sip.Header {
+	headers := sipua.ServiceHeaders(service, true, priority)
+	if d.account.partner != nil {
+		headers = append(headers, assertedIdentity(s.config.PSI()))
+	}
+	return headers
+}
+
 func (s *Server) takeAnswer(d *device, box *mailbox, done func(error), res *sipua.Response, err error) {
-	if errors.Is(err, sip.ErrTransactionTimeout) {
+	if errors.Is(err, sip.ErrTransactionTimeout) && d.account.partner == nil {
 		d.flow.Close() // silent for 32 s: the device is gone
 	}
 	if err == nil && !res.OK() {
 		_, text := res.Warning()
-		err = declined(text)
+		err = cmp.Or[error](d.passesOn(res), declined(text))
 	}
 	s.locked(func() {
 		box.unanswered--
@@ -183,6 +193,11 @@ func (d *device) takes(body wire.Body) bool {
 }
 
 func (a *account) hold(body wire.Body) {
+	if info := body.Params(); a.partner != nil {
+		info.RequestURI, body.Info = string(a.ID), &info
+		a.partner.owe(body)
+		return
+	}
 	a.held = append(a.held[max(len(a.held)+1-maxHeld, 0):], body)
 }
 

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/adhoc-mcx/muster/internal/criteria"
 	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/internal/roster"
@@ -25,6 +27,7 @@ type matcher struct {
 	local    *criteria.Criteria
 	barred   *criteria.Criteria
 	withhold map[wire.ContentKind]*criteria.Criteria
+	reach    map[string]*criteria.Criteria // by the partner's domain
 }
 
 func newMatcher(setup Setup, d *directory) (*matcher, error) {
@@ -44,6 +47,9 @@ func newMatcher(setup Setup, d *directory) (*matcher, error) {
 			return "", false
 		},
 	}
+	for _, p := range setup.Partners.Systems {
+		m.vocabulary.Partners = append(m.vocabulary.Partners, p.Domain)
+	}
 	var fault error
 	compile := func(key, text string) *criteria.Criteria {
 		if text == "" {
@@ -58,6 +64,10 @@ func newMatcher(setup Setup, d *directory) (*matcher, error) {
 	m.local, m.barred = compile("criteria.local", config.Criteria.Local), compile("adhoc.barred", config.AdHoc.Barred)
 	for kind, text := range config.Withhold {
 		m.withhold[kind] = compile("withhold."+string(kind), text)
+	}
+	m.reach = map[string]*criteria.Criteria{}
+	for _, p := range setup.Partners.Systems {
+		m.reach[p.Domain] = compile("the reach of "+p.Domain, p.Reach)
 	}
 	for label, text := range config.Labels {
 		compile("labels."+label, text)
@@ -75,15 +85,17 @@ func newMatcher(setup Setup, d *directory) (*matcher, error) {
 func (m *matcher) compile(by *account, text string) (*criteria.Criteria, *refusal) {
 	compiled, err := criteria.Compile(text, m.vocabulary)
 	if err != nil {
-		refused := forbidden(mcdata.WarnNoParticipants, "%v", err)
-		refused.badInput = true
-		return nil, refused
+		return nil, badCriteria(err)
 	}
 	followsAnother := slices.ContainsFunc(compiled.Anchors(), func(user mcdata.UserID) bool { return user != by.ID })
 	if followsAnother && !by.Rights.Has(roster.Directory) {
 		return nil, forbidden(mcdata.WarnNoParticipants, "criteria that follow another user need the directory right, which you lack")
 	}
 	return compiled, nil
+}
+
+func badCriteria(cause error) *refusal {
+	return &refusal{status: sip.StatusForbidden, code: mcdata.WarnNoParticipants, text: cause.Error(), badInput: true}
 }
 
 func (m *matcher) holds(c *criteria.Criteria, a *account, margin float64) bool {
@@ -181,8 +193,14 @@ func (m *matcher) locationFor(a *account, location *wire.LocationReport) *wire.L
 
 // reconsider lets each live group and alert act on a change to one user, or with nil to any.
 func (s *Server) reconsider(changed *account) {
+	if changed != nil && changed.partner != nil {
+		return // their own server applies the criteria
+	}
 	if changed != nil {
 		s.announce(changed)
+	}
+	for _, p := range s.partners {
+		p.reconsider(changed)
 	}
 	for _, session := range s.sessions {
 		if session.criteria != nil {

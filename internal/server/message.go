@@ -15,6 +15,7 @@ import (
 // only what recipients may see.
 type message struct {
 	origin      *device
+	group       mcdata.GroupID // once it is accepted
 	signalling  wire.Signalling
 	rawHead     []byte // signalling in bytes, with any elements that we don't know
 	payload     []byte
@@ -23,9 +24,10 @@ type message struct {
 	alias       mcdata.Alias
 	location    *wire.LocationReport
 	content     []wire.ContentKind
-	receiptFrom []mcdata.UserID   // nil is everyone
-	after       *mcdata.MessageID // the latest of the messages that those in skip lack
-	retry       bool              // from an outbox, to some participants
+	declared    []wire.ContentKind // for the policy of partners; nil without any
+	receiptFrom []mcdata.UserID    // nil is everyone
+	after       *mcdata.MessageID  // the latest of the messages that those in skip lack
+	retry       bool               // from an outbox, to some participants
 	skip        map[mcdata.UserID]bool
 }
 
@@ -63,7 +65,9 @@ func (s *Server) attribute(origin *device, body wire.Body, signalling wire.Signa
 	for _, user := range extras.Skip {
 		m.skip[user] = true
 	}
-	m.content = contentOf(m, extras.Content)
+	if m.content = contentOf(m, extras.Content); len(s.partners) > 0 {
+		m.declared = extras.Content
+	}
 	if refused := s.limitReceipts(m, extras.ReceiptFrom); refused != nil {
 		return nil, refused
 	}
@@ -118,6 +122,9 @@ func contentOf(m *message, declared []wire.ContentKind) []wire.ContentKind {
 // receipt, and for those who are not.
 func variants[Form any](m *message, encode func(wire.Body) Form) func(mcdata.UserID) Form {
 	body := wire.Body{Signalling: [][]byte{m.rawHead}, Payload: m.payload, Location: m.location}
+	if m.declared != nil {
+		body.Extension = &wire.Extension{Content: m.declared}
+	}
 	asking := encode(body)
 	if m.receiptFrom == nil {
 		return func(mcdata.UserID) Form { return asking }
@@ -137,14 +144,23 @@ func variants[Form any](m *message, encode func(wire.Body) Form) func(mcdata.Use
 // accept takes responsibility for a message: from here on the sender hears what
 // becomes of it. only is as in [ledger.Record].
 func (s *Server) accept(m *message, id mcdata.GroupID, recipients []mcdata.UserID, only mcdata.UserID) *refusal {
-	sender := m.origin.account
+	m.group = id
+	refused := s.note(m, recipients, only)
+	if refused == nil {
+		s.metrics.accepted(m.priority)
+	}
+	return refused
+}
+
+// note adds to those whom a message is for.
+func (s *Server) note(m *message, recipients []mcdata.UserID, only mcdata.UserID) *refusal {
+	id, sender := m.group, m.origin.account
 	err := s.ledger.Note(ledger.Record{
 		Message: m.signalling.Message, Group: id, Sender: sender.ID, Recipients: recipients, Only: only, Time: time.Now(),
 	})
 	if err != nil {
 		return forbidden(0, "%v", err)
 	}
-	s.metrics.accepted(m.priority)
 	if m.alert {
 		s.noteAlert(id, sender, recipients)
 	}

@@ -64,6 +64,14 @@ func (s *Server) collectors() []prometheus.Collector {
 			return count
 		}),
 		gauge("muster_sessions", "Live sessions.", func() int64 { return int64(len(s.sessions)) }),
+		gauge("muster_partners_down", "Partner systems that cannot be reached.", func() (count int64) {
+			for _, p := range s.partners {
+				if p.flow() == nil {
+					count++
+				}
+			}
+			return count
+		}),
 		gauge("muster_alerts", "Active emergency alerts.", func() int64 { return int64(len(s.alerts)) }),
 		gauge("muster_files", "Files on their way.", func() int64 { return int64(len(s.distributions)) }),
 		gauge("muster_spool_bytes", "The size of those files, which fd.spool_quota bounds.", func() int64 { return s.spooled }),

@@ -171,7 +171,7 @@ func (ss *session) changeList(c *call, by group.Requester) (wire.Outcome, *refus
 	outcome := wire.Outcome{Misses: append(add.leftOut.Misses, remove.leftOut.Misses...)}
 	for _, user := range add.users {
 		if !ss.rules.Present(user) {
-			outcome.Misses = append(outcome.Misses, wire.Miss{User: user, Reason: "offline; invited on coming online"})
+			outcome.Misses = append(outcome.Misses, wire.Miss{User: user, Reason: s.directory.find(user).absence() + "; invited on coming online"})
 		} else if !ss.rules.Joined(user) {
 			outcome.Pending = append(outcome.Pending, user)
 		}
@@ -188,12 +188,17 @@ func (ss *session) changeCriteria(c *call, by group.Requester) (wire.Outcome, *r
 	if refused != nil {
 		return wire.Outcome{}, refused
 	}
-	if err := ss.rules.Retarget(time.Now(), by, s.matcher.affected(compiled, nil)); err != nil {
+	var abroad []group.Match
+	ss.search, abroad = s.retarget(ss.search, ss.id, c.account, compiled)
+	ss.search.track(ss.track)
+	if err := ss.rules.Retarget(time.Now(), by, append(s.matcher.affected(compiled, nil), abroad...)); err != nil {
 		return wire.Outcome{}, ruled(err, nil)
 	}
 	ss.criteria = compiled
 	ss.auditCriteria(by.User)
 	ss.apply()
 	s.log.Info("group modified", "group", ss.id, "by", by.User, "criteria", compiled)
-	return s.match(ss.initiator, compiled).leftOut, nil
+	outcome := s.match(ss.initiator, compiled).leftOut
+	outcome.Misses = ss.search.failures()
+	return outcome, nil
 }

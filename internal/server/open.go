@@ -50,6 +50,9 @@ func (s *Server) invited(c *call) *refusal {
 	c.account.declare(ss.priority == mcdata.Emergency)
 	ss.rules = group.New(time.Now(), s.config.AdHoc.groupPolicy(), request)
 	ss.timer = s.after(time.Hour, ss.tick)
+	if ss.search.track(ss.track); ss.oneShot { // its criteria are evaluated once
+		ss.search.then(ss.search.stop)
+	}
 	ss.apply()
 	return nil
 }
@@ -81,12 +84,18 @@ func (s *Server) planSession(c *call, oneShot bool) (*session, group.Request, *r
 	}
 	ss := &session{
 		server: s, id: id, identity: s.freshURI("session"), initiator: a,
-		priority: info.Priority(), preconfigured: s.preconfigured(info),
+		priority: info.Priority(), preconfigured: s.preconfigured(info, append(s.partnersOf(found), s.partners...)), search: found.search,
 		broadcast: extras.Broadcast, hidden: extras.HideParticipants, oneShot: oneShot,
 		legs: map[mcdata.UserID][]*leg{}, leftOut: found.leftOut, established: make(chan struct{}),
 		backlogs: map[mcdata.UserID]*backlog{}, absences: map[mcdata.UserID]*time.Timer{},
 	}
-	if request.Live = found.criteria != nil && !oneShot; request.Live {
+	if oneShot {
+		ss.preconfigured = s.preconfigured(info, s.partnersOf(found))
+	}
+	for _, q := range found.awaited {
+		q.whenSettled(func() { q.addLeftOut(&ss.leftOut) })
+	}
+	if request.Live = found.criteria != nil; !oneShot {
 		ss.criteria = found.criteria
 	}
 	if refused := ss.planFreshKey(c); refused != nil {
@@ -118,10 +127,11 @@ func (s *Server) sessionsOf(a *account) (count int) {
 // invitees fills in whom the request invites and requires, and returns the group's ID.
 func (s *Server) invitees(c *call, request *group.Request) (id mcdata.GroupID, found audience, refused *refusal) {
 	if info := c.body.Params(); info.OnAlertGroup {
-		id = c.requestedGroup()
-		found, request.Listed, refused = s.alertAudience(c.account, id)
+		c.group = c.requestedGroup()
+		if found, request.Listed, refused = s.alertAudience(c.account, c.group); found.criteria != nil {
+			refused = s.searchAbroad(c, &found, len(request.Listed))
+		}
 	} else {
-		id = s.groupID(info.RequestURI)
 		found, refused = s.determine(c)
 	}
 	if refused != nil {
@@ -147,7 +157,7 @@ func (s *Server) invitees(c *call, request *group.Request) (id mcdata.GroupID, f
 	if count, limit := len(request.Listed)+len(request.Matched), s.config.AdHoc.MaxParticipants; count > limit {
 		return "", found, tooMany(count, limit)
 	}
-	return id, found, nil
+	return s.groupFor(c), found, nil
 }
 
 func (ss *session) returned() *wire.Info {
@@ -160,7 +170,7 @@ func (ss *session) returned() *wire.Info {
 // holds just those who are out.
 func (ss *session) outcome(everyone bool) wire.Outcome {
 	outcome := ss.leftOut
-	outcome.Misses = slices.Clone(outcome.Misses)
+	outcome.Misses = slices.Concat(outcome.Misses, ss.search.failures())
 	for _, p := range ss.rules.Participants() {
 		switch out := !ss.rules.Present(p.User); {
 		case p.User == ss.initiator.ID, !everyone && !out:
@@ -204,9 +214,7 @@ func (ss *session) refuseOpener(ended group.Ended) {
 
 // rejoin lets a former participant or an invitee in (TS 24.282 §24.2.5).
 func (ss *session) rejoin(c *call) *refusal {
-	if c.device.rejoins(ss.id) {
-		c.device.hello.Rejoins = slices.DeleteFunc(c.device.hello.Rejoins, func(id mcdata.GroupID) bool { return id == ss.id })
-	}
+	c.device.rejoined(ss.id)
 	stream, answer, refused := ss.server.answerMedia(c)
 	if refused != nil {
 		return refused

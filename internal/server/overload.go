@@ -20,13 +20,17 @@ func (s *Server) shed(c *call) *refusal {
 	switch {
 	case c.Method() != sip.MESSAGE && c.Method() != sip.INVITE, rejoins:
 		return nil
-	case urgent, c.body.HasReceipts(), extras.Release, extras.EndEmergency, extras.Cancel != nil:
+	case urgent, c.body.HasReceipts(), extras.Release, extras.EndEmergency, extras.Cancel != nil, extras.Device != nil && extras.Device.Wants && c.account.partner != nil:
 		return nil
 	case s.letters >= s.config.SIP.MaxBacklog:
-		return &refusal{status: sip.StatusServiceUnavailable, retry: true, text: "the server is overloaded, and takes only emergencies; try again shortly"}
+		return overloaded()
 	case !c.account.allowance.AllowN(time.Now(), 1):
 		return &refusal{status: sip.StatusServiceUnavailable, retry: true, text: "you are past this server's limit of requests a second; try again shortly"}
 	default:
 		return nil
 	}
+}
+
+func overloaded() *refusal {
+	return &refusal{status: sip.StatusServiceUnavailable, retry: true, text: "the server is overloaded, and takes only emergencies; try again shortly"}
 }

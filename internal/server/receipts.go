@@ -79,8 +79,8 @@ func (s *Server) sendReceipts(record ledger.Record, from mcdata.UserID, notifica
 		return // gone from the roster since
 	}
 	session := s.sessions[record.Group]
-	if session != nil && session.oneShot {
-		session = nil // its media plane runs one way
+	if session != nil && (session.oneShot || sender.partner != nil) {
+		session = nil // its media plane runs one way, or leads to just one of a guest's devices
 	}
 	s.notify(sender, wire.Body{Info: &wire.Info{CallingUser: from, CallingGroup: record.Group}, Signalling: notifications}, session)
 }

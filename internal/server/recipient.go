@@ -57,8 +57,22 @@ func (r *recipient) offer(to *device, offset int64) {
 	r.run(func() error { return r.send(d, transport) }, func(err error) { r.ended(d, err) })
 }
 
+func (r *recipient) offerAll() {
+	for _, d := range r.account.reachable() {
+		r.offer(d, 0)
+	}
+}
+
 // resume offers a device what the user still lacks.
-func (r *recipient) resume(to *device) { r.offer(to, r.answered.Load()) }
+func (r *recipient) resume(to *device) { r.offer(to, r.held()) }
+
+// held returns how much of the file the user has.
+func (r *recipient) held() int64 {
+	if r.account.partner != nil {
+		return fileleg.Bridged(r.answered.Load())
+	}
+	return r.answered.Load()
+}
 
 func (r *recipient) send(d *download, transport mcdata.Transport) error {
 	options := mediaOptions(d.device.flow, media.SendOnly)
@@ -109,6 +123,8 @@ func whyNotTaken(d *download, res *sipua.Response, err error) error {
 		return nil
 	case text == string(fileleg.Interrupted):
 		return fileleg.Interrupted
+	case text == reasonOffline:
+		return away
 	case d.offset > 0 && res.Status == sip.StatusNotAcceptableHere:
 		return errNoStart
 	}
@@ -136,6 +152,7 @@ func (r *recipient) ended(d *download, err error) {
 				other.Stop(fileleg.Reason("downloaded on another device"))
 			}
 		}
+	case errors.Is(err, away) && r.settle == nil: // their server asks for the rest when they are back
 	case errors.Is(err, errNoStart):
 		r.offer(d.device, 0)
 	case errors.Is(err, fileleg.Interrupted):
@@ -145,12 +162,12 @@ func (r *recipient) ended(d *download, err error) {
 	}
 }
 
-const declinedByUser fileleg.Reason = reasonDeclined
+const declinedByUser, away fileleg.Reason = reasonDeclined, reasonOffline
 
 // retry goes on over a device that is still connected. One that is not is offered
 // the rest when it comes back.
 func (r *recipient) retry(d *download) {
-	if r.fruitless++; r.answered.Load() > d.offset {
+	if r.fruitless++; r.held() > d.offset {
 		r.fruitless = 0
 	}
 	if r.fruitless > maxFruitless && len(r.downloads) == 0 && d.device.flow.Context().Err() == nil {

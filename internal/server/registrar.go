@@ -27,6 +27,7 @@ type device struct {
 	flow    *sipua.Flow
 	contact string
 	sentBy  string
+	tag     string         // by which it is known between partners
 	origins []sipua.Origin // of its requests, behind the core
 	expires time.Time
 	expiry  *time.Timer // nil behind the core
@@ -239,6 +240,13 @@ func (d *device) rejoins(id mcdata.GroupID) bool {
 	return d.extended() && slices.Contains(d.hello.Rejoins, id)
 }
 
+// rejoined notes that it has tried, and needs an invitation from now on.
+func (d *device) rejoined(id mcdata.GroupID) {
+	if d.rejoins(id) {
+		d.hello.Rejoins = slices.DeleteFunc(d.hello.Rejoins, func(other mcdata.GroupID) bool { return other == id })
+	}
+}
+
 // admitDevice brings a newly authorised device up to date.
 func (s *Server) admitDevice(d *device) {
 	if d.authorised {
@@ -250,6 +258,17 @@ func (s *Server) admitDevice(d *device) {
 	if !d.reachable() {
 		return
 	}
+	s.catchUp(d)
+	s.reconsider(d.account)
+	for _, p := range s.partners {
+		if p.addressed[d.account] && p.reaches(d.account) {
+			p.wants(d, "", nil)
+		}
+	}
+}
+
+// catchUp gives a device the invitations, files and alerts that its user has.
+func (s *Server) catchUp(d *device) {
 	for _, session := range s.sessions {
 		session.deviceArrived(d)
 	}
@@ -261,5 +280,4 @@ func (s *Server) admitDevice(d *device) {
 	for _, alert := range s.alerts {
 		alert.deviceArrived(d)
 	}
-	s.reconsider(d.account)
 }

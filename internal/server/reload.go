@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"io/fs"
 	"maps"
 	"os"
@@ -76,7 +77,7 @@ func (s *Server) refresh() {
 	}
 }
 
-// Reload takes in a set-up's users, credentials, key messages, areas and criteria.
+// Reload takes in a set-up's users, credentials, key messages, areas, criteria and partners.
 // Only a user who is gone from it, or has a new password, loses anything.
 func (s *Server) Reload(setup Setup) error {
 	running := s.config
@@ -89,7 +90,7 @@ func (s *Server) Reload(setup Setup) error {
 	if err == nil {
 		_, err = newMatcher(setup, fresh)
 	}
-	if err != nil {
+	if err = cmp.Or(err, setup.checkPartners()); err != nil {
 		return err
 	}
 	areas, err := encodeAreas(setup.Areas)
@@ -107,6 +108,9 @@ func (s *Server) Reload(setup Setup) error {
 		return err
 	}
 	s.matcher, s.areas = matcher, areas
+	if err := s.takePartners(setup.Partners); err != nil {
+		s.log.Warn("partners cannot connect to this server", "cause", err)
+	}
 	s.restartFeeds()
 	s.reconsider(nil)
 	s.log.Info("reloaded", "users", len(s.directory.accounts))
@@ -132,7 +136,7 @@ func (s *Server) mergeDirectory(fresh *directory) {
 	before := d.accounts
 	d.accounts, d.reserved = nil, fresh.reserved
 	for _, wanted := range fresh.accounts {
-		a := d.find(wanted.ID)
+		a := d.byID[fold(wanted.ID)]
 		if a == nil || a.removed && a.ID != wanted.ID {
 			a = &account{User: roster.User{ID: wanted.ID}, allowance: wanted.allowance}
 			d.byID[fold(a.ID)] = a

@@ -19,6 +19,9 @@ type call struct {
 	device  *device // nil until the user has registered
 	body    wire.Body
 	token   token
+
+	group  mcdata.GroupID // of the group that it starts, once that is chosen
+	search *search
 }
 
 var allow = sip.NewHeader("Allow", "INVITE, ACK, BYE, CANCEL, UPDATE, MESSAGE, OPTIONS, PUBLISH, REGISTER, SUBSCRIBE")
@@ -49,19 +52,25 @@ func (s *Server) serve(c *call, procedure func(*call) *refusal) {
 	var err error
 	c.body, err = c.Body()
 	c.token = s.verifyToken(c)
+	if err != nil {
+		procedure = func(*call) *refusal { return badRequest(err) }
+	}
 	s.locked(func() {
-		var refused *refusal
-		if err != nil {
-			refused = badRequest(err)
-		} else {
-			refused = procedure(c)
-		}
-		if refused != nil {
-			s.log.Info("refused", "user", c.account.ID, "method", c.Method(), "status", refused.status, "code", int(refused.code), "cause", refused.text)
-			s.metrics.refused(refused.status)
-			c.Respond(refused.status, refused.reply(c.device))
-		}
+		c.account.takeRights(c.body)
+		s.run(c, procedure)
 	})
+}
+
+func (s *Server) run(c *call, procedure func(*call) *refusal) {
+	switch refused := procedure(c); refused {
+	case nil:
+	case postpone:
+		c.search.then(func() { s.run(c, procedure) })
+	default:
+		s.metrics.refused(refused.status)
+		s.log.Info("refused", "user", c.account.ID, "method", c.Method(), "status", refused.status, "code", int(refused.code), "cause", refused.text)
+		c.Respond(refused.status, refused.reply(c.device))
+	}
 }
 
 func (s *Server) route(c *call) *refusal {
@@ -70,7 +79,7 @@ func (s *Server) route(c *call) *refusal {
 	case method == sip.REGISTER:
 		return s.register(c)
 	case s.closing:
-		return &refusal{status: sip.StatusServiceUnavailable, text: "the server is shutting down"}
+		return shuttingDown()
 	case method == sip.PUBLISH && event == "poc-settings" && c.device != nil:
 		return s.authorise(c)
 	case c.device == nil || !c.device.authorised:
@@ -79,7 +88,9 @@ func (s *Server) route(c *call) *refusal {
 	if refused := s.shed(c); refused != nil {
 		return refused
 	}
-	switch {
+	switch host := s.hostOf(c); {
+	case host != nil:
+		return host.forward(c)
 	case method == sip.MESSAGE:
 		return s.routeMessage(c)
 	case method == sip.INVITE:
@@ -140,7 +151,7 @@ func (c *call) answer(status int, refused *refusal) *refusal {
 	return refused
 }
 
-const statusBadEvent = 489
+const statusFirstFailure, statusBadEvent = 300, 489
 
 // refusal is why a request is turned down.
 type refusal struct {
@@ -158,6 +169,10 @@ func forbidden(code mcdata.WarningCode, format string, args ...any) *refusal {
 
 func badRequest(cause error) *refusal {
 	return &refusal{status: sip.StatusBadRequest, text: cause.Error()}
+}
+
+func shuttingDown() *refusal {
+	return &refusal{status: sip.StatusServiceUnavailable, text: "the server is shutting down"}
 }
 
 // ruled turns a group's refusal into ours. notAllowed is the one for a missing right.

@@ -36,9 +36,10 @@ func (s *Server) newStandalone(c *call) (*standalone, *refusal) {
 		return nil, refused
 	}
 	info := c.body.Params()
+	found.leftOut.Misses = append(found.leftOut.Misses, found.search.failures()...)
 	return &standalone{
-		id: s.groupID(info.RequestURI), sender: c.account, audience: found,
-		priority: info.Priority(), preconfigured: s.preconfigured(info),
+		id: s.groupFor(c), sender: c.account, audience: found,
+		priority: info.Priority(), preconfigured: s.preconfigured(info, s.partnersOf(found)),
 	}, nil
 }
 
@@ -147,20 +148,31 @@ func (s *Server) distribute(c *call, g *standalone) *refusal {
 		return body.Addressed()
 	})
 	t := s.newTransfer(m, g.audience.leftOut)
-	for _, user := range g.audience.users {
-		a := s.directory.find(user)
+	prepare := func(a *account) (post func()) {
 		devices := a.reachable()
 		done := t.expect(a, len(devices))
 		if done == nil {
-			continue
+			return func() {}
 		}
 		l := letter{
-			message: m.signalling.Message, body: addressed(user)(user), service: wire.ServiceSDS,
+			message: m.signalling.Message, body: addressed(a.ID)(a.ID), service: wire.ServiceSDS,
 			priority: m.priority, urgent: m.priority == mcdata.Emergency, done: done,
 		}
-		for _, d := range devices {
-			s.post(d, l)
+		return func() {
+			for _, d := range devices {
+				s.post(d, l)
+			}
 		}
+	}
+	for _, user := range g.audience.users {
+		if a := s.directory.find(user); a.partner == nil {
+			prepare(a)()
+		} else {
+			a.partner.inTurn(m, turn{take: prepare(a)})
+		}
+	}
+	for _, q := range g.audience.awaited {
+		q.partner.inTurn(m, turn{q, t.await(q, func(a *account) { prepare(a)() })})
 	}
 	t.start()
 	return nil

@@ -13,6 +13,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"log/slog"
+	"net"
 	"net/netip"
 	"sync"
 	"time"
@@ -31,35 +32,40 @@ const shutdownTimeout = 2 * time.Second
 
 // Server is a running MCData system.
 type Server struct {
-	config    Config
-	instance  string
-	areas     []byte // as the directory feed sends them
-	log       *slog.Logger
-	tasks     *tasks.Group
-	verifier  *sipua.Verifier
-	login     *login.Verifier // nil unless an issuer is configured
-	files     watchedFiles
-	sip       *sipua.Listener
-	media     *media.Endpoint
-	ledger    *ledger.Ledger
-	trail     *audit.Trail // nil unless one is kept
-	metrics   metrics
-	monitor   monitor
-	transfers sync.WaitGroup // the legs of files
+	config      Config
+	instance    string
+	areas       []byte // as the directory feed sends them
+	log         *slog.Logger
+	tasks       *tasks.Group
+	verifier    *sipua.Verifier
+	login       *login.Verifier // nil unless an issuer is configured
+	files       watchedFiles
+	sip         *sipua.Listener
+	media       *media.Endpoint
+	ledger      *ledger.Ledger
+	trail       *audit.Trail // nil unless one is kept
+	metrics     metrics
+	monitor     monitor
+	certificate tls.Certificate
+	wrapConn    func(net.Conn) net.Conn
+	onPartner   func(domain string, linked bool)
+	transfers   sync.WaitGroup // the legs of files
 
-	mu         sync.Mutex
-	closing    bool
-	throttle   throttle
-	directory  *directory
-	matcher    *matcher
-	sessions   map[mcdata.GroupID]*session
-	identities map[string]*session // by session identity
-	determined map[mcdata.GroupID]*standalone
-	alerts     []*alert
-	batches    map[mcdata.MessageID]*batch
-	feeds      map[*device]*feed
-	watched    map[*sipua.Flow]*device // those that have promised keep-alives
-	letters    int                     // in all mailboxes
+	mu           sync.Mutex
+	closing      bool
+	throttle     throttle
+	directory    *directory
+	matcher      *matcher
+	partners     []*partner
+	interconnect *sipua.Listener // nil unless it listens for partners
+	sessions     map[mcdata.GroupID]*session
+	identities   map[string]*session // by session identity
+	determined   map[mcdata.GroupID]*standalone
+	alerts       []*alert
+	batches      map[mcdata.MessageID]*batch
+	feeds        map[*device]*feed
+	watched      map[*sipua.Flow]*device // those that have promised keep-alives
+	letters      int                     // in all mailboxes
 
 	distributions map[mcdata.MessageID]*distribution
 	spooled       int64 // the sum of their sizes
@@ -75,7 +81,10 @@ func Start(setup Setup) (*Server, error) {
 	if err := s.listen(setup); err != nil {
 		return nil, errors.Join(err, s.ledger.Close(), s.trail.Close())
 	}
-	if err := s.startMonitor(); err != nil {
+	if s.locked(func() { err = s.takePartners(setup.Partners) }); err == nil {
+		err = s.startMonitor()
+	}
+	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	if setup.source.path != "" {
@@ -85,26 +94,29 @@ func Start(setup Setup) (*Server, error) {
 }
 
 func newServer(setup Setup) (*Server, error) {
-	if err := setup.Config.Validate(); err != nil {
+	if err := cmp.Or(setup.Config.Validate(), setup.checkPartners()); err != nil {
 		return nil, err
 	}
 	config := setup.Config
 	s := &Server{
-		config:     config,
-		instance:   rand.Text(),
-		log:        cmp.Or(setup.Logger, slog.New(slog.DiscardHandler)),
-		tasks:      tasks.New(),
-		metrics:    newMetrics(),
-		verifier:   sipua.NewVerifier(config.Domain, config.SIP.Digest),
-		login:      config.Login.verifier(),
-		files:      watchedFiles{source: setup.source},
-		throttle:   throttle{guessers: map[guesser]guesses{}},
-		sessions:   map[mcdata.GroupID]*session{},
-		identities: map[string]*session{},
-		determined: map[mcdata.GroupID]*standalone{},
-		batches:    map[mcdata.MessageID]*batch{},
-		feeds:      map[*device]*feed{},
-		watched:    map[*sipua.Flow]*device{},
+		config:      config,
+		instance:    rand.Text(),
+		log:         cmp.Or(setup.Logger, slog.New(slog.DiscardHandler)),
+		tasks:       tasks.New(),
+		certificate: setup.Certificate,
+		wrapConn:    setup.WrapConn,
+		onPartner:   setup.OnPartner,
+		metrics:     newMetrics(),
+		verifier:    sipua.NewVerifier(config.Domain, config.SIP.Digest),
+		login:       config.Login.verifier(),
+		files:       watchedFiles{source: setup.source},
+		throttle:    throttle{guessers: map[guesser]guesses{}},
+		sessions:    map[mcdata.GroupID]*session{},
+		identities:  map[string]*session{},
+		determined:  map[mcdata.GroupID]*standalone{},
+		batches:     map[mcdata.MessageID]*batch{},
+		feeds:       map[*device]*feed{},
+		watched:     map[*sipua.Flow]*device{},
 
 		distributions: map[mcdata.MessageID]*distribution{},
 	}
@@ -180,6 +192,9 @@ func (s *Server) Close() error {
 		}
 	}
 	s.sip.Close()
+	if s.interconnect != nil {
+		s.interconnect.Close()
+	}
 	err := s.media.Close()
 	s.tasks.Stop()
 	s.audit(audit.Record{Event: audit.ServerStopped})

@@ -27,6 +27,7 @@ type session struct {
 	hidden        bool
 	oneShot       bool // it carries one standalone message
 	criteria      *criteria.Criteria
+	search        *search   // of the partners whom the criteria admit
 	invitation    wire.Body // what each invitee is told, short of the SDP
 
 	legs        map[mcdata.UserID][]*leg
@@ -72,6 +73,11 @@ func (ss *session) apply() {
 	}
 }
 
+func (ss *session) track(matches []group.Match) {
+	ss.rules.Track(time.Now(), matches)
+	ss.apply()
+}
+
 func (ss *session) tick() {
 	ss.rules.Tick(time.Now())
 	ss.apply()
@@ -81,11 +87,12 @@ func (ss *session) invite(user mcdata.UserID) {
 	if !ss.rules.Present(user) || ss.awaitsMaterial() {
 		return // overtaken by a later effect, or left to takeMaterial
 	}
-	for _, d := range ss.server.directory.find(user).reachable() {
+	a := ss.server.directory.find(user)
+	for _, d := range a.reachable() {
 		ss.inviteDevice(d)
 	}
 	if len(ss.legs[user]) == 0 {
-		ss.rules.Depart(time.Now(), user, mcdata.Unreached, "offline")
+		ss.rules.Depart(time.Now(), user, mcdata.Unreached, a.absence())
 	}
 }
 
@@ -107,6 +114,7 @@ func (ss *session) end(ended group.Ended) {
 	s := ss.server
 	delete(s.sessions, ss.id)
 	delete(s.identities, ss.identity)
+	ss.search.stop()
 	s.log.Info("group ended", "group", ss.id, "reason", ended.Reason)
 	ss.auditReleased(ended.Reason)
 	ss.refuseOpener(ended)
@@ -137,7 +145,7 @@ func (ss *session) legOf(d *device) *leg {
 		return nil
 	}
 	for _, l := range ss.legs[d.account.ID] {
-		if l.device == d {
+		if l.device.is(d) {
 			return l
 		}
 	}
@@ -177,7 +185,11 @@ func (ss *session) relay(origin *device, body wire.Body, accepted func()) *refus
 	}
 	sender.declare(max(body.Params().Priority(), body.Extras().Priority) == mcdata.Emergency)
 	ss.relayed = true
-	accepted()
+	if ss.oneShot { // its sender hangs up on the answer, and then nobody more can be invited
+		ss.search.then(accepted)
+	} else {
+		accepted()
+	}
 	ss.fanOut(m, t, recipients)
 	return nil
 }
@@ -187,6 +199,7 @@ func (ss *session) absent() (outcome wire.Outcome) {
 	if ss.oneShot {
 		return ss.outcome(false)
 	}
+	outcome.Misses = ss.search.failures()
 	for _, p := range ss.rules.Participants() {
 		switch {
 		case ss.rules.Present(p.User):
@@ -208,18 +221,29 @@ func (ss *session) recipients(sender *account) ([]mcdata.UserID, *refusal) {
 func (ss *session) fanOut(m *message, t *transfer, recipients []mcdata.UserID) {
 	encoded := variants(m, func(body wire.Body) wire.Encoded {
 		if m.priority > ss.priority || m.alias != "" || m.alert {
-			body.Extension = &wire.Extension{Priority: m.priority, Alias: m.alias, Alert: m.alert}
+			body.Extension = &wire.Extension{Priority: m.priority, Alias: m.alias, Alert: m.alert, Content: m.declared}
 		}
 		return body.Encode()
 	})
 	urgent := m.priority == mcdata.Emergency
-	for _, user := range recipients {
+	post := func(a *account) {
+		user := a.ID
 		if m.skip[user] && m.after != nil && ss.holds(user, *m.after) {
 			delete(m.skip, user)
 		}
-		if done := t.expect(ss.server.directory.find(user), 1); done != nil {
+		if done := t.expect(a, 1); done != nil {
 			ss.post(user, &parcel{message: m, body: encoded(user), urgent: urgent, done: done})
 		}
+	}
+	for _, user := range recipients {
+		post(ss.server.directory.find(user))
+	}
+	for _, q := range ss.search.unsettled() {
+		q.whenSettled(t.await(q, func(a *account) {
+			if !m.retry && ss.rules.Present(a.ID) {
+				post(a)
+			}
+		}))
 	}
 	t.start()
 	sender := m.origin.account.ID

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"crypto/tls"
 	"fmt"
 	"io/fs"
@@ -23,10 +24,13 @@ type Setup struct {
 	Areas       []geo.Area
 	Credentials Credentials
 	KeyMessages KeyMessages
+	Partners    Partners
 	Certificate tls.Certificate
 
 	Logger   *slog.Logger            // may be nil
 	WrapConn func(net.Conn) net.Conn // an optional tap on SIP and MSRP, inside TLS
+	// OnPartner, which may be nil, hears of each link that is made or lost. It must not wait.
+	OnPartner func(domain string, linked bool)
 
 	source source
 }
@@ -64,7 +68,7 @@ func load(path string) (Setup, error) {
 	}
 	files := &setup.Config.Files
 	files.Resolve(filepath.Dir(path))
-	setup.source.note(files.Roster, files.Areas, files.Credentials, files.KeyMessages)
+	setup.source.note(files.Roster, files.Areas, files.Credentials, files.KeyMessages, files.Partners)
 	if err := setup.Config.Validate(); err != nil {
 		return setup, fmt.Errorf("%s: %w", path, err)
 	}
@@ -79,7 +83,7 @@ func load(path string) (Setup, error) {
 
 // Resolve makes each relative path start at a folder.
 func (f *FilesConfig) Resolve(dir string) {
-	for _, file := range []*string{&f.Roster, &f.Areas, &f.Credentials, &f.KeyMessages, &f.Certificate, &f.Key, &f.History, &f.Spool, &f.Audit} {
+	for _, file := range []*string{&f.Roster, &f.Areas, &f.Credentials, &f.KeyMessages, &f.Partners, &f.Certificate, &f.Key, &f.History, &f.Spool, &f.Audit} {
 		if *file != "" && !filepath.IsAbs(*file) {
 			*file = filepath.Join(dir, *file)
 		}
@@ -104,6 +108,9 @@ func (s *Setup) readFiles() (err error) {
 			return err
 		}
 	}
+	if s.Partners, err = readPartners(files.Partners); err != nil {
+		return err
+	}
 	if s.Certificate, err = tls.LoadX509KeyPair(files.Certificate, files.Key); err != nil {
 		return fmt.Errorf("%s and %s: %w", files.Certificate, files.Key, err)
 	}
@@ -125,7 +132,7 @@ func ReadAreas(path string) ([]geo.Area, string, error) {
 
 // Check returns what would keep the server from starting, short of the network.
 func (s Setup) Check() error {
-	if err := s.Config.Validate(); err != nil {
+	if err := cmp.Or(s.Config.Validate(), s.checkPartners()); err != nil {
 		return err
 	}
 	directory, err := newDirectory(s)

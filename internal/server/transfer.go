@@ -23,6 +23,7 @@ type transfer struct {
 	outcome  wire.Outcome
 	order    []mcdata.UserID
 	copies   map[mcdata.UserID]int // under way, for each user who is not yet settled
+	awaited  []*inquiry            // partners who are yet to name their users
 	timer    *time.Timer
 	reported bool
 }
@@ -35,9 +36,9 @@ func (s *Server) newTransfer(m *message, leftOut wire.Outcome) *transfer {
 // expect returns the function that takes the fate of each of a user's copies,
 // or nil if the user is not to be tried. That function must not run before start.
 func (t *transfer) expect(a *account, copies int) func(error) {
-	miss := wire.Miss{User: a.ID, Reason: "offline"}
+	miss := wire.Miss{User: a.ID, Reason: a.absence()}
 	if kind := t.server.matcher.withheld(t.message.content, a); kind != "" {
-		miss.NotAllowed, miss.Reason = true, "the server's policy keeps "+string(kind)+" content from this user"
+		miss.NotAllowed, miss.Reason = true, reasonWithheld(kind)
 	} else if copies > 0 && t.message.skip[a.ID] {
 		miss.Reason = "waits behind an earlier message"
 	} else if copies > 0 {
@@ -48,8 +49,14 @@ func (t *transfer) expect(a *account, copies int) func(error) {
 	return nil
 }
 
+func reasonWithheld(kind wire.ContentKind) string {
+	return "the server's policy keeps " + string(kind) + " content from this user"
+}
+
+func (t *transfer) isSettled() bool { return len(t.copies) == 0 && len(t.awaited) == 0 }
+
 func (t *transfer) start() {
-	if len(t.copies) == 0 {
+	if t.isSettled() {
 		t.report()
 		return
 	}
@@ -69,8 +76,7 @@ func (t *transfer) settle(user mcdata.UserID, err error) {
 		t.outcome.Misses = append(t.outcome.Misses, wire.Miss{User: user, Refused: isRefusal(err), Reason: err.Error()})
 	}
 	delete(t.copies, user)
-	if t.reported || len(t.copies) == 0 {
-		t.timer.Stop()
+	if t.reported || t.isSettled() {
 		t.report()
 	}
 }
@@ -97,10 +103,16 @@ func (t *transfer) overdue() {
 			t.outcome.Misses = append(t.outcome.Misses, wire.Miss{User: user, Reason: "no answer"})
 		}
 	}
+	for _, q := range t.awaited {
+		t.outcome.Misses = append(t.outcome.Misses, q.miss(q.late()))
+	}
 	t.report()
 }
 
 func (t *transfer) report() {
+	if t.timer != nil {
+		t.timer.Stop()
+	}
 	id, outcome := t.message.signalling.Message, t.outcome
 	outcome.Message, outcome.Late = &id, t.reported
 	t.outcome, t.reported = wire.Outcome{}, true
@@ -114,8 +126,8 @@ func (t *transfer) report() {
 	if t.only != "" {
 		hide(&outcome, t.only)
 	}
-	if t.message.origin.extended() {
-		t.server.notify(t.message.origin.account, wire.Body{Extension: &wire.Extension{Outcome: &outcome}}, nil)
+	if origin := t.message.origin; origin.extended() {
+		t.server.notify(origin.account, wire.Body{Info: &wire.Info{CallingGroup: t.message.group}, Extension: &wire.Extension{Outcome: &outcome}}, nil)
 	}
 }
 

@@ -37,6 +37,9 @@ func (r *Request) Dialog(contact string, handler Handler) *Dialog {
 	return d
 }
 
+// SetContact replaces the contact of a dialog that is yet to be accepted.
+func (d *Dialog) SetContact(contact string) { d.contact = contact }
+
 // Progress sends a provisional response to the opening request.
 func (d *Dialog) Progress(status int, reply Reply) {
 	reply.Headers = append(reply.Headers, sip.NewHeader("Contact", d.contact))

@@ -9,7 +9,6 @@ import (
 	"net/netip"
 	"regexp"
 	"strings"
-	"time"
 
 	"github.com/emiago/sipgo/sip"
 )
@@ -18,10 +17,6 @@ const (
 	// maxProxiedBody leaves room for headers in the 256 KiB that deploy/kamailio.cfg reads.
 	// A longer message would make it close the connection that all its clients share.
 	maxProxiedBody = 240 << 10
-	// maxUnwrittenToProxy replaces maxUnwritten, as the queue is that of many peers.
-	maxUnwrittenToProxy = 256 << 20
-
-	forever = 100 * 365 * 24 * time.Hour
 
 	statusFlowFailed = 430 // RFC 5626
 	statusSendFailed = 477 // Kamailio's
@@ -72,8 +67,7 @@ func (r *Request) GRUU(user string) string {
 // server's stream. It ends with f, and closing it ends only its own dialogs and requests.
 func (f *Flow) Branch(origin Origin) *Flow {
 	if !f.main.proxied.Swap(true) {
-		f.Keep(forever)
-		f.main.socket.(*streamSocket).allow(maxUnwrittenToProxy)
+		f.Trunk()
 	}
 	b := &Flow{agent: f.agent, main: f.main, branch: &branch{remote: f.Remote()}}
 	if origin.source.IsValid() {

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -36,6 +37,7 @@ type link struct {
 	local, remote netip.AddrPort
 	sentBy        hostport.Address // our address in a Via
 	source        string           // remote, as text
+	secure        *tls.Conn        // nil unless a listener has taken it over TLS
 	flow          atomic.Pointer[Flow]
 	proxied       atomic.Bool // its flow has branches
 	ctx           context.Context

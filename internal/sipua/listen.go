@@ -157,8 +157,10 @@ func (l *Listener) accept() {
 		if l.config.Transport == mcdata.TLS {
 			conn, transport = tls.Server(raw, l.config.TLS), mcdata.TLS
 		}
+		secure, _ := conn.(*tls.Conn)
 		conn = tapped(conn, l.config.WrapConn)
-		if link := l.agent.streamLink(conn, raw, transport); l.admit(link) {
+		link := l.agent.streamLink(conn, raw, transport)
+		if link.secure = secure; l.admit(link) {
 			l.agent.workers.Go(func() { link.readStream(conn, func() { _ = link.socket.write(crlf) }) })
 		}
 	}

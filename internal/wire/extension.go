@@ -51,11 +51,17 @@ type Extension struct {
 	Next int `xml:"next,omitempty"`
 
 	// The directory's NOTIFY has these beside Users.
-	Whole      bool    `xml:"whole,omitempty"`
-	More       bool    `xml:"more,omitempty"`
-	Labels     []Label `xml:"label"`
-	StaleAfter int64   `xml:"stale-after,omitempty"` // in milliseconds
-	Areas      string  `xml:"areas,omitempty"`       // a piece of their JSON, in base64
+	Whole      bool     `xml:"whole,omitempty"`
+	More       bool     `xml:"more,omitempty"`
+	Labels     []Label  `xml:"label"`
+	Partners   []string `xml:"partner"`               // their domains
+	StaleAfter int64    `xml:"stale-after,omitempty"` // in milliseconds
+	Areas      string   `xml:"areas,omitempty"`       // a piece of their JSON, in base64
+
+	// Between partner systems.
+	Device  *Device  `xml:"device"`
+	Members Users    `xml:"members,omitempty"` // whom a user list held before
+	Columns []string `xml:"column"`            // the attributes that the asking system knows
 
 	// Answers.
 	Outcome  *Outcome        `xml:"outcome"`
@@ -86,6 +92,17 @@ type Welcome struct {
 	Instance             string         `xml:"instance,attr"` // changes when the server restarts
 	Rights               string         `xml:"rights,attr"`
 	Self                 *DirectoryUser `xml:"user"`
+}
+
+// Device is what a user's own server tells a partner of one of their devices. In the
+// other direction it only names the device that a request is for.
+type Device struct {
+	ID       string `xml:"id,attr,omitempty"`
+	Rights   string `xml:"rights,attr,omitempty"`
+	Extended bool   `xml:"extended,attr,omitempty"`
+	// Wants asks for what the device lacks: everything, or just this group or this file.
+	Wants bool              `xml:"wants,attr,omitempty"`
+	File  *mcdata.MessageID `xml:"file,attr,omitempty"`
 }
 
 // FreshKey names the key that a group's initiator has made for it alone

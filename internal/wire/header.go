@@ -82,6 +82,8 @@ var warningTexts = map[mcdata.WarningCode]string{
 	mcdata.WarnUserUnknown:           "user unknown to the participating function",
 	mcdata.WarnCalledPartyUnknown:    "unable to determine called party",
 	mcdata.WarnBadIndicators:         "invalid combinations of data received in MIME body",
+	mcdata.WarnNotWithPartner:        "service not authorized with the interconnected system",
+	mcdata.WarnNotByPartner:          "service not authorized by the interconnected system",
 	mcdata.WarnBodyMissing:           "expected MIME bodies not in the request",
 	mcdata.WarnMayNotTransmit:        "user not authorised to transmit data on this group identity",
 	mcdata.WarnTooLargeForSignalling: "message too large to send over signalling control plane",

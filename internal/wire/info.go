@@ -18,7 +18,17 @@ const (
 	FDSession          RequestType = "adhoc-group-fd-session"
 	AlertModification  RequestType = "ad-hoc-emergency-alert-participant-criteria-modification"
 	AliasStatus        RequestType = "functional-alias-status-determination"
+
+	// Between servers (TS 24.282 §24.4.6).
+	UserlistRequest    RequestType = "get-userlist-adhoc-group-data-comn-request"
+	UserlistResponse   RequestType = "get-userlist-adhoc-group-data-comn-response"
+	AddParticipants    RequestType = "adhoc-group-data-comn-add-participants-request"
+	RemoveParticipants RequestType = "adhoc-group-data-comn-remove-participants-request"
+	ReleaseNotice      RequestType = "adhoc-group-data-comn-release-notification-request"
 )
+
+// IsBetweenServers reports a type that no client sends.
+func (t RequestType) IsBetweenServers() bool { return strings.Contains(string(t), "-data-comn-") }
 
 // IsSDS reports a short data request: ad hoc, or of a kind that reads the same to its recipient.
 func (t RequestType) IsSDS() bool { return strings.Contains(string(t), "sds") }
@@ -30,6 +40,7 @@ func (t RequestType) IsFD() bool { return strings.Contains(string(t), "-fd") }
 type Info struct {
 	AccessToken   string // of OpenID Connect, in service authorisation
 	RequestType   RequestType
+	ResponseType  RequestType
 	RequestURI    string // a group towards the server, the recipient from it
 	CallingUser   mcdata.UserID
 	CallingGroup  mcdata.GroupID
@@ -102,6 +113,7 @@ type anyExtXML struct {
 	Alias               value       `xml:"functional-alias-URI"`
 	RequestedPriority   value       `xml:"user-requested-priority"`
 	UsedPriority        value       `xml:"used-priority"`
+	ResponseType        value       `xml:"response-type"`
 	MultipleDevices     value       `xml:"multiple-devices-ind"`
 	Extension           *Extension  `xml:"urn:muster:mcdata:1 muster"`
 }
@@ -160,6 +172,7 @@ func (i Info) encode(extension *Extension) []byte {
 		Alias:               wrappedURI(i.Alias),
 		RequestedPriority:   optionalNumber(i.RequestedPriority),
 		UsedPriority:        optionalNumber(i.UsedPriority),
+		ResponseType:        plain(i.ResponseType),
 		MultipleDevices:     wrappedFlag(i.MultipleDevices),
 		Extension:           extension,
 	}
@@ -180,6 +193,7 @@ func (b *Body) decodeInfo(data []byte) error {
 	b.Info = &Info{
 		AccessToken:         params.AccessToken.text,
 		RequestType:         RequestType(params.RequestType.text),
+		ResponseType:        RequestType(ext.ResponseType.text),
 		RequestURI:          params.RequestURI.text,
 		CallingUser:         checked(&c, "mcdata-calling-user-id", params.CallingUser.text, mcdata.ParseUserID),
 		CallingGroup:        checked(&c, "mcdata-calling-group-id", params.CallingGroup.text, mcdata.ParseGroupID),

@@ -23,6 +23,7 @@ const (
 	SessionReleased Event = "session-released"
 	Participant     Event = "participant"
 	StandaloneSent  Event = "standalone-sent"
+	PartnerNamed    Event = "partner-named"
 	FileOffered     Event = "file-offered"
 	FileEnded       Event = "file-ended"
 	AlertRaised     Event = "alert-raised"

@@ -60,7 +60,7 @@ func (d *Desk) findAlarm(wanted func(*Alarm) bool) *Alarm {
 // Acknowledge silences an alarm. It cancels nothing: an active alert stays on the desk.
 func (d *Desk) Acknowledge(a *Alarm, now time.Time) {
 	a.Acknowledged = true
-	d.note(a.Thread, now, &Note{Text: "you acknowledged the " + a.Priority.String() + " of " + a.From.Name()})
+	d.note(a.Thread, now, &Note{Text: "you acknowledged the " + a.Priority.String() + " of " + a.From.NameFor(d.Self)})
 	d.dropSettled()
 }
 
@@ -111,7 +111,7 @@ func (d *Desk) alert(e client.AlertChanged, now time.Time) {
 			t = d.With(e.From)
 		}
 		d.raise(Alarm{From: e.From, Priority: mcdata.Emergency, Location: e.Location, Since: now, Thread: t}).Alert = e.Group
-		d.note(t, now, &Note{Text: e.From.Name() + " raised an EMERGENCY alert", Abnormal: true})
+		d.note(t, now, &Note{Text: e.From.NameFor(d.Self) + " raised an EMERGENCY alert", Abnormal: true})
 	}
 }
 
@@ -119,7 +119,7 @@ func (d *Desk) alert(e client.AlertChanged, now time.Time) {
 func (d *Desk) CancelAlert(from mcdata.UserID, now time.Time) {
 	if a := d.AlarmFrom(from); a != nil && a.Alert != "" {
 		a.Alert, a.Cancelled = "", true
-		d.note(a.Thread, now, &Note{Text: "the alert of " + from.Name() + " is cancelled"})
+		d.note(a.Thread, now, &Note{Text: "the alert of " + from.NameFor(d.Self) + " is cancelled"})
 		d.dropSettled()
 	}
 }

@@ -107,7 +107,7 @@ func (d *Desk) Apply(event client.Event, now time.Time) {
 	switch e := event.(type) {
 	case client.Invited:
 		t := d.enter(e.Group)
-		d.note(t, now, &Note{Text: "invited by " + e.Group.Initiator.Name()})
+		d.note(t, now, &Note{Text: "invited by " + e.Group.Initiator.NameFor(d.Self)})
 		d.raise(Alarm{From: e.Group.Initiator, Priority: e.Group.Priority, Text: "calls you into a group", Location: e.Group.Location, Since: now, Thread: t})
 	case client.Joined:
 		if t := d.Group(e.Group.ID); t != nil && t.Group.State == client.Interrupted {

@@ -161,9 +161,11 @@ type Note struct {
 	Users    []mcdata.UserID
 	Text     string
 	Abnormal bool
+
+	reader mcdata.UserID
 }
 
-func (n *Note) String() string { return strings.TrimSpace(Names(n.Users, 6) + " " + n.Text) }
+func (n *Note) String() string { return strings.TrimSpace(names(n.Users, 6, n.reader) + " " + n.Text) }
 
 // note tells of users who do the same at much the same time in one line.
 func (d *Desk) note(t *Thread, now time.Time, n *Note) {
@@ -174,6 +176,7 @@ func (d *Desk) note(t *Thread, now time.Time, n *Note) {
 			return
 		}
 	}
+	n.reader = d.Self
 	d.insert(t, &Entry{Record: client.Record{Stored: now}, Note: n})
 }
 

@@ -67,13 +67,13 @@ func (t *Thread) Title() string {
 	g := t.Group
 	switch {
 	case g.ID == "":
-		return cmp.Or(Names(t.Peers, 3), "unnamed recipients")
+		return cmp.Or(names(t.Peers, 3, t.self), "unnamed recipients")
 	case t.Named():
 		return g.ID.Name()
 	case g.Criteria != "":
 		return g.Criteria
 	case g.Initiator != t.self && g.Initiator != "":
-		return g.Initiator.Name() + "'s group"
+		return g.Initiator.NameFor(t.self) + "'s group"
 	}
 	var members []mcdata.UserID
 	for _, p := range g.Participants {
@@ -82,19 +82,21 @@ func (t *Thread) Title() string {
 		}
 	}
 	slices.Sort(members)
-	return cmp.Or(Names(members, 3), g.ID.Name())
+	return cmp.Or(names(members, 3, t.self), g.ID.Name())
 }
 
 // Names lists users, and counts those past the most.
-func Names(users []mcdata.UserID, most int) string {
-	var names []string
+func (d *Desk) Names(users []mcdata.UserID, most int) string { return names(users, most, d.Self) }
+
+func names(users []mcdata.UserID, most int, reader mcdata.UserID) string {
+	var shown []string
 	for _, user := range users[:min(most, len(users))] {
-		names = append(names, user.Name())
+		shown = append(shown, user.NameFor(reader))
 	}
 	if len(users) > most {
-		return fmt.Sprintf("%s +%d", strings.Join(names, ", "), len(users)-most)
+		return fmt.Sprintf("%s +%d", strings.Join(shown, ", "), len(users)-most)
 	}
-	return strings.Join(names, ", ")
+	return strings.Join(shown, ", ")
 }
 
 // Others returns whom a message in the thread is for.

@@ -73,6 +73,11 @@ func (d *Directory) values(name string) []string {
 			add(area.Name)
 		}
 	}
+	for _, domain := range d.Partners {
+		if name == "system" {
+			add(domain)
+		}
+	}
 	for _, u := range d.Users {
 		switch name {
 		case "id":

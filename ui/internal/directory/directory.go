@@ -20,11 +20,14 @@ const maxUsers = 20_000
 
 // Directory belongs to one goroutine.
 type Directory struct {
+	Self  mcdata.UserID
 	Users []client.User // by ID
 	Areas []mcdata.Area
 	// Labels are the names of the criteria that the server has predefined, sorted.
 	Labels   []string
 	meanings map[string]string // of each label
+	// Partners are the domains of the systems that criteria reach beside the user's own.
+	Partners []string
 	// StaleAfter is the age at which the server stops trusting a position. It is zero for none.
 	StaleAfter time.Duration
 	// Live is set once the server has listed the users, and so says who is online.
@@ -35,7 +38,7 @@ type Directory struct {
 func (d *Directory) Apply(news client.DirectoryChanged) {
 	if news.Whole {
 		d.Users, d.Labels, d.StaleAfter, d.Live = sorted(news.Users), slices.Sorted(maps.Keys(news.Labels)), news.StaleAfter, true
-		d.meanings = map[string]string{}
+		d.Partners, d.meanings = news.Partners, map[string]string{}
 		for label, criteria := range news.Labels {
 			d.meanings[fold(label)] = criteria
 		}
@@ -68,17 +71,17 @@ func sorted(users []client.User) []client.User {
 }
 
 // ReadRoster takes the users from a file, for a server that lists none.
-func (d *Directory) ReadRoster(path string, self mcdata.UserID) error {
+func (d *Directory) ReadRoster(path string) error {
 	text, err := textfile.Read(path)
 	if err != nil {
 		return err
 	}
-	listed, err := roster.Parse(path, text, self.Domain())
+	listed, err := roster.Parse(path, text, d.Self.Domain())
 	if err != nil {
 		return err
 	}
 	for _, u := range listed.Users {
-		if u.ID != self {
+		if u.ID != d.Self {
 			d.Users = append(d.Users, client.User{ID: u.ID, Name: u.Name, Aliases: u.Aliases, Attributes: u.Attributes, Position: u.Position})
 		}
 	}
@@ -113,7 +116,7 @@ func (d *Directory) User(id mcdata.UserID) client.User {
 // Named finds a user by name or URI, whatever the letter case.
 func (d *Directory) Named(name string) (client.User, bool) {
 	for _, u := range d.Users {
-		if strings.EqualFold(u.ID.Name(), name) || strings.EqualFold(string(u.ID), name) {
+		if strings.EqualFold(u.ID.NameFor(d.Self), name) || strings.EqualFold(string(u.ID), name) {
 			return u, true
 		}
 	}

@@ -13,7 +13,7 @@ import (
 func sample(t *testing.T) *Directory {
 	areas, err := geo.ParseAreas([]byte(labtest.Areas))
 	labtest.Must(t, err)
-	d := &Directory{}
+	d := &Directory{Self: labtest.User("desk")}
 	d.Apply(client.DirectoryChanged{Whole: true, Areas: []mcdata.Area{areas[0].Shape()}, Users: []client.User{
 		{ID: labtest.User("medic-4"), Name: "Zoë", Attributes: map[string]string{"role": "medic"}, Position: &mcdata.Location{Lat: 53.54, Lon: 9.96}},
 		{ID: labtest.User("engine-2"), Attributes: map[string]string{"role": "crew", "base": "Quay 2, east"}, Aliases: []mcdata.Alias{"sip:commander@example.org"}},
