@@ -35,6 +35,8 @@ type agent struct {
 	log     *slog.Logger
 	workers sync.WaitGroup
 
+	unproven unproven
+
 	mu      sync.Mutex
 	dialogs map[dialogKey]*Dialog
 }

@@ -30,12 +30,13 @@ var (
 type frame struct {
 	head, body []byte
 	fault      error // why it cannot be used
+	unread     int   // bytes of its body that are still in the stream, so that the refusal need not wait for them
 }
 
 // readFrame cuts the next message from a stream. It calls ping for each
 // keep-alive (RFC 5626 §3.5.1) on the way. After an error the stream is lost,
 // but a frame with a fault can still be refused.
-func readFrame(r *bufio.Reader, ping func()) (frame, error) {
+func readFrame(r *bufio.Reader, ping func(), body func(io.Reader, int) ([]byte, error)) (frame, error) {
 	head, err := readHead(r, ping)
 	if errors.Is(err, errHeadTooLarge) {
 		return frame{head: head, fault: err}, err
@@ -48,14 +49,16 @@ func readFrame(r *bufio.Reader, ping func()) (frame, error) {
 		return frame{head: head, fault: err}, err
 	}
 	if length > maxBody {
-		if _, err := r.Discard(length); err != nil {
-			return frame{}, err
-		}
-		return frame{head: head, fault: errTooLarge}, nil
+		return frame{head: head, fault: errTooLarge, unread: length}, nil
 	}
+	data, err := body(r, length)
+	return frame{head: head, body: data}, err
+}
+
+func readBody(r io.Reader, length int) ([]byte, error) {
 	body := make([]byte, length)
-	_, err = io.ReadFull(r, body)
-	return frame{head: head, body: body}, err
+	_, err := io.ReadFull(r, body)
+	return body, err
 }
 
 func readHead(r *bufio.Reader, ping func()) ([]byte, error) {

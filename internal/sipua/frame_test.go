@@ -188,7 +188,7 @@ func FuzzFrame(f *testing.F) {
 		f.Add([]byte(text))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		streamed, _ := readFrame(bufio.NewReader(bytes.NewReader(data)), func() {})
+		streamed, _ := readFrame(bufio.NewReader(bytes.NewReader(data)), func() {}, readBody)
 		cut, _ := cutDatagram(data)
 		for _, in := range []frame{streamed, cut} {
 			var reply Reply

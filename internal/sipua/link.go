@@ -96,9 +96,10 @@ func (l *link) close(cause error) {
 func (l *link) readStream(conn net.Conn, ping func()) {
 	reader := bufio.NewReader(conn)
 	for l.ctx.Err() == nil {
-		f, err := readFrame(reader, ping)
+		f, err := readFrame(reader, ping, l.readBody)
 		if err == nil {
 			l.receive(f)
+			_, _ = reader.Discard(f.unread) // the next read fails too
 			continue
 		}
 		if f.fault != nil {
