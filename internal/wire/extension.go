@@ -176,7 +176,7 @@ type Outcome struct {
 	Offline Users             `xml:"offline,omitempty"` // wanted, but not tried, as no device is connected
 	Stale   Users             `xml:"stale,omitempty"`   // likewise, as their position is too old
 	Asked   Users             `xml:"asked,omitempty"`   // for a receipt, where the sender named some
-	Misses  []Miss            `xml:"unreached"`
+	Misses  Misses            `xml:"unreached"`
 	// Hidden counts the recipients whom the sender may not see, and HiddenMisses those not reached.
 	Hidden       int `xml:"hidden,attr,omitempty"`
 	HiddenMisses int `xml:"hidden-unreached,attr,omitempty"`
@@ -184,10 +184,10 @@ type Outcome struct {
 
 // Miss is a user who was not reached.
 type Miss struct {
-	User       mcdata.UserID `xml:"user,attr"`
-	NotAllowed bool          `xml:"not-allowed,attr,omitempty"`
-	Refused    bool          `xml:"refused,attr,omitempty"`
-	Reason     string        `xml:",chardata"`
+	User       mcdata.UserID
+	NotAllowed bool
+	Refused    bool
+	Reason     string
 }
 
 // DirectoryUser is one user in the answer to a Who request.
