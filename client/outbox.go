@@ -27,6 +27,7 @@ type Queued struct {
 }
 
 // OutboxChanged is the event of a change to what [Client.Outbox] returns.
+// A handler that is far behind gets only the latest ones.
 type OutboxChanged struct{ Waiting []Queued }
 
 func (OutboxChanged) event() {}

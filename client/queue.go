@@ -1,10 +1,21 @@
 package client
 
-import "sync"
+import (
+	"slices"
+	"sync"
+)
 
 // maxEvents bounds the events that wait for OnEvent. Past it none is dropped:
 // the client stops reading from the network, and senders hear so.
 const maxEvents = 4096
+
+// maxOutboxEvents bounds those of them that each hold the whole outbox. The latest supersede the others.
+const maxOutboxEvents = 64
+
+// superseded keeps the place of an event that is not delivered.
+type superseded struct{}
+
+func (superseded) event() {}
 
 // eventQueue hands events to the application in order. Adding never blocks, as
 // the application's own calls add some from inside its handler. The bound holds
@@ -41,7 +52,22 @@ func (q *eventQueue) add(event Event) {
 		if !q.closed {
 			q.waiting, q.added = append(q.waiting, event), q.added+1
 		}
+		if _, ok := event.(OutboxChanged); ok {
+			q.supersede()
+		}
 	})
+}
+
+func (q *eventQueue) supersede() {
+	count := 0
+	for i, event := range slices.Backward(q.waiting) {
+		if _, ok := event.(OutboxChanged); ok {
+			if count++; count > maxOutboxEvents {
+				q.waiting[i] = superseded{}
+				return
+			}
+		}
+	}
 }
 
 // start delivers first, and after it whatever has come so far.
@@ -55,7 +81,7 @@ func (q *eventQueue) start(first Event) {
 
 func (q *eventQueue) run() {
 	for event := q.next(); event != nil; event = q.next() {
-		if q.deliver != nil {
+		if _, skip := event.(superseded); !skip && q.deliver != nil {
 			q.deliver(event)
 		}
 		q.change(func() { q.delivered++ })
