@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -41,9 +42,15 @@ type world struct {
 // relayHost has the same ports as the server, which is told to advertise it.
 const relayHost = "127.0.0.2"
 
-func newWorld(t *testing.T) *world {
+// newHome returns a world with no processes yet.
+func newHome(t *testing.T) *world {
 	dir := t.TempDir()
-	w := &world{t: t, home: client.Home{ConfigDir: dir, StateDir: dir, Keystore: keystore.Config{Kind: keystore.File, KeyFile: filepath.Join(dir, "key")}}}
+	return &world{t: t, home: client.Home{ConfigDir: dir, StateDir: dir, Keystore: keystore.Config{Kind: keystore.File, KeyFile: filepath.Join(dir, "key")}}}
+}
+
+func newWorld(t *testing.T) *world {
+	w := newHome(t)
+	dir := w.home.StateDir
 	roster := "id\n"
 	for i := range *chaosClients {
 		name := fmt.Sprint("unit-", i)
@@ -191,6 +198,8 @@ func (a *actor) restart() {
 	a.world.t.Errorf("%s does not start", a.name)
 }
 
+var crash = regexp.MustCompile(`DATA RACE|panic|fatal error|out of memory`)
+
 func (a *actor) launch() *life {
 	l := &life{cmd: a.command(a.args...), ready: make(chan struct{}), results: make(chan command.Result, 1), ended: make(chan struct{})}
 	var stderr strings.Builder
@@ -213,8 +222,8 @@ func (a *actor) launch() *life {
 			a.observe(l, lines.Bytes())
 		}
 		_ = l.cmd.Wait()
-		if text := stderr.String(); strings.Contains(text, "DATA RACE") || strings.Contains(text, "panic") {
-			a.world.t.Errorf("%s: %s", a.name, text)
+		if text := stderr.String(); crash.MatchString(text) {
+			a.world.t.Errorf("%s: %.5000s", a.name, text[crash.FindStringIndex(text)[0]:])
 		}
 	}()
 	return l

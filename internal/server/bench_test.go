@@ -3,7 +3,6 @@
 package server_test
 
 import (
-	"fmt"
 	"os"
 	"runtime"
 	"testing"
@@ -49,31 +48,5 @@ func BenchmarkGroupsComeAndGo(b *testing.B) {
 	}
 	for unit, value := range measure() {
 		b.ReportMetric(value-before[unit], unit)
-	}
-}
-
-// BenchmarkMessage is one standalone message until its report, at a usual size and at ten times that.
-func BenchmarkMessage(b *testing.B) {
-	for _, size := range []struct{ recipients, bytes int }{{20, 100}, {200, 100}, {1, 100_000}, {1, 1_000_000}} {
-		b.Run(fmt.Sprintf("%d recipients, %d bytes", size.recipients, size.bytes), func(b *testing.B) {
-			roster := "id,role\ndesk,dispatcher\n"
-			for i := range size.recipients {
-				roster += fmt.Sprintf("unit-%d,crew\n", i)
-			}
-			lab := labtest.New(b, roster, labtest.Unhurried)
-			lab.Serve()
-			for i := range size.recipients {
-				quiet(b, lab, fmt.Sprint("unit-", i))
-			}
-			desk, draft := quiet(b, lab, "desk"), client.Draft{Target: client.Target{Where: "role=crew"}, Text: string(make([]byte, size.bytes))}
-			b.ReportAllocs()
-			for b.Loop() {
-				sent, err := desk.Send(b.Context(), draft)
-				labtest.Must(b, err)
-				if outcome, err := sent.Outcome(b.Context()); len(outcome.Reached) != size.recipients {
-					b.Fatalf("%+v, %v", outcome, err)
-				}
-			}
-		})
 	}
 }

@@ -1,0 +1,65 @@
+//go:build linux
+
+package client_test
+
+import (
+	"strings"
+	"testing"
+	"testing/synctest"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/captest"
+	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+func TestLimitOfAMessage(t *testing.T) {
+	captest.Run(t, func() {
+		desk := start(t).Connect("desk")
+		_, err := desk.Send(t.Context(), client.Draft{Target: to("medic-1"), Text: strings.Repeat("x", 4*client.MaxPayload)})
+		wantError(t, err, client.ErrInvalid, "the limit is 15000000")
+	})
+}
+
+func TestFullOutboxTakesOnlyEmergencies(t *testing.T) {
+	t.Parallel()
+	captest.Run(t, func() {
+		config, told := labtest.Start(t).Config("desk"), 0
+		config.OnEvent = func(event client.Event) { told = len(event.(client.OutboxChanged).Waiting) }
+		c, err := client.New(config)
+		must(t, err)
+		draft := queued(to("medic-1"), "For later")
+		for range 2000 {
+			queueOffline(t, c, draft)
+		}
+		_, err = c.Send(t.Context(), draft)
+		wantError(t, err, client.ErrInvalid, "the outbox is full with 2000 messages")
+		draft.Priority = mcdata.Emergency
+		urgent := queueOffline(t, c, draft)
+		equal(t, "first in turn", c.Outbox()[0].Message, urgent)
+		must(t, c.Close())
+		equal(t, "the last event's list", told, 2001)
+	})
+}
+
+func TestJournalForgetsWhatIsPastItsRetention(t *testing.T) {
+	config := onDisk(t, start(t), "desk")
+	config.Profile.RetentionDays = 30
+	offline := func(t *testing.T, use func(*client.Client)) {
+		c, err := client.New(config)
+		must(t, err)
+		use(c)
+		must(t, c.Close())
+	}
+	write := func(t *testing.T, text string) {
+		offline(t, func(c *client.Client) { c.Unqueue(queueOffline(t, c, queued(to("medic-1"), text))) })
+	}
+	synctest.Test(t, func(t *testing.T) { write(t, "In the year 2000") })
+	write(t, "Today")
+	must(t, labtest.Connect(t, config).Close())
+	offline(t, func(c *client.Client) {
+		if records := history(t, c); len(records) != 1 || records[0].Message.Text() != "Today" {
+			t.Errorf("the journal has %+v", records)
+		}
+	})
+}

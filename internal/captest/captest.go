@@ -1,0 +1,78 @@
+//go:build linux
+
+// Package captest holds tests to a cap on memory, which the kernel enforces, and on time.
+package captest
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"regexp"
+	"runtime/debug"
+	"slices"
+	"strconv"
+	"testing"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	headroom = 256 << 20
+	// FloodSize is more than a capped process can hold.
+	FloodSize = headroom + 64<<20
+
+	childMark = "MUSTER_TEST_CAPPED"
+)
+
+// Run runs a top-level test in a capped process of its own, for two minutes at most.
+func Run(t *testing.T, test func()) {
+	t.Helper()
+	if os.Getenv(childMark) != "" {
+		Cap(t, os.Getpid())
+		test()
+		return
+	}
+	child := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$", "-test.timeout=2m")
+	child.Env = append(os.Environ(), childMark+"=1", "GORACE=atexit_sleep_ms=0")
+	if output, err := child.CombinedOutput(); err != nil {
+		t.Errorf("%v: %.5000s", err, output)
+	}
+}
+
+// Cap lets a process map only 256 MiB more than it has now.
+func Cap(t *testing.T, pid int) {
+	t.Helper()
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	must(t, err)
+	kilobytes, err := strconv.ParseUint(string(regexp.MustCompile(`VmData:\s*(\d+)`).FindSubmatch(status)[1]), 10, 64)
+	must(t, err)
+	limit := kilobytes<<10 + headroom*raceFactor()
+	must(t, unix.Prlimit(pid, unix.RLIMIT_DATA, &unix.Rlimit{Cur: limit, Max: limit}, nil))
+}
+
+// raceFactor allows for the race detector's shadow of the heap.
+func raceFactor() uint64 {
+	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		return 4
+	}
+	return 1
+}
+
+// Flood writes [FloodSize] bytes without a line end.
+func Flood(w io.Writer) error {
+	piece := slices.Repeat([]byte("x"), 1<<20)
+	for range FloodSize / len(piece) {
+		if _, err := w.Write(piece); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}

@@ -1,0 +1,65 @@
+//go:build linux
+
+package server
+
+import (
+	"errors"
+	"net"
+	"testing"
+
+	"github.com/adhoc-mcx/muster/internal/captest"
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+func TestFullMailboxTakesOnlyEmergencies(t *testing.T) {
+	captest.Run(t, func() {
+		s, ann := unplugged(t, func(*Config) {})
+		stalled := &device{account: ann, flow: idleFlow(t), mailbox: mailbox{unanswered: window}}
+		fate := make(chan error, 1)
+		s.locked(func() {
+			for range maxWaiting + 1 {
+				s.post(stalled, letter{done: func(err error) { fate <- err }})
+			}
+			s.post(stalled, letter{urgent: true})
+			if waiting := stalled.mailbox.waiting; len(waiting) != maxWaiting+1 || !waiting[0].urgent {
+				t.Errorf("%d wait, and the first is %+v", len(waiting), waiting[0])
+			}
+		})
+		if err := <-fate; !errors.Is(err, errMailboxFull) {
+			t.Errorf("the routine one past the limit: %v", err)
+		}
+	})
+}
+
+func idleFlow(t *testing.T) *sipua.Flow {
+	peer, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { peer.Close() })
+	flow, err := sipua.Dial(t.Context(), sipua.DialConfig{Addr: peer.Addr().String(), Transport: mcdata.TCP})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(flow.Close)
+	return flow
+}
+
+func TestOnlyTheNewestReceiptsAreHeld(t *testing.T) {
+	captest.Run(t, func() {
+		const size = 16 << 10
+		s, ann := unplugged(t, func(*Config) {})
+		var newest []byte
+		s.locked(func() {
+			for range captest.FloodSize / size {
+				newest = make([]byte, size)
+				s.notify(ann, wire.Body{Signalling: [][]byte{newest}}, nil)
+			}
+			if len(ann.held) != maxHeld || &ann.held[maxHeld-1].Signalling[0][0] != &newest[0] {
+				t.Errorf("%d are held, or the newest is not the last", len(ann.held))
+			}
+		})
+	})
+}
