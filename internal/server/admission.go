@@ -89,7 +89,7 @@ func tooMany(count, limit int) *refusal {
 
 func (s *Server) match(sender *account, c *criteria.Criteria) audience {
 	found := audience{criteria: c}
-	for _, a := range s.directory.accounts {
+	for _, a := range s.candidates(c, nil) {
 		switch fit := s.matcher.fit(c, a); {
 		case a == sender:
 		case fit == fitNow:

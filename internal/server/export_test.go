@@ -10,6 +10,7 @@ import (
 func (s *Server) Remembered() (count int) {
 	s.locked(func() {
 		count = len(s.sessions) + len(s.identities) + len(s.determined) + len(s.alerts) + len(s.batches) + len(s.distributions)
+		count += len(s.index.known) + len(s.index.zones) + len(s.index.covering) + len(s.index.following) + len(s.index.uncovered)
 	})
 	return count
 }

@@ -202,15 +202,12 @@ func (s *Server) reconsider(changed *account) {
 	for _, p := range s.partners {
 		p.reconsider(changed)
 	}
-	for _, session := range s.sessions {
-		if session.criteria != nil {
-			session.rules.Track(time.Now(), s.matcher.affected(session.criteria, changed))
-			session.apply()
-		}
+	for _, session := range s.touchedBy(changed) {
+		session.track(s.affected(session.criteria, changed, session.everyone))
 	}
 	for _, alert := range s.alerts {
 		if alert.criteria != nil {
-			alert.track(s.matcher.affected(alert.criteria, changed))
+			alert.track(s.affected(alert.criteria, changed, func() []mcdata.UserID { return slices.Collect(maps.Keys(alert.acknowledged)) }))
 		}
 	}
 }

@@ -166,7 +166,7 @@ func (s *Server) dropDevice(d *device) {
 	delete(s.feeds, d)
 	s.announce(a)
 	s.log.Info("device gone", "user", a.ID, "peer", d.flow.Remote())
-	for _, session := range s.sessions {
+	for _, session := range s.index.sessionsOf(d.account) {
 		if l := session.legOf(d); l != nil {
 			l.depart(mcdata.Unreached, wire.ReasonLost)
 		}
@@ -269,7 +269,7 @@ func (s *Server) admitDevice(d *device) {
 
 // catchUp gives a device the invitations, files and alerts that its user has.
 func (s *Server) catchUp(d *device) {
-	for _, session := range s.sessions {
+	for _, session := range s.index.sessionsOf(d.account) {
 		session.deviceArrived(d)
 	}
 	for _, distribution := range s.distributions {

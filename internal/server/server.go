@@ -56,6 +56,7 @@ type Server struct {
 	throttle     throttle
 	directory    *directory
 	matcher      *matcher
+	index        *index
 	partners     []*partner
 	interconnect *sipua.Listener // nil unless it listens for partners
 	sessions     map[mcdata.GroupID]*session
@@ -130,6 +131,7 @@ func newServer(setup Setup) (*Server, error) {
 	if s.matcher, err = newMatcher(setup, s.directory); err != nil {
 		return nil, err
 	}
+	s.index = newIndex(s.directory.accounts)
 	if s.ledger, err = ledger.Open(config.Files.History, config.Receipts.Retention.Duration, s.log); err != nil {
 		return nil, err
 	}
