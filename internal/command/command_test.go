@@ -76,3 +76,24 @@ func TestParseSince(t *testing.T) {
 		}
 	}
 }
+
+func TestAPlaceIsTakenAsPeopleWriteIt(t *testing.T) {
+	for _, text := range []string{
+		"48.51 -0.25", "48.51,-0.25", "48.51 N 0.25 W", "48,51 n, 0,25 w", "N 48.51 W 0.25", "48 30 36 N 0 15 W", `48°30'36"N 0°15'0"W`,
+	} {
+		forms := [][]string{strings.Fields(text)}
+		if text != "48.51 -0.25" {
+			forms = append(forms, []string{text})
+		}
+		for _, words := range forms {
+			if place, err := parsePlace(words); err != nil || place.String() != "48.51000, -0.25000" {
+				t.Errorf("%q: got %v, %v", words, place, err)
+			}
+		}
+	}
+	for _, text := range []string{"48 30 15", "0.25 W 48.51 N", "48.51 N 0.25"} {
+		if place, err := parsePlace(strings.Fields(text)); err == nil {
+			t.Errorf("%q is taken as %v", text, place)
+		}
+	}
+}

@@ -16,7 +16,7 @@ import (
 
 var presenceVerbs = []Verb{
 	{Name: "who", Summary: "List who would be reached now, and who matches but is offline", Example: `who --where "near(engine-2, 2km)"`, define: defineWho},
-	{Name: "locate", Args: "LAT LON", Summary: "Report your position", Example: "locate 51.5072 -0.1276", minArgs: 1, maxArgs: 2, define: plainly(locate)},
+	{Name: "locate", Args: "LAT LON", Summary: "Report your position", Example: "locate 51.5072 -0.1276", minArgs: 1, maxArgs: many, define: plainly(locate)},
 	{Name: "alias on", Args: "NAME", Summary: "Activate a functional alias", minArgs: 1, maxArgs: 1, define: plainly(setAlias(true))},
 	{Name: "alias off", Args: "NAME", Summary: "Deactivate a functional alias", minArgs: 1, maxArgs: 1, define: plainly(setAlias(false))},
 }

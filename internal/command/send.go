@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -98,9 +99,14 @@ func statusPayload(text string) (mcdata.Payload, error) {
 	return mcdata.Payload{Type: mcdata.PayloadStatus, Data: binary.BigEndian.AppendUint16(nil, uint16(status))}, nil
 }
 
-// parsePlace takes two words, or one with a comma as maps put it on the clipboard.
+// byHemisphere parts a latitude from a longitude where each ends, or each begins, with its letter.
+var byHemisphere = regexp.MustCompile(`(?i)^(?:(.+[ns])[, ]+(.+[ew])|([ns].+?)[, ]+([ew].+))$`)
+
+// parsePlace takes two words, one with a comma as maps put it on the clipboard, or any number with hemispheres.
 func parsePlace(words []string) (mcdata.Location, error) {
-	if len(words) == 1 {
+	if match := byHemisphere.FindStringSubmatch(strings.Join(words, " ")); match != nil && len(words) != 2 {
+		words = []string{match[1] + match[3], match[2] + match[4]}
+	} else if len(words) == 1 {
 		words = strings.Split(words[0], ",")
 	}
 	if len(words) != 2 {
