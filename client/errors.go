@@ -94,6 +94,9 @@ var plainWords = map[mcdata.WarningCode]string{
 func refusalOf(res *sipua.Response) *Refusal {
 	code, text := res.Warning()
 	refusal := &Refusal{Status: res.Status, Code: code, Text: cmp.Or(plainWords[code], "the server refused: "+text), bare: res.Header("Warning") == ""}
+	if res.Status == sip.StatusMessageTooLarge {
+		refusal.Text += "; try with fewer recipients"
+	}
 	if seconds, err := strconv.ParseUint(res.Token("Retry-After"), 10, 16); err == nil {
 		refusal.RetryAfter = time.Duration(seconds) * time.Second
 	}

@@ -134,31 +134,8 @@ func (c *Client) noteReport(report *wire.Outcome) (found []mcdata.UserID) {
 		if report.Late && !p.Accepted {
 			return true
 		}
-		missing := map[mcdata.UserID]bool{}
-		for _, user := range p.Missing {
-			missing[user] = true
-		}
-		if !p.Accepted {
-			tried := outcomeOf(report).Recipients()
-			if p.Group != "" {
-				tried = append(tried, report.Offline...)
-			}
-			for _, user := range tried {
-				missing[user] = true
-			}
-		}
-		for _, user := range report.Reached {
-			if delete(missing, user); slices.Contains(p.Missing, user) {
-				found = append(found, user)
-			}
-		}
-		for _, miss := range report.Misses {
-			if miss.NotAllowed || miss.Refused {
-				delete(missing, miss.User)
-			}
-		}
-		p.Accepted, p.Missing = true, slices.Sorted(maps.Keys(missing))
-		return len(missing) > 0
+		found = p.note(report)
+		return len(p.Missing) > 0
 	})
 	if queued {
 		c.tellOfOutbox()
@@ -166,5 +143,33 @@ func (c *Client) noteReport(report *wire.Outcome) (found []mcdata.UserID) {
 	if report.Late && len(found) > 0 { // later messages may be waiting behind this one
 		c.wakeOutbox()
 	}
+	return found
+}
+
+func (p *parcel) note(report *wire.Outcome) (found []mcdata.UserID) {
+	missing := map[mcdata.UserID]bool{}
+	for _, user := range p.Missing {
+		missing[user] = true
+	}
+	if !p.Accepted {
+		tried := outcomeOf(report).Recipients()
+		if p.Group != "" {
+			tried = append(tried, report.Offline...)
+		}
+		for _, user := range tried {
+			missing[user] = true
+		}
+	}
+	for _, user := range report.Reached {
+		if delete(missing, user); slices.Contains(p.Missing, user) {
+			found = append(found, user)
+		}
+	}
+	for _, miss := range report.Misses {
+		if miss.NotAllowed || miss.Refused {
+			delete(missing, miss.User)
+		}
+	}
+	p.Accepted, p.Missing = true, slices.Sorted(maps.Keys(missing))
 	return found
 }

@@ -38,7 +38,13 @@ func (c *Client) sendQueued(ctx context.Context, out *outgoing, d Draft, offline
 	}
 	p.Written = time.Now()
 	c.setFirstAttempt(m.ID, p.Expires, true)
-	out.stored = func() { c.addParcel(p) }
+	out.stored = func() {
+		if c.journalFault != nil && c.config.SendOnly { // the outbox would end with this command
+			c.warn("message %s is tried only once, as the outbox is in the journal", m.ID)
+			return
+		}
+		c.addParcel(p)
+	}
 	sent, err := c.send(ctx, out, d.Clear, offline)
 	if err == nil && out.link.extended() {
 		c.setFirstAttempt(m.ID, sent.deadline, false)
@@ -48,7 +54,7 @@ func (c *Client) sendQueued(ctx context.Context, out *outgoing, d Draft, offline
 		err = kindError{ErrUnreachable, err.Error()}
 	}
 	defer c.tellOfOutbox()
-	if c.noteAttempt(m.ID, err) && (c.journalFault == nil || !c.config.SendOnly) { // or else the outbox ends with this command
+	if c.noteAttempt(m.ID, err) {
 		return nil, &QueuedError{Message: out.message, Cause: err}
 	}
 	return sent, err

@@ -164,7 +164,7 @@ func TestLimitsOfAList(t *testing.T) {
 		return target
 	}
 	_, err := desk.Send(t.Context(), client.Draft{Target: list(100_000), Text: "Too many"})
-	labtest.Contains(t, fmt.Sprint(err), "the body is longer than")
+	labtest.Contains(t, fmt.Sprint(err), "the body is longer than 1048576 bytes; try with fewer recipients")
 	_, outcome := desk.Deliver(client.Draft{Target: list(20_000), Text: "Just fits"})
 	labtest.Equal(t, "unknown", len(outcome.Unreached), 20_000)
 	medic.Hear("Just fits")
