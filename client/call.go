@@ -140,7 +140,7 @@ func (l *link) mediaOptions() media.SessionOptions {
 // mediaEndpoint listens only once a session needs it, and only on the address that reaches the server.
 func (c *Client) mediaEndpoint(l *link) (*media.Endpoint, error) {
 	l.mediaOnce.Do(func() {
-		config := media.Config{ClientTLS: c.config.Profile.tlsConfig(), WrapConn: c.config.WrapConn, Logger: c.config.Logger}
+		config := media.Config{ClientTLS: c.config.Profile.tlsConfig(l.place.Name), WrapConn: c.config.WrapConn, Logger: c.config.Logger}
 		if addr := netip.AddrPortFrom(l.flow.Local().Addr(), 0).String(); c.config.Profile.mediaTransport() == mcdata.TCP {
 			config.TCPAddr = addr
 		} else {

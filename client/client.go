@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/google/uuid"
@@ -41,6 +42,8 @@ type Config struct {
 	SendOnly bool
 	// WrapConn, if set, is given each connection of SIP and of MSRP, inside TLS or DTLS, to tap it.
 	WrapConn func(net.Conn) net.Conn
+	// Resolver looks up the profile's servers. If nil, it is the system's.
+	Resolver *net.Resolver
 	// Logger takes what matters to a developer only. It may be nil.
 	Logger *slog.Logger
 }
@@ -70,6 +73,7 @@ type Client struct {
 
 	connecting sync.Mutex // held throughout Connect
 	started    bool
+	signedOnAt atomic.Pointer[place]
 
 	takingKeys sync.Mutex // held while the server's keys are on their way to the keystore
 	rekeying   sync.Mutex // held while a fresh key goes out

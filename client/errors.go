@@ -39,9 +39,18 @@ func invalid(format string, args ...any) error {
 	return kindError{ErrInvalid, fmt.Sprintf(format, args...)}
 }
 
-func (c *Client) unreachable(cause error) error {
-	return kindError{ErrUnreachable, fmt.Sprintf("the server at %s cannot be reached: %v", c.config.Profile.Server, cause)}
+// outOfReach matches [ErrUnreachable], and not its cause.
+type outOfReach struct {
+	server string
+	cause  error
 }
+
+func (e outOfReach) Error() string {
+	return fmt.Sprintf("the server at %s cannot be reached: %v", e.server, e.cause)
+}
+func (outOfReach) Unwrap() error { return ErrUnreachable }
+
+func (c *Client) unreachable(cause error) error { return outOfReach{c.Server(), cause} }
 
 // Refusal is a server's answer that it will not do something.
 type Refusal struct {

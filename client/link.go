@@ -37,6 +37,7 @@ var errNoAnswer = fmt.Errorf("no answer in %s", requestTimeout)
 // link is one connection to the server, with its registration.
 type link struct {
 	flow      *sipua.Flow
+	place     place
 	contact   string
 	welcome   *wire.Welcome          // nil if the server knows none of our extensions
 	etag      atomic.Pointer[string] // of the service authorisation
@@ -46,6 +47,7 @@ type link struct {
 	ready     chan struct{} // closed once the fields above are set
 
 	owesPosition bool
+	passedOver   error // why it is not to a server that the profile prefers; nil if it is
 
 	registering sync.Mutex
 	series      sipua.Series
@@ -80,15 +82,28 @@ func (l *link) close() {
 }
 
 func (c *Client) dial(ctx context.Context) (*link, error) {
+	l, err := (&walk{client: c}).run(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.adopt(l); err != nil {
+		l.close()
+		return nil, err
+	}
+	return l, nil
+}
+
+func (c *Client) dialPlace(ctx context.Context, at place) (*link, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, requestTimeout, errNoAnswer)
 	defer cancel()
 	defer context.AfterFunc(c.open, cancel)()
-	profile, l := c.config.Profile, &link{asked: registrationLifetime, ready: make(chan struct{})}
+	profile, l := c.config.Profile, &link{place: at, asked: registrationLifetime, ready: make(chan struct{})}
 	if profile.Transport == mcdata.UDP {
 		l.asked = udpLifetime
 	}
 	flow, err := sipua.Dial(ctx, sipua.DialConfig{
-		Addr: profile.Server, Transport: profile.Transport, TLS: profile.tlsConfig(), WrapConn: c.config.WrapConn, Logger: c.config.Logger,
+		Addr: at.String(), Resolver: c.config.Resolver, Transport: profile.Transport, TLS: profile.tlsConfig(at.Name),
+		WrapConn: c.config.WrapConn, Logger: c.config.Logger,
 		Username: cmp.Or(profile.Username, profile.publicID().Name()), Password: c.config.Keys.Secrets().Password,
 		Handler: func(req *sipua.Request) { c.handle(l, req) },
 	})
@@ -101,9 +116,6 @@ func (c *Client) dial(ctx context.Context) (*link, error) {
 	l.flow, l.contact = flow, flow.ContactURI(profile.publicID().Name())
 	err = c.signOn(ctx, l)
 	close(l.ready)
-	if err == nil {
-		err = c.adopt(l)
-	}
 	if err != nil {
 		l.close()
 		return nil, err
@@ -121,6 +133,7 @@ func (c *Client) adopt(l *link) error {
 	// Repeating a position that the server has would pass an old one off as fresh.
 	l.owesPosition = c.position != nil && (!c.positionTold || !l.knowsReportedPosition())
 	c.link = l
+	c.signedOnAt.Store(&l.place)
 	close(c.linked)
 	return nil
 }
@@ -128,16 +141,22 @@ func (c *Client) adopt(l *link) error {
 // maintain keeps the client registered until it closes.
 func (c *Client) maintain(l *link) {
 	for {
-		cause := c.hold(l)
+		c.warnOfStandby(l)
+		next, cause := c.hold(l)
 		l.close()
 		c.mu.Lock()
 		c.link, c.linked = nil, make(chan struct{})
 		c.mu.Unlock()
-		if c.closing() {
+		if !c.closing() {
+			c.emit(ConnectionChanged{State: Reconnecting, Cause: cause})
+		}
+		if next == nil {
+			next = c.redial()
+		} else if c.adopt(next) != nil {
+			next.close()
 			return
 		}
-		c.emit(ConnectionChanged{State: Reconnecting, Cause: cause})
-		if l = c.redial(); l == nil {
+		if l = next; l == nil {
 			return
 		}
 		c.emit(ConnectionChanged{State: Online})
@@ -145,8 +164,8 @@ func (c *Client) maintain(l *link) {
 	}
 }
 
-// hold returns why the link was lost.
-func (c *Client) hold(l *link) error {
+// hold returns why the link was lost, and its successor if there is one already.
+func (c *Client) hold(l *link) (*link, error) {
 	ctx, cancel := context.WithCancelCause(l.flow.Context())
 	defer cancel(nil)
 	defer context.AfterFunc(c.tasks.Context(), func() { cancel(errClosed) })()
@@ -158,17 +177,24 @@ func (c *Client) hold(l *link) error {
 		c.tasks.Go(func() { c.restore(l) })
 	}
 	for lifetime := l.lifetime; ; {
+		pause := lifetime / 2
+		if l.passedOver != nil {
+			pause = min(pause, homingInterval)
+		}
 		select {
 		case <-ctx.Done():
-			return context.Cause(ctx)
-		case <-time.After(lifetime / 2):
+			return nil, context.Cause(ctx)
+		case <-time.After(pause):
 		}
 		if c.closing() {
 			continue // a refresh must not follow the goodbye
 		}
 		var err error
 		if lifetime, err = c.refresh(ctx, l); err != nil {
-			return err
+			return nil, err
+		}
+		if better := c.betterLink(l); better != nil {
+			return better, errMovingBack
 		}
 	}
 }

@@ -6,9 +6,9 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"net"
 	"slices"
 
+	"github.com/adhoc-mcx/muster/internal/hostport"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -39,15 +39,12 @@ type Profile struct {
 
 // Validate returns the first fault, by the name of its key.
 func (p Profile) Validate() error {
-	host, port, err := net.SplitHostPort(p.Server)
-	if err == nil {
-		_, err = net.LookupPort("tcp", port)
-	}
+	_, err := hostport.Parse(p.Server)
 	switch {
 	case p.User == "":
 		return errors.New("user is missing")
-	case err != nil || host == "":
-		return fmt.Errorf("server is %q, and must be HOST:PORT", p.Server)
+	case err != nil:
+		return fmt.Errorf("server is %q, and must be HOST:PORT, or a domain that has SRV records", p.Server)
 	case !slices.Contains([]mcdata.Transport{mcdata.TLS, mcdata.TCP, mcdata.UDP}, p.Transport):
 		return fmt.Errorf("transport is %q: use tls, tcp or udp", p.Transport)
 	case !slices.Contains([]mcdata.Transport{mcdata.TLS, mcdata.TCP, mcdata.DataChannel}, p.mediaTransport()):
@@ -58,6 +55,11 @@ func (p Profile) Validate() error {
 		return errors.New("client_id is missing")
 	case p.CA != "" && !x509.NewCertPool().AppendCertsFromPEM([]byte(p.CA)):
 		return errors.New("ca holds no certificate in PEM form")
+	}
+	for _, fallback := range p.Fallbacks {
+		if _, err := hostport.Parse(fallback); err != nil {
+			return fmt.Errorf("fallbacks: %w", err)
+		}
 	}
 	if err := p.Login.validate(); err != nil {
 		return err
@@ -70,6 +72,9 @@ func (p Profile) Validate() error {
 	return nil
 }
 
+// Servers returns the server and then its fallbacks.
+func (p Profile) Servers() []string { return append([]string{p.Server}, p.Fallbacks...) }
+
 func (p Profile) publicID() mcdata.UserID { return cmp.Or(p.PublicID, p.User) }
 
 func (p Profile) mediaTransport() mcdata.Transport {
@@ -79,9 +84,8 @@ func (p Profile) mediaTransport() mcdata.Transport {
 	return cmp.Or(mcdata.Transport(p.Media), mcdata.TCP)
 }
 
-func (p Profile) tlsConfig() *tls.Config {
-	host, _, _ := net.SplitHostPort(p.Server)
-	config := &tls.Config{ServerName: host}
+func (p Profile) tlsConfig(name string) *tls.Config {
+	config := &tls.Config{ServerName: name}
 	if p.CA != "" {
 		config.RootCAs = x509.NewCertPool()
 		config.RootCAs.AppendCertsFromPEM([]byte(p.CA))

@@ -53,7 +53,7 @@ func (a *app) welcome(ctx context.Context, console ui.Config) error {
 	case choice.Enrolment == "":
 		return nil
 	}
-	if err := a.enrollFile(choice.Enrolment); err != nil {
+	if err := a.enrollFile(choice.Enrolment, client.Profile{}); err != nil {
 		return err
 	}
 	return a.runConsole(ctx, console)

@@ -29,7 +29,8 @@ type enrollFlags struct {
 func (e *enrollFlags) define(flags *pflag.FlagSet) {
 	p := &e.profile
 	command.Text(flags, &p.User, "user", "your MCData ID, as a `URI`")
-	flags.StringVar(&p.Server, "server", "", "the server's `HOST:PORT`")
+	flags.StringVar(&p.Server, "server", "", "the server's `HOST:PORT`, or a domain alone to look up its SRV records")
+	flags.StringArrayVar(&p.Fallbacks, "fallback", nil, "a further `SERVER`, for when those before it are down; repeat it for more")
 	command.Choice(flags, &p.Transport, "transport", "the `TRANSPORT` for SIP: tls (the default), tcp or udp", sipTransports)
 	command.Text(flags, &p.PSI, "psi", "the server's SIP `URI`")
 	flags.BoolVar(&e.passwordStdin, "password-stdin", false, "read the digest password from stdin")
@@ -53,9 +54,9 @@ func (a *app) enroll() *cobra.Command {
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		switch {
 		case len(args) == 1 && hasOwnFlags(cmd):
-			return command.Invalid("an enrolment file holds the whole profile: give it alone, or else --user, --server and --psi")
+			return command.Invalid("an enrolment file holds the whole profile: give it alone or with --server and --fallback, or else --user, --server and --psi")
 		case len(args) == 1:
-			return a.enrollFile(args[0])
+			return a.enrollFile(args[0], flags.profile)
 		}
 		enrolment, err := flags.enrolment()
 		if err != nil {
@@ -67,7 +68,9 @@ func (a *app) enroll() *cobra.Command {
 }
 
 func hasOwnFlags(cmd *cobra.Command) (given bool) {
-	cmd.LocalNonPersistentFlags().VisitAll(func(flag *pflag.Flag) { given = given || flag.Changed })
+	cmd.LocalNonPersistentFlags().VisitAll(func(flag *pflag.Flag) {
+		given = given || flag.Changed && flag.Name != "server" && flag.Name != "fallback"
+	})
 	return given
 }
 
@@ -100,10 +103,15 @@ func readPassword() (string, error) {
 	return password, err
 }
 
-func (a *app) enrollFile(path string) error {
+// enrollFile takes the servers that flagged names in place of the file's.
+func (a *app) enrollFile(path string, flagged client.Profile) error {
 	enrolment, err := lab.ReadEnrolment(path)
 	if err != nil {
 		return command.Invalid("%v", err)
+	}
+	p := &enrolment.Profile
+	if p.Server = cmp.Or(flagged.Server, p.Server); flagged.Fallbacks != nil {
+		p.Fallbacks = flagged.Fallbacks
 	}
 	return a.store(enrolment)
 }

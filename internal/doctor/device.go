@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"strings"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
@@ -23,7 +24,7 @@ func (e *examination) profile(context.Context) Finding {
 		return pass("it can be read")
 	default:
 		p := e.config.Profile
-		return pass("%s, at %s over %s", p.User, p.Server, p.Transport)
+		return pass("%s, at %s over %s", p.User, strings.Join(p.Servers(), " or else "), p.Transport)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/plain"
@@ -28,11 +29,16 @@ type Finding struct {
 	Status Status `json:"status"`
 	Text   string `json:"text"`
 	Mend   string `json:"mend,omitempty"`
+	// Server says which it is about, where a profile leads to several.
+	Server string `json:"server,omitempty"`
 
 	cause error
 }
 
 func (f Finding) String() string {
+	if f.Server != "" {
+		f.Text = f.Server + ": " + f.Text
+	}
 	line := fmt.Sprintf("%-4s  %-12s  %s", map[Status]string{Pass: "pass", Fail: "FAIL", Skip: "skip"}[f.Status], f.Check, plain.Line(f.Text))
 	if f.Mend != "" {
 		line += fmt.Sprintf("\n%20smend: %s", "", plain.Line(f.Mend))
@@ -65,7 +71,9 @@ type examination struct {
 	config   client.Config
 	unloaded error
 	client   *client.Client
-	conn     net.Conn
+	ways     []*way // that have passed each check so far
+	several  bool   // there is more than one
+	conns    []net.Conn
 	frames   trace.Memory
 	recorder *trace.Recorder
 	probing  probing
@@ -78,35 +86,42 @@ func (v Visit) Run(ctx context.Context) (failure error) {
 	blockedBy := map[string]string{}
 	for _, check := range []struct {
 		name, needs string
-		run         func(context.Context) Finding
+		run         func(context.Context) []Finding
 	}{
-		{"profile", "", e.profile}, {"keystore", "profile", e.keystore}, {"journal", "keystore", e.journal},
-		{"dns", "journal", e.dns}, {"connection", "dns", e.connection}, {"tls", "connection", e.tls},
-		{"registration", "tls", e.registration}, {"clock", "registration", e.clock}, {"keys", "journal", e.keys},
-		{"media", "registration", e.media}, {"session", "media", e.session},
+		{"profile", "", one(e.profile)}, {"keystore", "profile", one(e.keystore)}, {"journal", "keystore", one(e.journal)},
+		{"dns", "journal", e.dns}, {"connection", "dns", e.eachWay(e.connection)}, {"tls", "connection", e.eachWay(e.tls)},
+		{"registration", "tls", one(e.registration)}, {"clock", "registration", one(e.clock)}, {"keys", "journal", one(e.keys)},
+		{"media", "registration", one(e.media)}, {"session", "media", one(e.session)},
 	} {
 		blockedBy[check.name] = blockedBy[check.needs]
-		f := skip("%s has failed", blockedBy[check.name])
+		findings := []Finding{skip("%s has failed", blockedBy[check.name])}
 		if blockedBy[check.name] == "" {
-			f = check.run(ctx)
+			findings = check.run(ctx)
 		}
 		if ctx.Err() != nil {
 			return errors.New("interrupted before the checks had ended")
 		}
-		f.Check = check.name
-		if v.Show(f); f.Status == Fail {
-			blockedBy[check.name] = check.name
-			if failure == nil {
+		for _, f := range findings {
+			f.Check = check.name
+			if v.Show(f); f.Status == Fail && failure == nil {
 				failure = fmt.Errorf("%s: %w", check.name, f.cause)
 			}
+		}
+		// One server that passes is enough to go on with.
+		if !slices.ContainsFunc(findings, func(f Finding) bool { return f.Status != Fail }) {
+			blockedBy[check.name] = check.name
 		}
 	}
 	return failure
 }
 
+func one(check func(context.Context) Finding) func(context.Context) []Finding {
+	return func(ctx context.Context) []Finding { return []Finding{check(ctx)} }
+}
+
 func (e *examination) close() {
-	if e.conn != nil {
-		_ = e.conn.Close() // it carried nothing
+	for _, conn := range e.conns {
+		_ = conn.Close() // it carried nothing
 	}
 	if e.client != nil {
 		_ = e.client.Close() // the findings stand, whatever becomes of the goodbye

@@ -1,11 +1,14 @@
 package doctor
 
 import (
+	"errors"
+	"net"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/dnstest"
 	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -46,4 +49,26 @@ func TestClock(t *testing.T) {
 	labtest.Equal(t, "a second ahead", judgeClock(time.Second).Status, Pass)
 	labtest.Contains(t, judgeClock(-time.Hour).String(), "FAIL                1h0m0s behind")
 	labtest.Contains(t, judgeClock(time.Hour).Text, "1h0m0s ahead")
+}
+
+func TestEachServerIsReportedOn(t *testing.T) {
+	for transport, service := range map[string]string{"tls": "_sips._tcp.", "udp": "_sip._udp."} {
+		lab := labtest.Start(t, "sip.transport="+transport)
+		config, port := lab.Config("desk"), lab.Server.Addr().Port()
+		config.Profile.Server, config.Profile.Fallbacks = labtest.Domain, []string{"gone.test:5061", config.Profile.Server}
+		config.Resolver = dnstest.Zone{
+			SRV:   map[string][]net.SRV{service + labtest.Domain: {{Target: "dead.test", Port: port}, {Target: "live.test", Port: port, Priority: 1}}},
+			Hosts: map[string][]string{"live.test": {"127.0.0.1"}, "dead.test": {"127.0.0.9"}},
+		}.Serve(t)
+		got := map[string][]Status{}
+		err := Visit{
+			Load: func() (client.Config, error) { return config, nil }, OnEvent: func(client.Event) {},
+			Show: func(f Finding) { got[f.Check] = append(got[f.Check], f.Status) },
+		}.Run(t.Context())
+		labtest.Equal(t, "a dead fallback is a fault", errors.Is(err, client.ErrUnreachable), true)
+		labtest.Equal(t, "dns", got["dns"], []Status{Pass, Pass, Fail, Pass})
+		labtest.Equal(t, "connection", got["connection"], []Status{Fail, Pass, Pass})
+		labtest.Equal(t, "tls", got["tls"], map[string][]Status{"tls": {Pass, Pass}, "udp": {Skip}}[transport])
+		labtest.Equal(t, "registration", got["registration"], []Status{Pass})
+	}
 }

@@ -8,11 +8,13 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"strings"
 	"syscall"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/internal/trace"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -28,55 +30,60 @@ type unreachable struct{ error }
 
 func (unreachable) Is(target error) bool { return target == client.ErrUnreachable }
 
-func (e *examination) host() string {
-	host, _, _ := net.SplitHostPort(e.config.Profile.Server) // the profile is valid
-	return host
-}
-
-func (e *examination) dns(ctx context.Context) Finding {
-	if net.ParseIP(e.host()) != nil {
-		return pass("%s needs no look-up", e.host())
-	}
-	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
-	defer cancel()
-	addresses, err := net.DefaultResolver.LookupHost(ctx, e.host())
-	if err != nil {
-		return fail(unreachable{err}, "check the server's name in the profile, and that this computer is on the right network or VPN")
-	}
-	return pass("%s is %s", e.host(), strings.Join(addresses, ", "))
-}
-
-func (e *examination) connection(ctx context.Context) Finding {
+func (e *examination) connection(ctx context.Context, w *way) Finding {
 	if e.config.Profile.Transport == mcdata.UDP {
-		return skip("UDP has none; the registration shows whether the server answers")
+		return e.ping(ctx, w)
 	}
 	started := time.Now()
 	var err error
-	switch e.conn, err = (&net.Dialer{Timeout: stepTimeout}).DialContext(ctx, "tcp", e.config.Profile.Server); {
+	switch w.conn, err = (&net.Dialer{Timeout: stepTimeout, Resolver: e.config.Resolver}).DialContext(ctx, "tcp", w.String()); {
 	case errors.Is(err, syscall.ECONNREFUSED):
 		return fail(unreachable{err}, "nothing listens there: start the server, or check the port in the profile")
 	case err != nil:
-		return fail(unreachable{err}, "check the coverage, the route and any firewall between here and %s", e.config.Profile.Server)
+		return fail(unreachable{err}, "check the coverage, the route and any firewall between here and %s", w)
 	default:
-		return pass("reached %s in %s", e.conn.RemoteAddr(), since(started))
+		e.conns = append(e.conns, w.conn)
+		return pass("reached %s in %s", w.conn.RemoteAddr(), since(started))
 	}
+}
+
+// ping stands in for the registration, which tries no more servers than it must.
+func (e *examination) ping(ctx context.Context, w *way) Finding {
+	if !e.several {
+		return skip("UDP has none; the registration shows whether the server answers")
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, stepTimeout, errors.New("no answer to OPTIONS"))
+	defer cancel()
+	started, profile := time.Now(), e.config.Profile
+	flow, err := sipua.Dial(ctx, sipua.DialConfig{
+		Addr: w.String(), Transport: mcdata.UDP, Handler: func(req *sipua.Request) { req.Refuse(sip.StatusTemporarilyUnavailable) },
+	})
+	if err == nil {
+		_, err = flow.Start(sipua.Outgoing{Method: sip.OPTIONS, Target: string(profile.PSI), From: string(profile.User)}).Wait(ctx)
+		flow.Close()
+		flow.Wait()
+	}
+	if err != nil {
+		return fail(unreachable{err}, "check that this server runs, and the route and any firewall on the way to it")
+	}
+	return pass("answered OPTIONS in %s", since(started))
 }
 
 func since(start time.Time) string { return fmt.Sprintf("%.1f ms", time.Since(start).Seconds()*1000) }
 
-func (e *examination) tls(ctx context.Context) Finding {
+func (e *examination) tls(ctx context.Context, w *way) Finding {
 	profile := e.config.Profile
 	if profile.Transport != mcdata.TLS {
 		return skip("the profile uses %s, so all but the payloads can be read on the way", profile.Transport)
 	}
-	config := &tls.Config{ServerName: e.host()}
+	config := &tls.Config{ServerName: w.Name}
 	if profile.CA != "" {
 		config.RootCAs = x509.NewCertPool()
 		config.RootCAs.AppendCertsFromPEM([]byte(profile.CA))
 	}
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
-	secure := tls.Client(e.conn, config)
+	secure := tls.Client(w.conn, config)
 	if err := secure.HandshakeContext(ctx); err != nil {
 		return fail(unreachable{err}, "%s", mendTLS(err))
 	}
@@ -92,7 +99,7 @@ func mendTLS(err error) string {
 	case isInvalid && invalid.Reason == x509.Expired:
 		return "check this computer's clock; if it is right, the server needs a new certificate"
 	case otherName:
-		return "put a name that the certificate has into the profile's server"
+		return "put a name that the certificate has into the profile; with SRV records it must have the domain, whatever their targets are"
 	case untrusted:
 		return "enrol again with a fresh enrolment file, or give the server's authority with `muster enroll --ca FILE`"
 	default:
@@ -106,7 +113,7 @@ func (e *examination) registration(ctx context.Context) Finding {
 	refusal, refused := errors.AsType[*client.Refusal](err)
 	switch {
 	case err == nil:
-		return pass("signed on in %s", since(started))
+		return pass("signed on at %s in %s", e.client.Server(), since(started))
 	case errors.Is(err, client.ErrUnreachable):
 		return fail(err, "check that the server runs and takes SIP over %s on this port; --trace records what was said", e.config.Profile.Transport)
 	case refused && refusal.Code == mcdata.WarnTooManyDevices:

@@ -21,3 +21,6 @@ func (s *Server) Collected(id mcdata.GroupID) <-chan struct{} {
 	s.locked(func() { runtime.AddCleanup(s.sessions[id], func(c chan struct{}) { close(c) }, collected) })
 	return collected
 }
+
+// Locked runs a function under the server's lock.
+func (s *Server) Locked(hold func()) { s.locked(hold) }
