@@ -12,7 +12,7 @@ import (
 // metrics are what the server counts. No label names a user or a group.
 type metrics struct {
 	events, messages, copies, refusals *prometheus.CounterVec
-	failedDigests                      prometheus.Counter
+	wrongPasswords                     prometheus.Counter
 }
 
 func newMetrics() metrics {
@@ -24,8 +24,8 @@ func newMetrics() metrics {
 		messages: counter("muster_messages_total", "Messages and files taken from senders.", "priority"),
 		copies:   counter("muster_copies_total", "What senders were told of each recipient.", "outcome"),
 		refusals: counter("muster_refusals_total", "SIP requests of known users that were refused.", "status"),
-		failedDigests: prometheus.NewCounter(prometheus.CounterOpts{
-			Name: "muster_failed_digests_total", Help: "Attempts to sign on with a wrong name or password, or a stale nonce.",
+		wrongPasswords: prometheus.NewCounter(prometheus.CounterOpts{
+			Name: "muster_wrong_passwords_total", Help: "Attempts to sign on with a wrong name or password.",
 		}),
 	}
 	// A series that starts at 1 shows no increase, and the first emergency matters.
@@ -56,7 +56,7 @@ func (s *Server) collectors() []prometheus.Collector {
 	}
 	m := s.metrics
 	return []prometheus.Collector{
-		m.events, m.messages, m.copies, m.refusals, m.failedDigests,
+		m.events, m.messages, m.copies, m.refusals, m.wrongPasswords,
 		gauge("muster_devices", "Registered devices.", func() (count int64) {
 			for _, a := range s.directory.accounts {
 				count += int64(len(a.devices))

@@ -86,7 +86,7 @@ func (s *Server) verify(req *sipua.Request, claimed string, hashes sipua.Hashes)
 		return false
 	case sipua.Wrong:
 	}
-	s.metrics.failedDigests.Inc()
+	s.metrics.wrongPasswords.Inc()
 	if pause := s.throttle.noteWrong(now, who); pause > 0 {
 		s.log.Warn("repeated wrong passwords", "user", user, "peer", req.Flow.Remote(), "pause", pause)
 	}
