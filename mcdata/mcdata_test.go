@@ -69,3 +69,11 @@ func TestTextLeavesOutBinaryPayloads(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestNameForAddsADomainThatIsNotTheReaders(t *testing.T) {
+	for user, want := range map[mcdata.UserID]string{"sip:ann@example.org": "ann", "sip:ann@partner.example": "ann@partner.example", "": ""} {
+		if got := user.NameFor("sip:bob@example.org"); got != want {
+			t.Errorf("%q is called %q, want %q", user, got, want)
+		}
+	}
+}

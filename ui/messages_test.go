@@ -190,3 +190,19 @@ func TestAnEarlierShiftIsPagedSearchedAndExported(t *testing.T) {
 	labtest.Must(t, err)
 	equal(t, "exported messages", strings.Count(string(exported), "checked"), messages)
 }
+
+func TestAPartnersUserIsToldApartFromTheirNamesake(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t, labtest.Unhurried)
+	partner := labtest.New(t, "id,role\nmedic-1,medic\n", "domain="+labtest.PartnerDomain)
+	partner.Serve()
+	labtest.Link(lab, partner)
+	here, abroad := lab.Connect("medic-1"), partner.Connect("medic-1")
+	s := shift(t, lab, "desk")
+
+	s.press("d", "medic-1@partner.example", "enter", "Mutual aid", "enter")
+	m := receive(abroad, "Mutual aid")
+	abroad.Deliver(client.Draft{ReplyTo: m.ID, Text: "On our way"})
+	s.see("On our way", "medic-1@partner.example")
+	equal(t, "messages to the namesake", len(labtest.Untaken[client.MessageReceived](here)), 0)
+}

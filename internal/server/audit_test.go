@@ -171,3 +171,13 @@ func TestHealthFailsAndMessagesPassWhileTheAuditTrailCannotBeWritten(t *testing.
 	awaitHealth("200 OK")
 	equal(t, "what waited", audited(t, lab)[group], []string{"standalone-sent by:desk users:medic-1"})
 }
+
+func TestAuditNamesWhomAPartnerFinds(t *testing.T) {
+	lab := startAudited(t)
+	partner := labtest.StartPartner(t, lab)
+	desk, _, _ := lab.Connect("desk"), lab.Connect("medic-1"), partner.Connect("medic-7")
+	sent, _ := desk.Deliver(client.Draft{Target: client.Target{Where: "role=medic"}, Text: "Secret"})
+	equal(t, "the trail", audited(t, lab)[sent.Message.Group], []string{
+		"standalone-sent by:desk users:medic-1 criteria:role=medic", "partner-named by:desk users:medic-7",
+	})
+}
