@@ -52,10 +52,11 @@ func TestSIPpReceivesAStandaloneMessage(t *testing.T) {
 func TestSIPpOpensAndReleasesASession(t *testing.T) {
 	overEachSIPpTransport(t, func(t *testing.T, transport string) {
 		lab := labForSIPp(t, transport)
-		medic := lab.Connect("medic-1")
-		boat := sippAsUser(t, lab, "boat-1", "client-opens.xml")
+		medic := lab.Connect("medic-1", sendsInTheClear)
+		boat := sippAsUser(t, lab, "boat-1", "client-opens.xml", "client-takes-cue.xml")
 		group := medic.AwaitJoined(mcdata.GroupID(boat.await("opened")))
 		labtest.Equal(t, "initiator", group.Initiator, labtest.User("boat-1"))
+		cueSIPp(t, medic, "boat-1")
 		labtest.Equal(t, "reason", labtest.Await[client.Released](medic).Reason, "released by boat-1")
 		boat.finish()
 	})

@@ -116,6 +116,7 @@ func TestClientIsInvitedAndReleasedBySIPp(t *testing.T) {
 		server, ann := sippAsServer(t, transport, "server-invites.xml", sippRefusal{})
 		labtest.Equal(t, "initiator", ann.AwaitJoined(sippGroup).Initiator, labtest.User("bob"))
 		server.await("joined")
+		cueSIPp(t, ann, "bob")
 		labtest.Equal(t, "reason", labtest.Await[client.Released](ann).Reason, "time limit expiry")
 		server.await("released")
 	})

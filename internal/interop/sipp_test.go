@@ -1,6 +1,7 @@
 package interop_test
 
 import (
+	"context"
 	"net"
 	"os"
 	"os/exec"
@@ -12,6 +13,7 @@ import (
 	"text/template"
 	"time"
 
+	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/labtest"
 )
 
@@ -78,7 +80,8 @@ func startSIPp(t *testing.T, transport string, values sippValues, scenarios []st
 	for i, name := range scenarios {
 		args = append(args, []string{"-sf", "-oocsf"}[i], renderSIPp(t, s.dir, name, values))
 	}
-	cmd := exec.CommandContext(t.Context(), "sipp", append(args,
+	running, stop := context.WithCancel(context.Background()) // past the test, as a client signs off in its cleanup
+	cmd := exec.CommandContext(running, "sipp", append(args,
 		"-t", transport[:1]+"1", "-i", sippHost, "-p", strconv.Itoa(free.Addr().(*net.TCPAddr).Port), "-bind_local", "-ci", sippHost, "-mi", sippHost,
 		"-nostdin", "-r", "1000", "-max_socket", "100", "-trace_logs", "-log_file", "log", "-trace_err", "-error_file", "errors", "-trace_msg", "-message_file", "messages",
 	)...)
@@ -91,6 +94,7 @@ func startSIPp(t *testing.T, transport string, values sippValues, scenarios []st
 		close(s.exited)
 	}()
 	t.Cleanup(func() {
+		stop()
 		<-s.exited
 		if s.faulted() || t.Failed() {
 			t.Errorf("SIPp said:\n%s\n%s\nits messages were:\n%s", &stderr, s.read("errors"), s.read("messages"))
@@ -141,4 +145,11 @@ func (s *sipp) finish() {
 	case <-time.After(labtest.Patience):
 		s.t.Fatal("SIPp did not end")
 	}
+}
+
+// cueSIPp lets a scenario go past its "await cue".
+func cueSIPp(t *testing.T, from *labtest.Device, to string) {
+	t.Helper()
+	_, err := from.Send(t.Context(), client.Draft{Target: labtest.To(to), Text: "Go on"})
+	labtest.Must(t, err)
 }

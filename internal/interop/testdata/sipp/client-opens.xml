@@ -1,4 +1,5 @@
 {{template "begin" "A client opens a session by list, and releases it"}}
+<Global variables="cued"/>
 {{template "sign on"}}
 
 <send retrans="500"><![CDATA[
@@ -28,6 +29,7 @@ Content-Length: 0
 
 ]]></send>
 
+{{template "await cue"}}
 <send retrans="500"><![CDATA[
 BYE [next_url] SIP/2.0
 {{template "via"}}

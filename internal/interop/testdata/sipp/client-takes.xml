@@ -25,7 +25,7 @@ SIP/2.0 200 OK
 Content-Length: 0
 
 ]]></send>
-<nop condexec="sds" next="end"><action><log message="message in [$group]"/></action></nop>
+<nop condexec="sds" test="sds" next="end"><action><log message="message in [$group]"/></action></nop>
 <nop next="end"><action><log message="notified"/></action></nop>
 
 <label id="invited"/>

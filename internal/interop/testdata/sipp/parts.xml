@@ -84,6 +84,20 @@ Content-Length: 0
 
 {{define "read group"}}<ereg search_in="msg" check_it="true" assign_to="matched,group" regexp="mcdata-calling-group-id[^/]*(sip:[^@]+@example.org)"/>{{end}}
 
+{{/* A message is the test's cue to end a session, which it must see joined first. */}}
+{{define "take cue"}}<send><![CDATA[
+SIP/2.0 200 OK
+{{template "reply"}}
+Content-Length: 0
+
+]]></send>
+<nop next="end"><action><assign assign_to="cued" value="1"/></action></nop>{{end}}
+
+{{define "await cue"}}<label id="waiting"/>
+<nop test="cued" next="cued"/>
+<pause milliseconds="10" next="waiting"/>
+<label id="cued"/>{{end}}
+
 {{/* SIPp as a client. A Call-ID of the form x///[call_id] is a new one that stays in SIPp's call. */}}
 
 {{define "from user"}}{{template "via"}}

@@ -1,5 +1,9 @@
 {{template "begin" "A server invites a client that has signed on, and releases the session"}}
+<Global variables="cued"/>
+<recv request="MESSAGE" optional="true" next="cue"/>
 {{template "other requests"}}
+<label id="cue"/>
+{{template "take cue"}}
 {{template "signs on"}}
 
 <send retrans="500"><![CDATA[
@@ -41,6 +45,7 @@ Content-Length: 0
 
 ]]></send>
 
+{{template "await cue"}}
 <send retrans="500"><![CDATA[
 BYE [next_url] SIP/2.0
 {{template "via"}}

@@ -19,7 +19,7 @@ SIP/2.0 202 Accepted
 {{template "/info"}}
 --b--
 ]]></send>
-<nop condexec="notification" next="end"><action><log message="took a notification"/></action></nop>
+<nop condexec="notification" test="notification" next="end"><action><log message="took a notification"/></action></nop>
 <nop condexec="sds"><action><log message="took a message"/></action></nop>
 <send retrans="500"><![CDATA[
 MESSAGE sip:ann@[remote_ip]:[remote_port] SIP/2.0
