@@ -46,6 +46,8 @@ type Config struct {
 	Resolver *net.Resolver
 	// Logger takes what matters to a developer only. It may be nil.
 	Logger *slog.Logger
+
+	name string // of the profile, if [Home.Load] has made this
 }
 
 // Client is one device of one user. It is safe for concurrent use. Messages keep

@@ -107,7 +107,7 @@ func (h Home) Load(name string) (Config, error) {
 	}
 	return Config{
 		Profile: profile, Keys: keys, Journal: filepath.Join(h.StateDir, "profiles", name, "journal.db"),
-		DownloadDir: cmp.Or(profile.DownloadDir, h.DownloadDir),
+		DownloadDir: cmp.Or(profile.DownloadDir, h.DownloadDir), name: name,
 	}, nil
 }
 

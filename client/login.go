@@ -40,7 +40,7 @@ func (l Login) validate() error {
 // SaveLogin keeps the tokens of a login in the keystore of a profile that
 // [Home.Load] returned, and their issuer in the profile.
 func (h Home) SaveLogin(config Config, issuer Login, tokens keystore.Tokens) error {
-	name := config.Profile.User.Name()
+	name := config.name
 	profile, err := h.read(name)
 	if err != nil {
 		return err

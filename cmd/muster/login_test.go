@@ -60,7 +60,7 @@ func TestLoginOverSSHLeavesNoSecretInAnyLogTraceOrFile(t *testing.T) {
 	home, err := client.DefaultHome()
 	labtest.Must(t, err)
 	enrolment := lab.Enrolment(labtest.User("desk"), lab.Server.Addr().String())
-	_, err = home.Enroll("", enrolment.Profile, enrolment.Secrets())
+	_, err = home.Enroll("not-named-as-its-user", enrolment.Profile, enrolment.Secrets())
 	labtest.Must(t, err)
 
 	who := []string{"who", "--trace", filepath.Join(dir, "who.pcapng")}
