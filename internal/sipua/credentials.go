@@ -9,15 +9,18 @@ import (
 	"github.com/icholy/digest"
 )
 
-// credentials answers a server's digest challenges. It keeps the last one, so
-// that later requests cost no extra round trip. A nil value answers none.
+// credentials answers digest challenges. It keeps the last one of a server and of a proxy
+// on the way, so that later requests cost no extra round trip. A nil value answers none.
 type credentials struct {
 	username, password string
 
-	mu        sync.Mutex
-	challenge *digest.Challenge
-	header    string
-	count     int
+	mu            sync.Mutex
+	server, proxy standingChallenge
+}
+
+type standingChallenge struct {
+	*digest.Challenge // nil until one has come
+	count             int
 }
 
 func (c *credentials) authorize(req *sip.Request) {
@@ -26,38 +29,45 @@ func (c *credentials) authorize(req *sip.Request) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.challenge == nil {
+	c.answer(req, "Proxy-Authorization", &c.proxy)
+	c.answer(req, "Authorization", &c.server)
+}
+
+func (c *credentials) answer(req *sip.Request, header string, to *standingChallenge) {
+	if to.Challenge == nil {
 		return
 	}
-	c.count++
-	answer, err := digest.Digest(c.challenge, digest.Options{
-		Method: string(req.Method), URI: req.Recipient.String(), Count: c.count,
+	to.count++
+	answer, err := digest.Digest(to.Challenge, digest.Options{
+		Method: string(req.Method), URI: req.Recipient.String(), Count: to.count,
 		Username: c.username, Password: c.password,
 	})
 	if err == nil {
-		req.AppendHeader(sip.NewHeader(c.header, answer.String()))
+		req.AppendHeader(sip.NewHeader(header, answer.String()))
 	}
 }
 
-// retry repeats an attempt that was challenged: once, and again for a stale nonce.
+// retry repeats an attempt that was challenged. For a proxy and for the server behind
+// it (RFC 3261 §22.3), it does so once, and again for a stale nonce.
 func (c *credentials) retry(attempt func() (*Response, error)) (*Response, error) {
-	const maxAttempts = 3
-	for n := 1; ; n++ {
+	for answered := map[int]int{}; ; {
 		res, err := attempt()
-		if err != nil || c == nil || n == maxAttempts {
+		if err != nil || c == nil {
 			return res, err
 		}
-		if challenge := c.learn(res); challenge == nil || n > 1 && !challenge.Stale {
+		challenge, times := c.learn(res), answered[res.Status]
+		if challenge == nil || times > 1 || times == 1 && !challenge.Stale {
 			return res, nil
 		}
+		answered[res.Status]++
 	}
 }
 
 // learn keeps the strongest challenge of a response, whatever their order.
 func (c *credentials) learn(res *Response) *digest.Challenge {
-	asked, answer := "WWW-Authenticate", "Authorization"
+	asked, standing := "WWW-Authenticate", &c.server
 	if res.Status == sip.StatusProxyAuthRequired {
-		asked, answer = "Proxy-Authenticate", "Proxy-Authorization"
+		asked, standing = "Proxy-Authenticate", &c.proxy
 	} else if res.Status != sip.StatusUnauthorized {
 		return nil
 	}
@@ -77,10 +87,10 @@ func (c *credentials) learn(res *Response) *digest.Challenge {
 	if best != nil {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		if c.challenge == nil || c.challenge.Nonce != best.Nonce {
-			c.count = 0
+		if standing.Challenge == nil || standing.Nonce != best.Nonce {
+			standing.count = 0
 		}
-		c.challenge, c.header = best, answer
+		standing.Challenge = best
 	}
 	return best
 }

@@ -113,6 +113,18 @@ func TestDigestMD5WithAServerThatKnowsNoOther(t *testing.T) {
 	}
 }
 
+func TestDigestAnswersAProxyAndTheServerBehindIt(t *testing.T) {
+	f, p := rawServer(t)
+	done := send(t, f, message(nil))
+	p.write(p.expect("MESSAGE").response(407, `Proxy-Authenticate: Digest realm="example.org", nonce="near"`))
+	p.write(p.expect("MESSAGE").response(401, `WWW-Authenticate: Digest realm="example.org", nonce="far"`))
+	third := p.expect("MESSAGE")
+	equal(t, "for the proxy", parameter(third.Get("Proxy-Authorization"), "response"), proof(MD5, "near"))
+	equal(t, "for the server", parameter(third.Get("Authorization"), "response"), proof(MD5, "far"))
+	p.write(third.response(200))
+	wantStatus(t, done, sip.StatusOK)
+}
+
 func TestDigestMD5WithAClientThatKnowsNoOther(t *testing.T) {
 	c := challenged(serve(t, mcdata.TCP, guarded(bothAlgorithms, newInbox())).rawClient(t))
 	c.try(authorization(MD5, c.nonce, 0), 200)
