@@ -115,6 +115,14 @@ func TestAlertFollowsItsCriteriaUntilCancelled(t *testing.T) {
 	must(t, medic.CancelEmergency(t.Context()))
 }
 
+func TestAlertNamesThoseWhoArePastTheParticipantLimit(t *testing.T) {
+	lab := start(t, "adhoc.max_participants=1")
+	medic, _, _ := lab.Connect("medic-1"), lab.Connect("boat-1"), lab.Connect("boat-2")
+	_, outcome, err := medic.Alert(t.Context(), client.AlertOptions{Where: "role=crew"})
+	must(t, err)
+	equal(t, "reached and missed", []string{names(outcome.Reached), missed(outcome)}, []string{"boat-1", "boat-2: no acknowledgement"})
+}
+
 func TestEndOfAnAlertWaitsForAUserWhoIsOffline(t *testing.T) {
 	lab := start(t)
 	medic, desk := lab.Connect("medic-1"), lab.Connect("desk")

@@ -30,6 +30,7 @@ type alert struct {
 	search     *search // of the partners whom the criteria admit
 
 	acknowledged map[mcdata.UserID]bool // has an entry for everyone who is alerted
+	keptOut      map[mcdata.UserID]bool // who match, and are past the participant limit
 	unanswered   int
 	report       *time.Timer // set while the originator is owed news
 }
@@ -91,7 +92,7 @@ func (s *Server) addAlert(id mcdata.GroupID, originator *account) *alert {
 	if len(own) >= maxAlerts {
 		own[0].cancel(originator)
 	}
-	a := &alert{server: s, id: id, originator: originator, acknowledged: map[mcdata.UserID]bool{}}
+	a := &alert{server: s, id: id, originator: originator, acknowledged: map[mcdata.UserID]bool{}, keptOut: map[mcdata.UserID]bool{}}
 	s.alerts = append(s.alerts, a)
 	originator.inEmergency = true
 	return a
@@ -119,9 +120,15 @@ func (a *alert) track(matches []group.Match) {
 			a.reportSoon()
 		case !alerted && match.Verdict == group.In && len(a.acknowledged) < a.server.config.AdHoc.MaxParticipants:
 			a.acknowledged[user.ID] = false
+			delete(a.keptOut, user.ID)
 			for _, d := range user.reachable() {
 				a.raise(d)
 			}
+		case !alerted && match.Verdict == group.In && !a.keptOut[user.ID] && len(a.keptOut) < maxNamed:
+			a.keptOut[user.ID] = true
+			a.reportSoon()
+		case match.Verdict == group.Out:
+			delete(a.keptOut, user.ID)
 		}
 	}
 }
@@ -180,7 +187,7 @@ func (a *alert) reportSoon() {
 	}
 }
 
-// tellOriginator says who has acknowledged the alert, and who has not.
+// tellOriginator says who has acknowledged the alert, and who has not or was not alerted.
 func (a *alert) tellOriginator() {
 	if a.report != nil {
 		a.report.Stop()
@@ -197,6 +204,7 @@ func (a *alert) tellOriginator() {
 			info.AlertUnacknowledged = append(info.AlertUnacknowledged, user)
 		}
 	}
+	info.AlertUnacknowledged = append(info.AlertUnacknowledged, slices.Sorted(maps.Keys(a.keptOut))...)
 	for _, q := range a.search.all() {
 		if !q.settled || q.failure != "" {
 			info.AlertUnacknowledged = append(info.AlertUnacknowledged, mcdata.UserID(q.partner.psi()))
@@ -274,4 +282,9 @@ func (s *Server) alertAudience(opener *account, id mcdata.GroupID) (found audien
 		return s.match(opener, a.criteria), listed, nil
 	}
 	return s.resolve(opener, wire.Entries(slices.Sorted(maps.Keys(a.acknowledged)), ""), ""), listed, nil
+}
+
+// members returns those on whom the criteria may have a new verdict, though they no longer match.
+func (a *alert) members() []mcdata.UserID {
+	return slices.AppendSeq(slices.Collect(maps.Keys(a.acknowledged)), maps.Keys(a.keptOut))
 }

@@ -207,7 +207,7 @@ func (s *Server) reconsider(changed *account) {
 	}
 	for _, alert := range s.alerts {
 		if alert.criteria != nil {
-			alert.track(s.affected(alert.criteria, changed, func() []mcdata.UserID { return slices.Collect(maps.Keys(alert.acknowledged)) }))
+			alert.track(s.affected(alert.criteria, changed, alert.members))
 		}
 	}
 }
