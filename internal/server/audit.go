@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/adhoc-mcx/muster/internal/criteria"
 	"github.com/adhoc-mcx/muster/internal/server/audit"
 	"github.com/adhoc-mcx/muster/internal/server/group"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -17,13 +16,6 @@ func (s *Server) ReopenAudit() { s.trail.Reopen() }
 func (s *Server) audit(r audit.Record) {
 	s.metrics.events.WithLabelValues(string(r.Event)).Inc()
 	s.trail.Add(r)
-}
-
-func textOf(c *criteria.Criteria) string {
-	if c == nil {
-		return ""
-	}
-	return c.String()
 }
 
 func (ss *session) auditOpened(request group.Request) {

@@ -163,7 +163,7 @@ func guestStartsNothing() *refusal {
 
 // takesPartIn reports that a session or an alert of ours has had one of the partner's users.
 func (p *partner) takesPartIn(id mcdata.GroupID) bool {
-	if ss := p.server.sessions[id]; ss != nil && len(p.own(ss.users())) > 0 {
+	if ss := p.server.sessions[id]; ss != nil && len(p.own(ss.everyone())) > 0 {
 		return true
 	}
 	return slices.ContainsFunc(p.server.alerts, func(a *alert) bool {
@@ -179,13 +179,6 @@ func (p *partner) wrote(id mcdata.MessageID) bool {
 // own returns the partner's among some users.
 func (p *partner) own(users []mcdata.UserID) []mcdata.UserID {
 	return slices.DeleteFunc(slices.Clone(users), func(user mcdata.UserID) bool { return user.Domain() != p.Domain })
-}
-
-func (ss *session) users() (users []mcdata.UserID) {
-	for _, p := range ss.rules.Participants() {
-		users = append(users, p.User)
-	}
-	return users
 }
 
 // supply gives a guest's device a file, an invitation to a group, or with neither named all that it lacks.
@@ -215,7 +208,7 @@ func (p *partner) recallGuests() {
 	s := p.server
 	link := func(user mcdata.UserID) *device { return p.guest(user).devices[0] }
 	for _, ss := range s.sessions {
-		for _, user := range p.own(ss.users()) {
+		for _, user := range p.own(ss.everyone()) {
 			ss.deviceArrived(link(user))
 		}
 	}

@@ -211,3 +211,19 @@ func (s *Server) reconsider(changed *account) {
 		}
 	}
 }
+
+func textOf(c *criteria.Criteria) string {
+	if c == nil {
+		return ""
+	}
+	return c.String()
+}
+
+// locate takes a position report, and acts on it at once.
+func (s *Server) locate(d *device, report wire.LocationReport) {
+	a := d.account
+	a.subject.Position, a.reported = &report.Location, time.Now()
+	// Our clients say when an emergency ends. For others the report's type has to do.
+	a.inEmergency = report.Emergency && a.Rights.Has(roster.Emergency) || a.inEmergency && d.extended()
+	s.reconsider(a)
+}

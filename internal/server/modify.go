@@ -65,7 +65,7 @@ func (l *leg) bye(c *call) *refusal {
 // reinvited is a modification (TS 24.282 §24.2.6), or else a session refresh.
 func (l *leg) reinvited(c *call) *refusal {
 	var reply sipua.Reply
-	if len(c.body.List) > 0 || c.body.Params().Criteria != "" && c.body.Params().Criteria != l.session.criteriaText() {
+	if len(c.body.List) > 0 || c.body.Params().Criteria != "" && c.body.Params().Criteria != textOf(l.session.criteria) {
 		var refused *refusal
 		if reply, refused = l.session.modify(c); refused != nil {
 			return refused
@@ -73,13 +73,6 @@ func (l *leg) reinvited(c *call) *refusal {
 	}
 	_ = c.Within.Confirm(c.Request, reply) // it fails only if the client has withdrawn it
 	return nil
-}
-
-func (ss *session) criteriaText() string {
-	if ss.criteria == nil {
-		return ""
-	}
-	return ss.criteria.String()
 }
 
 // changeSession is ours: a modification or a release from outside the session,

@@ -99,8 +99,8 @@ func TestServerThatIsNoPartnerIsRefused(t *testing.T) {
 	} {
 		equal(t, name, verdict(stranger.send(fromAbroad("Forged", "watch@partner.example", "desk"))), "403/180")
 	}
-	real := dialAsServer(t, home, partnerPSI, partner.Setup.Certificate)
-	equal(t, "the partner", verdict(real.send(fromAbroad("Genuine", "watch@partner.example", "desk"))), "200/0")
+	genuine := dialAsServer(t, home, partnerPSI, partner.Setup.Certificate)
+	equal(t, "the partner", verdict(genuine.send(fromAbroad("Genuine", "watch@partner.example", "desk"))), "200/0")
 	equal(t, "the first message to arrive", labtest.Await[client.MessageReceived](desk).Message.Text(), "Genuine")
 }
 

@@ -54,7 +54,7 @@ func (ss *session) apply() {
 					l.hangUp(wire.Bye{Text: effect.Reason, Removed: true})
 				}
 			case group.Changed:
-				ss.server.index.known.put(effect.Participant.User, ss, true)
+				ss.server.index.known.put(effect.User, ss, true)
 				ss.participantChanged(effect.Participant)
 				ss.auditParticipant(effect.Participant)
 				if p := effect.Participant; !ss.rules.Present(p.User) {

@@ -18,15 +18,6 @@ import (
 // directoryPage keeps an answer to who within a UDP datagram.
 const directoryPage = 50
 
-// locate takes a position report, and acts on it at once.
-func (s *Server) locate(d *device, report wire.LocationReport) {
-	a := d.account
-	a.subject.Position, a.reported = &report.Location, time.Now()
-	// Our clients say when an emergency ends. For others the report's type has to do.
-	a.inEmergency = report.Emergency && a.Rights.Has(roster.Emergency) || a.inEmergency && d.extended()
-	s.reconsider(a)
-}
-
 func noDirectoryRight() *refusal {
 	return forbidden(0, "you are not authorised to look up users; ask for the directory right")
 }
