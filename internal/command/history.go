@@ -117,7 +117,7 @@ func exportToFile(path string, export exporter, each records) error {
 
 func exportJSON(w io.Writer, each records) error {
 	lines := bufio.NewWriter(w)
-	return errors.Join(each(func(m storedMessage) { _, _ = lines.WriteString(encode(m)) }), lines.Flush()) // Flush reports a failed write
+	return errors.Join(each(func(m storedMessage) { _, _ = lines.WriteString(Encode(m)) }), lines.Flush()) // Flush reports a failed write
 }
 
 func exportCSV(w io.Writer, each records) error {

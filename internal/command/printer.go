@@ -40,7 +40,7 @@ func (p *Printer) Print(event Event) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.JSON {
-		p.write(p.Out, encode(event))
+		p.write(p.Out, Encode(event))
 		return
 	}
 	if p.metering {
@@ -116,9 +116,7 @@ func (p *Printer) Failure() error {
 func stamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
 
 // Encode returns an event's line of JSON.
-func Encode(event Event) string { return encode(event) }
-
-func encode(event Event) string {
+func Encode(event Event) string {
 	at := time.Now()
 	if past, ok := event.(interface{ at() time.Time }); ok {
 		at = past.at()
@@ -127,7 +125,7 @@ func encode(event Event) string {
 	encoder := json.NewEncoder(&fields)
 	encoder.SetEscapeHTML(false)
 	if err := encoder.Encode(event); err != nil {
-		return encode(warning{fmt.Sprintf("a %s event could not be written: %v", event.name(), err)})
+		return Encode(warning{fmt.Sprintf("a %s event could not be written: %v", event.name(), err)})
 	}
 	return fmt.Sprintf(`{"event":%q,"time":%q,%s`, event.name(), stamp(at), plain.JSON(fields.String()[1:]))
 }

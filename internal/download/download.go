@@ -22,7 +22,7 @@ func PartPath(dir, id string) string { return filepath.Join(dir, partPrefix+id+p
 // Publish moves a whole file to its name in the same folder, or to "name (2)" and
 // so on if that is taken. It returns the new path.
 func Publish(part, name string) (string, error) {
-	name = SafeName(name)
+	name = safeName(name)
 	for n, suffix := 2, ""; ; n, suffix = n+1, fmt.Sprintf(" (%d)", n) {
 		path := filepath.Join(filepath.Dir(part), withSuffix(name, suffix))
 		if err := atomicfile.MoveNew(part, path); !errors.Is(err, fs.ErrExist) {

@@ -11,7 +11,7 @@ import (
 
 func TestOrdinaryNamesStay(t *testing.T) {
 	for _, name := range []string{"plan.pdf", `it's 100% "done".txt`, "Übersicht e\u0301.png", "地図.tar.gz", "a..b", "console.log", "👩‍🚒", strings.Repeat("x", 255)} {
-		if got := SafeName(name); got != name {
+		if got := safeName(name); got != name {
 			t.Errorf("%q became %q", name, got)
 		}
 	}
@@ -23,7 +23,7 @@ func TestOtherNamesAreMadeSafe(t *testing.T) {
 		"NUL": "_NUL", "com1.txt": "_com1.txt", "a\x00\n\x1b\u0085b": "a____b", "photo\u202egpj.exe": "photo_gpj.exe", "a\xffb": "a_b",
 		strings.Repeat("é", 200) + ".pdf": strings.Repeat("é", 125) + ".pdf",
 	} {
-		if got := SafeName(name); got != want {
+		if got := safeName(name); got != want {
 			t.Errorf("%q became %q, want %q", name, got, want)
 		}
 	}

@@ -15,9 +15,9 @@ const maxName = 255
 // as a download folder may be shared.
 var device = regexp.MustCompile(`(?i)^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)`)
 
-// SafeName makes a sender's name for a file into one visible name inside a
+// safeName makes a sender's name for a file into one visible name inside a
 // folder. An ordinary name stays as it is.
-func SafeName(name string) string {
+func safeName(name string) string {
 	name = name[strings.LastIndexAny(name, `/\`)+1:]
 	name = strings.Map(func(r rune) rune {
 		if isUnsafe(r) {

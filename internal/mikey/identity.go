@@ -33,8 +33,8 @@ func (c Certificate) check() error {
 	return err
 }
 
-// PeriodAt returns the number of the key period that a time falls in.
-func (c Certificate) PeriodAt(t time.Time) uint64 {
+// periodAt returns the number of the key period that a time falls in.
+func (c Certificate) periodAt(t time.Time) uint64 {
 	return uint64(max(t.Unix()+ntpEpoch-int64(c.Offset), 0)) / c.Period
 }
 
@@ -188,7 +188,7 @@ func (h holder) sign(message []byte) []byte {
 // holderAt returns a user's keys for a time, from the given KMS or else from the one added last.
 func (w Wallet) holderAt(user, kms string, t time.Time) (holder, error) {
 	for _, id := range slices.Backward(w.Identities) {
-		if c, err := w.Certificate(id.KMS); err == nil && id.User == user && (kms == "" || kms == id.KMS) && id.Period == c.PeriodAt(t) {
+		if c, err := w.Certificate(id.KMS); err == nil && id.User == user && (kms == "" || kms == id.KMS) && id.Period == c.periodAt(t) {
 			return holder{id, c}, nil
 		}
 	}

@@ -40,7 +40,7 @@ func (k KMS) Check() error {
 
 // Issue returns a wallet with a user's keys for the period that a time falls in.
 func (k KMS) Issue(user string, t time.Time) Wallet {
-	id := Identity{User: user, KMS: k.URI, Period: k.PeriodAt(t)}
+	id := Identity{User: user, KMS: k.URI, Period: k.periodAt(t)}
 	uid := k.uid(user, id.Period)
 	id.RSK = issueReceiverKey(k.EncryptionSecret, uid)
 	id.SSK, id.PVT = issueSigningKey(k.SigningSecret, k.SigningKey, uid, random(n))

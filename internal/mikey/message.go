@@ -123,7 +123,7 @@ func (w Wallet) checkSender(f frame, d Delivery, ownKMS string) error {
 	if err != nil {
 		return err
 	}
-	uid := c.uid(d.From, c.PeriodAt(d.Time))
+	uid := c.uid(d.From, c.periodAt(d.Time))
 	if named, hidden := f.identities[roleSenderUID]; hidden && !bytes.Equal(named, uid) {
 		return fmt.Errorf("%w than %s", ErrOtherSender, d.From)
 	}

@@ -34,7 +34,7 @@ func (w Wallet) Verify(message []byte, sender string, now time.Time) ([]byte, er
 	if err != nil {
 		return nil, err
 	}
-	if period := c.PeriodAt(now); !bytes.Equal(uid, c.uid(sender, period)) && !bytes.Equal(uid, c.uid(sender, period-1)) {
+	if period := c.periodAt(now); !bytes.Equal(uid, c.uid(sender, period)) && !bytes.Equal(uid, c.uid(sender, period-1)) {
 		return nil, fmt.Errorf("it was not signed with a current key of %s", sender)
 	}
 	if err := verify(c.SigningKey, uid, message[:len(message)-len(signature)], signature); err != nil {

@@ -75,7 +75,7 @@ func TestUIDVectors(t *testing.T) {
 	}
 	for _, v := range vectors.Cases[vector](t, "uid.json") {
 		same(t, v.User, v.certificate().uid(v.User, v.Number), v.UID)
-		if got := v.certificate().PeriodAt(time.Unix(v.Time, 0)); v.Time != 0 && got != v.Number {
+		if got := v.certificate().periodAt(time.Unix(v.Time, 0)); v.Time != 0 && got != v.Number {
 			t.Errorf("at %d: got period %d, want %d", v.Time, got, v.Number)
 		}
 	}

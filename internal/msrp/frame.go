@@ -76,13 +76,13 @@ func (f *Frame) WantsResponse(status Status) bool {
 func (f *Frame) Response(status Status) *Frame {
 	to := f.FromPath
 	if f.Method == MethodSend {
-		to = to.First()
+		to = to.first()
 	}
 	return &Frame{
 		TransactionID: f.TransactionID,
 		Status:        status,
 		ToPath:        to.orUnknown(),
-		FromPath:      f.ToPath.First().orUnknown(),
+		FromPath:      f.ToPath.first().orUnknown(),
 		Flag:          Last,
 	}
 }
@@ -95,7 +95,7 @@ func (f *Frame) Report(status Status, size int64) *Frame {
 		Method:        MethodReport,
 		Status:        status,
 		ToPath:        f.FromPath,
-		FromPath:      f.ToPath.First(),
+		FromPath:      f.ToPath.first(),
 		MessageID:     f.MessageID,
 		Range:         ByteRange{1, size, size},
 		Flag:          Last,

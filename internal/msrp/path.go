@@ -81,8 +81,8 @@ func ParsePath(text string) (Path, error) {
 	return Path(strings.Join(uris, " ")), nil
 }
 
-// First returns the path cut down to its first URI.
-func (p Path) First() Path {
+// first returns the path cut down to its first URI.
+func (p Path) first() Path {
 	first, _, _ := strings.Cut(string(p), " ")
 	return Path(first)
 }
@@ -92,12 +92,12 @@ func (p Path) Last() Path { return p[strings.LastIndexByte(string(p), ' ')+1:] }
 
 // NextHop returns the first URI, or the zero URI if p is empty.
 func (p Path) NextHop() URI {
-	uri, _ := parseURI(string(p.First()))
+	uri, _ := parseURI(string(p.first()))
 	return uri
 }
 
 // Relayed reports whether p leads through a relay.
-func (p Path) Relayed() bool { return p != p.First() }
+func (p Path) Relayed() bool { return p != p.first() }
 
 // orUnknown lets a request that lacks a path still get a well-formed 400.
 func (p Path) orUnknown() Path {

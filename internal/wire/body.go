@@ -73,7 +73,7 @@ func (b Body) Extras() Extension {
 }
 
 // HasReceipts reports whether the body holds notifications and not a message.
-func (b Body) HasReceipts() bool { return len(b.Signalling) > 0 && IsNotification(b.Signalling[0]) }
+func (b Body) HasReceipts() bool { return len(b.Signalling) > 0 && isNotification(b.Signalling[0]) }
 
 func (b Body) parts() []Encoded {
 	var parts []Encoded

@@ -39,8 +39,8 @@ type Notification struct {
 	Sender       mcdata.UserID // of the notification, so a recipient of the message
 }
 
-// IsNotification tells a notification from the other content of a signalling part.
-func IsNotification(data []byte) bool {
+// isNotification tells a notification from the other content of a signalling part.
+func isNotification(data []byte) bool {
 	return len(data) > 0 && (data[0] == typeSDSNotification || data[0] == typeFDNotification)
 }
 
