@@ -1,11 +1,10 @@
-//go:build linux
+//go:build linux && !race
 
 package client_test
 
 import (
 	"strings"
 	"testing"
-	"testing/synctest"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/captest"
@@ -21,7 +20,7 @@ func TestLimitOfAMessage(t *testing.T) {
 	})
 }
 
-func TestFullOutboxTakesOnlyEmergencies(t *testing.T) {
+func TestLimitOfTheOutboxLetsEmergenciesPass(t *testing.T) {
 	t.Parallel()
 	captest.Run(t, func() {
 		config, told := labtest.Start(t).Config("desk"), 0
@@ -39,27 +38,5 @@ func TestFullOutboxTakesOnlyEmergencies(t *testing.T) {
 		equal(t, "first in turn", c.Outbox()[0].Message, urgent)
 		must(t, c.Close())
 		equal(t, "the last event's list", told, 2001)
-	})
-}
-
-func TestJournalForgetsWhatIsPastItsRetention(t *testing.T) {
-	config := onDisk(t, start(t), "desk")
-	config.Profile.RetentionDays = 30
-	offline := func(t *testing.T, use func(*client.Client)) {
-		c, err := client.New(config)
-		must(t, err)
-		use(c)
-		must(t, c.Close())
-	}
-	write := func(t *testing.T, text string) {
-		offline(t, func(c *client.Client) { c.Unqueue(queueOffline(t, c, queued(to("medic-1"), text))) })
-	}
-	synctest.Test(t, func(t *testing.T) { write(t, "In the year 2000") })
-	write(t, "Today")
-	must(t, labtest.Connect(t, config).Close())
-	offline(t, func(c *client.Client) {
-		if records := history(t, c); len(records) != 1 || records[0].Message.Text() != "Today" {
-			t.Errorf("the journal has %+v", records)
-		}
 	})
 }

@@ -1,4 +1,4 @@
-//go:build linux
+//go:build linux && !race
 
 package main
 
@@ -178,18 +178,24 @@ func TestLimitsOfUnauthenticatedConnections(t *testing.T) {
 	addr, desk := s.enrolment("desk").Profile.Server, s.connect("desk")
 	const size = 1 << 20
 	almost := head(size, "") + strings.Repeat("x", size-1)
-	for count, request := range map[int]string{4096 + 1: "MESSAGE sip:a SIP/2.0\r\n", captest.FloodSize / size: almost} {
-		var conns []net.Conn
+	stall := func(count, limit int, request string) {
+		ends := make(chan error, count)
 		for range count {
 			conn := s.dial(addr)
-			_, err := io.WriteString(conn, request)
-			labtest.Must(t, err)
-			conns = append(conns, conn)
+			go func() {
+				_, _ = io.WriteString(conn, request) // it may be closed meanwhile
+				_, err := conn.Read(make([]byte, 1))
+				ends <- err
+			}()
 		}
-		if _, err := conns[0].Read(make([]byte, 1)); err == nil || os.IsTimeout(err) {
-			t.Errorf("the oldest of %d is not closed: %v", count, err)
+		for range count - limit {
+			if err := <-ends; err == nil || os.IsTimeout(err) {
+				t.Fatalf("more than %d are kept: %v", limit, err)
+			}
 		}
 	}
+	stall(4096+100, 4096, "MESSAGE sip:a SIP/2.0\r\n")
+	stall(captest.FloodSize/size, 32, almost)
 	labtest.Contains(t, answer(t, s.dial(addr), almost+"x"), "SIP/2.0 401")
 	desk.Deliver(client.Draft{Target: labtest.To("medic-1"), Text: "Undisturbed"})
 	s.stillServes()

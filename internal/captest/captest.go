@@ -1,6 +1,7 @@
-//go:build linux
+//go:build linux && !race
 
 // Package captest holds tests to a cap on memory, which the kernel enforces, and on time.
+// It is not built with the race detector, whose own memory would pass any cap.
 package captest
 
 import (
@@ -9,7 +10,6 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
-	"runtime/debug"
 	"slices"
 	"strconv"
 	"testing"
@@ -34,7 +34,7 @@ func Run(t *testing.T, test func()) {
 		return
 	}
 	child := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$", "-test.timeout=2m")
-	child.Env = append(os.Environ(), childMark+"=1", "GORACE=atexit_sleep_ms=0")
+	child.Env = append(os.Environ(), childMark+"=1")
 	if output, err := child.CombinedOutput(); err != nil {
 		t.Errorf("%v: %.5000s", err, output)
 	}
@@ -47,16 +47,8 @@ func Cap(t *testing.T, pid int) {
 	must(t, err)
 	kilobytes, err := strconv.ParseUint(string(regexp.MustCompile(`VmData:\s*(\d+)`).FindSubmatch(status)[1]), 10, 64)
 	must(t, err)
-	limit := kilobytes<<10 + headroom*raceFactor()
+	limit := kilobytes<<10 + headroom
 	must(t, unix.Prlimit(pid, unix.RLIMIT_DATA, &unix.Rlimit{Cur: limit, Max: limit}, nil))
-}
-
-// raceFactor allows for the race detector's shadow of the heap.
-func raceFactor() uint64 {
-	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		return 4
-	}
-	return 1
 }
 
 // Flood writes [FloodSize] bytes without a line end.

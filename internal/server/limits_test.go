@@ -1,4 +1,4 @@
-//go:build linux
+//go:build linux && !race
 
 package server
 
@@ -13,7 +13,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-func TestFullMailboxTakesOnlyEmergencies(t *testing.T) {
+func TestLimitOfAMailboxLetsEmergenciesPass(t *testing.T) {
 	captest.Run(t, func() {
 		s, ann := unplugged(t, func(*Config) {})
 		stalled := &device{account: ann, flow: idleFlow(t), mailbox: mailbox{unanswered: window}}
@@ -47,7 +47,7 @@ func idleFlow(t *testing.T) *sipua.Flow {
 	return flow
 }
 
-func TestOnlyTheNewestReceiptsAreHeld(t *testing.T) {
+func TestLimitOfHeldReceiptsKeepsTheNewest(t *testing.T) {
 	captest.Run(t, func() {
 		const size = 16 << 10
 		s, ann := unplugged(t, func(*Config) {})
