@@ -26,9 +26,12 @@ func Link(a, b *Lab) (mcdata.GroupID, error) {
 	if a.domain() == b.domain() {
 		return "", fmt.Errorf("both labs have the domain %s; make one of them again with another --domain", a.domain())
 	}
-	shared := a.sharedKeys(b.domain())
+	shared, theirs := a.sharedKeys(b.domain()), b.sharedKeys(a.domain())
 	if len(shared) == 0 {
-		shared = b.sharedKeys(a.domain())
+		shared = theirs
+	} else if len(theirs) > 0 && theirs[0].Groups[0] != shared[0].Groups[0] {
+		return "", fmt.Errorf("%s and %s each share another group with their partners, and a message goes under one key; "+
+			"delete each [[partner]] of one of them on both sides, and link those labs again after these two", a.domain(), b.domain())
 	}
 	if len(shared) == 0 {
 		shared = append(shared, keystore.NewGroupKey(mcdata.GroupID("sip:shared-"+strings.ToLower(rand.Text()[:8])+"@"+a.domain())))
@@ -63,7 +66,7 @@ func (l *Lab) Partner(domain string) *server.Partner {
 func (l *Lab) sharedKeys(with string) []keystore.GroupKey {
 	var group mcdata.GroupID
 	for _, p := range l.Setup.Partners.Systems {
-		if group == "" || p.Domain == with {
+		if group == "" || p.Domain == with && p.Group != "" {
 			group = p.Group
 		}
 	}
