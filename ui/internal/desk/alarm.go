@@ -102,7 +102,9 @@ func (d *Desk) alert(e client.AlertChanged, now time.Time) {
 	switch {
 	case e.From == d.Self:
 	case !e.Active:
-		d.CancelAlert(e.From, now)
+		if a != nil && a.Alert == e.Group { // whoever controls one group has no say over another's alert
+			d.CancelAlert(e.From, now)
+		}
 	case a != nil && a.Alert == e.Group:
 		a.Location = cmp.Or(e.Location, a.Location)
 	default:

@@ -96,3 +96,17 @@ func TestAPrivateAnswerDoesNotAppearInTheGroup(t *testing.T) {
 		t.Errorf("it is in %s", got.Title())
 	}
 }
+
+func TestAnAlertEndsOnlyInItsOwnGroup(t *testing.T) {
+	const group mcdata.GroupID = "sip:adhoc-1@example.org"
+	d := New(self)
+	d.alert(client.AlertChanged{Group: group, From: ann, Active: true}, time.Now())
+	d.alert(client.AlertChanged{Group: "sip:adhoc-2@partner.example", From: ann}, time.Now())
+	if d.AlarmFrom(ann).Cancelled {
+		t.Error("an end in another group has cancelled it")
+	}
+	d.alert(client.AlertChanged{Group: group, From: ann}, time.Now())
+	if !d.AlarmFrom(ann).Cancelled {
+		t.Error("its own end has not")
+	}
+}
