@@ -85,6 +85,7 @@ type outgoing struct {
 	receiptFrom []mcdata.UserID
 	only, skip  []mcdata.UserID // as in [wire.Extension]
 	after       *mcdata.MessageID
+	inTurn      bool        // it must not overtake the outbox
 	stored      func()      // may be nil; it runs once the journal has the message
 	undo        func(error) // ends the emergency state that it began, if the server refuses that
 }

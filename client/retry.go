@@ -73,7 +73,7 @@ func (c *Client) setFirstAttempt(id mcdata.MessageID, until time.Time, begins bo
 // reports whether the message stays in the outbox.
 func (c *Client) noteAttempt(id mcdata.MessageID, err error) (stays bool) {
 	refusal, _ := errors.AsType[*Refusal](err)
-	parked := refusedWith(err, mcdata.WarnNoParticipants) && len(refusal.Outcome.Offline)+len(refusal.Outcome.Stale) > 0
+	parked := refusedWith(err, mcdata.WarnNoParticipants) && !errors.Is(err, ErrInvalid) && refusal.Outcome.mayYetMatch()
 	c.changeParcel(id, func(p *parcel) bool {
 		p.Parked, stays = parked, parked || err != nil && !isFinal(err)
 		return stays
@@ -81,27 +81,37 @@ func (c *Client) noteAttempt(id mcdata.MessageID, err error) (stays bool) {
 	return stays
 }
 
+// mayYetMatch reports that criteria which reach nobody now may do so later. The only
+// miss that they can have is a partner system that has not named its users.
+func (o Outcome) mayYetMatch() bool {
+	return len(o.Offline)+len(o.Stale) > 0 || slices.ContainsFunc(o.Unreached, func(miss Miss) bool { return !miss.NotAllowed })
+}
+
 // takeTurn keeps a new message from overtaking those in the outbox, for each user
 // who is yet to have one of them. After an error it must wait there itself.
 func (c *Client) takeTurn(ctx context.Context, out *outgoing) error {
 	c.awaitStandalone(ctx) // without a report it counts as unsent
 	unsent := func(p parcel) bool { return !p.Accepted && !p.Parked && !p.Emergency && !c.onFirstAttempt(p.Message) }
-	parcels := c.parcels()
-	if slices.ContainsFunc(parcels, unsent) || c.config.SendOnly && len(parcels) > 0 {
+	if parcels := c.parcels(); slices.ContainsFunc(parcels, unsent) || c.config.SendOnly && len(parcels) > 0 {
 		err := c.RetryOutbox(ctx)
-		if parcels = c.parcels(); slices.ContainsFunc(parcels, unsent) {
+		if slices.ContainsFunc(c.parcels(), unsent) {
 			return cmp.Or[error](err, kindError{ErrUnreachable, "earlier messages are yet to go out"})
 		}
 	}
+	out.inTurn = true
+	return nil
+}
+
+// skipLaggards leaves out those who lack an earlier message. It follows the last wait for a report, which may name more.
+func (c *Client) skipLaggards(out *outgoing) {
 	behind := laggards{}
-	for _, p := range parcels {
+	for _, p := range c.parcels() {
 		if !p.Emergency && len(p.Missing) > 0 {
 			behind.add(p)
 			out.after = &p.Message
 		}
 	}
 	out.skip = c.heldBack(behind, out.target.Group)
-	return nil
 }
 
 // laggards are those who are yet to have an earlier message, by its group.

@@ -37,7 +37,9 @@ func (c *Client) send(ctx context.Context, out *outgoing, askedClear bool, offli
 		return nil, err
 	}
 	c.warnOfLimits(out, s)
-	c.awaitOtherPath(ctx, sent, s)
+	if c.awaitOtherPath(ctx, sent, s); out.inTurn {
+		c.skipLaggards(out)
+	}
 	err = c.transmit(ctx, out, s, sent)
 	if c.conclude(out, err); err != nil {
 		return nil, err
