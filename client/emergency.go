@@ -140,15 +140,19 @@ func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Out
 }
 
 // warnOfLostAlerts ends no alert of another user's: their emergency may well go on.
+// An alert in a partner system's group is that system's to remember.
 func (c *Client) warnOfLostAlerts() {
+	isLost := func(group mcdata.GroupID) bool { return mcdata.UserID(group).Domain() == c.user().Domain() }
 	c.mu.Lock()
 	for group, from := range c.othersAlerts {
-		c.warn("the server has restarted and forgotten the EMERGENCY alert of %s (%s), so you will not hear of its end: ask them", from.NameFor(c.user()), group.Name())
+		if isLost(group) {
+			c.warn("the server has restarted and forgotten the EMERGENCY alert of %s (%s), so you will not hear of its end: ask them", from.NameFor(c.user()), group.Name())
+			delete(c.othersAlerts, group)
+		}
 	}
-	clear(c.othersAlerts)
 	c.mu.Unlock()
-	if len(c.emergencyState().Alerts) > 0 {
-		c.changeEmergency(func(state *emergencyState) { state.Alerts = nil })
+	if slices.ContainsFunc(c.emergencyState().Alerts, isLost) {
+		c.changeEmergency(func(state *emergencyState) { state.Alerts = slices.DeleteFunc(state.Alerts, isLost) })
 		c.warn("the server has restarted and forgotten your EMERGENCY alert, so nobody new is alerted: raise it again with `alert`")
 	}
 }

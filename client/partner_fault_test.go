@@ -2,10 +2,13 @@ package client_test
 
 import (
 	"bytes"
+	"fmt"
 	"net"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/labtest"
@@ -25,32 +28,42 @@ func linkByCable(t *testing.T, home, partner *labtest.Lab) *cable {
 // slowConn holds back a request for a user list, and all that is behind it.
 type slowConn struct {
 	net.Conn
-	released <-chan struct{}
+	hold func()
 }
 
 func (c slowConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	if bytes.Contains(p[:n], []byte("get-userlist")) {
-		<-c.released
+		c.hold()
 	}
 	return n, err
 }
 
-func startSlowPartner(t *testing.T, home *labtest.Lab) (partner *labtest.Lab, release func()) {
+type slowPartner struct {
+	*labtest.Lab
+	asked   chan struct{} // closed once it holds a request back
+	release func()
+}
+
+func startSlowPartner(t *testing.T, home *labtest.Lab, domain string) slowPartner {
 	t.Helper()
-	partner, released := labtest.New(t, labtest.PartnerRoster, "domain="+labtest.PartnerDomain), make(chan struct{})
-	partner.Setup.WrapConn = func(conn net.Conn) net.Conn { return slowConn{conn, released} }
-	partner.Serve()
-	labtest.Link(home, partner)
-	release = sync.OnceFunc(func() { close(released) })
-	t.Cleanup(release)
-	return partner, release
+	released := make(chan struct{})
+	p := slowPartner{labtest.New(t, labtest.PartnerRoster, "domain="+domain), make(chan struct{}), sync.OnceFunc(func() { close(released) })}
+	hold := sync.OnceFunc(func() {
+		close(p.asked)
+		<-released
+	})
+	p.Setup.WrapConn = func(conn net.Conn) net.Conn { return slowConn{conn, hold} }
+	p.Serve()
+	labtest.Link(home, p.Lab)
+	t.Cleanup(p.release)
+	return p
 }
 
 func TestSlowPartnerDelaysNobodyAtHomeAndKeepsTheOrder(t *testing.T) {
 	home := start(t)
-	partner, release := startSlowPartner(t, home)
-	medic, abroad := home.Connect("medic-1", into(t.TempDir())), connectAbroad(partner, medic7, into(t.TempDir()))
+	partner := startSlowPartner(t, home, labtest.PartnerDomain)
+	medic, abroad := home.Connect("medic-1", into(t.TempDir())), connectAbroad(partner.Lab, medic7, into(t.TempDir()))
 	// One device for each way, as a device waits for its last report before it changes ways.
 	desk, opener, uploader := home.Connect("desk"), home.Connect("desk"), home.Connect("boat-1")
 	file := newFile(t, "plan.pdf", 1000)
@@ -65,7 +78,7 @@ func TestSlowPartnerDelaysNobodyAtHomeAndKeepsTheOrder(t *testing.T) {
 	sent = append(sent, send(opener, in(group), "In the session"), sendFile(t, uploader, client.FileDraft{Target: where("role=medic"), Path: file.path}))
 	file.arrives(t, medic)
 
-	release()
+	partner.release()
 	labtest.Await(abroad, func(e client.MessageReceived) bool { return e.Message.Text() == "In the session" })
 	abroad.Hear("By criteria")
 	abroad.Hear("By list")
@@ -79,8 +92,7 @@ func TestSlowPartnerDelaysNobodyAtHomeAndKeepsTheOrder(t *testing.T) {
 
 func TestSilentPartnerIsReportedAsUnreached(t *testing.T) {
 	home := start(t)
-	_, release := startSlowPartner(t, home)
-	defer release()
+	defer startSlowPartner(t, home, labtest.PartnerDomain).release()
 	desk, _ := home.Connect("desk"), home.Connect("medic-1")
 	_, outcome := desk.Deliver(client.Draft{Target: where("role=medic"), Text: "Report"})
 	equal(t, "reached", names(outcome.Reached), "medic-1")
@@ -180,4 +192,105 @@ func TestEndedAgreementCutsThePartnerOff(t *testing.T) {
 	partner.Reload()
 	_, err = officer.Send(t.Context(), client.Draft{Target: to("desk"), Text: "x"})
 	refused(t, err, mcdata.WarnNotByPartner)
+}
+
+func awaitAlert(d *labtest.Device, active bool) {
+	labtest.Await(d, func(e client.AlertChanged) bool { return e.Active == active })
+}
+
+func TestAlertEndsAbroadWhateverCameBetween(t *testing.T) {
+	home, partner := startLinked(t)
+	link := linkByCable(t, home, partner)
+	medic, officer := home.Connect("medic-1"), connectAbroad(partner, watch)
+	raise := func() {
+		_, _, err := medic.Alert(t.Context(), client.AlertOptions{})
+		must(t, err)
+		awaitAlert(officer, true)
+	}
+	raise()
+	link.freeze()
+	must(t, medic.CancelEmergency(t.Context()))
+	link.unplug()
+	link.frozen.Store(false)
+	link.plug()
+	awaitAlert(officer, false)
+
+	raise()
+	partner.Partner(labtest.Domain).Reach = "role=medic"
+	partner.Reload()
+	awaitAlert(officer, false)
+}
+
+func TestAlertInAPartnersGroupOutlivesARestartAtHome(t *testing.T) {
+	home, partner := startLinked(t)
+	desk, abroad := home.Connect("desk"), connectAbroad(partner, medic7)
+	group := desk.Muster(client.OpenOptions{Target: to(medic7)}, abroad)
+	abroad.Deliver(client.Draft{Target: in(group), Text: "Man overboard", Alert: true, Options: client.Options{Priority: mcdata.Emergency}})
+	awaitAlert(desk, true)
+	partner.Stop()
+	awaitLeft(abroad)
+	partner.Serve()
+	desk.Deliver(client.Draft{Target: in(group), Text: "Are you back?"})
+	abroad.Hear("Are you back?")
+	must(t, abroad.CancelEmergency(t.Context()))
+	awaitAlert(desk, false)
+}
+
+func TestPartnerThatReturnsWhileAnotherIsAwaitedIsReached(t *testing.T) {
+	home, partner := startLinked(t)
+	link := linkByCable(t, home, partner)
+	slow := startSlowPartner(t, home, "third.example")
+	desk, abroad := home.Connect("desk"), connectAbroad(partner, medic7)
+	probe := home.Connect("desk")
+	link.unplug()
+	_, err := probe.Send(t.Context(), client.Draft{Target: where("system=partner.example"), Text: "x"})
+	refused(t, err, mcdata.WarnNoParticipants)
+
+	failure := make(chan error, 1)
+	go func() {
+		_, err := desk.Send(t.Context(), client.Draft{Target: where("role=medic"), Text: "Report"})
+		failure <- err
+	}()
+	<-slow.asked
+	link.plug()
+	for err != nil { // the partner answers in order, so its list is in by then
+		_, err = probe.Send(t.Context(), client.Draft{Target: where("system=partner.example"), Text: "Back"})
+		time.Sleep(20 * time.Millisecond)
+	}
+	slow.release()
+	must(t, <-failure)
+	abroad.Hear("Back")
+	abroad.Hear("Report")
+}
+
+func TestQueuedMessageDoesNotOvertakeASessionThatIsStalledAbroad(t *testing.T) {
+	t.Parallel()
+	stall, home := stalling(t, anyTransport, 0), labtest.New(t, labtest.Roster)
+	stall.mark = regexp.MustCompile(`(?s)SEND\r\n.*mcdata-signalling`)
+	home.Setup.WrapConn = func(conn net.Conn) net.Conn { return &valvedConn{Conn: conn, valve: stall} }
+	home.Serve()
+	partner := labtest.StartPartner(t, home)
+	desk, abroad := home.Connect("desk"), connectAbroad(partner, medic7)
+	group := desk.Muster(client.OpenOptions{Target: to(medic7)}, abroad)
+	_, err := desk.Send(t.Context(), client.Draft{Target: in(group), Text: "First", QueueFor: time.Hour})
+	must(t, err)
+	_, outcome := desk.Deliver(client.Draft{Target: to(medic7), Text: "Second", QueueFor: time.Hour})
+	equal(t, "missed", missed(outcome), "medic-7: waits behind an earlier message")
+	stall.release()
+	abroad.Hear("First")
+	abroad.Hear("Second")
+}
+
+func TestQueuedMessageByCriteriaWaitsForThePartnerThatAloneCanMatch(t *testing.T) {
+	home, partner := startLinked(t)
+	link := linkByCable(t, home, partner)
+	desk, abroad := home.Connect("desk"), connectAbroad(partner, medic7)
+	_, err := desk.Send(t.Context(), client.Draft{Target: where("system=partner.example, rol=medic"), Text: "x", QueueFor: time.Hour})
+	wantError(t, err, client.ErrInvalid, `did you mean "role"`)
+	link.unplug()
+	_, err = desk.Send(t.Context(), client.Draft{Target: where("system=partner.example"), Text: "Report", QueueFor: time.Hour})
+	contains(t, fmt.Sprint(err), "waiting in the outbox")
+	equal(t, "in the outbox", len(desk.Outbox()), 1)
+	link.plug()
+	abroad.Hear("Report")
 }

@@ -314,3 +314,22 @@ func TestThreeSystemsMakeNoLoop(t *testing.T) {
 		equal(t, "further messages", len(labtest.Untaken[client.MessageReceived](d)), 0)
 	}
 }
+
+func TestSessionOnAnAlertTakesInviteesOfEverySystem(t *testing.T) {
+	home, partner := startLinked(t)
+	third := labtest.New(t, labtest.PartnerRoster, "domain=third.example", labtest.Unhurried)
+	third.Serve()
+	labtest.Link(home, third)
+	medic, officer, other := home.Connect("medic-1"), connectAbroad(partner, watch), third.Connect("watch")
+	id, _, err := medic.Alert(t.Context(), client.AlertOptions{})
+	must(t, err)
+	officer.Muster(client.OpenOptions{Target: in(id)}, medic)
+	equal(t, "the initiator, in a third system", other.AwaitJoined(id).Initiator, user("mcdata"))
+	officer.Say(id, "Launching the boat")
+	equal(t, "the sender", other.Hear("Launching the boat").From, user(watch))
+
+	crew := connectAbroad(partner, tug)
+	_, err = officer.Modify(t.Context(), id, client.Change{Add: labtest.Users(tug)})
+	must(t, err)
+	equal(t, "the initiator, in their own system", crew.AwaitJoined(id).Initiator, user(watch))
+}

@@ -177,8 +177,18 @@ func (a *alert) withdraw(from, by *account) {
 		from.hold(wire.Body{Info: &info})
 	}
 	for _, d := range from.reachable() {
-		a.server.post(d, a.letter(info, nil, d, func(error) {}))
+		a.server.post(d, a.letter(info, nil, d, func(err error) {
+			if from.partner != nil && err != nil && !isRefusal(err) && !a.reaches(from) {
+				info.CallingGroup = a.id
+				from.hold(wire.Body{Info: &info})
+			}
+		}))
 	}
+}
+
+func (a *alert) reaches(user *account) bool {
+	_, alerted := a.acknowledged[user.ID]
+	return alerted && slices.Contains(a.server.alerts, a)
 }
 
 func (a *alert) reportSoon() {

@@ -29,6 +29,7 @@ type bridge struct {
 	group    mcdata.GroupID
 	identity string           // the partner's URI for the session
 	file     mcdata.MessageID // zero unless it carries one
+	opens    bool             // our user starts the session, on an alert's group
 
 	near, far end
 	ready     chan struct{} // closed once both dialogs are set, or are known never to be
@@ -95,7 +96,7 @@ func (p *partner) invited(c *call, a *account, body wire.Body) *refusal {
 func (p *partner) invite(c *call, body wire.Body) *refusal {
 	b := p.newBridge(c.device, p.flow(), c.requestedGroup(), body)
 	_, b.identity = p.server.unmapIdentity(c.Target())
-	b.tag = c.device.name()
+	b.tag, b.opens = c.device.name(), body.Params().OnAlertGroup
 	c.device.rejoined(b.group)
 	if !p.controls(b.group) { // the answer names it
 		b.group = ""

@@ -56,7 +56,7 @@ func (p *partner) terminate(c *call) *refusal {
 		return adHocOff()
 	case domainOf(info.RequestURI) != s.config.Domain:
 		return forbidden(mcdata.WarnNotWithPartner, "%s passes nothing on to other systems", s.config.Domain)
-	case !p.reaches(a):
+	case !p.reaches(a) && (!p.addressed[a] || !endsAlert(c.body)): // or they would go on seeing it
 		return &refusal{status: sip.StatusNotFound, text: "no such user there; an alias is reached by criteria, as alias=NAME"}
 	case !a.Rights.Has(roster.Participate):
 		return forbidden(mcdata.WarnParticipateNotAllowed, reasonMayNotParticipate)
@@ -66,19 +66,28 @@ func (p *partner) terminate(c *call) *refusal {
 		return refused
 	}
 	p.addressed[a], info = true, body.Params()
-	raises := info.AdHocAlert != nil && *info.AdHocAlert && !info.AdHocAlertReceived
 	switch {
 	case c.Method() == sip.INVITE:
 		return p.invited(c, a, body)
 	case c.Method() != sip.MESSAGE:
 		c.Refuse(sip.StatusMethodNotAllowed, allow)
 		return nil
-	case raises || body.Payload != nil:
+	case raisesAlert(body) || body.Payload != nil:
 		return s.deliver(c, a, body)
 	case body.HasReceipts() || body.Extension != nil || info.AdHocAlert != nil:
 		s.notify(a, body, nil)
 	}
 	return c.answer(sip.StatusAccepted, nil)
+}
+
+func raisesAlert(body wire.Body) bool {
+	info := body.Params()
+	return info.AdHocAlert != nil && *info.AdHocAlert && !info.AdHocAlertReceived
+}
+
+func endsAlert(body wire.Body) bool {
+	active := body.Params().AdHocAlert
+	return active != nil && !*active && body.Signalling == nil && body.Payload == nil && body.SDP == nil
 }
 
 // devicesFor returns the device that a partner names, or else all of the user's.
@@ -162,9 +171,14 @@ func (p *partner) screen(to *account, id mcdata.GroupID, body wire.Body) (wire.B
 		return wire.Body{}, forbidden(mcdata.WarnBodyMissing, "a message has one signalling part and one payload part")
 	}
 	sender := cmp.Or(info.CallingUser, signalling.Sender)
-	ends := body.Signalling == nil && body.SDP == nil && (info.AdHocAlertReceived || !*info.AdHocAlert)
+	if invites := body.SDP != nil && body.Signalling == nil; invites && sender != "" && !p.mayNameAsInitiator(sender, id) {
+		// A session on an alert's group can be anyone's, and its invitees must not miss it for that.
+		sender = mcdata.UserID(p.psi())
+		info.CallingUser, body.Location = sender, nil
+	}
+	namesSender := body.Signalling != nil || body.SDP != nil || raisesAlert(body)
 	for _, named := range []mcdata.UserID{sender, signalling.Sender, info.OriginatedBy} {
-		if !ends && (named != "" || named == sender) && !p.speaksFor(named, id, signalling.Message, to) {
+		if namesSender && (named != "" || named == sender) && !p.speaksFor(named, id, body, to) {
 			return wire.Body{}, forbidden(mcdata.WarnNotByPartner, "%s speaks only for its own users", p.Domain)
 		}
 	}
@@ -203,18 +217,28 @@ func (s *Server) withhold(to *account, m *message, declared []wire.ContentKind) 
 // speaksFor reports that the partner may name a user as the sender of something in one of its groups.
 // Beside its own users, it relays third systems' to those who are in the group, and
 // ours only for what we have passed it ourselves.
-func (p *partner) speaksFor(user mcdata.UserID, id mcdata.GroupID, message mcdata.MessageID, to *account) bool {
+func (p *partner) speaksFor(user mcdata.UserID, id mcdata.GroupID, body wire.Body, to *account) bool {
 	ours := p.server.directory.lookUp(string(user))
-	switch {
-	case user.Domain() == p.Domain:
+	switch message := signallingOf(body).Message; {
+	case user.Domain() == p.Domain, string(user) == p.psi():
 		return true
 	case ours == nil:
 		return user.Domain() != p.server.config.Domain && to.isIn(id)
+	case raisesAlert(body):
+		return ours.isIn(id) && ours.inEmergency
 	case message.IsZero():
-		return ours.isIn(id)
+		return p.mayNameAsInitiator(user, id)
 	default:
 		return p.carried(message, ours)
 	}
+}
+
+// mayNameAsInitiator holds for the partner's users, and for one of ours who has opened the session through us.
+func (p *partner) mayNameAsInitiator(user mcdata.UserID, id mcdata.GroupID) bool {
+	if ours := p.server.directory.lookUp(string(user)); ours != nil {
+		return ours.bridgeWhere(func(b *bridge) bool { return b.group == id && b.opens }) != nil
+	}
+	return user.Domain() == p.Domain
 }
 
 // carried reports that a user of ours has sent a message into one of the partner's groups.

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"slices"
+	"time"
 	"weak"
 
 	"github.com/emiago/sipgo/sip"
@@ -15,6 +16,9 @@ import (
 // maxOwed bounds what waits for a partner that is down. The oldest goes, and its
 // message stays unconfirmed at the sender.
 const maxOwed = 50_000
+
+// owedPause comes before another attempt at what a partner could not take just now.
+const owedPause = time.Second
 
 // partner is another MCData system (TS 23.282 §7.17.A.3, TR 23.700-76 §7.2).
 //
@@ -133,10 +137,14 @@ func (p *partner) owe(body wire.Body) {
 		return
 	}
 	p.tell(flow, body, func(res *sipua.Response) {
-		if res == nil && !p.ended {
+		switch {
+		case p.ended:
+		case res == nil:
 			flow.Close()
 			p.lose(flow)
 			p.owe(body)
+		case res.Status == sip.StatusServiceUnavailable: // as when it is shutting down
+			p.server.after(owedPause, func() { p.owe(body) })
 		}
 	})
 }

@@ -244,3 +244,33 @@ func TestFaultyAgreementIsRefusedWithItsCause(t *testing.T) {
 		labtest.Contains(t, err.Error(), want)
 	}
 }
+
+func TestPartnerRaisesNoAlertForAUserOfOursInItsSession(t *testing.T) {
+	t.Parallel()
+	home := labtest.Start(t)
+	partner := labtest.StartPartner(t, home)
+	desk, medic, officer := home.Connect("desk"), home.Connect("medic-1"), partner.Connect("watch")
+	group := officer.Muster(client.OpenOptions{Target: labtest.To("medic-1@" + labtest.Domain)}, medic)
+	sent, _ := medic.Deliver(client.Draft{Target: client.Target{Group: group}, Text: "All is well"})
+
+	forger := dialAsServer(t, home, partnerPSI, partner.Setup.Certificate)
+	alert := wire.Body{Info: &wire.Info{AdHocAlert: new(true), CallingGroup: group, CallingUser: user("medic-1"), RequestURI: string(user("desk"))}}
+	equal(t, "an alert", verdict(forger.send(alert)), "403/180")
+	alert.Signalling = [][]byte{wire.Signalling{Message: sent.Message.ID}.Encode()}
+	equal(t, "one with the ID of their message", verdict(forger.send(alert)), "403/180")
+	equal(t, "alerts", len(labtest.Untaken[client.AlertChanged](desk)), 0)
+}
+
+func TestReceiptThatAPartnerCannotTakeIsSentAgain(t *testing.T) {
+	home, partner := startWithPeerAsPartner(t)
+	desk := home.Connect("desk")
+	body, id := fromAbroad("Report", "watch@partner.example", "desk"), mcdata.NewMessageID()
+	body.Signalling = [][]byte{wire.Signalling{Message: id, Receipts: mcdata.WantDelivered}.Encode()}
+	equal(t, "the message", verdict(partner.send(body)), "200/0")
+	desk.Hear("Report")
+	req, _ := partner.receive()
+	req.Refuse(sip.StatusServiceUnavailable)
+	receipt, err := wire.DecodeNotification(partner.receiveAndAccept().Signalling[0])
+	must(t, err)
+	equal(t, "the receipt's message", receipt.Message, id)
+}

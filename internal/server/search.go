@@ -44,7 +44,7 @@ type inquiry struct {
 	asked string // the criteria as they were last sent
 	due   bool   // they are about to be sent again
 	holds map[mcdata.UserID]bool
-	order []mcdata.UserID // of holds, until it is settled
+	order []mcdata.UserID // of holds, until it is settled and tracked
 	told  wire.Outcome    // those who match, and cannot be reached
 
 	settled  bool   // it has been answered, or has failed
@@ -239,11 +239,11 @@ func (q *inquiry) addLeftOut(to *wire.Outcome) {
 
 // settle ends the wait, with those who are known so far. The reason is empty if that is all of them.
 func (q *inquiry) settle(reason string) {
+	q.order = slices.DeleteFunc(q.order, func(user mcdata.UserID) bool { return !q.holds[user] })
 	if q.failure = reason; q.settled {
 		return
 	}
 	q.settled = true
-	q.order = slices.DeleteFunc(q.order, func(user mcdata.UserID) bool { return !q.holds[user] })
 	q.pass(verdicts(q.order, group.In))
 	for _, change := range q.waiting {
 		change()
@@ -287,7 +287,7 @@ func (p *partner) takeUserlist(c *call, kind wire.RequestType) *refusal {
 			delete(q.holds, user)
 			matches = append(matches, group.Match{User: user, Verdict: group.Out})
 		case q.holds[user] || len(q.holds) <= p.server.config.AdHoc.MaxParticipants: // one past the limit shows that it is passed
-			if q.holds[user] = true; q.settled {
+			if q.holds[user] = true; q.settled && q.follow != nil {
 				matches = append(matches, group.Match{User: user, Verdict: group.In})
 			} else if !slices.Contains(q.order, user) {
 				q.order = append(q.order, user)
