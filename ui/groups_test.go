@@ -33,7 +33,7 @@ func TestAnIncidentFromMusterToReopen(t *testing.T) {
 	s.see("Remove boat-1?")
 	s.press("y")
 	labtest.Await[client.Left](boat)
-	s.see("boat-1 removed")
+	s.see("boat-1 removed by desk")
 
 	s.press("+", "medic-2", "enter")
 	labtest.Await[client.Joined](outside)
@@ -43,7 +43,8 @@ func TestAnIncidentFromMusterToReopen(t *testing.T) {
 	equal(t, "live groups after a no", len(s.client.Groups()), 1)
 	s.press("X", "y")
 	first := labtest.Await[client.Released](medic).Group
-	s.see("Ended", "this group has ended: reopen it with o")
+	s.see("Ended", "this group has ended: reopen it with o", "released by desk")
+	s.lacks("released: released")
 
 	s.press("o", "y")
 	second := labtest.Await(medic, func(e client.Joined) bool { return e.Group.ID != first }).Group.ID

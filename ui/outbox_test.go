@@ -48,6 +48,23 @@ func TestAMessageWaitsForARecipientWhoIsOffline(t *testing.T) {
 	s.see("outbox 0", "delivered 2/2")
 }
 
+func TestAnOfflineMemberCountsAmongThoseWhoLackAMessage(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	medic := lab.Connect("medic-1")
+	s := shift(t, lab, "desk")
+	s.muster("medic-1,boat-1", "1/2")
+	s.press("Return to base", "enter")
+	labtest.Must(t, medic.MarkRead(t.Context(), receive(medic, "Return to base").ID))
+	s.see("… waits for boat-1", "delivered 1/2 read 1/2")
+	s.press("esc", "v")
+	s.see("? boat-1 no receipt")
+	s.press("r")
+	s.see("again, to boat-1")
+	lab.Connect("boat-1").Hear("Return to base")
+	s.see("delivered 2/2")
+}
+
 func TestAMessageToCriteriaFindsItsThreadOnceItGoesOut(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)

@@ -6,6 +6,7 @@ package desk
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
@@ -132,6 +133,11 @@ func (d *Desk) Apply(event client.Event, now time.Time) {
 		d.alert(e, now)
 	case client.OutboxChanged:
 		d.Outbox = e.Waiting
+		for _, q := range e.Waiting {
+			if sent := d.entries[q.Message]; sent != nil && sent.Outgoing {
+				sent.Tally.owe(q.Missing)
+			}
+		}
 	default:
 		d.followFile(event, now)
 	}
@@ -167,8 +173,12 @@ func (d *Desk) end(id mcdata.GroupID, now time.Time, how, reason string, release
 }
 
 func explained(what, reason string) string {
-	if reason == "" || reason == what {
+	switch {
+	case reason == "":
 		return what
+	case strings.HasPrefix(reason, what):
+		return reason
+	default:
+		return what + ": " + reason
 	}
-	return what + ": " + reason
 }

@@ -64,6 +64,9 @@ func (d *Desk) Add(s Stored) *Entry {
 	if e == nil {
 		e = entryOf(s)
 		d.insert(d.ThreadOf(s), e)
+		if q := d.Queued(e.Message.ID); q != nil && e.Outgoing {
+			e.Tally.owe(q.Missing)
+		}
 	}
 	// A record that was read while the message was going out has a failure, and is older news.
 	if e.Outgoing && (s.Failure == "" || e.Failure != "") {

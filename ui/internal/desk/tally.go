@@ -14,6 +14,7 @@ type Tally struct {
 	Downloaded                   int // of a file
 
 	latest map[mcdata.UserID]mcdata.Receipt // without a status while they are silent
+	owed   map[mcdata.UserID]bool           // whom the outbox has waited for
 }
 
 // progress orders the statuses. Receipts can overtake each other, and never go back.
@@ -26,11 +27,27 @@ func (t *Tally) Total() int { return len(t.latest) }
 
 // expect replaces those who are awaited, as the server turns an alias into its holders.
 func (t *Tally) expect(users []mcdata.UserID) {
-	maps.DeleteFunc(t.latest, func(_ mcdata.UserID, r mcdata.Receipt) bool { return r.Status == "" })
+	maps.DeleteFunc(t.latest, func(user mcdata.UserID, r mcdata.Receipt) bool { return r.Status == "" && !t.owed[user] })
 	for _, user := range users {
-		if _, known := t.latest[user]; !known {
-			t.take(mcdata.Receipt{From: user})
-		}
+		t.await(user)
+	}
+}
+
+// owe adds those for whom the outbox keeps the message. The server does not count a
+// group's offline members among the recipients, and yet they lack it.
+func (t *Tally) owe(users []mcdata.UserID) {
+	if t.owed == nil {
+		t.owed = map[mcdata.UserID]bool{}
+	}
+	for _, user := range users {
+		t.owed[user] = true
+		t.await(user)
+	}
+}
+
+func (t *Tally) await(user mcdata.UserID) {
+	if _, known := t.latest[user]; !known {
+		t.take(mcdata.Receipt{From: user})
 	}
 }
 
