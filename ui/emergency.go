@@ -66,6 +66,9 @@ func (d *emergencyDialog) draw(c *console, area screen.Area) {
 			kinds = append(kinds, screen.Muted("○ "+kind.name+"   "))
 		}
 	}
+	if kinds.Width() > width+len("   ") {
+		kinds = kinds[d.kind:][:1]
+	}
 	reminder := screen.Muted("Nothing goes out until you press " + c.keyFor("send-emergency") + ".")
 	if d.reminded {
 		reminder = screen.Danger("NOT SENT yet: press " + c.keyFor("send-emergency") + " to send.")

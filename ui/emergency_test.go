@@ -193,3 +193,11 @@ func TestAMessageInAnEmergencyGroupRingsToo(t *testing.T) {
 	s.see("!! EMERGENCY medic-1 Two casualties", "a acknowledge")
 	equal(t, "bells despite mute", strings.Count(s.bells.String(), "\a"), 1)
 }
+
+func TestANarrowScreenStillNamesTheKindOfEmergency(t *testing.T) {
+	t.Parallel()
+	s := incident(t)
+	s.resize(40, 16)
+	s.press("e", "tab", "tab")
+	s.see("● imminent peril")
+}

@@ -68,7 +68,9 @@ func TestAFileIsWithdrawnFromThoseWhoLackIt(t *testing.T) {
 func TestAPathThatIsNoFileKeepsThePicker(t *testing.T) {
 	t.Parallel()
 	s := shift(t, labtest.Start(t), "desk")
-	s.press("f", "medic-1", "enter", "no-such.pdf")
+	s.press("f", "medic-1", "enter", t.TempDir()+"/")
+	s.see("This folder has no files")
+	s.press("ctrl+u", "no-such.pdf")
 	s.see("No such file here")
 	s.press("enter")
 	s.see("cannot send the file", "› no-such.pdf")

@@ -23,8 +23,9 @@ func (c *console) drawHeader(area screen.Area) {
 	}
 	right = append(right, c.linkState())
 	clock := screen.Text("   " + c.now().UTC().Format("15:04:05Z"))
+	const gap = 2
 	for _, extra := range c.normalities() {
-		if left.Width()+right.Width()+(screen.Line{extra, clock}).Width() < area.Width {
+		if left.Width()+gap+right.Width()+(screen.Line{extra, clock}).Width() <= area.Width {
 			right = append(right, extra)
 		}
 	}

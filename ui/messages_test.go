@@ -205,4 +205,10 @@ func TestAPartnersUserIsToldApartFromTheirNamesake(t *testing.T) {
 	abroad.Deliver(client.Draft{ReplyTo: m.ID, Text: "On our way"})
 	s.see("On our way", "medic-1@partner.example")
 	equal(t, "messages to the namesake", len(labtest.Untaken[client.MessageReceived](here)), 0)
+
+	s.see("• medic-1@partner.example no")
+	s.press("esc", "v")
+	s.see("medic-1@partner.example delivered")
+	s.press("esc", "n", "system=partner.example")
+	s.see("1 would be reached now", "● medic-1@partner.example no position")
 }

@@ -56,6 +56,12 @@ func (d *pickerDialog) setOptions(c *console) { c.open(d.options) }
 // typed drops the quotes that a terminal puts around a file that is dragged in.
 func (d *pickerDialog) typed() string { return strings.Trim(d.text.line(), `'"`) }
 
+// inFolder reports a text that has no letter of a file's name yet.
+func (d *pickerDialog) inFolder() bool {
+	_, name := filepath.Split(d.typed())
+	return name == ""
+}
+
 func (d *pickerDialog) edited(c *console) {
 	text := d.typed()
 	d.asking.ask(c, func(context.Context) update {
@@ -114,7 +120,7 @@ func (d *pickerDialog) complete(c *console) {
 
 // confirm sends only a path that the user has seen in full.
 func (d *pickerDialog) confirm(c *console) {
-	if _, name := filepath.Split(d.typed()); name == "" || d.highlighted() != d.typed() {
+	if d.inFolder() || d.highlighted() != d.typed() {
 		d.complete(c)
 		return
 	}
@@ -131,7 +137,10 @@ func (d *pickerDialog) draw(c *console, area screen.Area) {
 	switch {
 	case d.listing.fault != nil:
 		list.Lines(screen.Warning("! " + d.listing.fault.Error()).Wrap(list.Width))
-	case len(d.listing.files) == 0 && !d.asking.running:
+	case len(d.listing.files) > 0 || d.asking.running:
+	case d.inFolder():
+		list.Put(2, 0, screen.Muted("This folder has no files. Try ../ or ~/"))
+	default:
 		list.Put(2, 0, screen.Muted("No such file here. Try ../ or ~/"))
 	}
 	d.drawRows(list, len(d.listing.files), func(i int, row screen.Area) {

@@ -37,14 +37,17 @@ func (d *receiptsDialog) draw(c *console, area screen.Area) {
 	head, list := c.dialogBox(area, width, height, screen.Strong("Who got it"), c.delivery(e)...).SplitY(len(lines))
 	head.Lines(lines)
 	d.top = max(0, min(d.top, len(receipts)-list.Height))
+	nameColumns := min(22, width/3)
+	for _, r := range receipts {
+		nameColumns = max(nameColumns, len(c.nameOf(r.From)))
+	}
 	for y := range min(list.Height, len(receipts)) {
-		d.drawReceipt(c, receipts[d.top+y], list.Row(y))
+		d.drawReceipt(c, receipts[d.top+y], min(nameColumns, width/2), list.Row(y))
 	}
 	area.Centre(width+4, height+2).Scrollbar(d.top, list.Height, len(receipts))
 }
 
-func (*receiptsDialog) drawReceipt(c *console, r mcdata.Receipt, row screen.Area) {
-	const nameColumns = 22
+func (*receiptsDialog) drawReceipt(c *console, r mcdata.Receipt, nameColumns int, row screen.Area) {
 	mark, status := screen.Warning("? "), screen.Warning("no receipt")
 	switch r.Status {
 	case mcdata.Undelivered:
@@ -58,7 +61,7 @@ func (*receiptsDialog) drawReceipt(c *console, r mcdata.Receipt, row screen.Area
 	if !r.Time.IsZero() {
 		when = screen.Line{screen.Muted(c.timeOf(r.Time))}
 	}
-	name := screen.Text(screen.Fit(c.nameOf(r.From), min(nameColumns, row.Width/3)) + " ")
+	name := screen.Text(screen.Fit(c.nameOf(r.From), nameColumns) + " ")
 	row.Spread(screen.Line{mark, name, status, screen.Muted("  " + r.Reason)}, when)
 }
 

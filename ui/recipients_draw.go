@@ -106,7 +106,11 @@ func (d *recipientsDialog) drawMatches(c *console, area screen.Area) {
 		if i >= len(p.Users) {
 			user.Stale, mark = true, screen.Warning("○ ")
 		}
-		drawPerson(area.Row(i), mark, c.nameOf(id), directory.Particulars(user), c.freshness(user))
+		note := c.freshness(user)
+		if i >= len(p.Users)+len(p.Stale) {
+			note = screen.Warning("offline")
+		}
+		drawPerson(area.Row(i), mark, c.nameOf(id), directory.Particulars(user), note)
 	}
 }
 

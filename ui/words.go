@@ -57,7 +57,7 @@ func (c *console) isStale(u *client.User) bool {
 // freshness says whether a user can be reached, and how far to trust their position.
 func (c *console) freshness(u client.User) screen.Span {
 	switch {
-	case c.directory.Live && !u.Online:
+	case c.directory.Offline(u.ID):
 		return screen.Warning("offline")
 	case u.Position == nil:
 		return screen.Muted("no position")

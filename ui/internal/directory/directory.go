@@ -113,6 +113,12 @@ func (d *Directory) User(id mcdata.UserID) client.User {
 	return client.User{ID: id}
 }
 
+// Offline reports a user whom the server lists as offline. It lists no partner's users.
+func (d *Directory) Offline(id mcdata.UserID) bool {
+	i, known := d.index(id)
+	return d.Live && known && !d.Users[i].Online
+}
+
 // Named finds a user by name or URI, whatever the letter case.
 func (d *Directory) Named(name string) (client.User, bool) {
 	for _, u := range d.Users {
