@@ -110,3 +110,15 @@ func TestTheCountysUnitsJoinAndAnswer(t *testing.T) {
 	labtest.Equal(t, "the answer's sender", answer.From, labtest.User("heli-1@"+county))
 	labtest.Equal(t, "encrypted", answer.Encrypted, true)
 }
+
+func TestNoTwoUnitsGiveTheSameAnswer(t *testing.T) {
+	var turns turns
+	id, given := mcdata.NewMessageID(), map[string]int{}
+	for _, role := range []string{"doctor", "doctor", "medic", "medic", "medic"} {
+		if text, ok := turns.take(id, answers[role]); ok {
+			given[text]++
+		}
+	}
+	labtest.Equal(t, "different answers", len(given), mostAnswers)
+	labtest.Equal(t, "times that the doctors' one is given", given[answers["doctor"][0]], 1)
+}

@@ -107,11 +107,12 @@ func (u *unit) attend(m mcdata.Message) {
 		return
 	}
 	_ = u.MarkRead(d.ctx, m.ID)
-	if d.units[m.From] != nil || !d.turns.take(m.ID) || !d.pause(between(300*time.Millisecond, 1500*time.Millisecond)) {
+	if d.units[m.From] != nil {
 		return
 	}
-	phrases := answers[u.role]
-	_, _ = u.Send(d.ctx, client.Draft{ReplyTo: m.ID, Text: phrases[rand.IntN(len(phrases))]})
+	if text, ok := d.turns.take(m.ID, answers[u.role]); ok && d.pause(between(300*time.Millisecond, 1500*time.Millisecond)) {
+		_, _ = u.Send(d.ctx, client.Draft{ReplyTo: m.ID, Text: text})
+	}
 }
 
 func between(least, most time.Duration) time.Duration { return least + rand.N(most-least) }
@@ -126,18 +127,24 @@ func (d *Demo) pause(length time.Duration) bool {
 	}
 }
 
-// turns counts the answers to each message.
+// turns keeps the answers to each message.
 type turns struct {
 	mu    sync.Mutex
-	taken map[mcdata.MessageID]int
+	taken map[mcdata.MessageID][]string
 }
 
-func (t *turns) take(id mcdata.MessageID) bool {
+// take picks a phrase that nobody has answered the message with yet.
+func (t *turns) take(id mcdata.MessageID, phrases []string) (string, bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.taken == nil {
-		t.taken = map[mcdata.MessageID]int{}
+	unsaid := slices.DeleteFunc(slices.Clone(phrases), func(phrase string) bool { return slices.Contains(t.taken[id], phrase) })
+	if len(unsaid) == 0 || len(t.taken[id]) == mostAnswers {
+		return "", false
 	}
-	t.taken[id]++
-	return t.taken[id] <= mostAnswers
+	if t.taken == nil {
+		t.taken = map[mcdata.MessageID][]string{}
+	}
+	phrase := unsaid[rand.IntN(len(unsaid))]
+	t.taken[id] = append(t.taken[id], phrase)
+	return phrase, true
 }
