@@ -78,9 +78,10 @@ func wrongLockError(dir string, actual lock) error {
 	case byKeyring:
 		return fmt.Errorf("the keystore in %s is locked by the OS keyring; use --keystore os or MUSTER_KEYSTORE=os", dir)
 	case byKeyFile:
-		return fmt.Errorf("the keystore in %s is locked by a key file; use --keystore file and name that file in MUSTER_KEY_FILE", dir)
+		return fmt.Errorf("the keystore in %s is locked by a key file; name that file in MUSTER_KEY_FILE, and use --keystore file or MUSTER_KEYSTORE=file", dir)
 	case byPassphrase:
-		return fmt.Errorf("the keystore in %s is locked by a passphrase; use --keystore file without MUSTER_KEY_FILE, and type it or set MUSTER_PASSPHRASE", dir)
+		return fmt.Errorf("the keystore in %s is locked by a passphrase; "+
+			"use --keystore file or MUSTER_KEYSTORE=file without MUSTER_KEY_FILE, and type it or set MUSTER_PASSPHRASE", dir)
 	default:
 		return fmt.Errorf("the keystore in %s is locked by %q, which this Muster does not know; upgrade Muster", dir, actual)
 	}

@@ -29,7 +29,7 @@ func newKeyringIdentity(account string) (identity, error) {
 	_, err = callKeyring(func() (string, error) { return "", keyring.Set(keyringService, account, text) })
 	if err != nil {
 		return identity{}, fmt.Errorf("cannot use the OS keyring: %w; start or unlock it and try again, "+
-			"or use --keystore file with MUSTER_PASSPHRASE or MUSTER_KEY_FILE", err)
+			"or use --keystore file (or MUSTER_KEYSTORE=file) with a passphrase that is typed or in MUSTER_PASSPHRASE, or with MUSTER_KEY_FILE", err)
 	}
 	return id, nil
 }

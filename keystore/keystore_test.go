@@ -157,7 +157,7 @@ func TestErrorsNameTheWayToUnlock(t *testing.T) {
 	wantError(t, createError(withPassphrase(byPhrase, "wrong")), "wrong passphrase")
 	wantError(t, createError(withPassphrase(byFile, "right")), "by a key file", "MUSTER_KEY_FILE")
 	wantError(t, createError(withKeyFile(byPhrase)), "by a passphrase", "MUSTER_PASSPHRASE")
-	wantError(t, createError(keystore.Config{Kind: keystore.OS, Dir: withKeyFile(byFile).Dir}), "--keystore file")
+	wantError(t, createError(keystore.Config{Kind: keystore.OS, Dir: withKeyFile(byFile).Dir}), "--keystore file or MUSTER_KEYSTORE=file")
 	wantError(t, createError(withPassphrase(t.TempDir(), "")), "MUSTER_PASSPHRASE", "MUSTER_KEY_FILE")
 	wantError(t, createError(keystore.Config{Kind: keystore.File, Dir: t.TempDir()}), "MUSTER_PASSPHRASE")
 	wantError(t, createError(keystore.Config{Kind: "vault", Dir: t.TempDir()}), "use os or file")
