@@ -132,3 +132,14 @@ func (a *app) users(ctx context.Context) []string {
 }
 
 var plainName = regexp.MustCompile(`^[\pL\pN][\pL\pN._@+-]*$`)
+
+// addCompletionScripts adds cobra's command, but has it refuse an unknown shell, for which it would print help to be sourced.
+func addCompletionScripts(root *cobra.Command) {
+	root.InitDefaultCompletionCmd()
+	if shells, _, err := root.Find([]string{"completion"}); err == nil {
+		needSecondWord(shells)
+		for _, shell := range shells.Commands() {
+			shell.Example = "  " + shell.CommandPath()
+		}
+	}
+}

@@ -84,17 +84,23 @@ func (a *app) root() *cobra.Command {
 	a.addVerbs(root)
 	root.AddCommand(manPages())
 	a.addCompletion(root)
+	addCompletionScripts(root)
 	return root
 }
 
 // family is a word that needs a second one, such as "lab".
 func family(name, summary, group string, members ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{Use: name, Short: summary, GroupID: group, Args: noSuchCommand}
-	cmd.RunE = func(*cobra.Command, []string) error {
-		return command.Invalid("say which: muster %s %s", name, strings.Join(namesUnder(cmd), " | "))
-	}
+	cmd := &cobra.Command{Use: name, Short: summary, GroupID: group}
+	needSecondWord(cmd)
 	cmd.AddCommand(members...)
 	return cmd
+}
+
+func needSecondWord(cmd *cobra.Command) {
+	cmd.Args = noSuchCommand
+	cmd.RunE = func(*cobra.Command, []string) error {
+		return command.Invalid("say which: muster %s %s", cmd.Name(), strings.Join(namesUnder(cmd), " | "))
+	}
 }
 
 func namesUnder(cmd *cobra.Command) (names []string) {

@@ -3,8 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"syscall"
 	"time"
 
@@ -25,7 +28,7 @@ func (a *app) serve() *cobra.Command {
 	}
 	var log server.LogConfig
 	flags := cmd.Flags()
-	path := flags.String("config", "", "the lab's server.toml `FILE`")
+	path := flags.String("config", "", "the lab's server.toml `FILE`, or its folder")
 	command.Choice(flags, &log.Level, "log-level", "the `LEVEL` of the log, in place of log.level: debug, info, warn or error",
 		map[string]server.LogLevel{"debug": "debug", "info": "info", "warn": "warn", "error": "error"})
 	command.Choice(flags, &log.Format, "log-format", "the `FORMAT` of the log, in place of log.format: text or json",
@@ -33,6 +36,9 @@ func (a *app) serve() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *path == "" {
 			return command.Invalid("name the lab with --config DIR/server.toml; `muster lab init` makes one")
+		}
+		if info, err := os.Stat(*path); err == nil && info.IsDir() {
+			*path = filepath.Join(*path, "server.toml")
 		}
 		setup, err := server.Load(*path)
 		if err != nil {
@@ -58,6 +64,9 @@ func (a *app) runServer(ctx context.Context, setup server.Setup) error {
 		}
 	}
 	running, err := server.Start(setup)
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return fmt.Errorf("%w; stop the server that runs there, or change the port in server.toml", err)
+	}
 	if err != nil {
 		return err
 	}
