@@ -6,11 +6,28 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 var emergencyVerbs = []Verb{
 	{Name: "alert", Summary: "Raise an emergency alert with your position, or cancel one", Example: `alert --where "role=dispatcher"`, define: defineAlert},
 	{Name: "emergency cancel", Summary: "End your emergency state and your alerts", define: plainly(cancelEmergency)},
+}
+
+const emergencyLasts = "all that you send is marked so until `emergency cancel`"
+
+// earlierEmergency is for those who have no console's header to remind them.
+var earlierEmergency = warning{"you are still in an EMERGENCY: " + emergencyLasts}
+
+// remindOfEmergency tells the shell's user of the state, which outlasts their command.
+func (j *job) remindOfEmergency(asked mcdata.Priority) {
+	switch {
+	case j.Door != Shell || !j.Client.InEmergency():
+	case asked == mcdata.Emergency:
+		j.result.say("you are in an EMERGENCY: %s", emergencyLasts)
+	default:
+		j.Emit(earlierEmergency)
+	}
 }
 
 func defineAlert(flags *pflag.FlagSet) action {

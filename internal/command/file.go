@@ -66,6 +66,7 @@ func (f *fileFlags) run(j *job) error {
 	// A large file is sealed before it is offered, and that holds up no other command either.
 	d.Accepted = func() { j.proceed(true) }
 	defer time.AfterFunc(setupGrace, d.Accepted).Stop()
+	defer j.remindOfEmergency(d.Priority)
 	sent, err := j.Client.SendFile(j.ctx, *d)
 	if err != nil {
 		return err

@@ -69,6 +69,9 @@ func (s *Script) Run(ctx context.Context) error {
 		defer stop()
 		<-read.Done()
 	} else {
+		if c.InEmergency() {
+			s.Printer.Print(earlierEmergency)
+		}
 		err = s.runLines(ctx)
 	}
 	c.Flush()

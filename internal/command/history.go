@@ -123,7 +123,7 @@ func exportJSON(w io.Writer, each records) error {
 func exportCSV(w io.Writer, each records) error {
 	table := csv.NewWriter(w)
 	// Error reports a failed write.
-	_ = table.Write([]string{"time", "direction", "group", "message", "conversation", "reply_to", "from", "alias", "priority", "encrypted", "text", "lat", "lon", "failure"})
+	_ = table.Write([]string{"time", "direction", "group", "message", "conversation", "reply_to", "from", "alias", "priority", "encrypted", "text", "lat", "lon", "failure", "to"})
 	err := each(func(m storedMessage) {
 		var replyTo, lat, lon string
 		if !m.ReplyTo.IsZero() {
@@ -132,9 +132,13 @@ func exportCSV(w io.Writer, each records) error {
 		if m.Location != nil {
 			lat, lon = fmt.Sprint(m.Location.Lat), fmt.Sprint(m.Location.Lon)
 		}
+		to := make([]string, len(m.To))
+		for i, user := range m.To {
+			to[i] = string(user)
+		}
 		_ = table.Write([]string{
 			stamp(m.at()), string(m.Direction), string(m.Group), m.Message.String(), m.Conversation.String(), replyTo, string(m.From), string(m.Alias),
-			m.Priority.String(), strconv.FormatBool(m.Encrypted), plain.Cell(m.content), lat, lon, plain.Cell(m.Failure),
+			m.Priority.String(), strconv.FormatBool(m.Encrypted), plain.Cell(m.content), lat, lon, plain.Cell(m.Failure), plain.Cell(strings.Join(to, ";")),
 		})
 	})
 	table.Flush()

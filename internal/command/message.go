@@ -147,6 +147,9 @@ func (m storedMessage) at() time.Time { return m.stored }
 
 func (m storedMessage) String() string {
 	text := m.stored.UTC().Format(time.DateTime+"Z") + "  " + m.message.String()
+	if len(m.To) > 0 {
+		text += "\nto " + plain.Line(listed(m.To, m.reader))
+	}
 	if m.stored.Sub(m.written) > time.Minute {
 		text += "\n! late: written " + m.written.UTC().Format(time.DateTime+"Z")
 	}

@@ -19,7 +19,7 @@ var participantVerbs = []Verb{{
 	define: defineChange(func(m *modifyFlags, args []string) { m.remove = args }),
 }, {
 	Name: "modify", Summary: "Add and remove users in one step, or give a group new criteria",
-	Example: "modify --add engine-7 --remove medic-9", define: defineModify,
+	Example: "modify --group adhoc-7f3a --add engine-7 --remove medic-9", define: defineModify,
 }, {
 	Name: "save", Args: "NAME", Summary: "Keep a group's participants and criteria, for --to @NAME and --where NAME",
 	minArgs: 1, maxArgs: 1, define: defineSave,

@@ -53,7 +53,7 @@ func defineSend(flags *pflag.FlagSet) action {
 	var s sendFlags
 	s.target.define(flags, "a live group's `ID`")
 	s.options.define(flags)
-	flags.BoolVar(&s.draft.Alert, "alert", false, "raise an emergency alert with it; implies --emergency")
+	flags.BoolVar(&s.draft.Alert, "alert", false, "raise an emergency alert with it, and with your position; implies --emergency")
 	Choice(flags, &s.receipts, "receipt", "ask for a `KIND` of receipt: delivered, read, both or none", map[string]*mcdata.ReceiptRequest{
 		"delivered": new(mcdata.WantDelivered), "read": new(mcdata.WantRead), "both": new(mcdata.WantBoth), "none": new(mcdata.ReceiptRequest(0)),
 	})
@@ -126,6 +126,11 @@ func (s *sendFlags) run(j *job) error {
 	offline := j.connect()
 	if offline != nil && (s.draft.QueueFor == 0 || !errors.Is(offline, client.ErrUnreachable)) {
 		return offline
+	}
+	defer j.remindOfEmergency(s.draft.Priority)
+	s.draft.WithLocation = s.draft.WithLocation || s.draft.Alert && j.Client.Position() != nil
+	if s.draft.Text == "" && len(s.draft.Payloads) == 0 { // most often a script's variable that is not set
+		j.Emit(warning{"the text is empty"})
 	}
 	sent, err := j.Client.Send(j.ctx, s.draft)
 	if queued, ok := errors.AsType[*client.QueuedError](err); ok {
