@@ -45,6 +45,7 @@ func startCapped(t *testing.T, settings ...string) *capped {
 	labtest.Must(t, draft.Write(s.dir))
 	w.server = w.newActor("server", "muster", "serve", "--json", "--config", filepath.Join(s.dir, lab.ConfigFile))
 	t.Cleanup(w.stop)
+	t.Setenv("GOMAXPROCS", captest.Cores)
 	w.server.restart()
 	captest.Cap(t, w.server.current().cmd.Process.Pid)
 	return s
@@ -173,31 +174,37 @@ func TestLimitsOfAList(t *testing.T) {
 	s.stillServes()
 }
 
-func TestLimitsOfUnauthenticatedConnections(t *testing.T) {
-	s := startCapped(t)
-	addr, desk := s.enrolment("desk").Profile.Server, s.connect("desk")
-	const size = 1 << 20
-	almost := head(size, "") + strings.Repeat("x", size-1)
-	stall := func(count, limit int, request string) {
-		ends := make(chan error, count)
-		for range count {
-			conn := s.dial(addr)
-			go func() {
-				_, _ = io.WriteString(conn, request) // it may be closed meanwhile
-				_, err := conn.Read(make([]byte, 1))
-				ends <- err
-			}()
-		}
-		for range count - limit {
-			if err := <-ends; err == nil || os.IsTimeout(err) {
-				t.Fatalf("more than %d are kept: %v", limit, err)
-			}
+// stall leaves requests unfinished on many connections, and waits until only so many are kept.
+func (s *capped) stall(count, kept int, request string) {
+	addr, ends := s.enrolment("desk").Profile.Server, make(chan error, count)
+	for range count {
+		conn := s.dial(addr)
+		_, _ = io.WriteString(conn, request) // it may be closed meanwhile
+		go func() {
+			_, err := conn.Read(make([]byte, 1))
+			ends <- err
+		}()
+	}
+	for range count - kept {
+		if err := <-ends; err == nil || os.IsTimeout(err) {
+			s.t.Fatalf("more than %d are kept: %v", kept, err)
 		}
 	}
-	stall(4096+100, 4096, "MESSAGE sip:a SIP/2.0\r\n")
-	stall(captest.FloodSize/size, 32, almost)
-	labtest.Contains(t, answer(t, s.dial(addr), almost+"x"), "SIP/2.0 401")
+}
+
+func TestLimitOfUnauthenticatedConnections(t *testing.T) {
+	s := startCapped(t)
+	desk := s.connect("desk")
+	s.stall(4096+100, 4096, head(100, ""))
 	desk.Deliver(client.Draft{Target: labtest.To("medic-1"), Text: "Undisturbed"})
+	s.stillServes()
+}
+
+func TestLimitOfUnauthenticatedBodies(t *testing.T) {
+	const size = 1 << 20
+	s, almost := startCapped(t), head(size, "")+strings.Repeat("x", size-1)
+	s.stall(captest.FloodSize/size, 32, almost)
+	labtest.Contains(t, answer(t, s.dial(s.enrolment("desk").Profile.Server), almost+"x"), "SIP/2.0 401")
 	s.stillServes()
 }
 

@@ -198,7 +198,7 @@ func (a *actor) restart() {
 	a.world.t.Errorf("%s does not start", a.name)
 }
 
-var crash = regexp.MustCompile(`DATA RACE|panic|fatal error|out of memory`)
+var crash = regexp.MustCompile(`DATA RACE|panic|fatal error|SIGABRT`)
 
 func (a *actor) launch() *life {
 	l := &life{cmd: a.command(a.args...), ready: make(chan struct{}), results: make(chan command.Result, 1), ended: make(chan struct{})}
@@ -223,7 +223,7 @@ func (a *actor) launch() *life {
 		}
 		_ = l.cmd.Wait()
 		if text := stderr.String(); crash.MatchString(text) {
-			a.world.t.Errorf("%s: %.5000s", a.name, text[crash.FindStringIndex(text)[0]:])
+			a.world.t.Errorf("%s: %.5000s", a.name, text[max(crash.FindStringIndex(text)[0]-200, 0):])
 		}
 	}()
 	return l

@@ -21,6 +21,8 @@ const (
 	headroom = 256 << 20
 	// FloodSize is more than a capped process can hold.
 	FloodSize = headroom + 64<<20
+	// Cores is a capped process's GOMAXPROCS, as the stack of each thread counts against the cap.
+	Cores = "2"
 
 	childMark = "MUSTER_TEST_CAPPED"
 )
@@ -34,7 +36,7 @@ func Run(t *testing.T, test func()) {
 		return
 	}
 	child := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$", "-test.timeout=2m")
-	child.Env = append(os.Environ(), childMark+"=1")
+	child.Env = append(os.Environ(), childMark+"=1", "GOMAXPROCS="+Cores)
 	if output, err := child.CombinedOutput(); err != nil {
 		t.Errorf("%v: %.5000s", err, output)
 	}
