@@ -95,7 +95,7 @@ func (c *console) reopen() {
 
 func (c *console) openOnAlert() {
 	a := c.alertInFocus()
-	words := []string{"open", "--group=" + string(a.Alert)}
+	words := []string{"open", "--group=" + string(a.Alert())}
 	c.open(&question{title: "Open a group on the alert of " + c.nameOf(a.From) + "?", detail: "Everyone who was alerted is called into it.", yes: func() {
 		c.call(c.opening(call{words: c.asAlias(words)}))
 	}})

@@ -89,7 +89,7 @@ func (c *console) goToAlarm() {
 // alertInFocus returns the alarm of the focused thread if its alert is active, or else nil.
 func (c *console) alertInFocus() *desk.Alarm {
 	for _, a := range c.desk.Alarms() {
-		if a.Thread == c.desk.Focus && a.Alert != "" {
+		if a.Thread == c.desk.Focus && a.Alert() != "" {
 			return a
 		}
 	}

@@ -148,12 +148,15 @@ func (c *console) cancelEmergency() {
 		c.open(&question{title: "End your emergency?", detail: "Your alerts are cancelled, and what you send is routine again.", yes: func() { c.run("emergency", "cancel") }})
 		return
 	}
-	words := []string{"alert", "--cancel", "--group=" + string(a.Alert)}
+	id := a.Alert()
+	words := []string{"alert", "--cancel", "--group=" + string(id)}
 	c.open(&question{title: "Cancel the alert of " + c.nameOf(a.From) + "?", detail: "It ends for everyone who was alerted.", grave: true, yes: func() {
 		c.call(call{words: words, then: func(o outcome) {
-			if c.fail(o.Err()); o.OK {
-				c.desk.CancelAlert(a.From, c.now())
+			// A server that has restarted no longer knows the alert, and will never tell of its end.
+			if o.OK || o.Error.Code == mcdata.WarnUnknownGroup {
+				c.desk.CancelAlert(a.From, id, c.now())
 			}
+			c.fail(o.Err())
 		}})
 	}})
 }

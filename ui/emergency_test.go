@@ -73,6 +73,32 @@ func TestAcknowledgingAnAlertDoesNotCancelIt(t *testing.T) {
 	s.lacks("!!")
 }
 
+func TestAnAlertOutlastsTheEndOfAnother(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	medic := lab.Connect("medic-1")
+	s := shift(t, lab, "desk")
+	first, _, err := medic.Alert(t.Context(), client.AlertOptions{})
+	labtest.Must(t, err)
+	_, _, err = medic.Alert(t.Context(), client.AlertOptions{})
+	labtest.Must(t, err)
+
+	labtest.Must(t, medic.CancelAlert(t.Context(), first))
+	s.see("one alert of medic-1 is cancelled")
+	s.lacks("since cancelled")
+	s.press("a")
+	s.see("!! medic-1 ● online")
+}
+
+func TestAnAlertThatTheServerHasForgottenCanBeCleared(t *testing.T) {
+	t.Parallel()
+	s := shift(t, labtest.Start(t), "desk")
+	s.takeEvent(client.AlertChanged{Group: "sip:forgotten@example.org", From: labtest.User("medic-1"), Active: true})
+	s.press("a", "C", "y")
+	s.see("the alert of medic-1 is cancelled")
+	s.lacks("!!")
+}
+
 func TestAGroupIsOpenedOnAnAlert(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)

@@ -23,11 +23,19 @@ type Alarm struct {
 	Repeats  int
 	Thread   *Thread
 
-	Alert        mcdata.GroupID // set while an alert of theirs is active
-	Cancelled    bool           // their alert was, before anyone acknowledged it
+	Alerts       []mcdata.GroupID // those of theirs that are active, the newest last
+	Cancelled    bool             // their alert was, before anyone acknowledged it
 	Acknowledged bool
 
 	messages int
+}
+
+// Alert returns the newest of the active alerts, or "".
+func (a *Alarm) Alert() mcdata.GroupID {
+	if len(a.Alerts) == 0 {
+		return ""
+	}
+	return a.Alerts[len(a.Alerts)-1]
 }
 
 // Alarms returns them all, the oldest first.
@@ -65,7 +73,7 @@ func (d *Desk) Acknowledge(a *Alarm, now time.Time) {
 }
 
 func (d *Desk) dropSettled() {
-	d.alarms = slices.DeleteFunc(d.alarms, func(a *Alarm) bool { return a.Acknowledged && a.Alert == "" })
+	d.alarms = slices.DeleteFunc(d.alarms, func(a *Alarm) bool { return a.Acknowledged && len(a.Alerts) == 0 })
 }
 
 func (d *Desk) raise(news Alarm) *Alarm {
@@ -102,26 +110,33 @@ func (d *Desk) alert(e client.AlertChanged, now time.Time) {
 	switch {
 	case e.From == d.Self:
 	case !e.Active:
-		if a != nil && a.Alert == e.Group { // whoever controls one group has no say over another's alert
-			d.CancelAlert(e.From, now)
-		}
-	case a != nil && a.Alert == e.Group:
+		d.CancelAlert(e.From, e.Group, now)
+	case a != nil && slices.Contains(a.Alerts, e.Group):
 		a.Location = cmp.Or(e.Location, a.Location)
 	default:
 		t := d.Group(e.Group)
 		if t == nil {
 			t = d.With(e.From)
 		}
-		d.raise(Alarm{From: e.From, Priority: mcdata.Emergency, Location: e.Location, Since: now, Thread: t}).Alert = e.Group
+		if a = d.raise(Alarm{From: e.From, Priority: mcdata.Emergency, Location: e.Location, Since: now, Thread: t}); e.Group != "" {
+			a.Alerts = append(a.Alerts, e.Group)
+		}
 		d.note(t, now, &Note{Text: e.From.NameFor(d.Self) + " raised an EMERGENCY alert", Abnormal: true})
 	}
 }
 
-// CancelAlert records that a user's alert is over. Its alarm still has to be acknowledged.
-func (d *Desk) CancelAlert(from mcdata.UserID, now time.Time) {
-	if a := d.AlarmFrom(from); a != nil && a.Alert != "" {
-		a.Alert, a.Cancelled = "", true
-		d.note(a.Thread, now, &Note{Text: "the alert of " + from.NameFor(d.Self) + " is cancelled"})
-		d.dropSettled()
+// CancelAlert records that one of a user's alerts is over: whoever controls one group has
+// no say over another's alert. The alarm still has to be acknowledged.
+func (d *Desk) CancelAlert(from mcdata.UserID, id mcdata.GroupID, now time.Time) {
+	a := d.AlarmFrom(from)
+	if a == nil || !slices.Contains(a.Alerts, id) {
+		return
 	}
+	a.Alerts = slices.DeleteFunc(a.Alerts, func(other mcdata.GroupID) bool { return other == id })
+	note := &Note{Text: "the alert of " + from.NameFor(d.Self) + " is cancelled"}
+	if a.Cancelled = len(a.Alerts) == 0; !a.Cancelled {
+		note = &Note{Text: "one alert of " + from.NameFor(d.Self) + " is cancelled, and another is still active", Abnormal: true}
+	}
+	d.note(a.Thread, now, note)
+	d.dropSettled()
 }
