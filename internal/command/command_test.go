@@ -5,6 +5,10 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 func parseLine(t *testing.T, line string) (*Command, error) {
@@ -96,4 +100,15 @@ func TestAPlaceIsTakenAsPeopleWriteIt(t *testing.T) {
 			t.Errorf("%q is taken as %v", text, place)
 		}
 	}
+}
+
+func TestAPlaceIsShownBesideTheSendersPosition(t *testing.T) {
+	m := mcdata.Message{
+		Location: &mcdata.Location{Lat: 53.5, Lon: 9.9},
+		Payloads: []mcdata.Payload{client.LocationPayload(mcdata.Location{Lat: 48.85841, Lon: 2.29451})},
+	}
+	event := messageOf(m, "")
+	labtest.Contains(t, event.String(), "at 53.50000, 9.90000")
+	labtest.Contains(t, event.String(), "[place 48.8584")
+	labtest.Contains(t, Encode(event), `"places":[{"lat":48.8584`)
 }

@@ -24,6 +24,7 @@ type message struct {
 	Text         *string               `json:"text,omitempty"`
 	Data         []byte                `json:"data,omitzero"`
 	Links        []string              `json:"links,omitempty"`
+	Places       []mcdata.Location     `json:"places,omitempty"`
 	Status       *uint16               `json:"status,omitempty"`
 	Alias        mcdata.Alias          `json:"alias,omitempty"`
 	ReplyTo      mcdata.MessageID      `json:"reply_to,omitzero"`
@@ -52,10 +53,12 @@ func messageOf(m mcdata.Message, reader mcdata.UserID) message {
 	}
 	for _, payload := range m.Payloads {
 		status, isStatus := statusOf(payload)
+		place, isPlace := client.PlaceOf(payload)
 		switch {
 		case isStatus:
 			event.Status = &status
-		case payload.Type == mcdata.PayloadLocation && m.Location != nil:
+		case isPlace:
+			event.Places = append(event.Places, place)
 		case payload.Type == mcdata.PayloadHyperlinks:
 			event.Links = append(event.Links, string(payload.Data))
 		case !payload.Type.IsText() || !utf8.Valid(payload.Data): // JSON cannot hold such text whole
@@ -85,13 +88,14 @@ func Content(m mcdata.Message) string {
 	}
 	for _, payload := range m.Payloads {
 		status, isStatus := statusOf(payload)
+		place, isPlace := client.PlaceOf(payload)
 		switch {
 		case payload.Type.IsText():
 			lines = append(lines, string(payload.Data))
 		case isStatus:
 			lines = append(lines, fmt.Sprintf("[status %d]", status))
-		case payload.Type == mcdata.PayloadLocation:
-			lines = append(lines, "[place]")
+		case isPlace:
+			lines = append(lines, fmt.Sprintf("[place %s]", place))
 		default:
 			lines = append(lines, fmt.Sprintf("[%d bytes of data]", len(payload.Data)))
 		}
