@@ -265,9 +265,14 @@ func (g *Group) Suspend(now time.Time, user mcdata.UserID, reason string) {
 	}
 }
 
-// Online invites a user who was asked for by name, but could not be reached.
+// Online invites a user who was asked for by name but could not be reached, or whose
+// invitation rang out. [Group.Track] does not ring those again.
 func (g *Group) Online(now time.Time, user mcdata.UserID) {
-	if m := g.members[user]; g.phase != ended && !g.request.OneShot && m != nil && m.byHand && !m.barred {
+	m := g.members[user]
+	if g.phase == ended || g.request.OneShot || m == nil || m.barred {
+		return
+	}
+	if m.byHand || m.State == mcdata.Unacknowledged {
 		g.invite(now, m, "came online")
 	}
 }

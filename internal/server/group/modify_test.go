@@ -128,6 +128,15 @@ func TestCriteriaDoNotRingAgainWhoLetItRingOut(t *testing.T) {
 	f.want("bob removed", "bob invited", "invite bob")
 }
 
+func TestMatchWhoLetItRingOutIsInvitedOnComingOnline(t *testing.T) {
+	f := start(t, policy(), matched(ann, bob))
+	f.accept(ann)
+	f.Depart(f.now, bob, mcdata.Unacknowledged, "no answer")
+	f.Effects()
+	f.Online(f.now, bob)
+	f.want("bob invited", "invite bob")
+}
+
 func TestLimitKeepsMatchesOutUntilAPlaceComesFree(t *testing.T) {
 	p := policy()
 	p.MaxParticipants = 1
