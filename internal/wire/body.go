@@ -205,6 +205,9 @@ func (b *Body) decodePart(mediaType string, data []byte) (err error) {
 	case TypeSignalling:
 		b.Signalling = append(b.Signalling, data)
 	case TypePayload:
+		if b.Payload != nil { // taking either would lose the other without a word
+			err = errors.New("a message has one such part, and this has several")
+		}
 		b.Payload = data
 	case typeInfo:
 		err = b.decodeInfo(data)

@@ -116,6 +116,7 @@ func TestFaultsNameThePart(t *testing.T) {
 		"<mcdata-calling-user-id>: \"sip:a b@x\"":   {ContentType: infoType, Data: []byte("<mcdatainfo><mcdata-Params><mcdata-calling-user-id>sip:a b@x</mcdata-calling-user-id></mcdata-Params></mcdatainfo>")},
 		"body part 1: unexpected EOF":               {ContentType: "multipart/mixed;boundary=b", Data: []byte("--b\r\n\r\ncut short")},
 		"more than 1,023 parts":                     {ContentType: "multipart/mixed;boundary=b", Data: []byte(strings.Repeat("--b\r\n\r\nx\r\n", 2000) + "--b--")},
+		"mcdata-payload: a message has one":         {ContentType: "multipart/mixed;boundary=b", Data: []byte(strings.Repeat("--b\r\nContent-Type: "+wire.TypePayload+"\r\n\r\nx\r\n", 2) + "--b--")},
 		`Content-Type "": mime: no media type`:      {Data: []byte("x")},
 		`resource-lists+xml: "bob" is not a valid `: {ContentType: "application/resource-lists+xml", Data: []byte(`<resource-lists><list><entry uri="bob"/></list></resource-lists>`)},
 	} {
