@@ -38,7 +38,7 @@ func (a *app) login() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		config, err := home.Load(cmp.Or(a.profile, os.Getenv("MUSTER_PROFILE")))
+		config, err := home.Load(a.profileName())
 		if err != nil {
 			return err
 		}

@@ -100,7 +100,8 @@ func grantError(err error) error {
 	switch {
 	case !ok:
 		return fmt.Errorf("%w: %w", ErrUnreachable, err)
-	case refusal.Response.StatusCode >= http.StatusInternalServerError:
+	case refusal.Response.StatusCode >= http.StatusInternalServerError, refusal.Response.StatusCode == http.StatusTooManyRequests,
+		refusal.ErrorCode == "": // a refusal has one (RFC 6749 §5.2), so this is the page of a proxy or a portal
 		return fmt.Errorf("%w: it answered with status %d", ErrUnreachable, refusal.Response.StatusCode)
 	default:
 		return fmt.Errorf("the login service refused with %.40q", refusal.ErrorCode)

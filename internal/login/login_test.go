@@ -2,7 +2,9 @@ package login_test
 
 import (
 	"errors"
+	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"time"
@@ -105,5 +107,31 @@ func TestIssuerMustBeOnTLSOrOnThisMachine(t *testing.T) {
 		"http://id.example.org": false, "http://127.0.0.1.example.org": false, "id.example.org": false, "": false,
 	} {
 		labtest.Equal(t, address, login.CheckURL(address) == nil, ok)
+	}
+}
+
+func TestOnlyARefusalEndsALogin(t *testing.T) {
+	for _, answer := range []struct {
+		status      int
+		body        string
+		unreachable bool
+	}{
+		{http.StatusBadRequest, `{"error":"invalid_grant"}`, false},
+		{http.StatusTooManyRequests, `{"error":"slow_down"}`, true},
+		{http.StatusForbidden, "<p>Blocked by the proxy", true},
+		{http.StatusBadGateway, "", true},
+	} {
+		issuer := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+			w.Header().Set("Content-Type", "application/json")
+			if req.URL.Path == "/token" {
+				w.WriteHeader(answer.status)
+				fmt.Fprint(w, answer.body)
+			} else {
+				fmt.Fprintf(w, `{"issuer":"http://%s","token_endpoint":"http://%[1]s/token"}`, req.Host)
+			}
+		}))
+		_, err := login.Issuer{URL: issuer.URL, ClientID: "muster"}.Refresh(t.Context(), "token")
+		issuer.Close()
+		labtest.Equal(t, fmt.Sprintf("whether %q means unreachable", err), errors.Is(err, login.ErrUnreachable), answer.unreachable)
 	}
 }
