@@ -97,6 +97,20 @@ func TestAFixAgesAndALostSourceIsOpenedAgain(t *testing.T) {
 	})
 }
 
+func TestASourceThatIsReplacedIsOpenedAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		path := filepath.Join(t.TempDir(), "receiver")
+		labtest.Must(t, os.WriteFile(path, nil, 0o600))
+		r, err := NMEA(t.Context(), path)
+		labtest.Must(t, err)
+		defer r.Close()
+		labtest.Must(t, os.Remove(path))
+		labtest.Must(t, os.WriteFile(path, []byte("$GPGLL,0130.000,N,00230.000,E,225444,A\n"), 0o600))
+		r.AwaitFix(t.Context(), time.Minute)
+		labtest.Equal(t, "position", r.Position(), &mcdata.Location{Lat: 1.5, Lon: 2.5})
+	})
+}
+
 func TestTracks(t *testing.T) {
 	for text, want := range map[string]string{
 		`<?xml version="1.0" encoding="ISO-8859-1"?><gpx><wpt lat="9" lon="9"/><trk><trkseg><trkpt lat="1" lon="2"><time>2026-03-01T08:00:00Z</time></trkpt>` +

@@ -85,16 +85,26 @@ func openFile(ctx context.Context, path string) (io.ReadCloser, error) {
 
 // growing waits at the end of a file for more, as tail -f does.
 type growing struct {
-	io.ReadCloser
+	*os.File
 	ctx context.Context
 }
 
 func (g growing) Read(b []byte) (int, error) {
 	for {
-		if n, err := g.ReadCloser.Read(b); !errors.Is(err, io.EOF) || !pause(g.ctx, followEvery) {
+		if n, err := g.File.Read(b); !errors.Is(err, io.EOF) || g.replaced() || !pause(g.ctx, followEvery) {
 			return n, err
 		}
 	}
+}
+
+// replaced reports a log that has been rotated, or a receiver that has been plugged in again.
+func (g growing) replaced() bool {
+	named, err := os.Stat(g.Name())
+	if err != nil {
+		return true
+	}
+	open, err := g.Stat()
+	return err != nil || !os.SameFile(named, open)
 }
 
 func pause(ctx context.Context, length time.Duration) bool {
