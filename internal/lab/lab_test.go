@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/adhoc-mcx/muster/internal/lab"
 	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/internal/server"
@@ -100,4 +102,16 @@ func TestAddLabelKeepsTheOperatorsComments(t *testing.T) {
 	if labels := setup.Config.Labels; len(labels) != 2 || labels["medics"] != "role=medic" || !strings.HasPrefix(string(text), "# ours\n") {
 		t.Errorf("got %v in:\n%s", labels, text)
 	}
+}
+
+func TestLabelsThatAreAddedAtOnceAllStay(t *testing.T) {
+	dir, names := writeLab(t), strings.Fields("a b c d e f")
+	var adding errgroup.Group
+	for _, name := range names {
+		adding.Go(func() error { return lab.AddLabel(dir, name, "role=medic") })
+	}
+	labtest.Must(t, adding.Wait())
+	setup, err := server.Load(filepath.Join(dir, lab.ConfigFile))
+	labtest.Must(t, err)
+	labtest.Equal(t, "labels", len(setup.Config.Labels), len(names))
 }

@@ -21,11 +21,12 @@ var (
 // AddLabel gives criteria a name in a lab's configuration. It adds one line, so
 // that the operator's comments and layout stay.
 func AddLabel(dir, name, criteria string) error {
-	path := filepath.Join(dir, ConfigFile)
-	setup, err := server.Load(path)
+	folder, err := Open(dir, "")
 	if err != nil {
 		return err
 	}
+	defer folder.Close()
+	path, setup := filepath.Join(dir, ConfigFile), folder.Setup
 	if !labelName.MatchString(name) {
 		return fmt.Errorf("%q cannot be a label: use letters, digits and dashes", name)
 	}
