@@ -1,6 +1,7 @@
 package ui
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -92,14 +93,18 @@ func (w *composer) send(c *console) {
 	if w.replyTo != nil {
 		flags = append(flags, "--reply-to="+w.replyTo.Message.ID.String())
 	}
+	options, replyTo := w.options, w.replyTo
 	*w = newComposer()
 	c.conversation.toEnd()
 	c.call(call{words: c.sendWords(text, flags...), turn: c.typed.join(), then: func(o outcome) {
 		if o.Queued { // the message itself shows what it waits for
 			return
 		}
-		if c.fail(o.Err()); o.Message.IsZero() {
-			c.restoreDraft(t, text)
+		if c.fail(o.Err()); !o.Message.IsZero() {
+			return
+		}
+		if c.restoreDraft(t, text); t == c.desk.Focus { // or a second try at an emergency would go as routine
+			w.options, w.replyTo = cmp.Or(w.options, options), cmp.Or(w.replyTo, replyTo)
 		}
 	}})
 }

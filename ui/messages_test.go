@@ -212,3 +212,12 @@ func TestAPartnersUserIsToldApartFromTheirNamesake(t *testing.T) {
 	s.press("esc", "n", "system=partner.example")
 	s.see("1 would be reached now", "● medic-1@partner.example no position")
 }
+
+func TestAMessageThatDidNotGoOutKeepsItsOptions(t *testing.T) {
+	t.Parallel()
+	s := shift(t, labtest.Start(t), "desk")
+	s.focus(s.desk.With(labtest.User("medic-1")))
+	s.press("i", "Evacuate", "ctrl+o", " ", "down", " ", "enter", "enter")
+	s.see("choose one of --emergency and --imminent-peril")
+	s.see("› Evacuate", "EMERGENCY · imminent-peril")
+}
