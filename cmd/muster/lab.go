@@ -60,9 +60,9 @@ func (a *app) initLab(dir string, o lab.Options) error {
 		return err
 	}
 	users := draft.Setup.Roster.Users
-	return a.report(command.Done("lab", path, fmt.Sprintf("made a lab of %d users at %s. Next:\n  muster serve --config %s\n  muster enroll %s\n"+
+	return a.report(command.Done("lab", path, fmt.Sprintf("made a lab at %s, with a roster of %d. Next:\n  muster serve --config %s\n  muster enroll %s\n"+
 		"%s holds its master secrets. The server does not need it: keep it elsewhere.",
-		len(users), draft.Addr, path, filepath.Join(dir, lab.EnrolmentFile(users[0].ID)), filepath.Join(dir, lab.MasterFile))))
+		draft.Addr, len(users), path, filepath.Join(dir, lab.EnrolmentFile(users[0].ID)), filepath.Join(dir, lab.MasterFile))))
 }
 
 const masterUsage = "the lab's master secrets, if that `FILE` is not in DIR"

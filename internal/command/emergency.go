@@ -2,6 +2,7 @@ package command
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/spf13/pflag"
 
@@ -93,5 +94,10 @@ func cancelEmergency(j *job) error {
 		return err
 	}
 	j.result.say("%s", outcome)
+	for _, q := range j.Client.Outbox() {
+		if record, err := j.Client.Record(q.Message); err == nil && record.Message.Priority == mcdata.Emergency {
+			j.Emit(warning{fmt.Sprintf("an EMERGENCY message still waits in the outbox, and will go out as one; drop it with `cancel %s`", q.Message)})
+		}
+	}
 	return nil
 }

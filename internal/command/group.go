@@ -113,7 +113,9 @@ func (o *openFlags) run(j *job) error {
 	}
 	g, outcome, err := j.Client.Open(j.ctx, o.open)
 	j.result.Group = g.ID
-	if j.result.note(outcome); err != nil {
+	if j.result.note(outcome); errors.Is(err, client.ErrUnanswered) && len(j.result.Unreached) > 0 {
+		return fmt.Errorf("%w; not reached: %s", err, j.result.explained(j.result.Unreached))
+	} else if err != nil {
 		return err
 	}
 	j.noteOpened(g.ID)
