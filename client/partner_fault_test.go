@@ -234,6 +234,8 @@ func TestAlertInAPartnersGroupOutlivesARestartAtHome(t *testing.T) {
 	abroad.Hear("Are you back?")
 	must(t, abroad.CancelEmergency(t.Context()))
 	awaitAlert(desk, false)
+	abroad.Flush()
+	equal(t, "warnings that it is forgotten", labtest.Untaken[client.Warning](abroad), nil)
 }
 
 func TestPartnerThatReturnsWhileAnotherIsAwaitedIsReached(t *testing.T) {
