@@ -114,12 +114,28 @@ func (s *Server) pump(d *device, box *mailbox) {
 		box.unanswered++
 		d.flow.Post(sipua.Outgoing{
 			Method: sip.MESSAGE, Target: d.contact, From: s.config.PSI(), To: string(d.account.ID),
-			Headers: s.asserting(d, l.service, l.priority), Body: l.body,
+			Headers: s.headersOf(l, d), Body: l.body,
 		}, func(res *sipua.Response, err error) {
 			defer release()
 			s.takeAnswer(d, box, l.done, res, err)
 		})
 	}
+}
+
+// letterhead is all that the headers of a letter depend on.
+type letterhead struct {
+	service  wire.Service
+	priority mcdata.Priority
+	guest    bool
+}
+
+// headersOf is [Server.asserting], made once for all the copies of a fan-out.
+func (s *Server) headersOf(l letter, d *device) []sip.Header {
+	key := letterhead{l.service, l.priority, d.account.partner != nil}
+	if s.letterheads[key] == nil {
+		s.letterheads[key] = s.asserting(d, l.service, l.priority)
+	}
+	return s.letterheads[key]
 }
 
 // asserting returns the headers of a request to a device.
@@ -135,7 +151,7 @@ func (s *Server) takeAnswer(d *device, box *mailbox, done func(error), res *sipu
 	if errors.Is(err, sip.ErrTransactionTimeout) && d.account.partner == nil {
 		d.flow.Close() // silent for 32 s: the device is gone
 	}
-	if err == nil && !res.OK() {
+	if res != nil {
 		_, text := res.Warning()
 		err = cmp.Or[error](d.passesOn(res), declined(text))
 	}

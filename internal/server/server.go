@@ -18,6 +18,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/adhoc-mcx/muster/internal/login"
 	"github.com/adhoc-mcx/muster/internal/server/audit"
 	"github.com/adhoc-mcx/muster/internal/server/ledger"
@@ -67,6 +69,7 @@ type Server struct {
 	feeds        map[*device]*feed
 	watched      map[*sipua.Flow]*device // those that have promised keep-alives
 	letters      int                     // in all mailboxes
+	letterheads  map[letterhead][]sip.Header
 
 	distributions map[mcdata.MessageID]*distribution
 	spooled       int64 // the sum of their sizes
@@ -117,6 +120,7 @@ func newServer(setup Setup) (*Server, error) {
 		determined:  map[mcdata.GroupID]*standalone{},
 		batches:     map[mcdata.MessageID]*batch{},
 		feeds:       map[*device]*feed{},
+		letterheads: map[letterhead][]sip.Header{},
 		watched:     map[*sipua.Flow]*device{},
 
 		distributions: map[mcdata.MessageID]*distribution{},

@@ -115,6 +115,9 @@ func (l *link) readStream(conn net.Conn, ping func()) {
 
 func (l *link) receive(f frame) {
 	defer l.survive(func() {})
+	if l.confirmPost(f) {
+		return
+	}
 	msg, err := f.parse()
 	if err != nil {
 		l.flow.Load().agent.log.Warn("unreadable SIP message", "peer", l.remote, "cause", err)

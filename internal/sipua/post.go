@@ -1,6 +1,7 @@
 package sipua
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -34,11 +35,12 @@ type posts struct {
 
 // Post is [Flow.Start] and [Call.Wait] in one, for a request outside a dialog that
 // is no INVITE. It calls done once, and never on the caller's goroutine. That may
-// be on the flow's reader, so done is bound as a handler is.
-func (f *Flow) Post(out Outgoing, done func(*Response, error)) {
+// be on the flow's reader, so done is bound as a handler is. A success is told with
+// neither a response nor an error.
+func (f *Flow) Post(out Outgoing, done func(refusal *Response, err error)) {
 	if f.Transport() == mcdata.UDP || f.credentials != nil || out.Series != nil || out.Contact != "" {
 		call := f.Start(out)
-		go func() { done(call.Wait(context.Background())) }()
+		go func() { done(unlessOK(call.Wait(context.Background()))) }()
 		return
 	}
 	l := f.main
@@ -64,6 +66,13 @@ func (f *Flow) Post(out Outgoing, done func(*Response, error)) {
 	if err := l.write(data); err != nil {
 		l.failPosts(only, l.failure(err))
 	}
+}
+
+func unlessOK(res *Response, err error) (*Response, error) {
+	if err == nil && res.OK() {
+		return nil, nil
+	}
+	return res, err
 }
 
 // encodePost writes what [Outgoing.build] and [link.stamp] would. The branch is unique, and so serves as Call-ID and tag.
@@ -115,6 +124,20 @@ func (l *link) forgetPost(branch string, p *post) {
 	}
 }
 
+// confirmPost is the usual case of [link.answerPost], with no parsing: a 200 to a MESSAGE
+// that repeats our own spelling. It reports whether f was that.
+func (l *link) confirmPost(f frame) bool {
+	if f.fault != nil || !bytes.HasPrefix(f.head, []byte("SIP/2.0 200 ")) || !bytes.Contains(f.head, []byte("\r\nCSeq: 1 MESSAGE\r\n")) {
+		return false
+	}
+	_, rest, _ := bytes.Cut(f.head, []byte(";branch="))
+	p := l.takePost(string(rest[:max(bytes.IndexAny(rest, ";\r"), 0)]), sip.MESSAGE)
+	if p != nil {
+		p.done(nil, nil)
+	}
+	return p != nil
+}
+
 // answerPost reports whether res is the final response to a post.
 func (l *link) answerPost(res *sip.Response) bool {
 	if res.IsProvisional() {
@@ -122,7 +145,7 @@ func (l *link) answerPost(res *sip.Response) bool {
 	}
 	p := l.takePost(res.Via().Params.GetOr("branch", ""), res.CSeq().MethodName)
 	if p != nil {
-		p.done(p.via.check(responseOf(res)))
+		p.done(unlessOK(p.via.check(responseOf(res))))
 	}
 	return p != nil
 }

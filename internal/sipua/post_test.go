@@ -72,6 +72,17 @@ func TestPostTakesOnlyItsOwnFinalResponseAndOnce(t *testing.T) {
 	})
 }
 
+func TestPostTakesASuccessInAnySpelling(t *testing.T) {
+	for _, spelling := range [][]string{{}, {" 200 ", " 202 "}, {"CSeq: 1", "cseq:  1"}, {";rport", ""}, {"Via: ", "v: "}} {
+		ours, p := pipedPeer(t, mcdata.TCP)
+		done := posted(ours.Flow, message(nil))
+		p.write(strings.NewReplacer(spelling...).Replace(p.expect("MESSAGE").response(200)))
+		if got := next(t, done); got.res != nil || got.err != nil {
+			t.Errorf("%q: got %v, %v", spelling, got.res, got.err)
+		}
+	}
+}
+
 func TestEachPostHasItsFullTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ours, p := pipedPeer(t, mcdata.TCP)
