@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"runtime"
 	"syscall"
 	"time"
 
@@ -20,6 +21,10 @@ import (
 
 // partnerWait is how long the ready event waits for partners, so that a script can use them at once.
 const partnerWait = 2 * time.Second
+
+// ballast is memory that is never touched, so never resident, and that the garbage collector counts.
+// It lets a server leave that much more garbage, and so spares most fan-outs a collection.
+const ballast = 64 << 20
 
 func (a *app) serve() *cobra.Command {
 	cmd := &cobra.Command{
@@ -52,6 +57,7 @@ func (a *app) serve() *cobra.Command {
 }
 
 func (a *app) runServer(ctx context.Context, setup server.Setup) error {
+	defer runtime.KeepAlive(make([]byte, ballast))
 	// SIGHUP ends the other commands. Ignore takes it from ctx.
 	hangUps := make(chan os.Signal, 1)
 	signal.Ignore(syscall.SIGHUP)
