@@ -94,7 +94,7 @@ func newDirectory(setup Setup) (*directory, error) {
 		attributes["name"] = user.Name
 		a := &account{
 			allowance: rate.NewLimiter(rate.Limit(setup.Config.SIP.MaxRate), burstSeconds*setup.Config.SIP.MaxRate),
-			User:      user, hashes: setup.Credentials.Users[user.ID], groupKeys: setup.KeyMessages.of(user.ID),
+			User:      user, hashes: setup.Credentials.Users[user.ID], groupKeys: groupKeysOf(setup.KeyMessages, user.ID),
 			subject: criteria.Subject{User: user.ID, Attributes: attributes, Position: user.Position},
 		}
 		d.accounts, d.byID[fold(user.ID)] = append(d.accounts, a), a

@@ -1,23 +1,21 @@
 package server
 
 import (
+	"github.com/adhoc-mcx/muster/internal/tomlfile"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 // KeyMessages is the file of I_MESSAGEs that deliver the preconfigured groups' keys.
 // The server hands each user theirs, and can open none.
-type KeyMessages struct {
-	Version int                             `toml:"version"`
-	Users   map[mcdata.UserID][]wire.Base64 `toml:"users"`
-}
+type KeyMessages = tomlfile.Users[mcdata.UserID, []wire.Base64]
 
 // NewKeyMessages returns an empty file.
 func NewKeyMessages() KeyMessages {
 	return KeyMessages{Version: configVersion, Users: map[mcdata.UserID][]wire.Base64{}}
 }
 
-func (k KeyMessages) of(user mcdata.UserID) (messages []wire.KeyMessage) {
+func groupKeysOf(k KeyMessages, user mcdata.UserID) (messages []wire.KeyMessage) {
 	for _, data := range k.Users[user] {
 		messages = append(messages, wire.KeyMessage{Data: data})
 	}

@@ -36,10 +36,7 @@ type Setup struct {
 }
 
 // Credentials is the file of password hashes.
-type Credentials struct {
-	Version int                            `toml:"version"`
-	Users   map[mcdata.UserID]sipua.Hashes `toml:"users"`
-}
+type Credentials = tomlfile.Users[mcdata.UserID, sipua.Hashes]
 
 // NewCredentials hashes each user's password.
 func NewCredentials(domain string, passwords map[mcdata.UserID]string) Credentials {
@@ -100,11 +97,11 @@ func (s *Setup) readFiles() (err error) {
 			return err
 		}
 	}
-	if err := tomlfile.Read(files.Credentials, configVersion, &s.Credentials); err != nil {
+	if err := tomlfile.ReadUsers(files.Credentials, configVersion, &s.Credentials); err != nil {
 		return err
 	}
 	if files.KeyMessages != "" {
-		if err := tomlfile.Read(files.KeyMessages, configVersion, &s.KeyMessages); err != nil {
+		if err := tomlfile.ReadUsers(files.KeyMessages, configVersion, &s.KeyMessages); err != nil {
 			return err
 		}
 	}
