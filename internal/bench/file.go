@@ -231,7 +231,7 @@ func (b *bench) fileOverTCP(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	took, err := b.interleave(ctx, 1, ours.settled(), theirs.settled())
+	took, err := b.interleave(ctx, 1, ours.of("Muster").settled(), theirs.of("Kamailio").settled())
 	if err != nil {
 		return err
 	}

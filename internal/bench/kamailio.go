@@ -30,7 +30,10 @@ func (b *bench) kamailio(ctx context.Context, beside *system, config string) (pl
 	if beside.Transport == mcdata.TLS {
 		defines["CERTIFICATE"], defines["KEY"] = strconv.Quote(beside.path("server.pem")), strconv.Quote(beside.path("server.key"))
 	}
-	process, err := kamailio.Start(ctx, kamailio.Config{File: beside.path(config), Defines: defines, Sockets: []kamailio.Socket{socket}, SharedMemory: 1024})
+	process, err := kamailio.Start(ctx, kamailio.Config{
+		File: beside.path(config), Defines: defines, Sockets: []kamailio.Socket{socket}, SharedMemory: 1024,
+		Allocator: "tlsf", // the default one takes over a third of its time in a fan-out
+	})
 	if err != nil {
 		return place{}, err
 	}

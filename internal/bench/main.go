@@ -15,8 +15,10 @@ import (
 	"os/signal"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 )
 
@@ -31,7 +33,7 @@ type sizes struct {
 	connected   int
 }
 
-var full = sizes{few: 100, many: 1000, samples: 100, setups: 8, file: 1 << 30, channelFile: 64 << 20, groups: 100, connected: 10_000}
+var full = sizes{few: 100, many: 1000, samples: 100, setups: 5, file: 1 << 30, channelFile: 64 << 20, groups: 100, connected: 10_000}
 
 // bench is one run.
 type bench struct {
@@ -65,6 +67,7 @@ var jobs = []job{
 }
 
 func main() {
+	debug.SetGCPercent(400) // the generator's own pauses are to weigh little in either side's tail
 	servePeer()
 	var names []string
 	for _, j := range jobs {
@@ -85,7 +88,7 @@ func main() {
 	if b.rounds < 1 || b.samples < 1 || flag.NArg() > 0 {
 		exit(errors.New("give -rounds and -samples as 1 or more, and no arguments; -h lists the flags"))
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := b.run(ctx, slices.DeleteFunc(jobs, func(j job) bool { return !slices.Contains(chosen, j.name) }), os.Stderr)
 	stop()
 	b.print(os.Stdout)
@@ -114,13 +117,15 @@ func (b *bench) run(ctx context.Context, jobs []job, progress io.Writer) (err er
 	for _, j := range jobs {
 		started := time.Now()
 		b.job = j.name
-		err := j.run(b, ctx)
-		if b.clean(); err != nil {
-			return fmt.Errorf("%s: %w", j.name, err)
+		if failure := j.run(b, ctx); failure != nil { // the other jobs still have their say
+			err = errors.Join(err, fmt.Errorf("%s: %w", j.name, failure))
+		}
+		if b.clean(); ctx.Err() != nil {
+			return errors.Join(err, ctx.Err())
 		}
 		fmt.Fprintf(progress, "%s took %.0f s, %s\n", j.name, time.Since(started).Seconds(), loadAverage())
 	}
-	return nil
+	return err
 }
 
 // onClean adds a step to the next clean, which ends what a job has started, the latest first.

@@ -14,7 +14,7 @@ import (
 )
 
 // patience bounds one sample, so that a lost message ends the run with an error.
-const patience = 2 * time.Minute
+const patience = time.Minute
 
 // side takes one sample.
 type side func(context.Context) (time.Duration, error)
@@ -57,6 +57,17 @@ func (take side) settled() side {
 	return func(ctx context.Context) (time.Duration, error) {
 		took, err := take(ctx)
 		time.Sleep(min(took/2, 50*time.Millisecond) + time.Millisecond)
+		return took, err
+	}
+}
+
+// of says in an error whose side it was.
+func (take side) of(name string) side {
+	return func(ctx context.Context) (time.Duration, error) {
+		took, err := take(ctx)
+		if err != nil {
+			err = fmt.Errorf("with %s: %w", name, err)
+		}
 		return took, err
 	}
 }

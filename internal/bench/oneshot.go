@@ -46,7 +46,7 @@ func (b *bench) oneShot(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	took, err := b.interleave(ctx, 2*b.setups, b.command(env, "send", "--to", unitName(0), "Evacuate"), b.command(env, "--version"))
+	took, err := b.interleave(ctx, 4*b.setups, b.command(env, "send", "--to", unitName(0), "Evacuate"), b.command(env, "--version"))
 	if err != nil {
 		return err
 	}

@@ -17,6 +17,7 @@ const (
 	peerVariable = "MUSTER_BENCH_PEER"
 
 	loopPeer   peer = "loop"
+	binderPeer peer = "binder"
 	relayPeer  peer = "relay"
 	haulerPeer peer = "hauler"
 )
@@ -24,7 +25,7 @@ const (
 // servePeer returns only if this process is not a peer.
 func servePeer() {
 	name := peer(os.Getenv(peerVariable))
-	if run := map[peer]func(*pipe) error{loopPeer: runLoop, relayPeer: runRelay, haulerPeer: runHauler}[name]; run != nil {
+	if run := map[peer]func(*pipe) error{loopPeer: runLoop, binderPeer: runBinder, relayPeer: runRelay, haulerPeer: runHauler}[name]; run != nil {
 		exit(fmt.Errorf("the %s ended: %w", name, run(&pipe{json.NewDecoder(os.Stdin), os.Stdout})))
 	}
 }

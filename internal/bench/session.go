@@ -1,14 +1,10 @@
 package main
 
 import (
-	"bufio"
 	"context"
-	"crypto/tls"
 	"fmt"
-	"net"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/msrp"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -56,9 +52,13 @@ func (b *bench) setup(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		bare, err := f.bareBinds(ctx, b.many)
+		if err != nil {
+			return err
+		}
 		took, err := b.interleave(ctx, b.setups,
 			f.setup(b.few).settled(), f.standalone(b.few, mcdata.Normal).settled(),
-			f.setup(b.many).settled(), f.standalone(b.many, mcdata.Normal).settled())
+			f.setup(b.many).settled(), f.standalone(b.many, mcdata.Normal).settled(), bare.settled())
 		if err != nil {
 			return err
 		}
@@ -66,6 +66,8 @@ func (b *bench) setup(ctx context.Context) error {
 			work := fmt.Sprintf("Session set-up with %s, %s, p50", comma(n), upper(transport))
 			b.compare(work, took[2*i].percentile(50), "standalone SDS to as many", took[2*i+1].percentile(50), goal{8, 4})
 		}
+		work := fmt.Sprintf("Session set-up with %s, %s, p50", comma(b.many), upper(transport))
+		b.compare(work, took[2].percentile(50), "as many bare connections", took[4].percentile(50), goal{})
 		growth := took[2].percentile(50).over(took[0].percentile(50)).times(float64(b.few)/float64(b.many), "×")
 		b.note(fmt.Sprintf("Set-up for each invitee, with %s against %s, %s; 1 is linear", comma(b.many), comma(b.few), upper(transport)), growth)
 		b.clean()
@@ -130,97 +132,5 @@ func (f *fleet) say(path *mediaPath) side {
 			return 0, err
 		}
 		return t.wait(ctx)
-	}
-}
-
-type loopOrder struct {
-	Transport        mcdata.Transport
-	Certificate, Key string // files
-	Recipients       int
-}
-
-// joinLoop connects as many recipients to a bare loop, and returns the sender's path.
-func (f *fleet) joinLoop(ctx context.Context) (*mediaPath, error) {
-	loop, err := f.bench.startPeer(ctx, loopPeer)
-	if err != nil {
-		return nil, err
-	}
-	to, err := ask[msrp.Path](loop, loopOrder{f.Transport, f.path("server.pem"), f.path("server.key"), f.bench.many})
-	if err != nil {
-		return nil, err
-	}
-	for range f.bench.many {
-		path, err := f.bind(ctx, to)
-		if err != nil {
-			return nil, err
-		}
-		go path.receive(f.audience.recipient())
-	}
-	return f.bind(ctx, to)
-}
-
-// runLoop writes each frame of its last connection to all the others, and only then reads their answers.
-func runLoop(parent *pipe) error {
-	order, err := hear[loopOrder](parent)
-	if err != nil {
-		return err
-	}
-	listener, err := order.listen()
-	if err != nil {
-		return err
-	}
-	address := listener.Addr().(*net.TCPAddr).AddrPort()
-	own := msrp.URI{Secure: order.Transport == mcdata.TLS, Host: address.Addr().String(), Port: address.Port(), SessionID: msrp.NewID()}.Path()
-	if err := tell(parent, own); err != nil {
-		return err
-	}
-	paths := make([]*mediaPath, order.Recipients+1)
-	for i := range paths {
-		conn, err := listener.Accept()
-		if err != nil {
-			return err
-		}
-		paths[i] = &mediaPath{conn: conn, in: bufio.NewReader(conn), to: ownPath(order.Transport), from: own}
-		if err := paths[i].acceptNext(); err != nil {
-			return err
-		}
-	}
-	return repeat(paths[order.Recipients], paths[:order.Recipients])
-}
-
-func (o loopOrder) listen() (net.Listener, error) {
-	if o.Transport == mcdata.TCP {
-		return net.Listen("tcp", "127.0.0.1:0")
-	}
-	certificate, err := tls.LoadX509KeyPair(o.Certificate, o.Key)
-	if err != nil {
-		return nil, err
-	}
-	return tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: []tls.Certificate{certificate}})
-}
-
-func (p *mediaPath) acceptNext() error {
-	id, _, err := p.read()
-	if err != nil {
-		return err
-	}
-	return p.accept(id)
-}
-
-func repeat(sender *mediaPath, recipients []*mediaPath) error {
-	for {
-		if err := sender.acceptNext(); err != nil {
-			return err
-		}
-		for _, p := range recipients {
-			if _, err := p.conn.Write(sender.frame); err != nil {
-				return err
-			}
-		}
-		for _, p := range recipients {
-			if _, _, err := p.read(); err != nil {
-				return err
-			}
-		}
 	}
 }

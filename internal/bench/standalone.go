@@ -146,7 +146,9 @@ func (b *bench) standalone(ctx context.Context) error {
 		}
 		for _, n := range []int{b.few, b.many} {
 			took, err := b.interleave(ctx, b.samples,
-				ours.standalone(n, mcdata.Normal).settled(), theirs.exploded(n, addressedCopies).settled(), theirs.exploded(n, verbatimCopies).settled())
+				ours.standalone(n, mcdata.Normal).of("Muster").settled(),
+				theirs.exploded(n, addressedCopies).of("Kamailio").settled(),
+				theirs.exploded(n, verbatimCopies).of("Kamailio, verbatim").settled())
 			if err != nil {
 				return err
 			}

@@ -35,6 +35,8 @@ type Config struct {
 	Sockets []Socket
 	// SharedMemory is in megabytes. Zero leaves Kamailio's default.
 	SharedMemory int
+	// Allocator names the manager of that memory, for -x. Empty leaves Kamailio's default.
+	Allocator string
 }
 
 // Process is a running Kamailio with its children.
@@ -87,6 +89,9 @@ func (c Config) arguments(file, dir string) []string {
 	args := []string{"-DD", "-E", "-f", file, "-w", dir, "-Y", dir}
 	if c.SharedMemory > 0 {
 		args = append(args, "-m", strconv.Itoa(c.SharedMemory))
+	}
+	if c.Allocator != "" {
+		args = append(args, "-x", c.Allocator)
 	}
 	for _, name := range slices.Sorted(maps.Keys(c.Defines)) {
 		if value := c.Defines[name]; value != "" {

@@ -1,0 +1,162 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"crypto/tls"
+	"net"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// The baselines of a session do only what the sockets ask for.
+
+type bareOrder struct {
+	Transport        mcdata.Transport
+	Certificate, Key string // files
+	Recipients       int
+}
+
+// startBare runs a peer on the fleet's transport and certificate, and returns its path.
+func (f *fleet) startBare(ctx context.Context, name peer) (msrp.Path, error) {
+	bare, err := f.bench.startPeer(ctx, name)
+	if err != nil {
+		return "", err
+	}
+	return ask[msrp.Path](bare, bareOrder{f.Transport, f.path("server.pem"), f.path("server.key"), f.bench.many})
+}
+
+// joinLoop connects as many recipients to a bare loop, and returns the sender's path.
+func (f *fleet) joinLoop(ctx context.Context) (*mediaPath, error) {
+	to, err := f.startBare(ctx, loopPeer)
+	if err != nil {
+		return nil, err
+	}
+	for range f.bench.many {
+		path, err := f.bind(ctx, to)
+		if err != nil {
+			return nil, err
+		}
+		go path.receive(f.audience.recipient())
+	}
+	return f.bind(ctx, to)
+}
+
+// runLoop writes each frame of its last connection to all the others, and only then reads their answers.
+func runLoop(parent *pipe) error {
+	l, err := listenFor(parent)
+	if err != nil {
+		return err
+	}
+	paths := make([]*mediaPath, l.Recipients+1)
+	for i := range paths {
+		if paths[i], err = l.next(); err != nil {
+			return err
+		}
+		if err := paths[i].acceptNext(); err != nil {
+			return err
+		}
+	}
+	return repeat(paths[l.Recipients], paths[:l.Recipients])
+}
+
+// bareBinds has so many paths connect and bind at once, with no SIP, to a listener that does nothing else.
+func (f *fleet) bareBinds(ctx context.Context, count int) (side, error) {
+	to, err := f.startBare(ctx, binderPeer)
+	return func(ctx context.Context) (time.Duration, error) {
+		started, paths := time.Now(), make([]*mediaPath, count)
+		var binds errgroup.Group
+		for i := range paths {
+			binds.Go(func() (err error) {
+				paths[i], err = f.bind(ctx, to)
+				return err
+			})
+		}
+		err := binds.Wait()
+		took := time.Since(started)
+		for _, p := range paths {
+			if p != nil {
+				_ = p.conn.Close()
+			}
+		}
+		return took, err
+	}, err
+}
+
+func runBinder(parent *pipe) error {
+	l, err := listenFor(parent)
+	for err == nil {
+		var path *mediaPath
+		if path, err = l.next(); err == nil {
+			go path.receive(func([]byte) {})
+		}
+	}
+	return err
+}
+
+type bareListener struct {
+	bareOrder
+	socket net.Listener
+	own    msrp.Path
+}
+
+// listenFor takes an order, and tells the parent the path.
+func listenFor(parent *pipe) (*bareListener, error) {
+	order, err := hear[bareOrder](parent)
+	if err != nil {
+		return nil, err
+	}
+	socket, err := order.listen()
+	if err != nil {
+		return nil, err
+	}
+	address := socket.Addr().(*net.TCPAddr).AddrPort()
+	own := msrp.URI{Secure: order.Transport == mcdata.TLS, Host: address.Addr().String(), Port: address.Port(), SessionID: msrp.NewID()}.Path()
+	return &bareListener{order, socket, own}, tell(parent, own)
+}
+
+func (l *bareListener) next() (*mediaPath, error) {
+	conn, err := l.socket.Accept()
+	return &mediaPath{conn: conn, in: bufio.NewReader(conn), to: ownPath(l.Transport), from: l.own}, err
+}
+
+func (o bareOrder) listen() (net.Listener, error) {
+	if o.Transport == mcdata.TCP {
+		return net.Listen("tcp", "127.0.0.1:0")
+	}
+	certificate, err := tls.LoadX509KeyPair(o.Certificate, o.Key)
+	if err != nil {
+		return nil, err
+	}
+	return tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: []tls.Certificate{certificate}, SessionTicketsDisabled: true})
+}
+
+func (p *mediaPath) acceptNext() error {
+	id, _, err := p.read()
+	if err != nil {
+		return err
+	}
+	return p.accept(id)
+}
+
+func repeat(sender *mediaPath, recipients []*mediaPath) error {
+	for {
+		if err := sender.acceptNext(); err != nil {
+			return err
+		}
+		for _, p := range recipients {
+			if _, err := p.conn.Write(sender.frame); err != nil {
+				return err
+			}
+		}
+		for _, p := range recipients {
+			if _, _, err := p.read(); err != nil {
+				return err
+			}
+		}
+	}
+}
