@@ -130,12 +130,21 @@ func (ss *session) inviteDevice(d *device) {
 	})
 }
 
+// inviting encodes anew only for a device that is told something of its own.
+func (ss *session) inviting(d *device, body wire.Body) sipua.Outgoing {
+	encode := ss.offered
+	if body = d.address(body); body.Extension != ss.invitation.Extension || body.Location != ss.invitation.Location {
+		encode = body.Offered()
+	}
+	return ss.server.invitation(d, wire.ServiceSDS, ss.contact(), body.Params(), encode(d.account.ID, body.SDP))
+}
+
 // invite reports whether the device accepted.
 func (l *leg) invite(ctx context.Context, body wire.Body) bool {
 	ss, a := l.session, l.device.account
 	s, offer := ss.server, body.SDP
 	dialog, res, err := l.device.flow.Invite(ctx, sipua.Invitation{
-		Outgoing: s.inviting(l.device, wire.ServiceSDS, ss.contact(), body), SDP: offer, Handler: l.handler(),
+		Outgoing: ss.inviting(l.device, body), SDP: offer, Handler: l.handler(),
 		Progress: func(res *sipua.Response) { s.locked(func() { l.ringing = res.Status == sip.StatusRinging }) },
 	})
 	if dialog != nil {
@@ -164,9 +173,12 @@ func (l *leg) invite(ctx context.Context, body wire.Body) bool {
 
 // inviting addresses an invitation to one device.
 func (s *Server) inviting(d *device, service wire.Service, contact string, body wire.Body) sipua.Outgoing {
-	user, info := d.account.ID, body.Params()
+	return s.invitation(d, service, contact, body.Params(), d.address(body).Addressed()(d.account.ID))
+}
+
+func (s *Server) invitation(d *device, service wire.Service, contact string, info wire.Info, body wire.Encoded) sipua.Outgoing {
 	return sipua.Outgoing{
-		Target: d.contact, From: s.config.PSI(), To: string(user), Contact: contact, Body: d.address(body).Addressed()(user),
+		Target: d.contact, From: s.config.PSI(), To: string(d.account.ID), Contact: contact, Body: body,
 		Headers: append(s.asserting(d, service, info.Priority()), sip.NewHeader("Referred-By", "<"+string(info.CallingUser)+">")),
 	}
 }

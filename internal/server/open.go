@@ -112,6 +112,7 @@ func (s *Server) planSession(c *call, oneShot bool) (*session, group.Request, *r
 	if ss.broadcast {
 		ss.invitation.Extension = &wire.Extension{Broadcast: true}
 	}
+	ss.offered = ss.invitation.Offered()
 	return ss, request, nil
 }
 

@@ -27,8 +27,9 @@ type session struct {
 	hidden        bool
 	oneShot       bool // it carries one standalone message
 	criteria      *criteria.Criteria
-	search        *search   // of the partners whom the criteria admit
-	invitation    wire.Body // what each invitee is told, short of the SDP
+	search        *search       // of the partners whom the criteria admit
+	invitation    wire.Body     // what each invitee is told, short of the SDP
+	offered       wire.Offering // the same, encoded once
 
 	legs        map[mcdata.UserID][]*leg
 	backlogs    map[mcdata.UserID]*backlog

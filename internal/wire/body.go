@@ -151,6 +151,19 @@ func (b Body) Addressed() func(recipient mcdata.UserID) Encoded {
 	}
 }
 
+// Offering gives each recipient of an invitation their copy, with its own SDP.
+type Offering func(recipient mcdata.UserID, sdp []byte) Encoded
+
+// Offered is [Body.Addressed] for invitations.
+func (b Body) Offered() Offering {
+	b.SDP = []byte(rand.Text())
+	addressed := b.Addressed()
+	return func(recipient mcdata.UserID, sdp []byte) Encoded {
+		e := addressed(recipient)
+		return Encoded{e.ContentType, bytes.Replace(e.Data, b.SDP, sdp, 1)}
+	}
+}
+
 // Decode reads a body, passing over parts that it doesn't know.
 func (e Encoded) Decode() (Body, error) {
 	var b Body

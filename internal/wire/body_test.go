@@ -67,10 +67,13 @@ func TestEveryPartComesBack(t *testing.T) {
 
 func TestAddressedNamesEachRecipient(t *testing.T) {
 	body := everything()
-	address := body.Addressed()
+	address, offer := body.Addressed(), body.Offered()
 	for _, user := range []mcdata.UserID{"sip:b@x", "sip:o'neil@example.org"} {
 		body.Info.RequestURI = string(user)
 		equal(t, must(address(user).Decode()), body)
+		own := body
+		own.SDP = []byte("v=0\r\ns=" + user + "\r\n")
+		equal(t, must(offer(user, own.SDP).Decode()), own)
 	}
 }
 
