@@ -1,9 +1,13 @@
+//go:build unix
+
 package client_test
 
 import (
 	"fmt"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/labtest"
@@ -41,12 +45,21 @@ func BenchmarkGrowth(b *testing.B) {
 			b.Run(fmt.Sprint(job.name, "=", size), func(b *testing.B) {
 				do := job.prepare(b, size)
 				b.ReportAllocs()
+				before := processorTime(b)
 				for b.Loop() {
 					do()
 				}
+				b.ReportMetric((processorTime(b)-before).Seconds()*1000/float64(b.N), "cpu-ms/op")
 			})
 		}
 	}
+}
+
+// processorTime depends less on the machine's other work than the clock does.
+func processorTime(b *testing.B) time.Duration {
+	var usage syscall.Rusage
+	must(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
 
 var everyone = client.Target{Where: "role=crew"}
