@@ -94,33 +94,38 @@ type tally struct {
 	content []byte
 	started time.Time
 	left    atomic.Int64
-	last    chan time.Time
+	last    time.Time
+	whole   chan struct{} // closed once last is set
 }
 
 func newTally(recipients int, content []byte) *tally {
-	t := &tally{content: content, started: time.Now(), last: make(chan time.Time, 1)}
+	t := &tally{content: content, started: time.Now(), whole: make(chan struct{})}
 	t.left.Store(int64(recipients))
 	return t
 }
 
 func (t *tally) count() {
 	if t.left.Add(-1) == 0 {
-		t.last <- time.Now()
+		t.last = time.Now()
+		close(t.whole)
 	}
 }
 
 // wait returns the time to the last recipient.
 func (t *tally) wait(ctx context.Context) (time.Duration, error) {
 	select {
-	case at := <-t.last:
-		return at.Sub(t.started), nil
+	case <-t.whole:
+		return t.last.Sub(t.started), nil
 	case <-ctx.Done():
 		return 0, fmt.Errorf("%d recipients are still waiting: %w", t.left.Load(), context.Cause(ctx))
 	}
 }
 
 // audience holds the tally that its recipients count towards.
-type audience struct{ atomic.Pointer[tally] }
+type audience struct {
+	atomic.Pointer[tally]
+	distant atomic.Bool // nobody answers until all have the content
+}
 
 // recipient returns a function that counts once for each tally, and only for the right content.
 func (a *audience) recipient() func(body []byte) {
@@ -128,7 +133,9 @@ func (a *audience) recipient() func(body []byte) {
 	return func(body []byte) {
 		if t := a.Load(); t != nil && t != counted && bytes.Contains(body, t.content) {
 			counted = t
-			t.count()
+			if t.count(); a.distant.Load() {
+				<-t.whole
+			}
 		}
 	}
 }

@@ -106,6 +106,16 @@ func (f *fleet) awaitReport(ctx context.Context) error {
 	}
 }
 
+// afar has the recipients answer only once the last has the message, as they do
+// where a round trip takes longer than the fan-out.
+func (f *fleet) afar(take side) side {
+	return func(ctx context.Context) (time.Duration, error) {
+		f.audience.distant.Store(true)
+		defer f.audience.distant.Store(false)
+		return take(ctx)
+	}
+}
+
 // copies is how Kamailio fans out.
 type copies string
 
@@ -145,21 +155,32 @@ func (b *bench) standalone(ctx context.Context) error {
 			return err
 		}
 		for _, n := range []int{b.few, b.many} {
-			took, err := b.interleave(ctx, b.samples,
-				ours.standalone(n, mcdata.Normal).of("Muster").settled(),
-				theirs.exploded(n, addressedCopies).of("Kamailio").settled(),
-				theirs.exploded(n, verbatimCopies).of("Kamailio, verbatim").settled())
-			if err != nil {
+			if err := b.fanOut(ctx, ours, theirs, n); err != nil {
 				return err
 			}
-			for _, p := range []float64{50, 99} {
-				work := fmt.Sprintf("Standalone SDS to %s, %s, p%g", comma(n), upper(transport), p)
-				b.race(work, took[0].percentile(p), "Kamailio", took[1].percentile(p), goal{1.5, 3})
-			}
-			work := fmt.Sprintf("Standalone SDS to %s, %s, p50", comma(n), upper(transport))
-			b.race(work, took[0].percentile(50), "Kamailio, verbatim", took[2].percentile(50), goal{})
 		}
 		b.clean()
+	}
+	return nil
+}
+
+func (b *bench) fanOut(ctx context.Context, ours, theirs *fleet, n int) error {
+	muster := ours.standalone(n, mcdata.Normal).of("Muster").settled()
+	addressed := theirs.exploded(n, addressedCopies).of("Kamailio").settled()
+	sides := []side{muster, addressed}
+	if n == b.many {
+		sides = append(sides, theirs.exploded(n, verbatimCopies).of("Kamailio, verbatim").settled(), ours.afar(muster), theirs.afar(addressed))
+	}
+	took, err := b.interleave(ctx, b.samples, sides...)
+	if err != nil {
+		return err
+	}
+	work := fmt.Sprintf("Standalone SDS to %s, %s, ", comma(n), upper(ours.Transport))
+	b.race(work+"p50", took[0].percentile(50), "Kamailio", took[1].percentile(50), goal{1.5, 3})
+	b.race(work+"p99", took[0].percentile(99), "Kamailio", took[1].percentile(99), goal{1.5, 3})
+	if n == b.many {
+		b.race(work+"p50", took[0].percentile(50), "Kamailio, verbatim", took[2].percentile(50), goal{})
+		b.race(work+"p50, late answers", took[3].percentile(50), "Kamailio", took[4].percentile(50), goal{})
 	}
 	return nil
 }
