@@ -28,7 +28,7 @@ func TestEachJobRuns(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if len(b.rows) != 25 || len(b.figures) != 8 {
+	if len(b.rows) != 26 || len(b.figures) != 8 {
 		t.Errorf("%d rows and %d figures", len(b.rows), len(b.figures))
 	}
 	for _, row := range b.rows {

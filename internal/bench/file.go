@@ -231,11 +231,15 @@ func (b *bench) fileOverTCP(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	took, err := b.interleave(ctx, 1, ours.of("Muster").settled(), theirs.of("Kamailio").settled())
+	// A virtual machine may give idle memory back to its host. The second file's spool gets the pages of the first.
+	ours = ours.of("Muster").settled()
+	took, err := b.interleave(ctx, 1, ours, ours, theirs.of("Kamailio").settled())
 	if err != nil {
 		return err
 	}
-	b.compare("A file of "+humanize.IBytes(uint64(b.file))+", TCP", took[0].rate(c.megabytes(), " MB/s"),
-		"Kamailio's relay, chunks of "+comma(chunk), took[1].rate(c.megabytes(), " MB/s"), goal{1.5, 3})
+	work, beside := "A file of "+humanize.IBytes(uint64(b.file))+", TCP", "Kamailio's relay, chunks of "+comma(chunk)
+	rate := func(i int) series { return took[i].rate(c.megabytes(), " MB/s") }
+	b.compare(work, rate(0), beside, rate(2), goal{1.5, 3})
+	b.compare(work+", straight after another", rate(1), beside, rate(2), goal{})
 	return nil
 }
