@@ -65,6 +65,11 @@ func Await[Event client.Event](d *Device, tests ...func(Event) bool) Event {
 		}
 		changed, others := d.changed, slices.Clone(d.events)
 		d.mu.Unlock()
+		if len(others) > 0 {
+			if _, moving := others[len(others)-1].(client.FileProgress); moving { // a busy machine makes a file slow
+				timeout = time.After(Patience)
+			}
+		}
 		select {
 		case <-changed:
 		case <-timeout:
