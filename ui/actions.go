@@ -56,7 +56,7 @@ func (c *console) newStandalone() {
 		c.closeDialog(d)
 		p := newPrompt("Message to "+t.String(), "It goes once, and opens no group.", nil)
 		p.done = func(text string) {
-			c.submit(p, call{words: c.sendWords(text, append(d.options.flags(), t.flag())...), turn: c.typed.join()})
+			c.submit(p, call{words: c.sendWords(text, append(d.options.flags(), t.flag())...), inTurn: true})
 		}
 		c.open(p)
 	}}, newOptions("send"), "")

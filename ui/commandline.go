@@ -35,9 +35,9 @@ func (c *console) runLine(line string) {
 	case words[0] == "help":
 		c.showHelp()
 	case words[0] == "open" || words[0] == "reopen" || words[0] == "rejoin":
-		c.call(c.opening(call{words: words, focus: c.focusedGroup(), turn: c.typed.join()}))
+		c.call(c.opening(call{words: words, focus: c.focusedGroup(), inTurn: true}))
 	default:
-		c.call(call{words: words, focus: c.focusedGroup(), turn: c.typed.join()})
+		c.call(call{words: words, focus: c.focusedGroup(), inTurn: true})
 	}
 }
 

@@ -96,7 +96,7 @@ func (w *composer) send(c *console) {
 	options, replyTo := w.options, w.replyTo
 	*w = newComposer()
 	c.conversation.toEnd()
-	c.call(call{words: c.sendWords(text, flags...), turn: c.typed.join(), then: func(o outcome) {
+	c.call(call{words: c.sendWords(text, flags...), inTurn: true, then: func(o outcome) {
 		if o.Queued { // the message itself shows what it waits for
 			return
 		}

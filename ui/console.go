@@ -42,8 +42,8 @@ type console struct {
 	client *client.Client
 	tasks  *tasks.Group
 	inbox  chan update
-	frames trace.Memory // for the signalling view
-	typed  queue        // the messages and command lines, which keep their order
+	frames trace.Memory  // for the signalling view
+	typed  command.Queue // the messages and command lines, which keep their order
 
 	desk      *desk.Desk
 	directory *directory.Directory

@@ -81,9 +81,9 @@ func (d *receiptsDialog) resend(c *console) {
 		words = c.fileWords(file.Path, flags...)
 	}
 	if c.desk.Queued(e.Message.ID) != nil { // the resend would wait behind it, and then repeat it
-		c.call(call{words: []string{"cancel", e.Message.ID.String()}, turn: c.typed.join(), then: func(outcome) {}})
+		c.call(call{words: []string{"cancel", e.Message.ID.String()}, inTurn: true, then: func(outcome) {}})
 	}
-	c.call(call{words: words, turn: c.typed.join(), then: func(o outcome) {
+	c.call(call{words: words, inTurn: true, then: func(o outcome) {
 		if c.fail(o.Err()); o.OK {
 			c.say("sent again to " + c.desk.Names(silent, 6))
 		}

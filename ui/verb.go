@@ -16,9 +16,10 @@ const maxOutput = 500
 
 // call is a verb to run. All that the console does on the network is one.
 type call struct {
-	words []string
-	focus mcdata.GroupID
-	turn  turn
+	words  []string
+	focus  mcdata.GroupID
+	inTurn bool // behind what the user has typed before
+	turn   command.Turn
 	// waiting, if set, gets a new group that nobody has answered yet.
 	waiting func(*desk.Thread)
 	// then takes the outcome, in place of [console.report].
@@ -50,7 +51,10 @@ func (c *console) call(v call) {
 	if v.then == nil {
 		v.then = c.report
 	}
-	c.begun = true
+	if c.begun = true; v.inTurn {
+		parsed, _ := command.Parse(v.words) // execute tells of a fault
+		v.turn = c.typed.Join(parsed)
+	}
 	c.background(func(ctx context.Context) update {
 		o := c.execute(ctx, v, func() {
 			c.post(func() {
@@ -82,7 +86,7 @@ func (c *console) execute(ctx context.Context, v call, lasting func()) (o outcom
 	parsed, err := command.Parse(v.words)
 	parsed.Focus = v.focus
 	var running command.Running
-	v.turn.take(func() {
+	v.turn.Take(func(bool) {
 		if err == nil {
 			running = runner.Start(ctx, parsed)
 		}

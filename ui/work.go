@@ -83,24 +83,3 @@ func (l *lookup) ask(c *console, w work) {
 		}
 	})
 }
-
-// queue keeps work in order that runs on several goroutines.
-type queue struct{ last chan struct{} }
-
-// turn is a place in a queue. The zero turn waits for nobody.
-type turn struct{ after, over chan struct{} }
-
-func (q *queue) join() turn {
-	t := turn{after: q.last, over: make(chan struct{})}
-	q.last = t.over
-	return t
-}
-
-func (t turn) take(do func()) {
-	if t.after != nil {
-		<-t.after
-	}
-	if do(); t.over != nil {
-		close(t.over)
-	}
-}

@@ -2,6 +2,7 @@ package command
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -127,12 +128,13 @@ func (s *Script) markRead(marked chan<- struct{}, closed <-chan struct{}) {
 	}
 }
 
-// runLines prints results in the order of their commands, but for lasting ones.
+// runLines prints results in the order of their commands, but for lasting ones and emergencies that overtake.
 func (s *Script) runLines(ctx context.Context) error {
 	var running sync.WaitGroup
 	defer running.Wait()
 	places, earlier := make(chan struct{}, maxRunning), make(chan struct{})
 	close(earlier)
+	var queue Queue
 	lines, failure := readLines(ctx, s.Input)
 	// Commands that are written already are carried out even if nobody reads their results.
 	lost := s.Printer.lost()
@@ -154,42 +156,61 @@ func (s *Script) runLines(ctx context.Context) error {
 		case <-ctx.Done():
 			return nil
 		}
-		command, ok := s.start(ctx, line)
-		if !ok {
+		words, unreadable := Split(line)
+		if len(words) == 0 && unreadable == nil {
 			continue
 		}
-		turn, printed := earlier, make(chan struct{})
-		if !command.Lasting {
-			earlier = printed
-		}
+		c, err := Parse(words)
+		order := printOrder{after: earlier, done: make(chan struct{})}
+		earlier = order.done
+		turn := queue.Join(c)
 		places <- struct{}{}
 		running.Go(func() {
-			result := <-command.Result
-			<-turn
-			s.runner.Client.Flush()
-			s.Printer.Print(result)
-			close(printed)
-			<-places
+			turn.Take(func(overtook bool) {
+				command := s.start(ctx, c, cmp.Or(unreadable, err))
+				running.Go(func() {
+					s.finish(command, overtook, order)
+					<-places
+				})
+			})
 		})
 	}
 }
 
-// start reports false for a line that holds no command.
-func (s *Script) start(ctx context.Context, line string) (Running, bool) {
-	words, unreadable := Split(line)
-	if len(words) == 0 && unreadable == nil {
-		return Running{}, false
+// printOrder is a result's place among the others.
+type printOrder struct {
+	after <-chan struct{}
+	done  chan struct{}
+}
+
+// start does not run a command that could not be read, or whose turn comes after an interrupt.
+func (s *Script) start(ctx context.Context, c *Command, fault error) Running {
+	if fault == nil && ctx.Err() != nil {
+		fault = errors.New("interrupted before the command had begun")
 	}
-	c, err := Parse(words)
-	if unreadable != nil {
-		err = unreadable
-	}
-	if err == nil {
-		return s.runner.Start(ctx, c), true
+	if fault == nil {
+		return s.runner.Start(ctx, c)
 	}
 	failed := make(chan Result, 1)
-	failed <- c.Failed(err)
-	return Running{Result: failed}, true
+	failed <- c.Failed(fault)
+	return Running{Result: failed}
+}
+
+func (s *Script) finish(command Running, overtook bool, order printOrder) {
+	show := func() {
+		result := <-command.Result
+		s.runner.Client.Flush()
+		s.Printer.Print(result)
+	}
+	if overtook {
+		show()
+	}
+	if <-order.after; !overtook && !command.Lasting {
+		show()
+	}
+	if close(order.done); !overtook && command.Lasting {
+		show()
+	}
 }
 
 // readLines sends nil as the failure at the end of the input. Its goroutine ends
