@@ -107,6 +107,8 @@ func TestKamailioKeepsDevicesApart(t *testing.T) {
 		labtest.Equal(t, "messages that the script took", len(labtest.Untaken[client.MessageReceived](script)), 0)
 	}
 	group := desk.Muster(client.OpenOptions{Target: labtest.To("medic-1")}, radio, tablet)
+	desk.Say(group, "Both there?") // a device knows that it has joined before the server does
+	tablet.Hear("Both there?")
 	labtest.Must(t, radio.Close())
 	labtest.Equal(t, "reached", labtest.Names(desk.Say(group, "Still there?").Reached), "medic-1")
 	tablet.Hear("Still there?")

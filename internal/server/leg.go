@@ -159,7 +159,11 @@ func (l *leg) invite(ctx context.Context, body wire.Body) bool {
 	l.dialog, l.ringing = dialog, false
 	close(l.settled)
 	if dialog == nil || err != nil {
-		l.depart(whyNotJoined(res, err))
+		state, reason := whyNotJoined(res, err)
+		if err == nil && l.reason == reasonEnded { // the refusal is why what the leg holds is not delivered
+			l.reason = reason
+		}
+		l.depart(state, reason)
 		return false
 	}
 	if !l.closing {
