@@ -96,22 +96,6 @@ func (s *Server) mediaTransport(d *device) mcdata.Transport {
 	return mcdata.TCP
 }
 
-// inviting encodes anew only for a device that is told something of its own.
-func (ss *session) inviting(d *device, body wire.Body) sipua.Outgoing {
-	encode := ss.offered
-	if body = d.address(body); body.Extension != ss.invitation.Extension || body.Location != ss.invitation.Location {
-		encode = body.Offered()
-	}
-	return ss.server.invitation(d, wire.ServiceSDS, ss.contact(), body.Params(), encode(d.account.ID, body.SDP))
-}
-
-func (s *Server) invitation(d *device, service wire.Service, contact string, info wire.Info, body wire.Encoded) sipua.Outgoing {
-	return sipua.Outgoing{
-		Target: d.contact, From: s.config.PSI(), To: string(d.account.ID), Contact: contact, Body: body,
-		Headers: append(s.asserting(d, service, info.Priority()), sip.NewHeader("Referred-By", "<"+string(info.CallingUser)+">")),
-	}
-}
-
 // serve takes the device's messages until the leg ends. None is passed on before
 // the set-up is settled.
 func (l *leg) serve() {
