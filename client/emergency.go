@@ -140,21 +140,30 @@ func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Out
 }
 
 // warnOfLostAlerts ends no alert of another user's: their emergency may well go on.
-// An alert in a partner system's group is that system's to remember.
-func (c *Client) warnOfLostAlerts() {
-	isLost := func(group mcdata.GroupID) bool { return mcdata.UserID(group).Domain() == c.user().Domain() }
+// An alert is for the system of its group to remember.
+func (c *Client) warnOfLostAlerts(domain, loss string) {
+	isLost := func(group mcdata.GroupID) bool { return mcdata.UserID(group).Domain() == domain }
 	c.mu.Lock()
 	for group, from := range c.othersAlerts {
 		if isLost(group) {
-			c.warn("the server has restarted and forgotten the EMERGENCY alert of %s (%s), so you will not hear of its end: ask them", from.NameFor(c.user()), group.Name())
+			c.warn("%s the EMERGENCY alert of %s (%s), so you will not hear of its end: ask them", loss, from.NameFor(c.user()), group.Name())
 			delete(c.othersAlerts, group)
 		}
 	}
 	c.mu.Unlock()
 	if slices.ContainsFunc(c.emergencyState().Alerts, isLost) {
 		c.changeEmergency(func(state *emergencyState) { state.Alerts = slices.DeleteFunc(state.Alerts, isLost) })
-		c.warn("the server has restarted and forgotten your EMERGENCY alert, so nobody new is alerted: raise it again with `alert`")
+		c.warn("%s your EMERGENCY alert, so nobody new is alerted: raise it again with `alert`", loss)
 	}
+}
+
+// takeForgotten leaves the news to a client that can show alerts.
+func (c *Client) takeForgotten(domain string) *turnedAway {
+	refused := c.unavailable()
+	if refused == nil {
+		c.warnOfLostAlerts(domain, "the system "+domain+" has restarted or is a partner no longer, and has forgotten")
+	}
+	return refused
 }
 
 func (c *Client) noteAlert(id mcdata.GroupID) {

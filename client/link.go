@@ -214,7 +214,7 @@ func (c *Client) restore(l *link) {
 	c.watchAliases(l.flow.Context(), l)
 	c.restoreAliases(l)
 	if l.restarted {
-		c.warnOfLostAlerts()
+		c.warnOfLostAlerts(c.user().Domain(), "the server has restarted and forgotten")
 	}
 }
 

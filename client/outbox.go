@@ -22,6 +22,7 @@ type Queued struct {
 	Message mcdata.MessageID `json:"message"`
 	Expires time.Time        `json:"expires"`
 	// Accepted is false until the server has reported on it. From then on it waits for the Missing.
+	// Among those, "mcdata" at a partner's domain stands for its users who match the criteria.
 	Accepted bool            `json:"accepted"`
 	Missing  []mcdata.UserID `json:"missing"`
 }
@@ -151,13 +152,15 @@ func (p *parcel) note(report *wire.Outcome) (found []mcdata.UserID) {
 	for _, user := range p.Missing {
 		missing[user] = true
 	}
-	if !p.Accepted {
-		tried := outcomeOf(report).Recipients()
-		if p.Group != "" {
-			tried = append(tried, report.Offline...)
+	if outcome := outcomeOf(report); !report.Late {
+		awaited := maps.Clone(missing)
+		for standIn := range outcome.answeredSystems() {
+			delete(missing, standIn)
 		}
-		for _, user := range tried {
-			missing[user] = true
+		for _, user := range p.wanted(outcome) {
+			if !p.Accepted || awaited[standInFor(user)] {
+				missing[user] = true
+			}
 		}
 	}
 	for _, user := range report.Reached {
@@ -166,10 +169,19 @@ func (p *parcel) note(report *wire.Outcome) (found []mcdata.UserID) {
 		}
 	}
 	for _, miss := range report.Misses {
-		if miss.NotAllowed || miss.Refused {
+		// A session asks its partners again by itself, and invites whom they name.
+		if miss.NotAllowed || miss.Refused || wire.IsStandIn(miss.User) && p.Where == "" {
 			delete(missing, miss.User)
 		}
 	}
 	p.Accepted, p.Missing = true, slices.Sorted(maps.Keys(missing))
 	return found
+}
+
+// wanted returns whom a message is for. In the outbox that includes a group's members who are offline.
+func (p *parcel) wanted(outcome Outcome) []mcdata.UserID {
+	if p.Group == "" {
+		return outcome.Recipients()
+	}
+	return append(outcome.Recipients(), outcome.Offline...)
 }

@@ -129,3 +129,11 @@ func TestUnansweredInvitationHoldsBackNoStandaloneMessage(t *testing.T) {
 	must(t, absent.Accept(t.Context(), group, ""))
 	absent.Hear("In the group")
 }
+
+func TestQueuedMessageInAGroupKeepsItsOfflineMembersOnRecord(t *testing.T) {
+	lab := start(t)
+	desk, medic := lab.Connect("desk"), lab.Connect("medic-1")
+	id := queueFor(desk, in(desk.Muster(client.OpenOptions{Target: to("medic-1", "boat-1")}, medic)), "Report")
+	equal(t, "taken from the outbox", desk.Unqueue(id), true)
+	equal(t, "recipients", recipientsOf(t, desk, id), "boat-1 medic-1")
+}

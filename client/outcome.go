@@ -186,30 +186,22 @@ func (c *Client) takeReport(report *wire.Outcome) {
 	for _, miss := range outcome.Unreached {
 		receipts = append(receipts, mcdata.Receipt{Message: id, From: miss.User, Status: mcdata.Undelivered, Time: time.Now(), Reason: miss.Reason})
 	}
-	found := c.noteReport(report)
 	c.mu.Lock()
 	sent := c.sent.values[id]
+	c.mu.Unlock()
+	if !report.Late {
+		c.noteRecipients(id, outcome, sent != nil && sent.first == nil)
+	} else if sent != nil && outcome.HiddenUnreached > 0 {
+		c.warn("message %s did not reach %d more of the hidden participants", id, outcome.HiddenUnreached)
+	}
+	found := c.noteReport(report)
+	c.mu.Lock()
 	for _, user := range outcome.Reached {
 		if _, missed := c.told.values[receiptKey{id, user, mcdata.Undelivered}]; missed || slices.Contains(found, user) {
 			receipts = append(receipts, mcdata.Receipt{Message: id, From: user, Status: mcdata.Delivered, Time: time.Now()})
 		}
 	}
 	c.mu.Unlock()
-	if !report.Late {
-		// If this fails the message is not in the journal, of which the user has been warned.
-		_, _ = c.journal.Update(id, func(entry *journal.Entry) {
-			if sent != nil && sent.first == nil && len(found) == 0 {
-				entry.Recipients = outcome.Recipients()
-			} else { // a retry, which went to some only
-				entry.Recipients = slices.Compact(slices.Sorted(slices.Values(append(entry.Recipients, outcome.Recipients()...))))
-			}
-			if entry.Message.File == nil { // a file is reported on before it is sent
-				entry.Failure = ""
-			}
-		})
-	} else if sent != nil && outcome.HiddenUnreached > 0 {
-		c.warn("message %s did not reach %d more of the hidden participants", id, outcome.HiddenUnreached)
-	}
 	c.recordReceipts(receipts)
 	if sent != nil && !report.Late {
 		sent.update(func() {
@@ -220,6 +212,23 @@ func (c *Client) takeReport(report *wire.Outcome) {
 	} else if sent != nil && sent.Message.File != nil {
 		sent.update(func() { sent.outcome = sent.outcome.amended(outcome) })
 	}
+}
+
+// noteRecipients records whom a message is for. A retry goes to some only, and adds to them.
+func (c *Client) noteRecipients(id mcdata.MessageID, outcome Outcome, firstAttempt bool) {
+	p, answered := c.parcel(id), outcome.answeredSystems()
+	// If this fails the message is not in the journal, of which the user has been warned.
+	_, _ = c.journal.Update(id, func(entry *journal.Entry) {
+		if firstAttempt && !p.Accepted {
+			entry.Recipients = p.wanted(outcome)
+		} else {
+			earlier := slices.DeleteFunc(entry.Recipients, func(user mcdata.UserID) bool { return answered[user] })
+			entry.Recipients = slices.Compact(slices.Sorted(slices.Values(append(earlier, p.wanted(outcome)...))))
+		}
+		if entry.Message.File == nil { // a file is reported on before it is sent
+			entry.Failure = ""
+		}
+	})
 }
 
 // amended returns an outcome with the later news of some users.

@@ -215,6 +215,8 @@ func TestAlertEndsAbroadWhateverCameBetween(t *testing.T) {
 	link.plug()
 	awaitAlert(officer, false)
 
+	equal(t, "warnings after a mere cut", labtest.Untaken[client.Warning](officer), nil)
+
 	raise()
 	partner.Partner(labtest.Domain).Reach = "role=medic"
 	partner.Reload()
@@ -236,6 +238,39 @@ func TestAlertInAPartnersGroupOutlivesARestartAtHome(t *testing.T) {
 	awaitAlert(desk, false)
 	abroad.Flush()
 	equal(t, "warnings that it is forgotten", labtest.Untaken[client.Warning](abroad), nil)
+}
+
+func TestAlertThatAPartnerForgetsIsWarnedOf(t *testing.T) {
+	for name, loss := range map[string]func(home, partner *labtest.Lab){
+		"it restarts":           func(_, partner *labtest.Lab) { partner.Stop(); partner.Serve() },
+		"we end the agreement":  func(home, _ *labtest.Lab) { home.Setup.Partners.Systems = nil; home.Reload() },
+		"it ends the agreement": func(_, partner *labtest.Lab) { partner.Setup.Partners.Systems = nil; partner.Reload() },
+	} {
+		t.Run(name, func(t *testing.T) {
+			home, partner := startLinked(t)
+			desk, abroad := home.Connect("desk"), connectAbroad(partner, medic7)
+			_, _, err := abroad.Alert(t.Context(), client.AlertOptions{})
+			must(t, err)
+			awaitAlert(desk, true)
+			loss(home, partner)
+			desk.AwaitWarning("has forgotten the EMERGENCY alert of medic-7@partner.example")
+			equal(t, "ends of the alert", labtest.Untaken[client.AlertChanged](desk), nil)
+		})
+	}
+}
+
+func TestLateReceiptFromAPartnersSessionOutlivesAStandaloneRetry(t *testing.T) {
+	home, partner := startLinked(t)
+	medic, officer := home.Connect("medic-1"), connectAbroad(partner, watch)
+	group := officer.Muster(client.OpenOptions{Target: to("medic-1", medic7)}, medic)
+	medic.AwaitParticipant(medic7, mcdata.Unreached)
+	sent, _ := medic.Deliver(client.Draft{Target: in(group), Text: "Report", Receipts: mcdata.WantRead, QueueFor: time.Hour})
+	officer.Hear("Report")
+	must(t, officer.Release(t.Context(), group))
+	labtest.Await[client.Released](medic)
+	connectAbroad(partner, medic7).Hear("Report")
+	must(t, officer.MarkRead(t.Context(), sent.Message.ID))
+	medic.AwaitReceipt(watch, mcdata.Read)
 }
 
 func TestPartnerThatReturnsWhileAnotherIsAwaitedIsReached(t *testing.T) {

@@ -3,9 +3,12 @@ package client
 import (
 	"cmp"
 	"context"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -55,9 +58,9 @@ func (round *pass) start(ctx context.Context, p parcel) {
 	var earlier []chan struct{}
 	through := make(chan struct{})
 	for _, user := range p.Missing {
-		if before := round.latest[user]; before != nil {
-			earlier = append(earlier, before)
-		}
+		earlier = append(earlier, round.before(user)...)
+	}
+	for _, user := range p.Missing {
 		round.latest[user] = through
 	}
 	round.running.Go(func() {
@@ -69,6 +72,20 @@ func (round *pass) start(ctx context.Context, p parcel) {
 		defer func() { <-round.places }()
 		round.try(ctx, p)
 	})
+}
+
+// before returns the ends of the last messages that may go to a user, or to any of a stand-in's users.
+func (round *pass) before(user mcdata.UserID) (earlier []chan struct{}) {
+	names := []mcdata.UserID{user, standInFor(user)}
+	if wire.IsStandIn(user) {
+		names = slices.Collect(maps.Keys(round.latest))
+	}
+	for _, name := range names {
+		if through := round.latest[name]; through != nil && name.Domain() == user.Domain() {
+			earlier = append(earlier, through)
+		}
+	}
+	return earlier
 }
 
 func (round *pass) try(ctx context.Context, p parcel) {

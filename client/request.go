@@ -151,6 +151,8 @@ func (c *Client) takeStandalone(body wire.Body) *turnedAway {
 	case len(body.Extras().GroupKeys) > 0:
 		c.takeGroupKeys(body.Extras().GroupKeys)
 		return nil
+	case body.Extras().Forgotten != "":
+		return c.takeForgotten(body.Extras().Forgotten)
 	case info.AdHocAlertReceived:
 		c.takeAlertNews(info)
 		return nil

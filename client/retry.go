@@ -164,14 +164,41 @@ func (c *Client) retry(ctx context.Context, p parcel, behind []mcdata.UserID) er
 	if !c.dropLeavers(&p) {
 		return nil
 	}
-	due := slices.DeleteFunc(slices.Clone(p.Missing), func(user mcdata.UserID) bool { return slices.Contains(behind, user) })
-	if p.Accepted && len(due) == 0 {
-		return nil
+	for _, due := range p.attempts(behind) {
+		if err := c.attempt(ctx, l, p, due, behind); err != nil {
+			return err
+		}
 	}
+	return nil
+}
+
+// attempts returns whom each is for: the users who are due, and then each system by itself.
+func (p *parcel) attempts(behind []mcdata.UserID) (attempts [][]mcdata.UserID) {
+	var users []mcdata.UserID
+	systems := slices.DeleteFunc(slices.Concat(behind, p.Missing), func(user mcdata.UserID) bool { return !wire.IsStandIn(user) })
+	for _, user := range p.Missing {
+		switch {
+		case slices.Contains(behind, user):
+		case wire.IsStandIn(user):
+			attempts = append(attempts, []mcdata.UserID{user})
+		case !slices.Contains(systems, standInFor(user)): // or else their system's answer comes first
+			users = append(users, user)
+		}
+	}
+	if len(users) > 0 || !p.Accepted {
+		return slices.Insert(attempts, 0, users)
+	}
+	return attempts
+}
+
+func (c *Client) attempt(ctx context.Context, l *link, p parcel, due, behind []mcdata.UserID) error {
 	sent, err := c.resend(ctx, l, p, due, behind)
 	if err == nil && l.extended() {
 		_, err = sent.Outcome(ctx)
 		return err
+	}
+	if err != nil && p.Accepted && wire.IsStandIn(due[0]) {
+		return c.noteSystemFailure(p.Message, due[0], err)
 	}
 	switch stays := c.noteAttempt(p.Message, err); {
 	case stays && !refusedWith(err, mcdata.WarnNoParticipants):
@@ -214,6 +241,8 @@ func (c *Client) resend(ctx context.Context, l *link, p parcel, due, behind []mc
 		err = errors.New("the group is being joined")
 	case c.hadFreshKey(p.Group): // standalone it would go under a key that outsiders hold
 		out.target, out.only, out.skip = Target{Group: p.Group}, due, behind
+	case p.Accepted && wire.IsStandIn(due[0]):
+		out.target, out.skip = p.inSystem(due[0]), behind
 	case p.Accepted:
 		s, out.target = nil, Target{To: due}
 	case len(p.To) == 0 && p.Where == "":

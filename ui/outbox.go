@@ -4,29 +4,44 @@ import (
 	"slices"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
-// onOutbox has the messages read again that have come into the outbox or left it.
-// Only the journal has the text of the one, and the fate of the other.
+// onOutbox has the messages read again that have come into the outbox, left it, or
+// ceased to wait for a partner system. Only the journal has their text and their fate.
 func (c *console) onOutbox(e client.OutboxChanged) {
 	c.post(func() {
 		was := c.desk.Outbox
 		c.takeEvent(e)
-		queued := map[mcdata.MessageID]int{}
+		type state struct {
+			message mcdata.MessageID
+			systems int
+		}
+		seen := map[state]int{}
 		for _, q := range slices.Concat(was, e.Waiting) {
-			queued[q.Message]++
+			seen[state{q.Message, len(awaitedSystems(q))}]++
 		}
 		var changed []mcdata.MessageID
-		for id, times := range queued {
+		for s, times := range seen {
 			if times == 1 {
-				changed = append(changed, id)
+				changed = append(changed, s.message)
 			}
 		}
 		c.reloadLater(changed...)
 	})
+}
+
+// awaitedSystems returns the stand-ins of the partners that are yet to say whom a message is for.
+func awaitedSystems(q client.Queued) (systems []mcdata.UserID) {
+	for _, user := range q.Missing {
+		if wire.IsStandIn(user) {
+			systems = append(systems, user)
+		}
+	}
+	return systems
 }
 
 // waiting says what a message waits for in the outbox, if it does.

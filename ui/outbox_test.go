@@ -79,6 +79,29 @@ func TestAMessageToCriteriaFindsItsThreadOnceItGoesOut(t *testing.T) {
 	s.lacks("unnamed")
 }
 
+func TestAPartnerThatWasDownGivesWayToItsUsers(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	partner := labtest.StartPartner(t, lab)
+	medic := lab.Connect("medic-1")
+	s := shift(t, lab, "desk")
+	abroad, address := partner.Connect("medic-7"), lab.Partner(labtest.PartnerDomain).Address
+	partner.Partner(labtest.Domain).Address = ""
+	partner.Reload()
+	lab.Partner(labtest.PartnerDomain).Address = ""
+	lab.Reload()
+	s.press("d", "role=medic", "enter", "All medics", "enter")
+	labtest.Must(t, medic.MarkRead(t.Context(), medic.Hear("All medics").ID))
+	s.see("… waits for mcdata@partner.example", "✗ 1 delivered 1/2 read 1/2")
+	s.press("esc", "v", "r")
+	s.see("the outbox keeps trying mcdata@partner.example", "outbox 1")
+
+	lab.Partner(labtest.PartnerDomain).Address = address
+	lab.Reload()
+	labtest.Must(t, abroad.MarkRead(t.Context(), abroad.Hear("All medics").ID))
+	s.see("outbox 0", "✓ read 2/2")
+}
+
 // cable lets a test cut one client's connections, while the server goes on.
 type cable struct {
 	mu    sync.Mutex

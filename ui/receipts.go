@@ -1,6 +1,8 @@
 package ui
 
 import (
+	"slices"
+
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
@@ -69,6 +71,14 @@ func (*receiptsDialog) drawReceipt(c *console, r mcdata.Receipt, nameColumns int
 // It does not renew an emergency that the user has cancelled.
 func (d *receiptsDialog) resend(c *console) {
 	e, silent := d.entry, d.entry.Silent()
+	q := c.desk.Queued(e.Message.ID)
+	takesOver := q != nil && len(awaitedSystems(*q)) == 0 // no list can name a partner's users who are not known
+	if q != nil && !takesOver {
+		if silent = slices.DeleteFunc(silent, func(user mcdata.UserID) bool { return slices.Contains(q.Missing, user) }); len(silent) == 0 {
+			c.say("the outbox keeps trying " + c.desk.Names(q.Missing, 6))
+			return
+		}
+	}
 	flags := []string{toFlag(silent), "--reply-to=" + e.Message.ID.String()}
 	if !e.Message.Encrypted {
 		flags = append(flags, "--clear")
@@ -80,7 +90,7 @@ func (d *receiptsDialog) resend(c *console) {
 	if file := e.Message.File; file != nil {
 		words = c.fileWords(file.Path, flags...)
 	}
-	if c.desk.Queued(e.Message.ID) != nil { // the resend would wait behind it, and then repeat it
+	if takesOver { // the resend would wait behind it, and then repeat it
 		c.call(call{words: []string{"cancel", e.Message.ID.String()}, inTurn: true, then: func(outcome) {}})
 	}
 	c.call(call{words: words, inTurn: true, then: func(o outcome) {

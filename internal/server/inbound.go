@@ -20,6 +20,9 @@ const deliveryTimeout = 25 * time.Second
 // handle takes each request of the partner's outside a dialog.
 func (p *partner) handle(req *sipua.Request) {
 	if req.Method() == sip.OPTIONS {
+		if body, err := req.Body(); err == nil {
+			p.server.locked(func() { p.noteInstance(body.Extras().Instance) })
+		}
 		req.Respond(sip.StatusOK, sipua.Reply{Headers: []sip.Header{allow}})
 		return
 	}

@@ -187,7 +187,11 @@ func (p *partner) dial(ctx context.Context, terms Partner) (link *sipua.Flow) {
 
 // failed logs each new cause once.
 func (p *partner) failed(cause error) {
-	p.trouble, p.refuses = unreachable, errors.Is(cause, errNotTaken)
+	refuses := errors.Is(cause, errNotTaken)
+	if refuses && !p.refuses {
+		p.tellOfLostAlerts()
+	}
+	p.trouble, p.refuses = unreachable, refuses
 	if p.refuses {
 		p.trouble = "does not take this system as a partner"
 	}
@@ -211,6 +215,7 @@ func (s *Server) ping(ctx context.Context, flow *sipua.Flow, to Partner) error {
 func (p *partner) gain(flow *sipua.Flow) {
 	s, terms := p.server, p.Partner
 	flow.Trunk()
+	p.introduce(flow)
 	if p.flows = append(p.flows, flow); len(p.flows) == 1 {
 		p.trouble, p.refuses, p.fault = unreachable, false, ""
 		s.log.Info("partner linked", "partner", p.Domain, "peer", flow.Remote())

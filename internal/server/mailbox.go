@@ -185,8 +185,8 @@ func (s *Server) notify(a *account, body wire.Body, via *session) {
 		}
 	}
 	l := letter{body: body.Addressed()(a.ID), service: wire.ServiceSDS, notice: true, urgent: body.Signalling == nil, done: done}
-	if body.Params().AdHocAlert != nil {
-		l.service, l.notice = wire.ServiceMCData, false // it must follow the alert
+	if body.Params().AdHocAlert != nil || body.Extras().Forgotten != "" {
+		l.service, l.notice = wire.ServiceMCData, false // it must keep its place among the alerts
 	}
 	for _, d := range recipients {
 		leg := via.legOf(d)

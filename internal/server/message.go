@@ -36,6 +36,11 @@ const protectedBit = 0x40
 
 func (m *message) encrypted() bool { return m.payload[0]&protectedBit != 0 }
 
+// skips reports that a user is yet to have an earlier message, or may be, as all of their system is.
+func (m *message) skips(user mcdata.UserID) bool {
+	return len(m.skip) > 0 && (m.skip[user] || m.skip[wire.StandIn(user.Domain())])
+}
+
 // readMessage checks a message for a group of the given priority and encryption.
 func (s *Server) readMessage(origin *device, body wire.Body, groupPriority mcdata.Priority, encrypted bool) (*message, *refusal) {
 	if len(body.Signalling) != 1 || len(body.Payload) == 0 {
@@ -156,7 +161,7 @@ func (s *Server) accept(m *message, id mcdata.GroupID, recipients []mcdata.UserI
 func (s *Server) note(m *message, recipients []mcdata.UserID, only mcdata.UserID) *refusal {
 	id, sender := m.group, m.origin.account
 	err := s.ledger.Note(ledger.Record{
-		Message: m.signalling.Message, Group: id, Sender: sender.ID, Recipients: recipients, Only: only, Time: time.Now(),
+		Message: m.signalling.Message, Group: s.groupOnRecord(m), Sender: sender.ID, Recipients: recipients, Only: only, Time: time.Now(),
 	})
 	if err != nil {
 		return forbidden(0, "%v", err)
@@ -165,4 +170,15 @@ func (s *Server) note(m *message, recipients []mcdata.UserID, only mcdata.UserID
 		s.noteAlert(id, sender, recipients)
 	}
 	return nil
+}
+
+// groupOnRecord stays a partner's group if an earlier copy went there. Receipts for
+// that copy may yet come, and only the record lets them in.
+func (s *Server) groupOnRecord(m *message) mcdata.GroupID {
+	if len(s.partners) > 0 {
+		if earlier, err := s.ledger.Find(m.signalling.Message); err == nil && s.directory.partners[domainOf(earlier.Group)] != nil {
+			return earlier.Group
+		}
+	}
+	return m.group
 }

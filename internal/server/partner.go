@@ -39,6 +39,8 @@ type partner struct {
 	tried   chan struct{} // closed after the first attempt to connect
 	owed    []wire.Body
 
+	instance string // of its server, as it has last told it
+
 	// As the controlling function.
 	guests    map[mcdata.UserID]weak.Pointer[account]
 	sweepAt   int
@@ -79,6 +81,7 @@ func (s *Server) takePartners(agreed Partners) error {
 		if !slices.Contains(s.partners, p) {
 			p.ended, p.owed = true, nil
 			p.disconnect("is no longer a partner")
+			p.tellOfLostAlerts()
 		}
 	}
 	for _, p := range s.partners {

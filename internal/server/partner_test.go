@@ -3,6 +3,7 @@ package server_test
 import (
 	"crypto/tls"
 	"crypto/x509"
+	"fmt"
 	"testing"
 
 	"github.com/emiago/sipgo/sip"
@@ -273,4 +274,10 @@ func TestReceiptThatAPartnerCannotTakeIsSentAgain(t *testing.T) {
 	receipt, err := wire.DecodeNotification(partner.receiveAndAccept().Signalling[0])
 	must(t, err)
 	equal(t, "the receipt's message", receipt.Message, id)
+}
+
+func TestRosterCannotTakeTheServersName(t *testing.T) {
+	home := labtest.New(t, labtest.Roster)
+	home.Setup.Roster.Users[0].ID = user("MCData")
+	labtest.Contains(t, fmt.Sprint(home.Setup.Check()), "is the name of the server itself")
 }

@@ -49,6 +49,7 @@ type inquiry struct {
 
 	settled  bool   // it has been answered, or has failed
 	failure  string // why the partner's users are not known
+	refused  bool   // and it would fail so again
 	badInput bool
 	waiting  []func()
 }
@@ -162,9 +163,8 @@ func (found *search) failures() (misses []wire.Miss) {
 	return misses
 }
 
-// miss counts as a refusal, as there is nobody to send it to again.
 func (q *inquiry) miss(reason string) wire.Miss {
-	return wire.Miss{User: mcdata.UserID(q.partner.psi()), Refused: true, Reason: reason + ", so its users who match are not known"}
+	return wire.Miss{User: wire.StandIn(q.partner.Domain), Refused: q.refused, Reason: reason + ", so its users who match are not known"}
 }
 
 func (q *inquiry) late() string {
@@ -181,7 +181,7 @@ func (q *inquiry) text() string {
 
 func (q *inquiry) ask() {
 	p, flow := q.partner, q.partner.flow()
-	if flow == nil {
+	if q.refused = p.refuses; flow == nil {
 		q.settle(p.absence())
 		return
 	}
@@ -211,6 +211,7 @@ func (q *inquiry) ask() {
 		if q.badInput = refused.badInput; refused.code == mcdata.WarnNoParticipants && !refused.badInput {
 			q.settle("")
 		} else {
+			q.refused = refused.status < sip.StatusInternalServerError
 			q.settle("the partner system " + p.Domain + " refused the criteria (" + refused.text + ")")
 		}
 	})

@@ -39,7 +39,7 @@ func (t *transfer) expect(a *account, copies int) func(error) {
 	miss := wire.Miss{User: a.ID, Reason: a.absence()}
 	if kind := t.server.matcher.withheld(t.message.content, a); kind != "" {
 		miss.NotAllowed, miss.Reason = true, reasonWithheld(kind)
-	} else if copies > 0 && t.message.skip[a.ID] {
+	} else if copies > 0 && t.message.skips(a.ID) {
 		miss.Reason = "waits behind an earlier message"
 	} else if copies > 0 {
 		t.order, t.copies[a.ID] = append(t.order, a.ID), copies

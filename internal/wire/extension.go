@@ -58,10 +58,14 @@ type Extension struct {
 	StaleAfter int64    `xml:"stale-after,omitempty"` // in milliseconds
 	Areas      string   `xml:"areas,omitempty"`       // a piece of their JSON, in base64
 
+	// Forgotten is the domain of a partner whose alerts will not be heard to end.
+	Forgotten string `xml:"forgotten,omitempty"`
+
 	// Between partner systems.
-	Device  *Device  `xml:"device"`
-	Members Users    `xml:"members,omitempty"` // whom a user list held before
-	Columns []string `xml:"column"`            // the attributes that the asking system knows
+	Instance string   `xml:"instance,omitempty"` // of the server; it changes with a restart
+	Device   *Device  `xml:"device"`
+	Members  Users    `xml:"members,omitempty"` // whom a user list held before
+	Columns  []string `xml:"column"`            // the attributes that the asking system knows
 
 	// Answers.
 	Outcome  *Outcome        `xml:"outcome"`

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -27,14 +28,24 @@ func (t *Tally) Total() int { return len(t.latest) }
 
 // expect replaces those who are awaited, as the server turns an alias into its holders.
 func (t *Tally) expect(users []mcdata.UserID) {
-	maps.DeleteFunc(t.latest, func(user mcdata.UserID, r mcdata.Receipt) bool { return r.Status == "" && !t.owed[user] })
+	for user, r := range t.latest {
+		if r.Status == "" && !t.owed[user] || isReplaced(user, users) {
+			t.count(r.Status, -1)
+			delete(t.latest, user)
+		}
+	}
 	for _, user := range users {
 		t.await(user)
 	}
 }
 
-// owe adds those for whom the outbox keeps the message. The server does not count a
-// group's offline members among the recipients, and yet they lack it.
+// isReplaced reports a partner system that was not reached, and has since said who matches.
+func isReplaced(user mcdata.UserID, recipients []mcdata.UserID) bool {
+	return wire.IsStandIn(user) && !slices.Contains(recipients, user)
+}
+
+// owe adds those for whom the outbox keeps the message, such as a group's offline members.
+// A record that was read before the server's report lacks them.
 func (t *Tally) owe(users []mcdata.UserID) {
 	if t.owed == nil {
 		t.owed = map[mcdata.UserID]bool{}

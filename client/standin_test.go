@@ -1,0 +1,101 @@
+package client_test
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+func queueFor(d *labtest.Device, target client.Target, text string) mcdata.MessageID {
+	sent, _ := d.Deliver(client.Draft{Target: target, Text: text, QueueFor: time.Hour})
+	return sent.Message.ID
+}
+
+// awaitEmptied passes over the outbox's events until it has been used, and is empty.
+func awaitEmptied(d *labtest.Device) {
+	labtest.Await(d, func(e client.OutboxChanged) bool { return len(e.Waiting) > 0 })
+	for len(d.Outbox()) > 0 {
+		labtest.Await[client.OutboxChanged](d)
+	}
+}
+
+func recipientsOf(t *testing.T, d *labtest.Device, id mcdata.MessageID) string {
+	t.Helper()
+	record, err := d.Record(id)
+	must(t, err)
+	return names(record.Recipients)
+}
+
+func TestQueuedMessageByCriteriaReachesAPartnerThatWasDown(t *testing.T) {
+	for name, text := range map[string]string{"signalling plane": "Report", "media plane": strings.Repeat("long ", 4000)} {
+		t.Run(name, func(t *testing.T) {
+			home, partner := startLinked(t)
+			link := linkByCable(t, home, partner)
+			desk, medic := home.Connect("desk"), home.Connect("medic-1")
+			abroad, boat := connectAbroad(partner, medic7), connectAbroad(partner, tug)
+			link.unplug()
+			id := queueFor(desk, where("role=medic"), text)
+			medic.Hear(text)
+			must(t, desk.RetryOutbox(t.Context()))
+			equal(t, "missing", names(desk.Outbox()[0].Missing), "mcdata")
+			queueFor(desk, to("medic-1", medic7, tug), "By list")
+			medic.Hear("By list")
+
+			newcomer := home.Connect("medic-2")
+			link.plug()
+			abroad.Hear(text)
+			abroad.Hear("By list")
+			boat.Hear("By list")
+			awaitEmptied(desk)
+			equal(t, "recipients", recipientsOf(t, desk, id), "medic-1 medic-7")
+			equal(t, "for one at home who matches only now", labtest.Untaken[client.MessageReceived](newcomer), nil)
+		})
+	}
+}
+
+func TestNewMessageWaitsForAPartnerToBeAskedAgain(t *testing.T) {
+	home, partner := startLinked(t)
+	link := linkByCable(t, home, partner)
+	desk, _, abroad := home.Connect("desk"), home.Connect("medic-1"), connectAbroad(partner, medic7)
+	group := home.Connect("boat-1").Muster(client.OpenOptions{Target: to(medic7)}, abroad)
+	link.unplug()
+	awaitLeft(abroad)
+	queueFor(desk, where("role=medic"), "First")
+	link.plug()
+	abroad.AwaitJoined(group) // the link is back, as a rule before the outbox's next pass
+	queueFor(desk, to(medic7), "Second")
+	abroad.Hear("First")
+	abroad.Hear("Second")
+}
+
+func TestOutboxStopsAskingAPartner(t *testing.T) {
+	for name, c := range map[string]struct {
+		change              func(home *labtest.Lab, link *cable)
+		recipients, warning string
+	}{
+		"that has nobody who matches": {func(_ *labtest.Lab, link *cable) { link.plug() }, "medic-1", ""},
+		"that is one no longer": {
+			func(home *labtest.Lab, _ *cable) { home.Setup.Partners.Systems = nil; home.Reload() },
+			"mcdata medic-1", "will not reach the users of partner.example",
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			home, partner := startLinked(t)
+			link := linkByCable(t, home, partner)
+			desk, _ := home.Connect("desk"), home.Connect("medic-1")
+			link.unplug()
+			id := queueFor(desk, where("role=medic"), "Report")
+			c.change(home, link)
+			awaitEmptied(desk)
+			equal(t, "recipients", recipientsOf(t, desk, id), c.recipients)
+			if c.warning != "" {
+				desk.AwaitWarning(c.warning)
+			}
+			equal(t, "other warnings", labtest.Untaken[client.Warning](desk), nil)
+		})
+	}
+}

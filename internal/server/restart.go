@@ -1,0 +1,34 @@
+package server
+
+import (
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/wire"
+)
+
+// A server that restarts forgets its alerts, so it never ends them. Its own clients
+// see the restart for themselves. A partner's users hear of it from their own server.
+
+// introduce is the first request on a new link, so that it comes before any new alert.
+func (p *partner) introduce(flow *sipua.Flow) {
+	body := wire.Body{Extension: &wire.Extension{Instance: p.server.instance}}
+	flow.Post(sipua.Outgoing{Method: sip.OPTIONS, Target: p.psi(), From: p.server.config.PSI(), Body: body.Encode()}, func(*sipua.Response, error) {})
+}
+
+func (p *partner) noteInstance(instance string) {
+	if instance == "" {
+		return
+	}
+	if p.instance != "" && p.instance != instance {
+		p.tellOfLostAlerts()
+	}
+	p.instance = instance
+}
+
+// tellOfLostAlerts leaves it to each client to know whether it shows any.
+func (p *partner) tellOfLostAlerts() {
+	for a := range p.addressed {
+		p.server.notify(a, wire.Body{Extension: &wire.Extension{Forgotten: p.Domain}}, nil)
+	}
+}
