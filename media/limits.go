@@ -23,6 +23,8 @@ const (
 	acceptRetryDelay = 100 * time.Millisecond
 	// maxUnbound bounds a listener's connections that carry no session yet. Others wait in its backlog.
 	maxUnbound = 4096
+	// unboundGrace is how long one of those is safe from being closed to make room.
+	unboundGrace = 5 * time.Second
 	// maxControlBytes of unwritten responses stop a connection from reading more requests.
 	maxControlBytes = 1 << 20
 	// batchBytes is how much a session writes before responses and other sessions get a turn.

@@ -4,10 +4,13 @@ package media
 
 import (
 	"fmt"
+	"net"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/adhoc-mcx/muster/internal/captest"
+	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 func TestLimitsOfWhatArrives(t *testing.T) {
@@ -33,5 +36,40 @@ func TestLimitsOfWhatArrives(t *testing.T) {
 			}
 		}
 		p.ping()
+	})
+}
+
+func TestLimitOfConnectionsWithoutASession(t *testing.T) {
+	captest.Run(t, func() {
+		server := startWithTimeout(t, listening, time.Hour)
+		var silent []net.Conn
+		for range maxUnbound {
+			socket, err := net.Dial("tcp", server.listeners[mcdata.TCP].Addr().String())
+			check(t, err)
+			defer socket.Close()
+			silent = append(silent, socket)
+		}
+		ended := make(chan struct{}, len(silent))
+		for _, socket := range silent {
+			go func() {
+				_, _ = socket.Read(make([]byte, 1))
+				ended <- struct{}{}
+			}()
+		}
+		a, b := pair(t, start(t, Config{}), server, mcdata.TCP, SessionOptions{})
+		exchange(t, a, b, "Still here")
+		if <-ended; len(ended) > 0 {
+			t.Errorf("%d more were closed than there was need for", len(ended))
+		}
+	})
+}
+
+func TestLimitOfWhatIsQueuedToSend(t *testing.T) {
+	captest.Run(t, func() {
+		s, _ := rawSession(t, start(t, listening), alicePath, SessionOptions{}) // its peer reads nothing
+		for range captest.FloodSize >> 20 {
+			s.Send(Message{ContentType: "text/plain", Body: make([]byte, 1<<20)}, nil)
+		}
+		wantError(t, s.Err(), ErrQueueFull)
 	})
 }

@@ -16,6 +16,7 @@ type listener struct {
 	transport mcdata.Transport
 	address   netip.AddrPort
 	unbound   chan struct{} // one token for each connection that carries no session yet
+	crowded   chan struct{} // asks the oldest of them to make way, once it is past unboundGrace
 }
 
 func (e *Endpoint) listen(t mcdata.Transport, address string) error {
@@ -26,7 +27,7 @@ func (e *Endpoint) listen(t mcdata.Transport, address string) error {
 	if err != nil {
 		return fmt.Errorf("media over %s: %w", t, err)
 	}
-	l := &listener{socket, t, socket.Addr().(*net.TCPAddr).AddrPort(), make(chan struct{}, maxUnbound)}
+	l := &listener{socket, t, socket.Addr().(*net.TCPAddr).AddrPort(), make(chan struct{}, maxUnbound), make(chan struct{})}
 	e.listeners[t] = l
 	e.spawn(func() { e.acceptAll(l) })
 	return nil
@@ -34,20 +35,55 @@ func (e *Endpoint) listen(t mcdata.Transport, address string) error {
 
 func (e *Endpoint) acceptAll(l *listener) {
 	for {
-		select {
-		case l.unbound <- struct{}{}:
-		case <-e.closed:
-			return
-		}
 		socket, err := e.accept(l)
 		if err != nil {
+			return
+		}
+		release := l.admit(socket, e.closed)
+		if release == nil {
+			socket.Close()
 			return
 		}
 		stream := socket
 		if l.transport == mcdata.TLS {
 			stream = tls.Server(socket, e.serverTLS)
 		}
-		e.startConn(l.transport, socket, stream, func() { <-l.unbound })
+		e.startConn(l.transport, socket, stream, release)
+	}
+}
+
+// admit waits for a place among the unbound, and returns the function that gives it up,
+// or nil once closed is. Connections that stay silent cannot keep others out for long.
+func (l *listener) admit(socket net.Conn, closed <-chan struct{}) (release func()) {
+	if len(l.unbound) == cap(l.unbound) {
+		select {
+		case l.crowded <- struct{}{}:
+		case l.unbound <- struct{}{}:
+			return l.hold(socket)
+		case <-closed:
+		}
+	}
+	select {
+	case l.unbound <- struct{}{}:
+		return l.hold(socket)
+	case <-closed:
+		return nil
+	}
+}
+
+func (l *listener) hold(socket net.Conn) (release func()) {
+	released := make(chan struct{})
+	grace := time.AfterFunc(unboundGrace, func() {
+		select {
+		case <-l.crowded:
+			socket.Close()
+		case <-released:
+		}
+	})
+	return func() {
+		grace.Stop()
+		close(released)
+		<-l.unbound
 	}
 }
 

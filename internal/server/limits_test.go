@@ -5,6 +5,7 @@ package server
 import (
 	"errors"
 	"net"
+	"slices"
 	"testing"
 
 	"github.com/adhoc-mcx/muster/internal/captest"
@@ -61,5 +62,23 @@ func TestLimitOfHeldReceiptsKeepsTheNewest(t *testing.T) {
 				t.Errorf("%d are held, or the newest is not the last", len(ann.held))
 			}
 		})
+	})
+}
+
+func TestLimitOfHeldMessagesDropsTheOldestRoutineOne(t *testing.T) {
+	captest.Run(t, func() {
+		const ann mcdata.UserID = "sip:ann@example.org"
+		ss := &session{backlogs: map[mcdata.UserID]*backlog{}}
+		var dropped []int
+		for n := range maxBacklog + 2 {
+			ss.post(ann, &parcel{message: &message{}, urgent: n == 0, done: func(err error) {
+				if errors.Is(err, errBacklogFull) {
+					dropped = append(dropped, n)
+				}
+			}})
+		}
+		if held := len(ss.backlogs[ann].parcels); held != maxBacklog || !slices.Equal(dropped, []int{1, 2}) {
+			t.Errorf("%d are held, and the senders of %v were told", held, dropped)
+		}
 	})
 }
