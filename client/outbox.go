@@ -57,6 +57,8 @@ type parcel struct {
 	ReceiptFrom []mcdata.UserID `json:"receipt_from"`
 	// Parked marks criteria that nobody online matches. It holds up no other message.
 	Parked bool `json:"parked"`
+	// Early marks criteria that were tried just after the server's restart.
+	Early bool `json:"early"`
 }
 
 // outbox is this process's part. The parcels are in the journal, where each
@@ -178,10 +180,12 @@ func (p *parcel) note(report *wire.Outcome) (found []mcdata.UserID) {
 	return found
 }
 
-// wanted returns whom a message is for. In the outbox that includes a group's members who are offline.
+// wanted returns whom a message is for. In the outbox that includes a group's members who are
+// offline, and those who match and may be offline only because their server was.
 func (p *parcel) wanted(outcome Outcome) []mcdata.UserID {
-	if p.Group == "" {
-		return outcome.Recipients()
+	askedAgain := p.Accepted && p.Where != ""
+	if p.Group != "" && !p.Accepted || p.Early || askedAgain {
+		return append(outcome.Recipients(), outcome.Offline...)
 	}
-	return append(outcome.Recipients(), outcome.Offline...)
+	return outcome.Recipients()
 }

@@ -137,3 +137,26 @@ func TestQueuedMessageInAGroupKeepsItsOfflineMembersOnRecord(t *testing.T) {
 	equal(t, "taken from the outbox", desk.Unqueue(id), true)
 	equal(t, "recipients", recipientsOf(t, desk, id), "boat-1 medic-1")
 }
+
+func TestCriteriaWaitForThoseWhoReturnAfterARestart(t *testing.T) {
+	lab := start(t)
+	desk := lab.Connect("desk")
+	queue := func(criteria, text string) {
+		_, _ = desk.Send(t.Context(), client.Draft{Target: where(criteria), Text: text, QueueFor: time.Hour})
+	}
+	lab.Stop()
+	labtest.Await(desk, func(e client.ConnectionChanged) bool { return e.State == client.Reconnecting })
+	queue("role=medic", "While it is down")
+	queue("near(53.9, 8.5, 1km)", "To a position that it has lost")
+	lab.Serve()
+	first := lab.Connect("medic-1")
+	first.Hear("While it is down")
+	queue("role=medic", "Just after")
+	first.Hear("Just after")
+
+	second, boat := lab.Connect("medic-2"), lab.Connect("boat-1")
+	second.Hear("While it is down")
+	second.Hear("Just after")
+	must(t, boat.Locate(t.Context(), atSea))
+	boat.Hear("To a position that it has lost")
+}

@@ -23,6 +23,7 @@ func (c *Client) sendQueued(ctx context.Context, out *outgoing, d Draft, offline
 		Queued: Queued{Message: m.ID, Expires: m.Time.Add(d.QueueFor)}, Emergency: m.Priority == mcdata.Emergency,
 		To: out.target.To, Where: out.target.Where, Group: out.target.Group, Clear: out.clear, Alert: out.alert, ReceiptFrom: out.receiptFrom,
 	}
+	p.Early = p.Where != "" && out.link.othersAreReturning() && out.link.restarted
 	if g, ok := c.Group(p.Group); ok && p.Group != "" {
 		p.To = g.Members(c.user())
 	}
@@ -73,12 +74,16 @@ func (c *Client) setFirstAttempt(id mcdata.MessageID, until time.Time, begins bo
 // reports whether the message stays in the outbox.
 func (c *Client) noteAttempt(id mcdata.MessageID, err error) (stays bool) {
 	refusal, _ := errors.AsType[*Refusal](err)
-	parked := refusedWith(err, mcdata.WarnNoParticipants) && !errors.Is(err, ErrInvalid) && refusal.Outcome.mayYetMatch()
 	c.changeParcel(id, func(p *parcel) bool {
-		p.Parked, stays = parked, parked || err != nil && !isFinal(err)
+		p.Parked = foundNobody(err) && (p.Early || refusal.Outcome.mayYetMatch())
+		stays = p.Parked || err != nil && !isFinal(err)
 		return stays
 	})
 	return stays
+}
+
+func foundNobody(err error) bool {
+	return refusedWith(err, mcdata.WarnNoParticipants) && !errors.Is(err, ErrInvalid)
 }
 
 // mayYetMatch reports that criteria which reach nobody now may do so later. The only
@@ -161,7 +166,7 @@ func (c *Client) retry(ctx context.Context, p parcel, behind []mcdata.UserID) er
 	if err = cmp.Or(err, c.awaitResumption(ctx, p.Group)); err != nil {
 		return err
 	}
-	if !c.dropLeavers(&p) {
+	if !c.refreshParcel(&p, l) {
 		return nil
 	}
 	for _, due := range p.attempts(behind) {
@@ -209,14 +214,15 @@ func (c *Client) attempt(ctx context.Context, l *link, p parcel, due, behind []m
 	return nil
 }
 
-// dropLeavers stops a message for those who have left its group or were removed,
-// and reports whether it is still queued.
-func (c *Client) dropLeavers(p *parcel) (stays bool) {
+// refreshParcel readies a message for a retry, and reports whether it is still queued.
+// It stops it for those who have left its group or were removed.
+func (c *Client) refreshParcel(p *parcel, l *link) (stays bool) {
 	g, known := c.Group(p.Group)
 	c.changeParcel(p.Message, func(stored *parcel) bool {
 		if known && p.Group != "" {
 			stored.Missing = slices.DeleteFunc(slices.Clone(stored.Missing), g.isOut)
 		}
+		stored.Early = !stored.Accepted && stored.Where != "" && l.othersAreReturning()
 		*p, stays = *stored, !stored.Accepted || len(stored.Missing) > 0
 		return stays
 	})

@@ -15,10 +15,10 @@ import (
 // standInFor returns the name that covers a user while their system has not named them.
 func standInFor(user mcdata.UserID) mcdata.UserID { return wire.StandIn(user.Domain()) }
 
-// answeredSystems returns the stand-ins whose places an outcome's recipients take.
+// answeredSystems returns the stand-ins whose places an outcome's users take.
 func (o Outcome) answeredSystems() map[mcdata.UserID]bool {
 	answered := map[mcdata.UserID]bool{}
-	for _, user := range o.Recipients() {
+	for _, user := range append(o.Recipients(), o.Offline...) {
 		if !wire.IsStandIn(user) {
 			answered[standInFor(user)] = true
 		}
@@ -38,14 +38,16 @@ func (c *Client) noteSystemFailure(id mcdata.MessageID, standIn mcdata.UserID, e
 		return err
 	}
 	refusal, _ := errors.AsType[*Refusal](err)
-	foundNobody := refusedWith(err, mcdata.WarnNoParticipants) && !errors.Is(err, ErrInvalid)
 	isIt := func(user mcdata.UserID) bool { return user == standIn }
 	switch {
-	case foundNobody && len(refusal.Outcome.Unreached) == 0:
+	case foundNobody(err) && len(refusal.Outcome.Offline) > 0:
+		c.takeReport(&wire.Outcome{Message: &id, Offline: refusal.Outcome.Offline})
+		return nil
+	case foundNobody(err) && len(refusal.Outcome.Unreached) == 0:
 		_, _ = c.journal.Update(id, func(entry *journal.Entry) { // or else it goes on showing as not reached
 			entry.Recipients = slices.DeleteFunc(entry.Recipients, isIt)
 		})
-	case foundNobody && !refusal.Outcome.Unreached[0].Refused: // it is still down
+	case foundNobody(err) && !refusal.Outcome.Unreached[0].Refused: // it is still down
 		return nil
 	default:
 		c.warn("message %s will not reach the users of %s: %v", id, standIn.Domain(), err)

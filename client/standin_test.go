@@ -50,11 +50,24 @@ func TestQueuedMessageByCriteriaReachesAPartnerThatWasDown(t *testing.T) {
 			abroad.Hear(text)
 			abroad.Hear("By list")
 			boat.Hear("By list")
+			connectAbroad(partner, medic8).Hear(text)
 			awaitEmptied(desk)
-			equal(t, "recipients", recipientsOf(t, desk, id), "medic-1 medic-7")
+			equal(t, "recipients", recipientsOf(t, desk, id), "medic-1 medic-7 medic-8")
 			equal(t, "for one at home who matches only now", labtest.Untaken[client.MessageReceived](newcomer), nil)
 		})
 	}
+}
+
+func TestPartnersUsersWhoReturnAfterTheirServerAreWaitedFor(t *testing.T) {
+	home, partner := startLinked(t)
+	desk, _ := home.Connect("desk"), home.Connect("medic-1")
+	partner.Stop()
+	queueFor(desk, where("role=medic"), "Report")
+	partner.Serve()
+	labtest.Await(desk, func(e client.OutboxChanged) bool {
+		return len(e.Waiting) == 1 && names(e.Waiting[0].Missing) == "medic-7 medic-8"
+	})
+	connectAbroad(partner, medic7).Hear("Report")
 }
 
 func TestNewMessageWaitsForAPartnerToBeAskedAgain(t *testing.T) {
@@ -88,7 +101,7 @@ func TestOutboxStopsAskingAPartner(t *testing.T) {
 			link := linkByCable(t, home, partner)
 			desk, _ := home.Connect("desk"), home.Connect("medic-1")
 			link.unplug()
-			id := queueFor(desk, where("role=medic"), "Report")
+			id := queueFor(desk, where("alias=triage-*"), "Report")
 			c.change(home, link)
 			awaitEmptied(desk)
 			equal(t, "recipients", recipientsOf(t, desk, id), c.recipients)

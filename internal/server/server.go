@@ -36,6 +36,7 @@ const shutdownTimeout = 2 * time.Second
 type Server struct {
 	config      Config
 	instance    string
+	started     time.Time
 	areas       []byte // as the directory feed sends them
 	log         *slog.Logger
 	tasks       *tasks.Group
@@ -105,6 +106,7 @@ func newServer(setup Setup) (*Server, error) {
 	s := &Server{
 		config:      config,
 		instance:    rand.Text(),
+		started:     time.Now(),
 		log:         cmp.Or(setup.Logger, slog.New(slog.DiscardHandler)),
 		tasks:       tasks.New(),
 		certificate: setup.Certificate,

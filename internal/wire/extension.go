@@ -94,6 +94,7 @@ type Welcome struct {
 	ReportAfter          int            `xml:"report-after,attr"` // in milliseconds
 	MaxFileSize          int64          `xml:"max-file-size,attr"`
 	Instance             string         `xml:"instance,attr"` // changes when the server restarts
+	Uptime               int64          `xml:"uptime,attr"`   // in milliseconds
 	Rights               string         `xml:"rights,attr"`
 	Self                 *DirectoryUser `xml:"user"`
 }
