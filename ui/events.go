@@ -2,9 +2,7 @@ package ui
 
 import (
 	"context"
-	"errors"
 	"strings"
-	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/plain"
@@ -13,10 +11,7 @@ import (
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
-const (
-	restoredMessages = 200
-	connectPause     = 2 * time.Second
-)
+const restoredMessages = 200
 
 // start brings back the journal's latest messages and the outbox, and connects.
 func (c *console) start() {
@@ -28,27 +23,17 @@ func (c *console) start() {
 			c.fail(err)
 		})
 		c.onOutbox(client.OutboxChanged{Waiting: c.client.Outbox()})
-		if err := c.connect(ctx); err != nil {
+		if err := connect(ctx, c.client, c.onServerDown); err != nil {
 			return func() { c.fatal, c.quitting = err, true }
 		}
 		return nil
 	})
 }
 
-// connect waits for a server that is down, but not for one that refuses the user.
-func (c *console) connect(ctx context.Context) error {
-	for {
-		err := c.client.Connect(ctx)
-		if !errors.Is(err, client.ErrUnreachable) {
-			return err
-		}
-		c.post(func() { c.takeLink(client.ConnectionChanged{State: client.Offline, Cause: err}) })
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(connectPause):
-		}
-	}
+// onServerDown stands in for the client's events until the first link is made.
+func (c *console) onServerDown(cause error) {
+	c.post(func() { c.takeLink(client.ConnectionChanged{State: client.Offline, Cause: cause}) })
+	c.onOutbox(client.OutboxChanged{Waiting: c.client.Outbox()})
 }
 
 // onEvent runs on the client's goroutine, where the journal may be read.
@@ -199,7 +184,7 @@ func (c *console) takeLink(e client.ConnectionChanged) {
 	switch {
 	case e.State == c.link:
 	case e.Cause != nil:
-		c.warn("no link to the server, trying again: " + e.Cause.Error())
+		c.warn(noLink + e.Cause.Error())
 	case e.State == client.Online && c.link != "":
 		c.notices.dismiss()
 		c.say("the link to the server is back")

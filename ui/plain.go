@@ -31,10 +31,12 @@ type lineConsole struct {
 	runner command.Runner
 	tasks  *tasks.Group
 
-	mu   sync.Mutex
-	out  io.Writer
-	desk *desk.Desk
-	told time.Time // when a transfer's progress was last said
+	mu       sync.Mutex
+	out      io.Writer
+	desk     *desk.Desk
+	told     time.Time // when a transfer's progress was last said
+	lastRing time.Time
+	waiting  bool // for the first link, as the user has been told
 }
 
 func runPlain(ctx context.Context, config Config, in io.Reader, out io.Writer) (err error) {
@@ -57,16 +59,39 @@ func runPlain(ctx context.Context, config Config, in io.Reader, out io.Writer) (
 	}
 	l.say(config.Hint)
 	l.say("You are " + l.desk.Self.Name() + ". Type help for the commands.")
-	if err := l.runner.Client.Connect(ctx); err != nil {
-		return err
-	}
-	ended := make(chan error, 1)
-	go func() { ended <- l.read(ctx, in) }() // a read from the terminal cannot be interrupted
-	select {
-	case <-ctx.Done():
-		return nil
-	case err := <-ended:
-		return err
+	l.restoreAlarms()
+	return l.serve(ctx, in)
+}
+
+// serve takes commands once the first attempt to connect has ended, so that
+// the first of them does not fail for want of a link that is about to come.
+func (l *lineConsole) serve(ctx context.Context, in io.Reader) error {
+	ended := make(chan error, 2)
+	takeCommands := sync.OnceFunc(func() {
+		go func() { ended <- l.read(ctx, in) }() // a read from the terminal cannot be interrupted
+	})
+	l.tasks.Go(func() {
+		err := connect(l.tasks.Context(), l.runner.Client, func(cause error) {
+			l.onServerDown(cause)
+			takeCommands()
+		})
+		if err != nil {
+			ended <- err
+			return
+		}
+		takeCommands()
+	})
+	seconds := time.NewTicker(time.Second)
+	defer seconds.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case err := <-ended:
+			return err
+		case <-seconds.C:
+			l.locked(l.ringAgain)
+		}
 	}
 }
 
@@ -149,7 +174,7 @@ func (l *lineConsole) runOwn(words []string) bool {
 	threads := l.desk.Threads()
 	switch words[0] {
 	case "help":
-		for _, verb := range command.Verbs() {
+		for _, verb := range command.VerbsAt(l.runner.Door) {
 			l.say(strings.TrimSpace(verb.Name+" "+verb.Args) + ": " + verb.Summary)
 		}
 		l.say(plainHelp)
@@ -167,11 +192,7 @@ func (l *lineConsole) runOwn(words []string) bool {
 	case "files":
 		l.listTransfers()
 	case "acknowledge":
-		if ringing := l.desk.Ringing(); len(ringing) > 0 {
-			l.desk.Acknowledge(ringing[0], time.Now())
-			l.say("Acknowledged: " + ringing[0].From.NameFor(l.desk.Self) + ".")
-		}
-		l.say(count(len(l.desk.Ringing()), "alarm") + " left.")
+		l.acknowledge()
 	default:
 		return false
 	}

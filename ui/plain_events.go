@@ -47,6 +47,17 @@ func (l *lineConsole) onEvent(event client.Event) {
 	}
 }
 
+// onServerDown speaks once, however many attempts it takes.
+func (l *lineConsole) onServerDown(cause error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !l.waiting {
+		l.waiting = true
+		l.say(noLink + plain.Line(cause.Error()))
+		l.say("Messages wait in the outbox until you are online.")
+	}
+}
+
 func (l *lineConsole) takeMessage(m mcdata.Message, words string) {
 	e := l.desk.Receive(desk.Load(l.runner.Client, m))
 	if !e.Standalone {
@@ -56,12 +67,6 @@ func (l *lineConsole) takeMessage(m mcdata.Message, words string) {
 		l.say("It is late: it was written at " + m.Time.UTC().Format(time.DateTime) + " UTC.")
 	}
 	l.markRead(e)
-}
-
-func (l *lineConsole) announce(words string, urgent bool) {
-	if l.say(words); urgent {
-		terminal{out: l.out}.notify("Muster: " + words)
-	}
 }
 
 func (l *lineConsole) transferWords(t *desk.Transfer) string {
@@ -86,8 +91,8 @@ func (l *lineConsole) newestUnderWay() []string {
 	if n := len(l.desk.Transfers); n > 0 {
 		return []string{l.desk.Transfers[n-1].Message.ID.String()}
 	}
-	if n := len(l.desk.Outbox); n > 0 {
-		return []string{l.desk.Outbox[n-1].Message.String()}
+	if outbox := l.runner.Client.Outbox(); len(outbox) > 0 { // the desk has none before the first link
+		return []string{outbox[len(outbox)-1].Message.String()}
 	}
 	return nil
 }

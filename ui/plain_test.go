@@ -5,11 +5,13 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -69,6 +71,73 @@ func TestPlainModeIsAConversationInLines(t *testing.T) {
 	hear("1: medic-1, live")
 	hear("give the number")
 	hear(`did you mean "release"?`)
+}
+
+func TestPlainModeWaitsForAServerThatIsDownAtTheStart(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	lab.Stop()
+	keyboard, hear := listen(t, Config{Client: lab.Config("desk")})
+	hear("no link to the server, trying again")
+	fmt.Fprintln(keyboard, "send --to boat-1 Report\nsend --to boat-1 Never mind\ncancel")
+	hear("queued")
+	hear("dropped the message from the outbox")
+
+	lab.Serve()
+	boat := lab.Connect("boat-1")
+	hear("online")
+	fmt.Fprintln(keyboard, "send --to boat-1 Over")
+	for _, want := range []string{"Report", "Over"} {
+		equal(t, "the next message", labtest.Await[client.MessageReceived](boat).Message.Text(), want)
+	}
+}
+
+func TestPlainModeEndsIfTheServerRefusesTheUser(t *testing.T) {
+	t.Parallel()
+	config := labtest.Start(t).Config("desk")
+	config.Profile.User = labtest.User("nobody")
+	in, keyboard := io.Pipe()
+	defer keyboard.Close()
+	labtest.Contains(t, fmt.Sprint(runPlain(t.Context(), Config{Client: config}, in, io.Discard)), "could not register")
+}
+
+func TestPlainModeRepeatsAnEmergencyUntilItIsAcknowledged(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	keyboard, hear := listen(t, Config{Client: lab.Config("desk")})
+	hear("online")
+	send(t, lab.Connect("medic-1"), client.Draft{Text: "Man down", Options: emergency})
+	send(t, lab.Connect("boat-1"), client.Draft{Text: "Taking water", Options: emergency})
+	hear("\aEMERGENCY from medic-1: Man down. 1 more alarm. Type acknowledge.")
+	fmt.Fprintln(keyboard, "acknowledge")
+	hear("\aEMERGENCY from boat-1: Taking water. Type acknowledge.")
+}
+
+func TestPlainModeRingsForAnEmergencyThatWasLeftUnread(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	config := lab.Config("desk")
+	config.Journal = filepath.Join(t.TempDir(), "journal.db")
+	earlier := labtest.Connect(t, config)
+	send(t, lab.Connect("medic-1"), client.Draft{Text: "Man down", Options: emergency})
+	earlier.Hear("Man down")
+	labtest.Must(t, earlier.Close())
+
+	keyboard, hear := listen(t, Config{Client: config})
+	hear("\aEMERGENCY from medic-1: Man down. Type acknowledge.")
+	fmt.Fprintln(keyboard, "acknowledge")
+	hear("0 alarms left")
+}
+
+func TestPlainHelpListsOnlyWhatRunsThere(t *testing.T) {
+	t.Parallel()
+	var said strings.Builder
+	config := Config{Client: labtest.Start(t).Config("desk")}
+	labtest.Must(t, runPlain(t.Context(), config, strings.NewReader("help\nprobe\n"), &said))
+	for _, verb := range command.Verbs() {
+		equal(t, verb.Name+" is listed", strings.Contains(said.String(), verb.Summary), verb.Name != "probe")
+	}
+	labtest.Contains(t, said.String(), "run `muster probe` beside it")
 }
 
 func TestPlainModeTakesFilesAndKeepsAnOutbox(t *testing.T) {

@@ -30,6 +30,7 @@ type Verb struct {
 	minArgs, maxArgs int
 	stays            bool // it needs a client that outlives the command
 	alone            bool // it needs no profile
+	floods           bool // it has more to say than the console has room for
 	define           func(*pflag.FlagSet) action
 }
 
@@ -45,6 +46,11 @@ func Verbs() []Verb {
 		verbs[i].Example = cmp.Or(verb.Example, examples[verb.Name])
 	}
 	return verbs
+}
+
+// VerbsAt returns those that can run behind a door.
+func VerbsAt(door Door) []Verb {
+	return slices.DeleteFunc(Verbs(), func(v Verb) bool { return v.checkDoor(door) != nil })
 }
 
 // Stays reports a verb that needs a client that stays online.

@@ -19,7 +19,8 @@ import (
 
 var probeVerbs = []Verb{{
 	Name: "probe", Summary: "Send test messages at an interval, and measure loss and delay",
-	Example: "probe --to medic-4 --duration 10m --max-loss 1% --max-p95 1s --geojson coverage.geojson", define: defineProbe,
+	Example: "probe --to medic-4 --duration 10m --max-loss 1% --max-p95 1s --geojson coverage.geojson",
+	floods:  true, define: defineProbe,
 }}
 
 const (
@@ -95,8 +96,6 @@ func (p *probeFlags) resolve(j *job) (err error) {
 		plan.Count = defaultProbes
 	}
 	switch {
-	case j.Door == Console && !j.checking:
-		return Invalid("a probe would fill the console: run `muster probe` beside it")
 	case plan.Options.Priority != mcdata.Normal && !p.yes:
 		return Invalid("an %s probe alarms its recipients as a real one does, though its text says TEST; tell them, and add --yes", plan.Options.Priority)
 	case j.Client.InEmergency() && !p.yes:

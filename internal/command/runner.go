@@ -83,12 +83,18 @@ func (r *Runner) Start(ctx context.Context, c *Command) Running {
 // Run carries a command out to its end.
 func (r *Runner) Run(ctx context.Context, c *Command) Result { return <-r.Start(ctx, c).Result }
 
-// CheckDoor refuses a command that would be undone as soon as the shell's process ends.
-func (c *Command) CheckDoor(door Door) error {
-	if door == Shell && c.verb.stays {
-		return Invalid("%s needs a client that stays online, and this one would exit: use it in `muster headless` or in the console", c.verb.Name)
+// CheckDoor refuses a command whose verb cannot run behind a door.
+func (c *Command) CheckDoor(door Door) error { return c.verb.checkDoor(door) }
+
+func (v Verb) checkDoor(door Door) error {
+	switch {
+	case door == Shell && v.stays:
+		return Invalid("%s needs a client that stays online, and this one would exit: use it in `muster headless` or in the console", v.Name)
+	case door == Console && v.floods:
+		return Invalid("a %s would fill the console: run `muster %[1]s` beside it", v.Name)
+	default:
+		return nil
 	}
-	return nil
 }
 
 // job is one run of a command.

@@ -155,7 +155,7 @@ func (j *job) currentGroup() (mcdata.GroupID, error) {
 		return "", Invalid("there is no current group in a one-shot command: name one with --group ID, or use `muster headless`")
 	case j.Door == Console && j.command.Focus == "":
 		return "", Invalid("no group is focused: choose one, or give a target")
-	case j.Door == Console:
+	case j.Door == Console, j.checking:
 		return j.command.Focus, nil
 	}
 	live := j.groupsIn(client.SettingUp, client.Live, client.Interrupted)

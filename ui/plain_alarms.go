@@ -1,0 +1,64 @@
+package ui
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/desk"
+	"github.com/adhoc-mcx/muster/ui/internal/screen"
+)
+
+// restoreAlarms has the emergencies ring again that an earlier shift left unread.
+func (l *lineConsole) restoreAlarms() {
+	latest, err := desk.Find(l.runner.Client, client.Query{Last: restoredMessages})
+	if err != nil {
+		l.say("Error: " + err.Error())
+	}
+	l.desk.Restore(slices.DeleteFunc(latest, func(s desk.Stored) bool {
+		return s.Outgoing || s.Read || s.Message.Priority == mcdata.Normal
+	}))
+	l.ringAgain()
+}
+
+func (l *lineConsole) announce(words string, urgent bool) {
+	if l.say(words); urgent {
+		terminal{out: l.out}.notify("Muster: " + words)
+		l.lastRing = time.Now()
+	}
+}
+
+// ringAgain says what the banner would show, as a bell alone does not tell who needs help.
+func (l *lineConsole) ringAgain() {
+	ringing := l.desk.Ringing()
+	if len(ringing) == 0 || time.Since(l.lastRing) < ringEvery {
+		return
+	}
+	words := l.alarmWords(ringing[0])
+	if others := len(ringing) - 1; others > 0 {
+		words += " " + count(others, "more alarm") + "."
+	}
+	terminal{out: l.out}.bell()
+	l.say(words + " Type acknowledge.")
+	l.lastRing = time.Now()
+}
+
+func (l *lineConsole) alarmWords(a *desk.Alarm) string {
+	const excerpt = 80 // to be read out before the next ring
+	text := strings.TrimSpace(screen.Fit(cmp.Or(a.Text, "raised an alert"), excerpt))
+	if a.Cancelled {
+		text += ", since cancelled"
+	}
+	return priorityWord(a.Priority).Text + " from " + a.From.NameFor(l.desk.Self) + ": " + text + "."
+}
+
+func (l *lineConsole) acknowledge() {
+	if ringing := l.desk.Ringing(); len(ringing) > 0 {
+		l.desk.Acknowledge(ringing[0], time.Now())
+		l.say("Acknowledged: " + ringing[0].From.NameFor(l.desk.Self) + ".")
+	}
+	l.say(count(len(l.desk.Ringing()), "alarm") + " left.")
+}
