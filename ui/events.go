@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/plain"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
@@ -18,6 +19,9 @@ func (c *console) start() {
 	c.lookUpOwnState()
 	c.background(func(ctx context.Context) update {
 		latest, err := desk.Find(c.client, client.Query{Last: restoredMessages})
+		for i := range latest {
+			latest[i].Message.Location = command.SenderPosition(latest[i].Message)
+		}
 		c.post(func() {
 			c.desk.Restore(latest)
 			c.fail(err)
@@ -55,6 +59,8 @@ func (c *console) onEvent(event client.Event) {
 		c.onSent(e.Sent)
 	case client.OutboxChanged:
 		c.onOutbox(e)
+	case client.AlertChanged:
+		c.post(func() { c.takeEvent(c.withoutPlace(e)) })
 	default:
 		c.post(func() { c.takeEvent(event) })
 	}
@@ -101,6 +107,7 @@ func (c *console) reloadLater(ids ...mcdata.MessageID) {
 }
 
 func (c *console) takeMessage(stored desk.Stored) {
+	c.keepPlaceApart(&stored.Message)
 	e := c.desk.Receive(stored)
 	m := e.Message
 	if m.ID == c.awaited {

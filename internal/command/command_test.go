@@ -112,3 +112,11 @@ func TestAPlaceIsShownBesideTheSendersPosition(t *testing.T) {
 	labtest.Contains(t, event.String(), "[place 48.8584")
 	labtest.Contains(t, Encode(event), `"places":[{"lat":48.8584`)
 }
+
+func TestAPlaceAloneIsNotSaidToBeWhereTheSenderIs(t *testing.T) {
+	payload := client.LocationPayload(mcdata.Location{Lat: 48.85841, Lon: 2.29451})
+	place, _ := client.PlaceOf(payload)
+	words := messageOf(mcdata.Message{Location: &place, Payloads: []mcdata.Payload{payload}}, "").String()
+	labtest.Contains(t, words, "[place 48.8584")
+	labtest.Equal(t, "it has a position", strings.Contains(words, "at 48.8584"), false)
+}

@@ -34,9 +34,10 @@ type message struct {
 	File         *storedFile           `json:"file,omitempty"`
 	Written      string                `json:"written"`
 
-	content string
-	written time.Time
-	reader  mcdata.UserID
+	content  string
+	position *mcdata.Location
+	written  time.Time
+	reader   mcdata.UserID
 }
 
 type storedFile struct {
@@ -49,7 +50,8 @@ type storedFile struct {
 func messageOf(m mcdata.Message, reader mcdata.UserID) message {
 	event := message{
 		Group: m.Group, Message: m.ID, Conversation: m.Conversation, From: m.From, Priority: m.Priority, Encrypted: m.Encrypted,
-		Alias: m.Alias, ReplyTo: m.ReplyTo, App: m.App, Metadata: m.Metadata, Location: m.Location, Written: stamp(m.Time), content: Content(m), written: m.Time, reader: reader,
+		Alias: m.Alias, ReplyTo: m.ReplyTo, App: m.App, Metadata: m.Metadata, Location: m.Location, Written: stamp(m.Time),
+		content: Content(m), position: SenderPosition(m), written: m.Time, reader: reader,
 	}
 	for _, payload := range m.Payloads {
 		status, isStatus := statusOf(payload)
@@ -117,7 +119,7 @@ func (m message) String() string {
 	add(m.Priority != mcdata.Normal, strings.ToUpper(m.Priority.String()))
 	add(!m.Encrypted, "unencrypted")
 	add(m.App != "", "for the application "+m.App)
-	add(m.Location != nil, "at "+cmp.Or(m.Location, &mcdata.Location{}).String())
+	add(m.position != nil, "at "+cmp.Or(m.position, &mcdata.Location{}).String())
 	return plain.Line(strings.Join(heading, "  ")) + "  " + m.Message.String() + "\n  " + strings.ReplaceAll(m.content, "\n", "\n  ")
 }
 
