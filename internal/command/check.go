@@ -31,13 +31,14 @@ func (c *Command) Check(ctx context.Context, offline *client.Client) error {
 }
 
 // EventFields returns the fields of each event that a client or a verb can have.
-// Those inside an object are written as in "error.code".
+// Those inside an object, or a list of objects, are written as in "error.code".
 func EventFields() map[string][]string {
 	fields := map[string][]string{}
 	for name, event := range map[string]any{
 		"result": Result{}, "connection": connection{}, "invited": groupEvent{}, "joined": groupEvent{}, "left": ending{}, "released": ending{},
 		"participants": participants{}, "message": storedMessage{}, "receipt": receipt{}, "alert": alert{}, "warning": fileFailure{},
 		"offer": file{}, "file": file{}, "progress": progress{}, "decoded": decoded{}, "probe": probe.Round{}, "summary": probe.Summary{},
+		"outbox": outbox{}, "key": keyEvent{}, "identity": identityEvent{},
 	} {
 		fields[name] = fieldsOf(reflect.TypeOf(event), "")
 	}
@@ -45,7 +46,7 @@ func EventFields() map[string][]string {
 }
 
 func fieldsOf(t reflect.Type, prefix string) (names []string) {
-	if t.Kind() == reflect.Pointer {
+	if t.Kind() == reflect.Pointer || t.Kind() == reflect.Slice {
 		t = t.Elem()
 	}
 	if t.Kind() != reflect.Struct {

@@ -30,10 +30,12 @@ var (
 	conditionForm = regexp.MustCompile(`(?s)^([\w.]+)(!=|=|~|<|>)(.*)$`)
 	eventFields   = command.EventFields()
 	truth         = []string{"true", "false"}
+	keyStates     = []string{"pending", "active", "expired", "revoked"}
 	// fieldValues catch a slip that would let an "expect no" pass whatever comes.
 	fieldValues = map[string][]string{
 		"priority": {"normal", "imminent-peril", "emergency"}, "receipt.status": {"delivered", "read", "downloaded", "undelivered"},
 		"connection.state": {"online", "reconnecting", "offline"}, "ok": truth, "encrypted": truth, "broadcast": truth, "active": truth, "mandatory": truth,
+		"waiting.accepted": truth, "key.state": keyStates, "identity.state": keyStates,
 	}
 )
 
@@ -116,10 +118,29 @@ func (e event) kind() string { return text(e.fields["event"]) }
 func (e event) get(path string) any {
 	var value any = e.fields
 	for name := range strings.SplitSeq(path, ".") {
-		object, _ := value.(map[string]any)
-		value = object[name]
+		value = fieldOf(value, name)
 	}
 	return value
+}
+
+// fieldOf gathers the field of each object in a list into one flat list.
+func fieldOf(value any, name string) any {
+	list, isList := value.([]any)
+	if !isList {
+		object, _ := value.(map[string]any)
+		return object[name]
+	}
+	gathered := []any{}
+	for _, item := range list {
+		switch field := fieldOf(item, name).(type) {
+		case nil:
+		case []any:
+			gathered = append(gathered, field...)
+		default:
+			gathered = append(gathered, field)
+		}
+	}
+	return gathered
 }
 
 func text(value any) string {
@@ -139,26 +160,51 @@ func (e *expectation) matches(candidate event) bool {
 }
 
 func (c condition) holds(value any) bool {
+	if list, isList := value.([]any); isList {
+		return c.holdsForList(list)
+	}
 	number, isNumber := value.(float64)
 	limit, _ := strconv.ParseFloat(c.value, 64) // checked when it was parsed, if it matters
-	list, isList := value.([]any)
-	names := strings.FieldsFunc(c.value, func(r rune) bool { return r == ',' || r == ' ' })
-	hasAll := !slices.ContainsFunc(names, func(name string) bool {
-		return !slices.ContainsFunc(list, func(item any) bool { return same(item, name) })
-	})
-	equal := isList && hasAll && len(list) == len(names) || !isList && same(value, c.value)
+	switch c.operator {
+	case "=":
+		return same(value, c.value)
+	case "!=":
+		return !same(value, c.value)
+	case "~":
+		return strings.Contains(text(value), c.value)
+	case "<":
+		return isNumber && number < limit
+	default:
+		return isNumber && number > limit
+	}
+}
+
+func (c condition) holdsForList(list []any) bool {
+	has := func(name string) bool {
+		return slices.ContainsFunc(list, func(item any) bool { return same(item, name) })
+	}
+	names := []string{c.value} // one member may hold spaces, as a reason does
+	if !has(c.value) {
+		names = strings.FieldsFunc(c.value, func(r rune) bool { return r == ',' || r == ' ' })
+	}
+	isNamed := func(item any) bool {
+		return slices.ContainsFunc(names, func(name string) bool { return same(item, name) })
+	}
+	equal := all(names, has) && all(list, isNamed)
 	switch c.operator {
 	case "=":
 		return equal
 	case "!=":
 		return !equal
 	case "~":
-		return isList && hasAll || !isList && strings.Contains(text(value), c.value)
-	case "<":
-		return isNumber && number < limit
+		return all(names, has)
 	default:
-		return isNumber && number > limit
+		return len(list) > 0 && all(list, c.holds)
 	}
+}
+
+func all[Item any](items []Item, holds func(Item) bool) bool {
+	return !slices.ContainsFunc(items, func(item Item) bool { return !holds(item) })
 }
 
 // same lets a bare name stand for a URI, and false for a field that is left out.
