@@ -2,8 +2,6 @@ package main
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"os"
 	"slices"
 
@@ -27,6 +25,8 @@ type app struct {
 	printer  *command.Printer
 	silent   bool // nobody may be asked for a passphrase
 	reported bool // the command's one result has been printed
+
+	newPassphrase string // of a keystore that has just been made, until that is opened
 }
 
 func newApp(args []string) *app {
@@ -48,7 +48,7 @@ func (a *app) home() (client.Home, error) {
 	home, err := client.DefaultHome()
 	home.Keystore.Kind = cmp.Or(a.keystore, home.Keystore.Kind)
 	if home.Keystore.Passphrase == nil && isTerminal() && !a.silent {
-		home.Keystore.Passphrase = askPassphrase
+		home.Keystore.Passphrase = a.askPassphrase
 	}
 	return home, err
 }
@@ -84,37 +84,3 @@ func (a *app) report(result command.Result) error {
 	a.printer.Print(result)
 	return result.Err()
 }
-
-func askPassphrase(confirm bool) (string, error) {
-	passphrase, err := askSecret("Passphrase of the keystore: ")
-	if err != nil || !confirm {
-		return passphrase, err
-	}
-	again, err := askSecret("Once more: ")
-	if err == nil && again != passphrase {
-		err = command.Invalid("the two passphrases differ; try again")
-	}
-	return passphrase, err
-}
-
-// askSecret reads in raw mode, where Ctrl+C is a key and leaves the terminal as it was.
-func askSecret(prompt string) (string, error) {
-	fd := int(os.Stdin.Fd())
-	state, err := term.MakeRaw(fd)
-	if err != nil {
-		return "", err
-	}
-	secret, err := term.NewTerminal(terminal{}, "").ReadPassword(prompt)
-	if err != nil {
-		err = fmt.Errorf("nothing was entered: %w", err)
-	}
-	return secret, errors.Join(err, term.Restore(fd, state))
-}
-
-// terminal prompts on stderr, as stdout is for results.
-type terminal struct{}
-
-func (terminal) Read(p []byte) (int, error)  { return os.Stdin.Read(p) }
-func (terminal) Write(p []byte) (int, error) { return os.Stderr.Write(p) }
-
-func isTerminal() bool { return term.IsTerminal(int(os.Stdin.Fd())) }

@@ -42,19 +42,3 @@ func showConsole(ctx context.Context, console ui.Config) error {
 	}
 	return ui.Run(ctx, console)
 }
-
-func (a *app) welcome(ctx context.Context, console ui.Config) error {
-	choice, err := ui.Welcome(ctx)
-	switch {
-	case err != nil:
-		return err
-	case choice.Demo:
-		return a.runDemo(ctx, demoFlags{})
-	case choice.Enrolment == "":
-		return nil
-	}
-	if err := a.enrollFile(choice.Enrolment, client.Profile{}); err != nil {
-		return err
-	}
-	return a.runConsole(ctx, console)
-}

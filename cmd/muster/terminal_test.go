@@ -7,8 +7,10 @@ import (
 	"context"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/creack/pty"
 	"golang.org/x/term"
@@ -28,7 +30,12 @@ type window struct {
 }
 
 func openWindow(t *testing.T, args ...string) *window {
-	ctx, cancel := context.WithTimeout(t.Context(), labtest.Patience)
+	return openWindowAt(t, t.TempDir(), labtest.Patience, args...)
+}
+
+// openWindowAt runs in home, and keeps its profiles there. It has no session bus, and so on Linux no keyring.
+func openWindowAt(t *testing.T, home string, patience time.Duration, args ...string) *window {
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	t.Cleanup(cancel)
 	master, tty, err := pty.Open()
 	labtest.Must(t, err)
@@ -38,7 +45,9 @@ func openWindow(t *testing.T, args ...string) *window {
 
 	w := &window{T: t, muster: exec.CommandContext(ctx, "muster", args...), pty: master}
 	w.before = w.settings()
-	w.muster.Env = []string{"TERM=xterm-256color", "MUSTER_HOME=" + t.TempDir(), "TMPDIR=" + t.TempDir(), "GORACE=atexit_sleep_ms=0"}
+	w.muster.Env = []string{"TERM=xterm-256color", "MUSTER_HOME=" + home, "TMPDIR=" + t.TempDir(), "GORACE=atexit_sleep_ms=0"}
+	w.muster.Env = append(w.muster.Env, "DBUS_SESSION_BUS_ADDRESS=unix:path="+filepath.Join(home, "no-bus"))
+	w.muster.Dir = home
 	w.muster.Stdin, w.muster.Stdout, w.muster.Stderr = tty, tty, tty
 	w.muster.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true}
 	labtest.Must(t, w.muster.Start())
