@@ -159,7 +159,7 @@ func (c *Client) user() mcdata.UserID { return c.config.Profile.User }
 
 // Connect registers with the server. From then until Close the client keeps its
 // registration fresh, and reconnects when it must. After an error Connect may be
-// called again.
+// called again. Events begin once the first call has ended.
 func (c *Client) Connect(ctx context.Context) error {
 	c.connecting.Lock()
 	defer c.connecting.Unlock()
@@ -175,6 +175,7 @@ func (c *Client) Connect(ctx context.Context) error {
 	}
 	l, err := c.dial(ctx)
 	if err != nil {
+		c.events.start() // a warning must not wait for the server
 		return err
 	}
 	c.started = true

@@ -70,11 +70,14 @@ func (q *eventQueue) supersede() {
 	}
 }
 
-// start delivers first, and after it whatever has come so far.
-func (q *eventQueue) start(first Event) {
+// start delivers the first events, and after them whatever has come so far. Once it is running, it only adds them.
+func (q *eventQueue) start(first ...Event) {
 	q.change(func() {
-		q.waiting, q.added = append([]Event{first}, q.waiting...), q.added+1
-		q.running = true
+		if q.added += len(first); q.running {
+			q.waiting = append(q.waiting, first...)
+			return
+		}
+		q.waiting, q.running = slices.Concat(first, q.waiting), true
 		q.runner.Go(q.run)
 	})
 }
@@ -132,11 +135,7 @@ func (q *eventQueue) flush() {
 
 // close returns once every event is delivered, even if the queue never started.
 func (q *eventQueue) close() {
-	q.change(func() {
-		if q.closed = true; !q.running {
-			q.running = true
-			q.runner.Go(q.run)
-		}
-	})
+	q.start()
+	q.change(func() { q.closed = true })
 	q.runner.Wait()
 }

@@ -96,7 +96,7 @@ func (c *Client) readMessage(body wire.Body, env envelope) (mcdata.Message, erro
 	if m.Payloads, err = wire.DecodePayloads(payload); err != nil {
 		return m, err
 	}
-	if m.Location = wire.PayloadLocation(m.Payloads); body.Location != nil {
+	if body.Location != nil {
 		m.Location = &body.Location.Location
 	}
 	return m, nil

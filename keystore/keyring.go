@@ -14,6 +14,9 @@ import (
 
 const keyringService = "muster"
 
+// ErrKeyring means that the OS keyring is missing, locked or silent.
+var ErrKeyring = errors.New("cannot use the OS keyring")
+
 var keyringTimeout = 5 * time.Second
 
 // newAccount starts with the folder's name, for people who browse their keyring.
@@ -28,7 +31,7 @@ func newKeyringIdentity(account string) (identity, error) {
 	}
 	_, err = callKeyring(func() (string, error) { return "", keyring.Set(keyringService, account, text) })
 	if err != nil {
-		return identity{}, fmt.Errorf("cannot use the OS keyring: %w; start or unlock it and try again, "+
+		return identity{}, fmt.Errorf("%w; start or unlock it and try again, "+
 			"or use --keystore file (or MUSTER_KEYSTORE=file) with a passphrase that is typed or in MUSTER_PASSPHRASE, or with MUSTER_KEY_FILE", err)
 	}
 	return id, nil
@@ -41,7 +44,7 @@ func keyringIdentity(account string) (identity, error) {
 			"log in as the user who enrolled it, or move the profile's folder away and enroll again", keyringService, account)
 	}
 	if err != nil {
-		return identity{}, fmt.Errorf("cannot use the OS keyring: %w; start or unlock it and try again, "+
+		return identity{}, fmt.Errorf("%w; start or unlock it and try again, "+
 			"or enroll a new profile using --keystore file with MUSTER_PASSPHRASE or MUSTER_KEY_FILE", err)
 	}
 	id, err := parseIdentity(text)
@@ -81,9 +84,12 @@ func callKeyring(call func() (string, error)) (string, error) {
 	}()
 	select {
 	case r := <-done:
-		return r.text, r.err
+		if r.err != nil {
+			return "", fmt.Errorf("%w: %w", ErrKeyring, r.err)
+		}
+		return r.text, nil
 	case <-time.After(keyringTimeout):
-		return "", fmt.Errorf("no answer in %v, so it may be waiting at a password prompt", keyringTimeout)
+		return "", fmt.Errorf("%w: no answer in %v, so it may be waiting at a password prompt", ErrKeyring, keyringTimeout)
 	}
 }
 

@@ -13,7 +13,7 @@ const maxCommands = 100 // that can be recalled
 
 func (c *console) commandLine() {
 	var names []string
-	for _, verb := range command.Verbs() {
+	for _, verb := range command.VerbsAt(command.Console) {
 		names = append(names, verb.Name)
 	}
 	p := newPrompt("Command", "With no target, a verb acts on the focused group.\n\n"+strings.Join(names, ", "), c.runLine)
@@ -45,7 +45,7 @@ func (c *console) runLine(line string) {
 func (c *console) completeCommand(line string) (found []candidate) {
 	start := strings.LastIndexAny(line, " ,") + 1
 	settled, word := line[:start], line[start:]
-	verbs := command.Verbs()
+	verbs := command.VerbsAt(command.Console)
 	at := slices.IndexFunc(verbs, func(v command.Verb) bool { return strings.HasPrefix(line, v.Name+" ") })
 	switch {
 	case at < 0:

@@ -14,7 +14,7 @@ const (
 )
 
 // connect waits for a server that is down, but not for one that refuses the user. It
-// calls down after each attempt in vain, as a client has no events until it has been online.
+// calls down after each attempt in vain.
 func connect(ctx context.Context, c *client.Client, down func(cause error)) error {
 	for {
 		err := c.Connect(ctx)

@@ -1,6 +1,9 @@
 package ui
 
 import (
+	"os"
+	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/adhoc-mcx/muster/internal/labtest"
@@ -19,4 +22,16 @@ func TestTheOutboxShowsBeforeTheFirstLink(t *testing.T) {
 	lab.Serve()
 	lab.Connect("boat-1").Hear("Report")
 	s.see("● online", "outbox 0")
+}
+
+func TestAWarningDoesNotWaitForTheFirstLink(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	lab.Stop()
+	config := lab.Config("desk")
+	config.Journal = filepath.Join(t.TempDir(), "journal.db")
+	labtest.Must(t, os.WriteFile(config.Journal, []byte(strings.Repeat("damaged", 1000)), 0o600))
+	s := sit(t, Config{Client: config})
+	s.start()
+	s.see("✗ offline", "none is stored")
 }

@@ -56,7 +56,6 @@ type console struct {
 	begun     bool // the user has run a verb, and needs the hint no more
 	lastRing  time.Time
 	awaited   mcdata.MessageID // a standalone message, whose thread is to get the focus
-	lastPlace mentionedPlace
 
 	groups       groupsPane
 	conversation conversationPane

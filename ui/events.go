@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/plain"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
@@ -19,9 +18,6 @@ func (c *console) start() {
 	c.lookUpOwnState()
 	c.background(func(ctx context.Context) update {
 		latest, err := desk.Find(c.client, client.Query{Last: restoredMessages})
-		for i := range latest {
-			latest[i].Message.Location = command.SenderPosition(latest[i].Message)
-		}
 		c.post(func() {
 			c.desk.Restore(latest)
 			c.fail(err)
@@ -34,10 +30,8 @@ func (c *console) start() {
 	})
 }
 
-// onServerDown stands in for the client's events until the first link is made.
 func (c *console) onServerDown(cause error) {
 	c.post(func() { c.takeLink(client.ConnectionChanged{State: client.Offline, Cause: cause}) })
-	c.onOutbox(client.OutboxChanged{Waiting: c.client.Outbox()})
 }
 
 // onEvent runs on the client's goroutine, where the journal may be read.
@@ -59,8 +53,6 @@ func (c *console) onEvent(event client.Event) {
 		c.onSent(e.Sent)
 	case client.OutboxChanged:
 		c.onOutbox(e)
-	case client.AlertChanged:
-		c.post(func() { c.takeEvent(c.withoutPlace(e)) })
 	default:
 		c.post(func() { c.takeEvent(event) })
 	}
@@ -107,7 +99,6 @@ func (c *console) reloadLater(ids ...mcdata.MessageID) {
 }
 
 func (c *console) takeMessage(stored desk.Stored) {
-	c.keepPlaceApart(&stored.Message)
 	e := c.desk.Receive(stored)
 	m := e.Message
 	if m.ID == c.awaited {
@@ -191,7 +182,7 @@ func (c *console) takeLink(e client.ConnectionChanged) {
 	switch {
 	case e.State == c.link:
 	case e.Cause != nil:
-		c.warn(noLink + e.Cause.Error())
+		c.warnBehind(noLink + e.Cause.Error())
 	case e.State == client.Online && c.link != "":
 		c.notices.dismiss()
 		c.say("the link to the server is back")

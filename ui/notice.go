@@ -42,6 +42,14 @@ func (c *console) warn(text string) {
 	c.notices.add(notice{screen.Warning("! " + text), c.now(), false})
 }
 
+// warnBehind leaves an earlier fault in view. It is for one that the header shows too.
+func (c *console) warnBehind(text string) {
+	earlier := c.notices.current
+	if c.warn(text); earlier.Text != "" && !earlier.fades {
+		c.notices.current = earlier
+	}
+}
+
 // mention is for what has its place elsewhere, and so stays out of the log.
 func (c *console) mention(text string) {
 	if n := &c.notices.current; n.fades || n.Text == "" {

@@ -99,7 +99,9 @@ func TestAPartnerThatWasDownGivesWayToItsUsers(t *testing.T) {
 	lab.Partner(labtest.PartnerDomain).Address = address
 	lab.Reload()
 	labtest.Must(t, abroad.MarkRead(t.Context(), abroad.Hear("All medics").ID))
-	s.see("outbox 0", "✓ read 2/2")
+	s.see("… waits for medic-8@partner.example", "delivered 2/3 read 2/3")
+	partner.Connect("medic-8").Hear("All medics")
+	s.see("outbox 0", "delivered 3/3")
 }
 
 // cable lets a test cut one client's connections, while the server goes on.

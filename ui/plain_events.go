@@ -91,7 +91,7 @@ func (l *lineConsole) newestUnderWay() []string {
 	if n := len(l.desk.Transfers); n > 0 {
 		return []string{l.desk.Transfers[n-1].Message.ID.String()}
 	}
-	if outbox := l.runner.Client.Outbox(); len(outbox) > 0 { // the desk has none before the first link
+	if outbox := l.runner.Client.Outbox(); len(outbox) > 0 { // the desk hears only of changes
 		return []string{outbox[len(outbox)-1].Message.String()}
 	}
 	return nil

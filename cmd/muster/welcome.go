@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/lab"
 	"github.com/adhoc-mcx/muster/internal/plain"
@@ -16,9 +15,8 @@ import (
 )
 
 const (
-	fileKeystoreOffer = `Muster could not put your keys in this machine's keyring:
-  %s
-It can keep them in an encrypted file instead, which you unlock at each start.
+	fileKeystoreOffer = `Muster %s.
+It can keep your keys in an encrypted file instead, which you unlock at each start.
 `
 	fileKeystoreHint = "From now on start with `muster --keystore file`, or set MUSTER_KEYSTORE=file."
 )
@@ -51,11 +49,10 @@ func (a *app) welcome(ctx context.Context, console ui.Config) error {
 	return a.runConsole(ctx, console)
 }
 
-// offerFileKeystore reports whether the user takes it. It is offered only for a
-// fault that may be the keyring's, and only to one who has chosen no keystore.
+// offerFileKeystore reports whether the user takes it. One who has chosen a keystore is not asked.
 func (a *app) offerFileKeystore(fault error) bool {
 	home, err := a.home()
-	if err != nil || home.Keystore.Kind != "" || errors.Is(fault, client.ErrInvalid) {
+	if err != nil || home.Keystore.Kind != "" || !errors.Is(fault, keystore.ErrKeyring) {
 		return false
 	}
 	cause := cmp.Or(errors.Unwrap(fault), fault) // without its advice on flags

@@ -116,7 +116,9 @@ func TestAPlaceIsShownBesideTheSendersPosition(t *testing.T) {
 func TestAPlaceAloneIsNotSaidToBeWhereTheSenderIs(t *testing.T) {
 	payload := client.LocationPayload(mcdata.Location{Lat: 48.85841, Lon: 2.29451})
 	place, _ := client.PlaceOf(payload)
-	words := messageOf(mcdata.Message{Location: &place, Payloads: []mcdata.Payload{payload}}, "").String()
+	event := messageOf(mcdata.Message{Payloads: []mcdata.Payload{payload}}, "")
+	words := event.String()
+	labtest.Equal(t, "the event's location", event.Location, &place)
 	labtest.Contains(t, words, "[place 48.8584")
 	labtest.Equal(t, "it has a position", strings.Contains(words, "at 48.8584"), false)
 }

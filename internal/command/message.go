@@ -51,7 +51,7 @@ func messageOf(m mcdata.Message, reader mcdata.UserID) message {
 	event := message{
 		Group: m.Group, Message: m.ID, Conversation: m.Conversation, From: m.From, Priority: m.Priority, Encrypted: m.Encrypted,
 		Alias: m.Alias, ReplyTo: m.ReplyTo, App: m.App, Metadata: m.Metadata, Location: m.Location, Written: stamp(m.Time),
-		content: Content(m), position: SenderPosition(m), written: m.Time, reader: reader,
+		content: Content(m), position: m.Location, written: m.Time, reader: reader,
 	}
 	for _, payload := range m.Payloads {
 		status, isStatus := statusOf(payload)
@@ -60,7 +60,7 @@ func messageOf(m mcdata.Message, reader mcdata.UserID) message {
 		case isStatus:
 			event.Status = &status
 		case isPlace:
-			event.Places = append(event.Places, place)
+			event.Places, event.Location = append(event.Places, place), cmp.Or(event.Location, &place)
 		case payload.Type == mcdata.PayloadHyperlinks:
 			event.Links = append(event.Links, string(payload.Data))
 		case !payload.Type.IsText() || !utf8.Valid(payload.Data): // JSON cannot hold such text whole
