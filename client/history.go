@@ -60,8 +60,16 @@ func (c *Client) Record(id mcdata.MessageID) (Record, error) {
 }
 
 // Receipts returns those that this profile has had for its own message, in the order that they came.
+// A partner system that was down is left out once it has said who matches.
 func (c *Client) Receipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
-	return c.journal.Receipts(id)
+	receipts, err := c.journal.Receipts(id)
+	return slices.DeleteFunc(receipts, func(r mcdata.Receipt) bool {
+		if !wire.IsStandIn(r.From) {
+			return false
+		}
+		entry, err := c.journal.Entry(id)
+		return err == nil && !slices.Contains(entry.Recipients, r.From)
+	}), err
 }
 
 // ServerReceipts returns those that the server has stored for anyone's message.

@@ -28,8 +28,6 @@ const (
 	udpLifetime = time.Minute
 	// The pauses between attempts to reconnect double within these bounds.
 	minBackoff, maxBackoff = 250 * time.Millisecond, 10 * time.Second
-	// returnTime is how long clients take to find their link dead and come back, after a server's restart.
-	returnTime = 30 * time.Second
 	// refusedBackoff keeps a client with an old password from locking its user out.
 	refusedBackoff = 15 * time.Minute
 )
@@ -38,16 +36,15 @@ var errNoAnswer = fmt.Errorf("no answer in %s", requestTimeout)
 
 // link is one connection to the server, with its registration.
 type link struct {
-	flow        *sipua.Flow
-	place       place
-	contact     string
-	welcome     *wire.Welcome          // nil if the server knows none of our extensions
-	etag        atomic.Pointer[string] // of the service authorisation
-	asked       time.Duration          // the lifetime to ask for
-	lifetime    time.Duration
-	restarted   bool          // the server has, since the link before
-	serverStart time.Time     // zero if it does not say
-	ready       chan struct{} // closed once the fields above are set
+	flow      *sipua.Flow
+	place     place
+	contact   string
+	welcome   *wire.Welcome          // nil if the server knows none of our extensions
+	etag      atomic.Pointer[string] // of the service authorisation
+	asked     time.Duration          // the lifetime to ask for
+	lifetime  time.Duration
+	restarted bool          // the server has, since the link before
+	ready     chan struct{} // closed once the fields above are set
 
 	owesPosition bool
 	passedOver   error // why it is not to a server that the profile prefers; nil if it is
@@ -66,9 +63,6 @@ type link struct {
 
 // extended is false without a link, too.
 func (l *link) extended() bool { return l != nil && l.welcome != nil }
-
-// othersAreReturning reports a server so new that users who count as offline may be on their way back.
-func (l *link) othersAreReturning() bool { return l != nil && time.Since(l.serverStart) < returnTime }
 
 // extension returns nil for a server that would not understand it.
 func (l *link) extension(e wire.Extension) *wire.Extension {

@@ -21,11 +21,16 @@ const maxQueued = 2000
 type Queued struct {
 	Message mcdata.MessageID `json:"message"`
 	Expires time.Time        `json:"expires"`
-	// Accepted is false until the server has reported on it. From then on it waits for the Missing.
-	// Among those, "mcdata" at a partner's domain stands for its users who match the criteria.
-	Accepted bool            `json:"accepted"`
-	Missing  []mcdata.UserID `json:"missing"`
+	// Accepted is false until the server has reported on it.
+	Accepted bool `json:"accepted"`
+	// Missing is whom it waits for. "mcdata" at a partner's domain stands for its users who match the criteria.
+	Missing []mcdata.UserID `json:"missing"`
+	// Returning has the domains of servers that have just restarted. The criteria are tried
+	// there again, until their users have had time to come back.
+	Returning []string `json:"returning"`
 }
+
+func (q Queued) isOwed() bool { return !q.Accepted || len(q.Missing)+len(q.Returning) > 0 }
 
 // OutboxChanged is the event of a change to what [Client.Outbox] returns.
 // A handler that is far behind gets only the latest ones.
@@ -55,10 +60,10 @@ type parcel struct {
 	Clear       bool            `json:"clear"`
 	Alert       bool            `json:"alert"`
 	ReceiptFrom []mcdata.UserID `json:"receipt_from"`
-	// Parked marks criteria that nobody online matches. It holds up no other message.
+	// Parked marks criteria that nobody online matches. It holds up other messages only for the Missing.
 	Parked bool `json:"parked"`
-	// Early marks criteria that were tried just after the server's restart.
-	Early bool `json:"early"`
+	// AskAgain is when the criteria are next tried at the Returning.
+	AskAgain time.Time `json:"ask_again"`
 }
 
 // outbox is this process's part. The parcels are in the journal, where each
@@ -86,7 +91,7 @@ func (c *Client) onFirstAttempt(id mcdata.MessageID) bool {
 func (c *Client) Outbox() (waiting []Queued) {
 	for _, p := range c.parcels() {
 		if !c.onFirstAttempt(p.Message) {
-			p.Missing = slices.Clone(p.Missing)
+			p.Missing, p.Returning = slices.Clone(p.Missing), slices.Clone(p.Returning)
 			waiting = append(waiting, p.Queued)
 		}
 	}
@@ -123,6 +128,9 @@ func (c *Client) expire(p parcel) {
 		for _, user := range p.Missing {
 			names = append(names, user.NameFor(c.user()))
 		}
+		for _, domain := range p.Returning {
+			names = append(names, "those who were yet to return to "+domain)
+		}
 		whom = strings.Join(names, ", ")
 	}
 	if c.giveUp(p.Message, "expired in the outbox") {
@@ -138,7 +146,7 @@ func (c *Client) noteReport(report *wire.Outcome) (found []mcdata.UserID) {
 			return true
 		}
 		found = p.note(report)
-		return len(p.Missing) > 0
+		return p.isOwed()
 	})
 	if queued {
 		c.tellOfOutbox()
@@ -151,24 +159,19 @@ func (c *Client) noteReport(report *wire.Outcome) (found []mcdata.UserID) {
 
 func (p *parcel) note(report *wire.Outcome) (found []mcdata.UserID) {
 	missing := map[mcdata.UserID]bool{}
-	for _, user := range p.Missing {
-		missing[user] = true
+	if p.Accepted {
+		for _, user := range p.Missing {
+			missing[user] = true
+		}
 	}
-	if outcome := outcomeOf(report); !report.Late {
-		awaited := maps.Clone(missing)
-		for standIn := range outcome.answeredSystems() {
-			delete(missing, standIn)
-		}
-		for _, user := range p.wanted(outcome) {
-			if !p.Accepted || awaited[standInFor(user)] {
-				missing[user] = true
-			}
-		}
+	if !report.Late {
+		p.addNamed(missing, outcomeOf(report))
 	}
 	for _, user := range report.Reached {
-		if delete(missing, user); slices.Contains(p.Missing, user) {
+		if p.Accepted && missing[user] {
 			found = append(found, user)
 		}
+		delete(missing, user)
 	}
 	for _, miss := range report.Misses {
 		// A session asks its partners again by itself, and invites whom they name.
@@ -180,11 +183,26 @@ func (p *parcel) note(report *wire.Outcome) (found []mcdata.UserID) {
 	return found
 }
 
+// addNamed takes in whom the server has picked: at first, or in a system that was asked again.
+func (p *parcel) addNamed(missing map[mcdata.UserID]bool, outcome Outcome) {
+	for _, user := range p.wanted(outcome) {
+		if !p.Accepted || p.awaits(user.Domain()) {
+			missing[user] = true
+		}
+	}
+	for standIn := range outcome.answeredSystems() {
+		delete(missing, standIn)
+	}
+	if p.Where != "" && len(outcome.returning) > 0 {
+		p.Returning = slices.Compact(slices.Sorted(slices.Values(slices.Concat(p.Returning, outcome.returning))))
+		p.AskAgain = time.Now().Add(askInterval).UTC()
+	}
+}
+
 // wanted returns whom a message is for. In the outbox that includes a group's members who are
 // offline, and those who match and may be offline only because their server was.
 func (p *parcel) wanted(outcome Outcome) []mcdata.UserID {
-	askedAgain := p.Accepted && p.Where != ""
-	if p.Group != "" && !p.Accepted || p.Early || askedAgain {
+	if p.Group != "" && !p.Accepted || p.Where != "" && (p.Accepted || len(outcome.returning) > 0) {
 		return append(outcome.Recipients(), outcome.Offline...)
 	}
 	return outcome.Recipients()

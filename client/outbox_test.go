@@ -147,16 +147,43 @@ func TestCriteriaWaitForThoseWhoReturnAfterARestart(t *testing.T) {
 	lab.Stop()
 	labtest.Await(desk, func(e client.ConnectionChanged) bool { return e.State == client.Reconnecting })
 	queue("role=medic", "While it is down")
-	queue("near(53.9, 8.5, 1km)", "To a position that it has lost")
+	queue("near(53.9, 8.5, 1km)", "To positions that it has lost")
 	lab.Serve()
 	first := lab.Connect("medic-1")
 	first.Hear("While it is down")
 	queue("role=medic", "Just after")
 	first.Hear("Just after")
 
-	second, boat := lab.Connect("medic-2"), lab.Connect("boat-1")
+	second := lab.Connect("medic-2")
 	second.Hear("While it is down")
 	second.Hear("Just after")
-	must(t, boat.Locate(t.Context(), atSea))
-	boat.Hear("To a position that it has lost")
+	for _, name := range []string{"boat-1", "boat-2"} {
+		boat := lab.Connect(name)
+		must(t, boat.Locate(t.Context(), atSea))
+		boat.Hear("To positions that it has lost")
+	}
+	equal(t, "repeats", labtest.Untaken[client.MessageReceived](first), nil)
+}
+
+func TestCriteriaAreNotTriedAgainPastTheReturnTime(t *testing.T) {
+	t.Parallel()
+	lab := labtest.New(t, labtest.Roster, labtest.Unhurried, "adhoc.return_time=10s")
+	lab.Setup.Restarted = true
+	lab.Serve()
+	desk, _ := lab.Connect("desk"), lab.Connect("medic-1")
+	id := queueFor(desk, where("alias=triage-lead"), "Report")
+	equal(t, "returning", desk.Outbox()[0].Returning, []string{labtest.Domain})
+	awaitEmptied(desk)
+	equal(t, "recipients", recipientsOf(t, desk, id), "medic-1")
+	equal(t, "warnings", labtest.Untaken[client.Warning](desk), nil)
+}
+
+func TestCriteriaThatWaitForAnOfflineUserAreNotOvertaken(t *testing.T) {
+	lab := start(t)
+	desk := lab.Connect("desk")
+	queueOffline(t, desk.Client, queued(where("role=medic"), "First"))
+	medic := lab.Connect("medic-1")
+	queueFor(desk, to("medic-1"), "Second")
+	medic.Hear("First")
+	medic.Hear("Second")
 }

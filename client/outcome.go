@@ -24,6 +24,8 @@ type Outcome struct {
 	// Hidden counts recipients whom the sender may not see, and HiddenUnreached
 	// those of them who were not reached.
 	Hidden, HiddenUnreached int
+
+	returning []string // as in [wire.Outcome]
 }
 
 // Miss is a user who was not reached.
@@ -49,12 +51,21 @@ func outcomeOf(o *wire.Outcome) Outcome {
 	}
 	outcome := Outcome{
 		Known: true, Reached: o.Reached, Pending: o.Pending, Offline: o.Offline, Stale: o.Stale,
-		Hidden: o.Hidden, HiddenUnreached: o.HiddenMisses,
+		Hidden: o.Hidden, HiddenUnreached: o.HiddenMisses, returning: o.Returning,
 	}
 	for _, miss := range o.Misses {
 		outcome.Unreached = append(outcome.Unreached, Miss(miss))
 	}
 	return outcome
+}
+
+// reportOnNobody turns the outcome in a refusal into the report on a message that has reached nobody.
+func (o Outcome) reportOnNobody(id mcdata.MessageID) *wire.Outcome {
+	report := &wire.Outcome{Message: &id, Offline: o.Offline, Stale: o.Stale, Returning: o.returning}
+	for _, miss := range o.Unreached {
+		report.Misses = append(report.Misses, wire.Miss(miss))
+	}
+	return report
 }
 
 // reportTimeout is how long our server has for a report, beside a second for each megabyte.
@@ -223,7 +234,7 @@ func (c *Client) noteRecipients(id mcdata.MessageID, outcome Outcome, firstAttem
 			entry.Recipients = p.wanted(outcome)
 		} else {
 			earlier := slices.DeleteFunc(entry.Recipients, func(user mcdata.UserID) bool { return answered[user] })
-			entry.Recipients = slices.Compact(slices.Sorted(slices.Values(append(earlier, p.wanted(outcome)...))))
+			entry.Recipients = union(earlier, p.wanted(outcome))
 		}
 		if entry.Message.File == nil { // a file is reported on before it is sent
 			entry.Failure = ""

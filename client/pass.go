@@ -60,6 +60,12 @@ func (round *pass) start(ctx context.Context, p parcel) {
 	for _, user := range p.Missing {
 		earlier = append(earlier, round.before(user)...)
 	}
+	for _, domain := range p.Returning { // whoever is found there gets such messages in order
+		earlier = append(earlier, round.before(wire.StandIn(domain))...)
+	}
+	for _, domain := range p.Returning {
+		round.latest[wire.StandIn(domain)] = through
+	}
 	for _, user := range p.Missing {
 		round.latest[user] = through
 	}

@@ -124,7 +124,6 @@ func (c *Client) authorise(ctx context.Context, l *link) error {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		l.restarted = c.serverInstance != "" && c.serverInstance != l.welcome.Instance
-		l.serverStart = time.Now().Add(-time.Duration(l.welcome.Uptime) * time.Millisecond)
 		c.serverInstance, c.serverPosition = l.welcome.Instance, userOf(*l.welcome.Self).Position
 		c.aliases.active, c.aliases.known = l.welcome.Self.Aliases, true
 	}

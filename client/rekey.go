@@ -68,8 +68,8 @@ func union(lists ...[]mcdata.UserID) []mcdata.UserID {
 	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(lists...))))
 }
 
-func without(users, others []mcdata.UserID) []mcdata.UserID {
-	return slices.DeleteFunc(slices.Clone(users), func(user mcdata.UserID) bool { return slices.Contains(others, user) })
+func without[Item comparable](items []Item, unwanted ...Item) []Item {
+	return slices.DeleteFunc(slices.Clone(items), func(item Item) bool { return slices.Contains(unwanted, item) })
 }
 
 // sendMaterial gives the server an I_MESSAGE for each user.
@@ -110,7 +110,7 @@ func (c *Client) modifyWithKeys(ctx context.Context, id mcdata.GroupID, change C
 	if !ok {
 		return Outcome{}, invalid("%s has a fresh key: change it with the profile that opened it", id)
 	}
-	holders := union(without(before, change.Remove), change.Add, []mcdata.UserID{c.user()})
+	holders := union(without(before, change.Remove...), change.Add, []mcdata.UserID{c.user()})
 	key, err := c.keyForChange(ctx, l, id, change, holders)
 	if err != nil {
 		return Outcome{}, err

@@ -23,7 +23,6 @@ func (c *Client) sendQueued(ctx context.Context, out *outgoing, d Draft, offline
 		Queued: Queued{Message: m.ID, Expires: m.Time.Add(d.QueueFor)}, Emergency: m.Priority == mcdata.Emergency,
 		To: out.target.To, Where: out.target.Where, Group: out.target.Group, Clear: out.clear, Alert: out.alert, ReceiptFrom: out.receiptFrom,
 	}
-	p.Early = p.Where != "" && out.link.othersAreReturning() && out.link.restarted
 	if g, ok := c.Group(p.Group); ok && p.Group != "" {
 		p.To = g.Members(c.user())
 	}
@@ -75,7 +74,9 @@ func (c *Client) setFirstAttempt(id mcdata.MessageID, until time.Time, begins bo
 func (c *Client) noteAttempt(id mcdata.MessageID, err error) (stays bool) {
 	refusal, _ := errors.AsType[*Refusal](err)
 	c.changeParcel(id, func(p *parcel) bool {
-		p.Parked = foundNobody(err) && (p.Early || refusal.Outcome.mayYetMatch())
+		if p.Parked = foundNobody(err) && refusal.Outcome.mayYetMatch(); p.Parked && !p.Accepted {
+			p.Missing = refusal.Outcome.likelyMatches()
+		}
 		stays = p.Parked || err != nil && !isFinal(err)
 		return stays
 	})
@@ -89,7 +90,19 @@ func foundNobody(err error) bool {
 // mayYetMatch reports that criteria which reach nobody now may do so later. The only
 // miss that they can have is a partner system that has not named its users.
 func (o Outcome) mayYetMatch() bool {
-	return len(o.Offline)+len(o.Stale) > 0 || slices.ContainsFunc(o.Unreached, func(miss Miss) bool { return !miss.NotAllowed })
+	return len(o.Offline)+len(o.Stale)+len(o.returning) > 0 || slices.ContainsFunc(o.Unreached, func(miss Miss) bool { return !miss.NotAllowed })
+}
+
+// likelyMatches returns those who match and are offline, and the stand-ins of partners that are down.
+func (o Outcome) likelyMatches() []mcdata.UserID {
+	users := slices.Clone(o.Offline)
+	for _, miss := range o.Unreached {
+		if !miss.NotAllowed && !miss.Refused {
+			users = append(users, miss.User)
+		}
+	}
+	slices.Sort(users)
+	return users
 }
 
 // takeTurn keeps a new message from overtaking those in the outbox, for each user
@@ -166,44 +179,38 @@ func (c *Client) retry(ctx context.Context, p parcel, behind []mcdata.UserID) er
 	if err = cmp.Or(err, c.awaitResumption(ctx, p.Group)); err != nil {
 		return err
 	}
-	if !c.refreshParcel(&p, l) {
+	if !c.dropLeavers(&p) {
 		return nil
 	}
-	for _, due := range p.attempts(behind) {
-		if err := c.attempt(ctx, l, p, due, behind); err != nil {
+	if due := p.dueUsers(behind); len(due) > 0 || !p.Accepted {
+		if err := c.retryUsers(ctx, l, p, due, behind); err != nil {
+			return err
+		}
+	}
+	for _, domain := range p.dueSystems(behind) {
+		if err := c.askAgain(ctx, l, p, domain, behind); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// attempts returns whom each is for: the users who are due, and then each system by itself.
-func (p *parcel) attempts(behind []mcdata.UserID) (attempts [][]mcdata.UserID) {
-	var users []mcdata.UserID
+// dueUsers returns the missing whom nothing holds back, such as the answer of their whole system.
+func (p *parcel) dueUsers(behind []mcdata.UserID) []mcdata.UserID {
+	if !p.Accepted {
+		return nil
+	}
 	systems := slices.DeleteFunc(slices.Concat(behind, p.Missing), func(user mcdata.UserID) bool { return !wire.IsStandIn(user) })
-	for _, user := range p.Missing {
-		switch {
-		case slices.Contains(behind, user):
-		case wire.IsStandIn(user):
-			attempts = append(attempts, []mcdata.UserID{user})
-		case !slices.Contains(systems, standInFor(user)): // or else their system's answer comes first
-			users = append(users, user)
-		}
-	}
-	if len(users) > 0 || !p.Accepted {
-		return slices.Insert(attempts, 0, users)
-	}
-	return attempts
+	return slices.DeleteFunc(slices.Clone(p.Missing), func(user mcdata.UserID) bool {
+		return slices.Contains(behind, user) || slices.Contains(systems, standInFor(user))
+	})
 }
 
-func (c *Client) attempt(ctx context.Context, l *link, p parcel, due, behind []mcdata.UserID) error {
+func (c *Client) retryUsers(ctx context.Context, l *link, p parcel, due, behind []mcdata.UserID) error {
 	sent, err := c.resend(ctx, l, p, due, behind)
 	if err == nil && l.extended() {
 		_, err = sent.Outcome(ctx)
 		return err
-	}
-	if err != nil && p.Accepted && wire.IsStandIn(due[0]) {
-		return c.noteSystemFailure(p.Message, due[0], err)
 	}
 	switch stays := c.noteAttempt(p.Message, err); {
 	case stays && !refusedWith(err, mcdata.WarnNoParticipants):
@@ -214,16 +221,15 @@ func (c *Client) attempt(ctx context.Context, l *link, p parcel, due, behind []m
 	return nil
 }
 
-// refreshParcel readies a message for a retry, and reports whether it is still queued.
-// It stops it for those who have left its group or were removed.
-func (c *Client) refreshParcel(p *parcel, l *link) (stays bool) {
+// dropLeavers stops a message for those who have left its group or were removed,
+// and reports whether it is still queued.
+func (c *Client) dropLeavers(p *parcel) (stays bool) {
 	g, known := c.Group(p.Group)
 	c.changeParcel(p.Message, func(stored *parcel) bool {
 		if known && p.Group != "" {
 			stored.Missing = slices.DeleteFunc(slices.Clone(stored.Missing), g.isOut)
 		}
-		stored.Early = !stored.Accepted && stored.Where != "" && l.othersAreReturning()
-		*p, stays = *stored, !stored.Accepted || len(stored.Missing) > 0
+		*p, stays = *stored, stored.isOwed()
 		return stays
 	})
 	return stays
@@ -248,7 +254,7 @@ func (c *Client) resend(ctx context.Context, l *link, p parcel, due, behind []mc
 	case c.hadFreshKey(p.Group): // standalone it would go under a key that outsiders hold
 		out.target, out.only, out.skip = Target{Group: p.Group}, due, behind
 	case p.Accepted && wire.IsStandIn(due[0]):
-		out.target, out.skip = p.inSystem(due[0]), behind
+		out.target, out.skip = Target{Where: "system=" + due[0].Domain() + ", " + p.Where}, behind
 	case p.Accepted:
 		s, out.target = nil, Target{To: due}
 	case len(p.To) == 0 && p.Where == "":

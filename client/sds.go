@@ -110,11 +110,7 @@ func (c *Client) sendOnMediaPlane(ctx context.Context, out *outgoing, sent *Sent
 	}
 	s, outcome, err := c.initiate(ctx, out.link, OpenOptions{Target: out.target, Options: out.options()}, nil, true)
 	if errors.Is(err, ErrUnanswered) && outcome.Known { // nobody is there, which on the other plane is a report too
-		report := &wire.Outcome{Message: &out.message.ID, Offline: outcome.Offline, Stale: outcome.Stale}
-		for _, miss := range outcome.Unreached {
-			report.Misses = append(report.Misses, wire.Miss(miss))
-		}
-		c.takeReport(report)
+		c.takeReport(outcome.reportOnNobody(out.message.ID))
 		return nil
 	}
 	if err != nil {

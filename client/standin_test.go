@@ -3,7 +3,6 @@ package client_test
 import (
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/labtest"
@@ -11,7 +10,7 @@ import (
 )
 
 func queueFor(d *labtest.Device, target client.Target, text string) mcdata.MessageID {
-	sent, _ := d.Deliver(client.Draft{Target: target, Text: text, QueueFor: time.Hour})
+	sent, _ := d.Deliver(queued(target, text))
 	return sent.Message.ID
 }
 
@@ -60,29 +59,42 @@ func TestQueuedMessageByCriteriaReachesAPartnerThatWasDown(t *testing.T) {
 
 func TestPartnersUsersWhoReturnAfterTheirServerAreWaitedFor(t *testing.T) {
 	home, partner := startLinked(t)
-	desk, _ := home.Connect("desk"), home.Connect("medic-1")
+	desk, medic := home.Connect("desk"), home.Connect("medic-1")
+	must(t, medic.Locate(t.Context(), atSea))
 	partner.Stop()
-	queueFor(desk, where("role=medic"), "Report")
+	queueFor(desk, where("role=medic"), "By role")
+	id := queueFor(desk, where("near(53.9, 8.5, 1km)"), "By position")
 	partner.Serve()
 	labtest.Await(desk, func(e client.OutboxChanged) bool {
-		return len(e.Waiting) == 1 && names(e.Waiting[0].Missing) == "medic-7 medic-8"
+		return len(e.Waiting) == 2 && names(e.Waiting[0].Missing) == "medic-7 medic-8" && len(e.Waiting[1].Missing) == 0
 	})
-	connectAbroad(partner, medic7).Hear("Report")
+	connectAbroad(partner, medic7).Hear("By role")
+	boat := connectAbroad(partner, tug)
+	must(t, boat.Locate(t.Context(), atSea))
+	boat.Hear("By position")
+	desk.AwaitReceipt(tug, mcdata.Delivered)
+	receipts, err := desk.Receipts(id)
+	must(t, err)
+	equal(t, "the receipts, without the partner's own name", []any{len(receipts), receipts[0].From}, []any{1, user(tug)})
 }
 
 func TestNewMessageWaitsForAPartnerToBeAskedAgain(t *testing.T) {
-	home, partner := startLinked(t)
-	link := linkByCable(t, home, partner)
-	desk, _, abroad := home.Connect("desk"), home.Connect("medic-1"), connectAbroad(partner, medic7)
-	group := home.Connect("boat-1").Muster(client.OpenOptions{Target: to(medic7)}, abroad)
-	link.unplug()
-	awaitLeft(abroad)
-	queueFor(desk, where("role=medic"), "First")
-	link.plug()
-	abroad.AwaitJoined(group) // the link is back, as a rule before the outbox's next pass
-	queueFor(desk, to(medic7), "Second")
-	abroad.Hear("First")
-	abroad.Hear("Second")
+	for _, criteria := range []string{"role=medic", "role=medic, system=partner.example"} {
+		t.Run(criteria, func(t *testing.T) {
+			home, partner := startLinked(t)
+			link := linkByCable(t, home, partner)
+			desk, _, abroad := home.Connect("desk"), home.Connect("medic-1"), connectAbroad(partner, medic7)
+			group := home.Connect("boat-1").Muster(client.OpenOptions{Target: to(medic7)}, abroad)
+			link.unplug()
+			awaitLeft(abroad)
+			_, _ = desk.Send(t.Context(), queued(where(criteria), "First")) // with nobody at home it is not sent yet
+			link.plug()
+			abroad.AwaitJoined(group) // the link is back, as a rule before the outbox's next pass
+			queueFor(desk, to(medic7), "Second")
+			abroad.Hear("First")
+			abroad.Hear("Second")
+		})
+	}
 }
 
 func TestOutboxStopsAskingAPartner(t *testing.T) {

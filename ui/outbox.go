@@ -49,6 +49,8 @@ func (c *console) waiting(e *desk.Entry) screen.Line {
 	switch q := c.desk.Queued(e.Message.ID); {
 	case q == nil:
 		return nil
+	case q.Accepted && len(q.Missing) == 0:
+		return screen.Line{screen.Warning("… waits for any who return after the restart")}
 	case q.Accepted:
 		return screen.Line{screen.Warning("… waits for " + c.desk.Names(q.Missing, 2))}
 	default:

@@ -75,8 +75,10 @@ func TestAMessageToCriteriaFindsItsThreadOnceItGoesOut(t *testing.T) {
 	s.see("unnamed recipients", "All medics … waits in the outbox")
 	lab.Serve()
 	lab.Connect("medic-1").Hear("All medics")
-	s.see("› medic-1", "All medics delivered 1/1")
+	s.see("› medic-1, medic-2", "delivered 1/2", "… waits for medic-2")
 	s.lacks("unnamed")
+	lab.Connect("medic-2").Hear("All medics")
+	s.see("delivered 2/2", "… waits for any who return after the restart")
 }
 
 func TestAPartnerThatWasDownGivesWayToItsUsers(t *testing.T) {
@@ -94,7 +96,7 @@ func TestAPartnerThatWasDownGivesWayToItsUsers(t *testing.T) {
 	labtest.Must(t, medic.MarkRead(t.Context(), medic.Hear("All medics").ID))
 	s.see("… waits for mcdata@partner.example", "✗ 1 delivered 1/2 read 1/2")
 	s.press("esc", "v", "r")
-	s.see("the outbox keeps trying mcdata@partner.example", "outbox 1")
+	s.see("the outbox keeps trying all who lack it", "outbox 1")
 
 	lab.Partner(labtest.PartnerDomain).Address = address
 	lab.Reload()

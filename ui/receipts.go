@@ -72,10 +72,10 @@ func (*receiptsDialog) drawReceipt(c *console, r mcdata.Receipt, nameColumns int
 func (d *receiptsDialog) resend(c *console) {
 	e, silent := d.entry, d.entry.Silent()
 	q := c.desk.Queued(e.Message.ID)
-	takesOver := q != nil && len(awaitedSystems(*q)) == 0 // no list can name a partner's users who are not known
+	takesOver := q != nil && len(awaitedSystems(*q))+len(q.Returning) == 0 // no list can name users who are not known
 	if q != nil && !takesOver {
 		if silent = slices.DeleteFunc(silent, func(user mcdata.UserID) bool { return slices.Contains(q.Missing, user) }); len(silent) == 0 {
-			c.say("the outbox keeps trying " + c.desk.Names(q.Missing, 6))
+			c.say("the outbox keeps trying all who lack it")
 			return
 		}
 	}

@@ -21,16 +21,17 @@ type outbox struct {
 }
 
 type waiting struct {
-	Message  mcdata.MessageID `json:"message"`
-	Expires  string           `json:"expires"`
-	Accepted bool             `json:"accepted"`
-	Missing  []mcdata.UserID  `json:"missing,omitempty"`
+	Message   mcdata.MessageID `json:"message"`
+	Expires   string           `json:"expires"`
+	Accepted  bool             `json:"accepted"`
+	Missing   []mcdata.UserID  `json:"missing,omitempty"`
+	Returning []string         `json:"returning,omitempty"`
 }
 
 func outboxOf(queued []client.Queued, reader mcdata.UserID) outbox {
 	event := outbox{Waiting: []waiting{}, reader: reader}
 	for _, q := range queued {
-		event.Waiting = append(event.Waiting, waiting{q.Message, stamp(q.Expires), q.Accepted, q.Missing})
+		event.Waiting = append(event.Waiting, waiting{q.Message, stamp(q.Expires), q.Accepted, q.Missing, q.Returning})
 	}
 	return event
 }
@@ -41,7 +42,9 @@ func (o outbox) String() string {
 	var lines []string
 	for _, w := range o.Waiting {
 		state := "not sent yet"
-		if w.Accepted {
+		if w.Accepted && len(w.Missing) == 0 {
+			state = "waits for any who return after the restart"
+		} else if w.Accepted {
 			state = "waits for " + listed(w.Missing, o.reader)
 		}
 		lines = append(lines, fmt.Sprintf("%s  until %s  %s", w.Message, w.Expires, state))

@@ -77,7 +77,7 @@ func (l *Lab) Serve() {
 	var err error
 	l.Server, err = server.Start(l.Setup)
 	Must(l.t, err)
-	l.Setup.Config.SIP.Listen = l.Server.Addr().String()
+	l.Setup.Config.SIP.Listen, l.Setup.Restarted = l.Server.Addr().String(), true
 	l.Server.AwaitPartners(l.t.Context())
 }
 

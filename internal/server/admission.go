@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/adhoc-mcx/muster/internal/criteria"
 	"github.com/adhoc-mcx/muster/internal/roster"
@@ -89,6 +90,9 @@ func tooMany(count, limit int) *refusal {
 
 func (s *Server) match(sender *account, c *criteria.Criteria) audience {
 	found := audience{criteria: c}
+	if time.Now().Before(s.returnEnds) && c.Admits(s.config.Domain) {
+		found.leftOut.Returning = []string{s.config.Domain}
+	}
 	for _, a := range s.candidates(c, nil) {
 		switch fit := s.matcher.fit(c, a); {
 		case a == sender:

@@ -3,7 +3,6 @@ package server
 import (
 	"crypto/rand"
 	"slices"
-	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -43,7 +42,7 @@ func (s *Server) authorise(c *call) *refusal {
 		a.declare(d.hello.InEmergency && etag == "") // a renewal repeats no hello
 		reply.Body.Extension = &wire.Extension{GroupKeys: a.groupKeys, Welcome: &wire.Welcome{
 			MaxFileSize: s.config.FD.MaxSize.Bytes, MaxSignallingPayload: s.config.AdHoc.MaxSignallingPayload, ReportAfter: int(s.config.AdHoc.ReportAfter.Milliseconds()),
-			Instance: s.instance, Uptime: time.Since(s.started).Milliseconds(), Rights: a.Rights.String(), Self: new(a.describe(a)),
+			Instance: s.instance, Rights: a.Rights.String(), Self: new(a.describe(a)),
 		}}
 	}
 	c.Respond(sip.StatusOK, reply)

@@ -95,6 +95,7 @@ type AdHocConfig struct {
 	HangTime                   tomlfile.Duration `toml:"hang_time" comment:"A session without a message for this long is released. 0s is never."`
 	MaxDuration                tomlfile.Duration `toml:"max_duration"`
 	AckTimeout                 tomlfile.Duration `toml:"ack_timeout" comment:"How long a set-up waits for answers."`
+	ReturnTime                 tomlfile.Duration `toml:"return_time" comment:"How long clients take to come back after a restart. Until then, queued messages by criteria are tried again."`
 	Grace                      tomlfile.Duration `toml:"grace" comment:"How long the place and the messages of a participant who is cut off are held. 0s is off."`
 	AckPolicy                  AckPolicy         `toml:"ack_policy" comment:"proceed or abandon, when a required user does not answer."`
 	ReleaseWhenInitiatorLeaves bool              `toml:"release_when_initiator_leaves"`
@@ -144,7 +145,7 @@ func DefaultConfig() Config {
 		AdHoc: AdHocConfig{
 			Enabled: true, MaxParticipants: 1000, MinParticipants: 2,
 			HangTime: duration(4 * time.Hour), MaxDuration: duration(24 * time.Hour),
-			AckTimeout: duration(20 * time.Second), AckPolicy: Proceed, Grace: duration(2 * time.Minute),
+			AckTimeout: duration(20 * time.Second), AckPolicy: Proceed, Grace: duration(2 * time.Minute), ReturnTime: duration(30 * time.Second),
 			MaxSignallingPayload: 4096, ReportAfter: duration(1500 * time.Millisecond), MaxRequestedPriority: 255,
 		},
 		FD:       FDConfig{MaxSize: tomlfile.Size{Bytes: 4 << 30}, SpoolQuota: tomlfile.Size{Bytes: 16 << 30}, Keep: duration(time.Hour)},

@@ -232,10 +232,14 @@ func (q *inquiry) follows(changed *account) {
 
 func (q *inquiry) takeLeftOut(told wire.Outcome) {
 	q.told = wire.Outcome{Offline: q.partner.own(told.Offline), Stale: q.partner.own(told.Stale)}
+	if len(told.Returning) > 0 {
+		q.told.Returning = []string{q.partner.Domain}
+	}
 }
 
 func (q *inquiry) addLeftOut(to *wire.Outcome) {
 	to.Offline, to.Stale = slices.Concat(to.Offline, q.told.Offline), slices.Concat(to.Stale, q.told.Stale)
+	to.Returning = slices.Concat(to.Returning, q.told.Returning)
 }
 
 // settle ends the wait, with those who are known so far. The reason is empty if that is all of them.

@@ -36,8 +36,8 @@ const shutdownTimeout = 2 * time.Second
 type Server struct {
 	config      Config
 	instance    string
-	started     time.Time
-	areas       []byte // as the directory feed sends them
+	returnEnds  time.Time // after a restart: when its clients have had time to come back
+	areas       []byte    // as the directory feed sends them
 	log         *slog.Logger
 	tasks       *tasks.Group
 	verifier    *sipua.Verifier
@@ -106,7 +106,6 @@ func newServer(setup Setup) (*Server, error) {
 	s := &Server{
 		config:      config,
 		instance:    rand.Text(),
-		started:     time.Now(),
 		log:         cmp.Or(setup.Logger, slog.New(slog.DiscardHandler)),
 		tasks:       tasks.New(),
 		certificate: setup.Certificate,
@@ -126,6 +125,9 @@ func newServer(setup Setup) (*Server, error) {
 		watched:     map[*sipua.Flow]*device{},
 
 		distributions: map[mcdata.MessageID]*distribution{},
+	}
+	if setup.Restarted {
+		s.returnEnds = time.Now().Add(config.AdHoc.ReturnTime.Duration)
 	}
 	var err error
 	if s.areas, err = encodeAreas(setup.Areas); err != nil {

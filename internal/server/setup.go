@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"net"
+	"os"
 	"path/filepath"
 
 	"github.com/adhoc-mcx/muster/internal/geo"
@@ -26,6 +27,7 @@ type Setup struct {
 	KeyMessages KeyMessages
 	Partners    Partners
 	Certificate tls.Certificate
+	Restarted   bool // it has run before, so clients may be on their way back
 
 	Logger   *slog.Logger            // may be nil
 	WrapConn func(net.Conn) net.Conn // an optional tap on SIP and MSRP, inside TLS
@@ -66,6 +68,8 @@ func load(path string) (Setup, error) {
 	files := &setup.Config.Files
 	files.Resolve(filepath.Dir(path))
 	setup.source.note(files.Roster, files.Areas, files.Credentials, files.KeyMessages, files.Partners)
+	_, err := os.Stat(files.History)
+	setup.Restarted = err == nil
 	if err := setup.Config.Validate(); err != nil {
 		return setup, fmt.Errorf("%s: %w", path, err)
 	}

@@ -59,7 +59,7 @@ func (p *partner) listUsers(c *call) *refusal {
 	}
 	_, gone := u.update(nil)
 	found := s.match(nil, compiled).leftOut
-	leftOut := &wire.Outcome{Offline: p.reachable(found.Offline), Stale: p.reachable(found.Stale)}
+	leftOut := &wire.Outcome{Offline: p.reachable(found.Offline), Stale: p.reachable(found.Stale), Returning: found.Returning}
 	if len(u.members)+len(gone) == 0 {
 		return &refusal{status: sip.StatusForbidden, code: mcdata.WarnNoParticipants, text: "nobody matches", outcome: leftOut}
 	}

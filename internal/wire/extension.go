@@ -94,7 +94,6 @@ type Welcome struct {
 	ReportAfter          int            `xml:"report-after,attr"` // in milliseconds
 	MaxFileSize          int64          `xml:"max-file-size,attr"`
 	Instance             string         `xml:"instance,attr"` // changes when the server restarts
-	Uptime               int64          `xml:"uptime,attr"`   // in milliseconds
 	Rights               string         `xml:"rights,attr"`
 	Self                 *DirectoryUser `xml:"user"`
 }
@@ -182,6 +181,8 @@ type Outcome struct {
 	Stale   Users             `xml:"stale,omitempty"`   // likewise, as their position is too old
 	Asked   Users             `xml:"asked,omitempty"`   // for a receipt, where the sender named some
 	Misses  Misses            `xml:"unreached"`
+	// Returning has the domains of servers that have just restarted, and may not yet know all who match.
+	Returning []string `xml:"returning"`
 	// Hidden counts the recipients whom the sender may not see, and HiddenMisses those not reached.
 	Hidden       int `xml:"hidden,attr,omitempty"`
 	HiddenMisses int `xml:"hidden-unreached,attr,omitempty"`

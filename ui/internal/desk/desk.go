@@ -134,7 +134,7 @@ func (d *Desk) Apply(event client.Event, now time.Time) {
 	case client.OutboxChanged:
 		d.Outbox = e.Waiting
 		for _, q := range e.Waiting {
-			if sent := d.entries[q.Message]; sent != nil && sent.Outgoing {
+			if sent := d.entries[q.Message]; sent != nil && sent.Outgoing && q.Accepted {
 				sent.Tally.owe(q.Missing)
 			}
 		}

@@ -64,7 +64,7 @@ func (d *Desk) Add(s Stored) *Entry {
 	if e == nil {
 		e = entryOf(s)
 		d.insert(d.ThreadOf(s), e)
-		if q := d.Queued(e.Message.ID); q != nil && e.Outgoing {
+		if q := d.Queued(e.Message.ID); q != nil && e.Outgoing && q.Accepted {
 			e.Tally.owe(q.Missing)
 		}
 	}

@@ -30,7 +30,6 @@ func Complete(c *client.Client, r client.Record) Stored {
 	}
 	if r.Outgoing {
 		s.Receipts, _ = c.Receipts(r.Message.ID) // a damaged one leaves its sender among the silent
-		s.Receipts = slices.DeleteFunc(s.Receipts, func(receipt mcdata.Receipt) bool { return isReplaced(receipt.From, r.Recipients) })
 	}
 	return s
 }

@@ -29,7 +29,8 @@ func (t *Tally) Total() int { return len(t.latest) }
 // expect replaces those who are awaited, as the server turns an alias into its holders.
 func (t *Tally) expect(users []mcdata.UserID) {
 	for user, r := range t.latest {
-		if r.Status == "" && !t.owed[user] || isReplaced(user, users) {
+		answered := wire.IsStandIn(user) && !slices.Contains(users, user) // a partner that was down
+		if r.Status == "" && !t.owed[user] || answered {
 			t.count(r.Status, -1)
 			delete(t.latest, user)
 		}
@@ -37,11 +38,6 @@ func (t *Tally) expect(users []mcdata.UserID) {
 	for _, user := range users {
 		t.await(user)
 	}
-}
-
-// isReplaced reports a partner system that was not reached, and has since said who matches.
-func isReplaced(user mcdata.UserID, recipients []mcdata.UserID) bool {
-	return wire.IsStandIn(user) && !slices.Contains(recipients, user)
 }
 
 // owe adds those for whom the outbox keeps the message, such as a group's offline members.
