@@ -3,8 +3,10 @@ package command
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -20,7 +22,10 @@ func showReceipts(j *job) error {
 	if fault == nil {
 		stored, fault = j.serverReceipts(id)
 	}
-	if record, err := j.Client.Record(id); fault != nil && (err != nil || !record.Outgoing) {
+	if record, err := j.Client.Record(id); err == nil && record.Outgoing {
+		// Only the journal knows whether a partner that was down has since said who matches.
+		stored = slices.DeleteFunc(stored, func(r mcdata.Receipt) bool { return wire.IsStandIn(r.From) })
+	} else if fault != nil {
 		return fault
 	}
 	if errors.Is(fault, client.ErrUnreachable) {

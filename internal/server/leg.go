@@ -22,8 +22,8 @@ const (
 	bindTimeout = 30 * time.Second
 	// drainTimeout is how long a leg that is ending goes on delivering what it holds.
 	drainTimeout = 30 * time.Second
-	// answerGrace lets an automatic answer that is on its way arrive, so that a
-	// BYE with the reason can take the place of a CANCEL without one.
+	// answerGrace lets an automatic answer that is on its way arrive, so that it keeps its
+	// user in the group, or a BYE with the reason can take the place of a CANCEL without one.
 	answerGrace = time.Second
 	// earlyDataTimeout is how long an invitee's message waits for the set-up before it
 	// is refused. Unanswered for 30 s, it would cost its sender the session.
@@ -176,11 +176,26 @@ func (l *leg) depart(state mcdata.ParticipantState, reason string) {
 	}
 	ss, user := l.session, l.device.account.ID
 	l.hangUp(wire.Bye{Text: reason, Removed: true})
+	others := ss.legs[user]
+	switch {
+	case len(others) > 0 && state != mcdata.Declined && (!l.joined || state == mcdata.Unreached):
+		// Another may yet answer, as when a client has reconnected before its old leg is found dead.
+	case l.joined && slices.ContainsFunc(others, func(other *leg) bool { return !other.joined && !other.ringing }):
+		// That device may count itself in already, with its answer on the way.
+		ss.server.after(answerGrace, func() {
+			if ss.rules.Joined(user) {
+				ss.takeOut(user, state, reason)
+			}
+		})
+	default:
+		ss.takeOut(user, state, reason)
+	}
+}
+
+// takeOut does nothing while a device of the user's is in the group.
+func (ss *session) takeOut(user mcdata.UserID, state mcdata.ParticipantState, reason string) {
 	others := slices.Clone(ss.legs[user])
-	stillIn := slices.ContainsFunc(others, func(other *leg) bool { return other.joined })
-	// A client that has reconnected is being invited while its old leg is found dead.
-	mayYetAnswer := len(others) > 0 && state != mcdata.Declined && (!l.joined || state == mcdata.Unreached)
-	if stillIn || mayYetAnswer {
+	if slices.ContainsFunc(others, func(other *leg) bool { return other.joined }) {
 		return
 	}
 	for _, other := range others {

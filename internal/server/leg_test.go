@@ -65,3 +65,28 @@ func TestLegHoldsMessagesUntilItsMediaPlaneIsUp(t *testing.T) {
 	must(t, err)
 	desk.AwaitParticipant("medic-1", mcdata.Unreached)
 }
+
+func TestLeavingOnOneDeviceAwaitsTheAnswerOfAnother(t *testing.T) {
+	for name, answers := range map[string]bool{"it answers": true, "it is silent": false} {
+		t.Run(name, func(t *testing.T) {
+			lab := start(t, overTCP)
+			desk, boat, radio, tablet := lab.Connect("desk"), lab.Connect("boat-1"), lab.Connect("medic-1"), connect(t, lab, "medic-1")
+			group := desk.Muster(client.OpenOptions{Target: to("medic-1", "boat-1"), Options: client.Options{Clear: true}}, boat, radio)
+			invite, _ := tablet.receive()
+			endpoint := newEndpoint(t)
+			desk.AwaitParticipant("medic-1", mcdata.Joined)
+			must(t, radio.Leave(t.Context(), group, "off duty"))
+			if !answers {
+				equal(t, "the reason", desk.AwaitParticipant("medic-1", mcdata.Left).Reason, "off duty")
+				return
+			}
+			stream, _ := tablet.accept(endpoint, invite, "")
+			_, err := desk.Send(t.Context(), client.Draft{Target: client.Target{Group: group}, Text: "Still there?"})
+			must(t, err)
+			must(t, stream.Connect(t.Context()))
+			in, err := stream.Receive(t.Context())
+			must(t, err)
+			contains(t, string(in.Body), "Still there?")
+		})
+	}
+}
