@@ -64,7 +64,7 @@ func (c *Client) Record(id mcdata.MessageID) (Record, error) {
 func (c *Client) Receipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
 	receipts, err := c.journal.Receipts(id)
 	return slices.DeleteFunc(receipts, func(r mcdata.Receipt) bool {
-		if !wire.IsStandIn(r.From) {
+		if !r.From.IsStandIn() {
 			return false
 		}
 		entry, err := c.journal.Entry(id)

@@ -23,7 +23,7 @@ type Queued struct {
 	Expires time.Time        `json:"expires"`
 	// Accepted is false until the server has reported on it.
 	Accepted bool `json:"accepted"`
-	// Missing is whom it waits for. "mcdata" at a partner's domain stands for its users who match the criteria.
+	// Missing is whom it waits for. An [mcdata.StandIn] is a partner's users who match the criteria.
 	Missing []mcdata.UserID `json:"missing"`
 	// Returning has the domains of servers that have just restarted. The criteria are tried
 	// there again, until their users have had time to come back.
@@ -175,7 +175,7 @@ func (p *parcel) note(report *wire.Outcome) (found []mcdata.UserID) {
 	}
 	for _, miss := range report.Misses {
 		// A session asks its partners again by itself, and invites whom they name.
-		if miss.NotAllowed || miss.Refused || wire.IsStandIn(miss.User) && p.Where == "" {
+		if miss.NotAllowed || miss.Refused || miss.User.IsStandIn() && p.Where == "" {
 			delete(missing, miss.User)
 		}
 	}

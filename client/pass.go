@@ -8,7 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -61,10 +60,10 @@ func (round *pass) start(ctx context.Context, p parcel) {
 		earlier = append(earlier, round.before(user)...)
 	}
 	for _, domain := range p.Returning { // whoever is found there gets such messages in order
-		earlier = append(earlier, round.before(wire.StandIn(domain))...)
+		earlier = append(earlier, round.before(mcdata.StandIn(domain))...)
 	}
 	for _, domain := range p.Returning {
-		round.latest[wire.StandIn(domain)] = through
+		round.latest[mcdata.StandIn(domain)] = through
 	}
 	for _, user := range p.Missing {
 		round.latest[user] = through
@@ -83,7 +82,7 @@ func (round *pass) start(ctx context.Context, p parcel) {
 // before returns the ends of the last messages that may go to a user, or to any of a stand-in's users.
 func (round *pass) before(user mcdata.UserID) (earlier []chan struct{}) {
 	names := []mcdata.UserID{user, standInFor(user)}
-	if wire.IsStandIn(user) {
+	if user.IsStandIn() {
 		names = slices.Collect(maps.Keys(round.latest))
 	}
 	for _, name := range names {

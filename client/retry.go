@@ -200,7 +200,7 @@ func (p *parcel) dueUsers(behind []mcdata.UserID) []mcdata.UserID {
 	if !p.Accepted {
 		return nil
 	}
-	systems := slices.DeleteFunc(slices.Concat(behind, p.Missing), func(user mcdata.UserID) bool { return !wire.IsStandIn(user) })
+	systems := slices.DeleteFunc(slices.Concat(behind, p.Missing), func(user mcdata.UserID) bool { return !user.IsStandIn() })
 	return slices.DeleteFunc(slices.Clone(p.Missing), func(user mcdata.UserID) bool {
 		return slices.Contains(behind, user) || slices.Contains(systems, standInFor(user))
 	})
@@ -253,7 +253,7 @@ func (c *Client) resend(ctx context.Context, l *link, p parcel, due, behind []mc
 		err = errors.New("the group is being joined")
 	case c.hadFreshKey(p.Group): // standalone it would go under a key that outsiders hold
 		out.target, out.only, out.skip = Target{Group: p.Group}, due, behind
-	case p.Accepted && wire.IsStandIn(due[0]):
+	case p.Accepted && due[0].IsStandIn():
 		out.target, out.skip = Target{Where: "system=" + due[0].Domain() + ", " + p.Where}, behind
 	case p.Accepted:
 		s, out.target = nil, Target{To: due}

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/journal"
-	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -20,10 +19,10 @@ import (
 const askInterval = 5 * time.Second
 
 // standInFor returns the name that covers a user while their system has not named them.
-func standInFor(user mcdata.UserID) mcdata.UserID { return wire.StandIn(user.Domain()) }
+func standInFor(user mcdata.UserID) mcdata.UserID { return mcdata.StandIn(user.Domain()) }
 
 func (p *parcel) awaits(domain string) bool {
-	_, down := slices.BinarySearch(p.Missing, wire.StandIn(domain))
+	_, down := slices.BinarySearch(p.Missing, mcdata.StandIn(domain))
 	return down || slices.Contains(p.Returning, domain)
 }
 
@@ -34,7 +33,7 @@ func (o Outcome) answeredSystems() map[mcdata.UserID]bool {
 		answered[standInFor(user)] = true
 	}
 	for _, domain := range o.returning {
-		answered[wire.StandIn(domain)] = true
+		answered[mcdata.StandIn(domain)] = true
 	}
 	for _, miss := range o.Unreached {
 		delete(answered, miss.User)
@@ -45,7 +44,7 @@ func (o Outcome) answeredSystems() map[mcdata.UserID]bool {
 // dueSystems returns the domains to ask again now.
 func (p *parcel) dueSystems(behind []mcdata.UserID) (domains []string) {
 	for _, user := range p.Missing {
-		if p.Accepted && wire.IsStandIn(user) {
+		if p.Accepted && user.IsStandIn() {
 			domains = append(domains, user.Domain())
 		}
 	}
@@ -53,12 +52,12 @@ func (p *parcel) dueSystems(behind []mcdata.UserID) (domains []string) {
 		domains = append(domains, p.Returning...)
 	}
 	slices.Sort(domains)
-	return slices.DeleteFunc(slices.Compact(domains), func(domain string) bool { return slices.Contains(behind, wire.StandIn(domain)) })
+	return slices.DeleteFunc(slices.Compact(domains), func(domain string) bool { return slices.Contains(behind, mcdata.StandIn(domain)) })
 }
 
 // askAgain sends a message to those who now match in one system. It returns an error only if later messages must wait too.
 func (c *Client) askAgain(ctx context.Context, l *link, p parcel, domain string, behind []mcdata.UserID) error {
-	standIn := wire.StandIn(domain)
+	standIn := mcdata.StandIn(domain)
 	var outcome Outcome
 	sent, err := c.resend(ctx, l, p, []mcdata.UserID{standIn}, behind)
 	if refusal, _ := errors.AsType[*Refusal](err); foundNobody(err) {

@@ -131,3 +131,9 @@ func checkCharacters(text, punctuation string) error {
 	}
 	return nil
 }
+
+// StandIn returns the name under which a system is listed while it has not said which of its users match.
+func StandIn(domain string) UserID { return UserID("sip:mcdata@" + domain) }
+
+// IsStandIn reports that a name is a system's. No roster may give it to a user.
+func (u UserID) IsStandIn() bool { return u == StandIn(u.Domain()) }

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
@@ -37,7 +36,7 @@ func (c *console) onOutbox(e client.OutboxChanged) {
 // awaitedSystems returns the stand-ins of the partners that are yet to say whom a message is for.
 func awaitedSystems(q client.Queued) (systems []mcdata.UserID) {
 	for _, user := range q.Missing {
-		if wire.IsStandIn(user) {
+		if user.IsStandIn() {
 			systems = append(systems, user)
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -24,7 +23,7 @@ func showReceipts(j *job) error {
 	}
 	if record, err := j.Client.Record(id); err == nil && record.Outgoing {
 		// Only the journal knows whether a partner that was down has since said who matches.
-		stored = slices.DeleteFunc(stored, func(r mcdata.Receipt) bool { return wire.IsStandIn(r.From) })
+		stored = slices.DeleteFunc(stored, func(r mcdata.Receipt) bool { return r.From.IsStandIn() })
 	} else if fault != nil {
 		return fault
 	}

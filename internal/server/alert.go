@@ -217,7 +217,7 @@ func (a *alert) tellOriginator() {
 	info.AlertUnacknowledged = append(info.AlertUnacknowledged, slices.Sorted(maps.Keys(a.keptOut))...)
 	for _, q := range a.search.all() {
 		if !q.settled || q.failure != "" {
-			info.AlertUnacknowledged = append(info.AlertUnacknowledged, wire.StandIn(q.partner.Domain))
+			info.AlertUnacknowledged = append(info.AlertUnacknowledged, mcdata.StandIn(q.partner.Domain))
 		}
 	}
 	for _, d := range a.originator.devices {

@@ -90,7 +90,7 @@ func newDirectory(setup Setup) (*directory, error) {
 		byID:   map[string]*account{}, holders: map[string][]*account{}, reserved: map[string]bool{}, partners: map[string]*partner{},
 	}
 	for _, user := range setup.Roster.Users {
-		if wire.IsStandIn(mcdata.UserID(fold(user.ID))) {
+		if mcdata.UserID(fold(user.ID)).IsStandIn() {
 			return nil, fmt.Errorf("roster: %q is the name of the server itself; rename that user", user.ID.Name())
 		}
 		attributes := maps.Clone(user.Attributes)

@@ -38,7 +38,7 @@ func (m *message) encrypted() bool { return m.payload[0]&protectedBit != 0 }
 
 // skips reports that a user is yet to have an earlier message, or may be, as all of their system is.
 func (m *message) skips(user mcdata.UserID) bool {
-	return len(m.skip) > 0 && (m.skip[user] || m.skip[wire.StandIn(user.Domain())])
+	return len(m.skip) > 0 && (m.skip[user] || m.skip[mcdata.StandIn(user.Domain())])
 }
 
 // readMessage checks a message for a group of the given priority and encryption.

@@ -164,7 +164,7 @@ func (found *search) failures() (misses []wire.Miss) {
 }
 
 func (q *inquiry) miss(reason string) wire.Miss {
-	return wire.Miss{User: wire.StandIn(q.partner.Domain), Refused: q.refused, Reason: reason + ", so its users who match are not known"}
+	return wire.Miss{User: mcdata.StandIn(q.partner.Domain), Refused: q.refused, Reason: reason + ", so its users who match are not known"}
 }
 
 func (q *inquiry) late() string {

@@ -77,7 +77,7 @@ func (s *Server) whoAbroad(c *call, wanted *criteria.Criteria, start int) *refus
 			return badCriteria(errors.New(q.failure))
 		}
 		if q.failure != "" {
-			users = append(users, wire.DirectoryUser{ID: wire.StandIn(q.partner.Domain), Name: q.failure})
+			users = append(users, wire.DirectoryUser{ID: mcdata.StandIn(q.partner.Domain), Name: q.failure})
 		}
 	}
 	answer := &wire.Extension{Users: users[min(start, len(users)):min(start+userlistPage, len(users))]}

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -29,7 +28,7 @@ func (t *Tally) Total() int { return len(t.latest) }
 // expect replaces those who are awaited, as the server turns an alias into its holders.
 func (t *Tally) expect(users []mcdata.UserID) {
 	for user, r := range t.latest {
-		answered := wire.IsStandIn(user) && !slices.Contains(users, user) // a partner that was down
+		answered := user.IsStandIn() && !slices.Contains(users, user) // a partner that was down
 		if r.Status == "" && !t.owed[user] || answered {
 			t.count(r.Status, -1)
 			delete(t.latest, user)
