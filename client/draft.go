@@ -85,6 +85,7 @@ type outgoing struct {
 	receiptFrom []mcdata.UserID
 	only, skip  []mcdata.UserID // as in [wire.Extension]
 	after       *mcdata.MessageID
+	again       *wire.Again
 	inTurn      bool        // it must not overtake the outbox
 	stored      func()      // may be nil; it runs once the journal has the message
 	undo        func(error) // ends the emergency state that it began, if the server refuses that
@@ -214,7 +215,7 @@ func (out *outgoing) body(payload []byte) wire.Body {
 		Signalling: out.signalling(), Payload: payload, Location: reportOf(m.Location, m.Priority),
 		Extension: out.link.extension(wire.Extension{
 			Priority: m.Priority, Alias: m.Alias, Alert: out.alert, ReceiptFrom: out.receiptFrom, Content: wire.ContentOf(m.Payloads),
-			Only: out.only, Skip: out.skip, After: out.after,
+			Only: out.only, Skip: out.skip, After: out.after, Again: out.again,
 		}),
 	}
 }

@@ -30,6 +30,8 @@ type OpenOptions struct {
 	// Returned, if set, gets the group's ID as soon as the server has authorised
 	// the request, before anyone has answered. It must not block.
 	Returned func(mcdata.GroupID)
+
+	again *wire.Again // for the session of one message
 }
 
 // Open starts a session (TS 23.282 §7.17.3.1) and returns once it is set up: as
@@ -87,7 +89,7 @@ func (c *Client) initiate(ctx context.Context, l *link, o OpenOptions, location 
 	info := body.Info
 	info.OnAlertGroup, info.RequestURI, info.RequestedPriority = o.Group != "", string(cmp.Or(o.Group, o.ID)), o.Level
 	body.Location = reportOf(location, o.Priority)
-	body.Extension = l.extension(wire.Extension{Broadcast: o.Broadcast, HideParticipants: o.HideParticipants, Require: o.Require})
+	body.Extension = l.extension(wire.Extension{Broadcast: o.Broadcast, HideParticipants: o.HideParticipants, Require: o.Require, Again: o.again})
 
 	s := c.newSession(l, SettingUp, oneShot)
 	s.envelope.preconfigured = info.Preconfigured

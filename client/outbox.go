@@ -23,7 +23,7 @@ type Queued struct {
 	Expires time.Time        `json:"expires"`
 	// Accepted is false until the server has reported on it.
 	Accepted bool `json:"accepted"`
-	// Missing is whom it waits for. An [mcdata.StandIn] is a partner's users who match the criteria.
+	// Missing is whom it is known to wait for. An [mcdata.StandIn] is a partner's users who match the criteria.
 	Missing []mcdata.UserID `json:"missing"`
 	// Returning has the domains of servers that have just restarted. The criteria are tried
 	// there again, until their users have had time to come back.
@@ -62,8 +62,6 @@ type parcel struct {
 	ReceiptFrom []mcdata.UserID `json:"receipt_from"`
 	// Parked marks criteria that nobody online matches. It holds up other messages only for the Missing.
 	Parked bool `json:"parked"`
-	// AskAgain is when the criteria are next tried at the Returning.
-	AskAgain time.Time `json:"ask_again"`
 }
 
 // outbox is this process's part. The parcels are in the journal, where each
@@ -124,10 +122,7 @@ func (c *Client) giveUp(id mcdata.MessageID, reason string) bool {
 func (c *Client) expire(p parcel) {
 	whom := "anyone"
 	if p.Accepted {
-		var names []string
-		for _, user := range p.Missing {
-			names = append(names, user.NameFor(c.user()))
-		}
+		names := c.namesOf(p.Missing)
 		for _, domain := range p.Returning {
 			names = append(names, "those who were yet to return to "+domain)
 		}
@@ -136,6 +131,13 @@ func (c *Client) expire(p parcel) {
 	if c.giveUp(p.Message, "expired in the outbox") {
 		c.warn("message %s has expired in the outbox, and has not reached %s", p.Message, whom)
 	}
+}
+
+func (c *Client) namesOf(users []mcdata.UserID) (names []string) {
+	for _, user := range users {
+		names = append(names, user.NameFor(c.user()))
+	}
+	return names
 }
 
 // noteReport keeps a queued message for those whom it may yet reach, and returns
@@ -190,20 +192,24 @@ func (p *parcel) addNamed(missing map[mcdata.UserID]bool, outcome Outcome) {
 			missing[user] = true
 		}
 	}
-	for standIn := range outcome.answeredSystems() {
+	for standIn := range p.answeredSystems(outcome) {
 		delete(missing, standIn)
 	}
-	if p.Where != "" && len(outcome.returning) > 0 {
+	if p.Where != "" {
 		p.Returning = slices.Compact(slices.Sorted(slices.Values(slices.Concat(p.Returning, outcome.returning))))
-		p.AskAgain = time.Now().Add(askInterval).UTC()
 	}
 }
 
-// wanted returns whom a message is for. In the outbox that includes a group's members who are
-// offline, and those who match and may be offline only because their server was.
+// wanted returns whom a message is for: those who were tried, and some who could not be.
 func (p *parcel) wanted(outcome Outcome) []mcdata.UserID {
-	if p.Group != "" && !p.Accepted || p.Where != "" && (p.Accepted || len(outcome.returning) > 0) {
-		return append(outcome.Recipients(), outcome.Offline...)
+	untried := slices.Concat(outcome.Offline, outcome.Stale)
+	switch {
+	case p.Where != "": // if it has waited for them, or they may be away only because their server was
+		untried = slices.DeleteFunc(untried, func(user mcdata.UserID) bool {
+			return !slices.Contains(p.Missing, user) && !p.awaits(user.Domain()) && !slices.Contains(outcome.returning, user.Domain())
+		})
+	case p.Group == "" || p.Accepted: // else they were in the group when it was written
+		untried = nil
 	}
-	return outcome.Recipients()
+	return append(outcome.Recipients(), untried...)
 }

@@ -3,11 +3,13 @@ package client_test
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -170,9 +172,10 @@ func TestCriteriaAreNotTriedAgainPastTheReturnTime(t *testing.T) {
 	lab := labtest.New(t, labtest.Roster, labtest.Unhurried, "adhoc.return_time=10s")
 	lab.Setup.Restarted = true
 	lab.Serve()
-	desk, _ := lab.Connect("desk"), lab.Connect("medic-1")
+	desk, medic := lab.Connect("desk"), lab.Connect("medic-1")
 	id := queueFor(desk, where("alias=triage-lead"), "Report")
 	equal(t, "returning", desk.Outbox()[0].Returning, []string{labtest.Domain})
+	must(t, medic.Close()) // who has it, and is not to be waited for
 	awaitEmptied(desk)
 	equal(t, "recipients", recipientsOf(t, desk, id), "medic-1")
 	equal(t, "warnings", labtest.Untaken[client.Warning](desk), nil)
@@ -184,6 +187,33 @@ func TestCriteriaThatWaitForAnOfflineUserAreNotOvertaken(t *testing.T) {
 	queueOffline(t, desk.Client, queued(where("role=medic"), "First"))
 	medic := lab.Connect("medic-1")
 	queueFor(desk, to("medic-1"), "Second")
+	medic.Hear("First")
+	medic.Hear("Second")
+}
+
+func TestRetryOfAnEmergencyDoesNotRenewIt(t *testing.T) {
+	lab := start(t)
+	desk, medic, boat := lab.Connect("desk"), lab.Connect("medic-1"), lab.Connect("boat-1")
+	desk.Muster(client.OpenOptions{Target: where("area=harbour")}, medic, boat)
+	help := queued(to("patrol-1"), "Help")
+	help.Priority = mcdata.Emergency
+	medic.Deliver(help)
+	must(t, medic.CancelEmergency(t.Context()))
+	equal(t, "its priority", lab.Connect("patrol-1").Hear("Help").Priority, mcdata.Emergency)
+	must(t, medic.Locate(t.Context(), atSea))
+	desk.AwaitParticipant("medic-1", mcdata.Removed) // as nobody is during their emergency
+}
+
+func TestUserWhoIsBarredTakesNoOtherOutOfTheOutbox(t *testing.T) {
+	lab := start(t)
+	desk := lab.Connect("desk")
+	queueFor(desk, to("medic-1"), "First")
+	queueFor(desk, to("medic-1", "medic-2"), "Second")
+	users := lab.Setup.Roster.Users
+	users[slices.IndexFunc(users, func(u roster.User) bool { return u.ID == user("medic-2") })].Rights = roster.Initiate
+	lab.Reload()
+	desk.AwaitWarning("is dropped from the outbox for medic-2")
+	medic := lab.Connect("medic-1")
 	medic.Hear("First")
 	medic.Hear("Second")
 }

@@ -227,7 +227,8 @@ func (c *Client) takeReport(report *wire.Outcome) {
 
 // noteRecipients records whom a message is for. A retry goes to some only, and adds to them.
 func (c *Client) noteRecipients(id mcdata.MessageID, outcome Outcome, firstAttempt bool) {
-	p, answered := c.parcel(id), outcome.answeredSystems()
+	p := c.parcel(id)
+	answered := p.answeredSystems(outcome)
 	// If this fails the message is not in the journal, of which the user has been warned.
 	_, _ = c.journal.Update(id, func(entry *journal.Entry) {
 		if firstAttempt && !p.Accepted {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/journal"
@@ -74,7 +75,7 @@ func (c *Client) setFirstAttempt(id mcdata.MessageID, until time.Time, begins bo
 func (c *Client) noteAttempt(id mcdata.MessageID, err error) (stays bool) {
 	refusal, _ := errors.AsType[*Refusal](err)
 	c.changeParcel(id, func(p *parcel) bool {
-		if p.Parked = foundNobody(err) && refusal.Outcome.mayYetMatch(); p.Parked && !p.Accepted {
+		if p.Parked = foundNobodyYet(err); p.Parked && !p.Accepted {
 			p.Missing = refusal.Outcome.likelyMatches()
 		}
 		stays = p.Parked || err != nil && !isFinal(err)
@@ -87,9 +88,14 @@ func foundNobody(err error) bool {
 	return refusedWith(err, mcdata.WarnNoParticipants) && !errors.Is(err, ErrInvalid)
 }
 
-// mayYetMatch reports that criteria which reach nobody now may do so later. The only
+// foundNobodyYet reports that criteria which reach nobody now may do so later. The only
 // miss that they can have is a partner system that has not named its users.
-func (o Outcome) mayYetMatch() bool {
+func foundNobodyYet(err error) bool {
+	if !foundNobody(err) {
+		return false
+	}
+	refusal, _ := errors.AsType[*Refusal](err)
+	o := refusal.Outcome
 	return len(o.Offline)+len(o.Stale)+len(o.returning) > 0 || slices.ContainsFunc(o.Unreached, func(miss Miss) bool { return !miss.NotAllowed })
 }
 
@@ -212,6 +218,14 @@ func (c *Client) retryUsers(ctx context.Context, l *link, p parcel, due, behind 
 		_, err = sent.Outcome(ctx)
 		return err
 	}
+	if p.Accepted && isFinal(err) && !foundNobodyYet(err) { // others may yet be reached
+		c.warn("message %s is dropped from the outbox for %s: %v", p.Message, strings.Join(c.namesOf(due), ", "), err)
+		c.changeParcel(p.Message, func(p *parcel) bool {
+			p.Missing = without(p.Missing, due...)
+			return p.isOwed()
+		})
+		return nil
+	}
 	switch stays := c.noteAttempt(p.Message, err); {
 	case stays && !refusedWith(err, mcdata.WarnNoParticipants):
 		return err
@@ -235,14 +249,24 @@ func (c *Client) dropLeavers(p *parcel) (stays bool) {
 	return stays
 }
 
-// resend uses the message's group while this client is in it, and else goes standalone.
-func (c *Client) resend(ctx context.Context, l *link, p parcel, due, behind []mcdata.UserID) (*Sent, error) {
+// recall reads a queued message back, and whom it is for so far. Its alert is raised only once.
+func (c *Client) recall(l *link, p parcel) (*outgoing, []mcdata.UserID, error) {
 	record, err := c.Record(p.Message)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	out := &outgoing{link: l, message: record.Message, clear: p.Clear, alert: p.Alert && !p.Accepted, receiptFrom: p.ReceiptFrom}
-	if out.payload, err = wire.EncodePayloads(out.message.Payloads); err != nil {
+	out := &outgoing{link: l, message: record.Message, clear: p.Clear, alert: p.Alert, receiptFrom: p.ReceiptFrom}
+	if p.Accepted {
+		out.alert, out.again = false, &wire.Again{}
+	}
+	out.payload, err = wire.EncodePayloads(out.message.Payloads)
+	return out, record.Recipients, err
+}
+
+// resend uses the message's group while this client is in it, and else goes standalone.
+func (c *Client) resend(ctx context.Context, l *link, p parcel, due, behind []mcdata.UserID) (*Sent, error) {
+	out, _, err := c.recall(l, p)
+	if err != nil {
 		return nil, err
 	}
 	s := c.session(p.Group)
@@ -253,8 +277,6 @@ func (c *Client) resend(ctx context.Context, l *link, p parcel, due, behind []mc
 		err = errors.New("the group is being joined")
 	case c.hadFreshKey(p.Group): // standalone it would go under a key that outsiders hold
 		out.target, out.only, out.skip = Target{Group: p.Group}, due, behind
-	case p.Accepted && due[0].IsStandIn():
-		out.target, out.skip = Target{Where: "system=" + due[0].Domain() + ", " + p.Where}, behind
 	case p.Accepted:
 		s, out.target = nil, Target{To: due}
 	case len(p.To) == 0 && p.Where == "":

@@ -66,6 +66,9 @@ func (c *Client) sendOnSignallingPlane(ctx context.Context, out *outgoing) error
 	}
 	info, payload := address.Info, out.payload
 	if info.EndToEnd && out.link.extended() {
+		if out.again != nil {
+			address.Extension = &wire.Extension{Again: out.again}
+		}
 		if _, err := c.determine(ctx, out.link, address); err != nil {
 			return err
 		}
@@ -108,7 +111,7 @@ func (c *Client) sendOnMediaPlane(ctx context.Context, out *outgoing, sent *Sent
 	if out.message.Priority != mcdata.Emergency {
 		c.awaitStandalone(ctx)
 	}
-	s, outcome, err := c.initiate(ctx, out.link, OpenOptions{Target: out.target, Options: out.options()}, nil, true)
+	s, outcome, err := c.initiate(ctx, out.link, OpenOptions{Target: out.target, Options: out.options(), again: out.again}, nil, true)
 	if errors.Is(err, ErrUnanswered) && outcome.Known { // nobody is there, which on the other plane is a report too
 		c.takeReport(outcome.reportOnNobody(out.message.ID))
 		return nil

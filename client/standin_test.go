@@ -37,7 +37,7 @@ func TestQueuedMessageByCriteriaReachesAPartnerThatWasDown(t *testing.T) {
 			desk, medic := home.Connect("desk"), home.Connect("medic-1")
 			abroad, boat := connectAbroad(partner, medic7), connectAbroad(partner, tug)
 			link.unplug()
-			id := queueFor(desk, where("role=medic"), text)
+			id := queueFor(desk, where("“role=medic”"), text)
 			medic.Hear(text)
 			must(t, desk.RetryOutbox(t.Context()))
 			equal(t, "missing", names(desk.Outbox()[0].Missing), "mcdata")
@@ -102,7 +102,7 @@ func TestOutboxStopsAskingAPartner(t *testing.T) {
 		change              func(home *labtest.Lab, link *cable)
 		recipients, warning string
 	}{
-		"that has nobody who matches": {func(_ *labtest.Lab, link *cable) { link.plug() }, "medic-1", ""},
+		"that has nobody who matches": {func(_ *labtest.Lab, link *cable) { link.plug() }, "medic-1", "nobody there matches"},
 		"that is one no longer": {
 			func(home *labtest.Lab, _ *cable) { home.Setup.Partners.Systems = nil; home.Reload() },
 			"mcdata medic-1", "will not reach the users of partner.example",
@@ -117,10 +117,50 @@ func TestOutboxStopsAskingAPartner(t *testing.T) {
 			c.change(home, link)
 			awaitEmptied(desk)
 			equal(t, "recipients", recipientsOf(t, desk, id), c.recipients)
-			if c.warning != "" {
-				desk.AwaitWarning(c.warning)
-			}
+			desk.AwaitWarning(c.warning)
 			equal(t, "other warnings", labtest.Untaken[client.Warning](desk), nil)
 		})
 	}
+}
+
+func TestCriteriaThatWaitedKeepThoseWhoAreOffline(t *testing.T) {
+	home, partner := startLinked(t)
+	link := linkByCable(t, home, partner)
+	desk, abroad := home.Connect("desk"), connectAbroad(partner, medic7)
+	link.unplug()
+	queueOffline(t, desk.Client, queued(where("role=medic"), "Report"))
+	link.plug()
+	abroad.Hear("Report")
+	connectAbroad(partner, medic8).Hear("Report")
+	home.Connect("medic-2").Hear("Report")
+}
+
+func TestPartnerIsAskedAgainOnceAFollowedUserIsBack(t *testing.T) {
+	t.Parallel()
+	home := labtest.New(t, labtest.Roster, labtest.Unhurried, "adhoc.return_time=5m")
+	home.Setup.Restarted = true
+	home.Serve()
+	partner := labtest.StartPartner(t, home)
+	desk, _, abroad := home.Connect("desk"), home.Connect("boat-2"), connectAbroad(partner, medic7)
+	must(t, abroad.Locate(t.Context(), atSea))
+	queueFor(desk, where("near(boat-1, 2km)"), "Report") // by the roster's position
+	must(t, home.Connect("boat-1").Locate(t.Context(), atSea))
+	abroad.Hear("Report")
+}
+
+func TestRetryByListLeavesAPartnerUnreached(t *testing.T) {
+	home, partner := startLinked(t)
+	link := linkByCable(t, home, partner)
+	desk, medic, abroad := home.Connect("desk"), home.Connect("medic-1"), connectAbroad(partner, medic8)
+	group := desk.Muster(client.OpenOptions{Target: where("role=medic")}, medic, abroad)
+	link.unplug()
+	desk.AwaitParticipant(medic8, mcdata.Unreached)
+	sent, err := desk.Send(t.Context(), queued(in(group), "Report"))
+	must(t, err)
+	must(t, desk.Release(t.Context(), group))
+	_, err = sent.Outcome(t.Context())
+	must(t, err)
+	link.plug()
+	desk.AwaitReceipt(medic8, mcdata.Delivered)
+	contains(t, recipientsOf(t, desk, sent.Message.ID), "mcdata")
 }

@@ -143,7 +143,7 @@ func (s *sendFlags) run(j *job) error {
 	}
 	j.proceed(s.wait.Duration > 0)
 	err = j.follow(sent, s.wait.Duration)
-	if s.draft.QueueFor > 0 && len(j.result.Unreached)+len(j.result.Pending)+len(j.result.Offline) > 0 {
+	if s.draft.QueueFor > 0 {
 		j.result.Queued = slices.ContainsFunc(j.Client.Outbox(), func(q client.Queued) bool { return q.Message == sent.Message.ID })
 	}
 	if j.result.Queued {

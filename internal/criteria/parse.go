@@ -87,6 +87,13 @@ func checkCharacters(text string) *Error {
 	return nil
 }
 
+// InSystem returns criteria that match as the text does, but in one system alone.
+func InSystem(domain, text string) string {
+	p := parser{text: []rune(text)}
+	p.dropOuterQuotes()
+	return nameSystem + "=" + domain + ", " + string(p.text[p.next:])
+}
+
 // dropOuterQuotes removes quotes round the whole text, which a shell leaves in
 // place if they are typographic.
 func (p *parser) dropOuterQuotes() {

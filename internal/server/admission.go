@@ -1,11 +1,11 @@
 package server
 
 import (
+	"cmp"
 	"crypto/rand"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/adhoc-mcx/muster/internal/criteria"
 	"github.com/adhoc-mcx/muster/internal/roster"
@@ -64,6 +64,10 @@ func (s *Server) determine(c *call) (audience, *refusal) {
 	case text != "" && len(c.body.List) > 0:
 		return found, forbidden(mcdata.WarnNoParticipants, "give a list or criteria, not both")
 	case text != "":
+		again := cmp.Or(c.body.Extras().Again, &wire.Again{})
+		if again.System != "" {
+			text = criteria.InSystem(again.System, text)
+		}
 		compiled, refused := s.matcher.compile(c.account, text)
 		if refused != nil {
 			return found, refused
@@ -72,6 +76,7 @@ func (s *Server) determine(c *call) (audience, *refusal) {
 		if refused := s.searchAbroad(c, &found, 0); refused != nil {
 			return found, refused
 		}
+		found.passOver(again.Known)
 	default:
 		found = s.resolve(c.account, c.body.List, "")
 	}
@@ -84,13 +89,20 @@ func (s *Server) determine(c *call) (audience, *refusal) {
 	return found, nil
 }
 
+func (found *audience) passOver(known []mcdata.UserID) {
+	slices.Sort(known)
+	isKnown := func(user mcdata.UserID) bool { _, is := slices.BinarySearch(known, user); return is }
+	left := &found.leftOut
+	found.users, left.Offline, left.Stale = slices.DeleteFunc(found.users, isKnown), slices.DeleteFunc(left.Offline, isKnown), slices.DeleteFunc(left.Stale, isKnown)
+}
+
 func tooMany(count, limit int) *refusal {
 	return forbidden(mcdata.WarnTooManyParticipants, "%d participants are more than this server's limit of %d", count, limit)
 }
 
 func (s *Server) match(sender *account, c *criteria.Criteria) audience {
 	found := audience{criteria: c}
-	if time.Now().Before(s.returnEnds) && c.Admits(s.config.Domain) {
+	if s.clientsAreReturning() && c.Admits(s.config.Domain) {
 		found.leftOut.Returning = []string{s.config.Domain}
 	}
 	for _, a := range s.candidates(c, nil) {

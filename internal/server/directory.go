@@ -51,6 +51,11 @@ func (a *account) declare(emergency bool) {
 	a.inEmergency = a.inEmergency || emergency && a.Rights.Has(roster.Emergency)
 }
 
+// declareBy does so for a new emergency. A retry may come after the user has ended theirs.
+func (a *account) declareBy(priority mcdata.Priority, body wire.Body) {
+	a.declare(priority == mcdata.Emergency && body.Extras().Again == nil)
+}
+
 // activeAlias returns alias as the user holds it, or "" if they don't.
 func (a *account) activeAlias(alias mcdata.Alias) mcdata.Alias {
 	if a.partner != nil && domainOf(alias) == a.partner.Domain { // their own server has seen to it

@@ -47,7 +47,7 @@ func (s *Server) invited(c *call) *refusal {
 	s.sessions[ss.id], s.identities[ss.identity] = ss, ss
 	s.log.Info("group opened", "group", ss.id, "initiator", c.account.ID, "priority", ss.priority)
 	ss.auditOpened(request)
-	c.account.declare(ss.priority == mcdata.Emergency)
+	c.account.declareBy(ss.priority, c.body)
 	ss.rules = group.New(time.Now(), s.config.AdHoc.groupPolicy(), request)
 	ss.timer = s.after(time.Hour, ss.tick)
 	if ss.search.track(ss.track); ss.oneShot { // its criteria are evaluated once

@@ -102,7 +102,7 @@ func (p *partner) vouch(from *device, id mcdata.GroupID, body wire.Body) (wire.B
 			return body, forbidden(0, "%v", err)
 		}
 	}
-	a.declare(max(info.Priority(), extension.Priority) == mcdata.Emergency)
+	a.declareBy(max(info.Priority(), extension.Priority), body)
 	body.Location, extension.Alias, extension.Device = a.shareable(body.Location), a.activeAlias(extension.Alias), nil
 	if body.Info != nil {
 		info.CallingUser, info.Alias, info.AccessToken = a.ID, a.activeAlias(info.Alias), ""

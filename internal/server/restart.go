@@ -1,14 +1,19 @@
 package server
 
 import (
+	"time"
+
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/adhoc-mcx/muster/internal/sipua"
 	"github.com/adhoc-mcx/muster/internal/wire"
 )
 
-// A server that restarts forgets its alerts, so it never ends them. Its own clients
-// see the restart for themselves. A partner's users hear of it from their own server.
+// A server that restarts forgets its users' positions and aliases until they are back. It
+// forgets its alerts too, and so never ends them. Its own clients see the restart for
+// themselves. A partner's users hear of it from their own server.
+
+func (s *Server) clientsAreReturning() bool { return time.Now().Before(s.returnEnds) }
 
 // introduce is the first request on a new link, so that it comes before any new alert.
 func (p *partner) introduce(flow *sipua.Flow) {

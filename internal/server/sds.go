@@ -134,7 +134,7 @@ func (s *Server) distribute(c *call, g *standalone) *refusal {
 	if refused != nil {
 		return refused
 	}
-	c.account.declare(m.priority == mcdata.Emergency)
+	c.account.declareBy(m.priority, c.body)
 	s.auditStandalone(g, m)
 	info := returned(g.id, g.preconfigured)
 	info.Alias = m.alias

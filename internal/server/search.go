@@ -47,11 +47,12 @@ type inquiry struct {
 	order []mcdata.UserID // of holds, until it is settled and tracked
 	told  wire.Outcome    // those who match, and cannot be reached
 
-	settled  bool   // it has been answered, or has failed
-	failure  string // why the partner's users are not known
-	refused  bool   // and it would fail so again
-	badInput bool
-	waiting  []func()
+	settled   bool   // it has been answered, or has failed
+	failure   string // why the partner's users are not known
+	refused   bool   // and it would fail so again
+	badInput  bool
+	returning bool // the partner's server has just restarted
+	waiting   []func()
 }
 
 // ask starts a search. members are those whom earlier criteria have brought in.
@@ -232,14 +233,15 @@ func (q *inquiry) follows(changed *account) {
 
 func (q *inquiry) takeLeftOut(told wire.Outcome) {
 	q.told = wire.Outcome{Offline: q.partner.own(told.Offline), Stale: q.partner.own(told.Stale)}
-	if len(told.Returning) > 0 {
-		q.told.Returning = []string{q.partner.Domain}
-	}
+	q.returning = len(told.Returning) > 0
 }
 
 func (q *inquiry) addLeftOut(to *wire.Outcome) {
 	to.Offline, to.Stale = slices.Concat(to.Offline, q.told.Offline), slices.Concat(to.Stale, q.told.Stale)
-	to.Returning = slices.Concat(to.Returning, q.told.Returning)
+	// A user of ours whom the criteria follow may be yet to report their position again.
+	if q.returning || q.server.clientsAreReturning() && len(q.criteria.Anchors()) > 0 {
+		to.Returning = append(slices.Clip(to.Returning), q.partner.Domain)
+	}
 }
 
 // settle ends the wait, with those who are known so far. The reason is empty if that is all of them.

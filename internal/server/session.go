@@ -186,7 +186,7 @@ func (ss *session) relay(origin *device, body wire.Body, accepted func()) *refus
 			return ss.rules.Present(user) && !ss.rules.Joined(user) && ss.absences[user] == nil
 		}
 	}
-	sender.declare(max(body.Params().Priority(), body.Extras().Priority) == mcdata.Emergency)
+	sender.declareBy(max(body.Params().Priority(), body.Extras().Priority), body)
 	ss.relayed = true
 	if ss.oneShot { // its sender hangs up on the answer, and then nobody more can be invited
 		ss.search.then(accepted)

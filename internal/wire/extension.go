@@ -37,6 +37,7 @@ type Extension struct {
 	Only        Users             `xml:"only,omitempty"` // of a session's participants
 	Skip        Users             `xml:"skip,omitempty"` // they are yet to have an earlier message
 	After       *mcdata.MessageID `xml:"after"`          // the latest such
+	Again       *Again            `xml:"again"`
 	Content     []ContentKind     `xml:"content"`
 
 	// Requests.
@@ -96,6 +97,12 @@ type Welcome struct {
 	Instance             string         `xml:"instance,attr"` // changes when the server restarts
 	Rights               string         `xml:"rights,attr"`
 	Self                 *DirectoryUser `xml:"user"`
+}
+
+// Again marks a retry of a message that the server has taken before.
+type Again struct {
+	System string `xml:"system,attr,omitempty"` // if set, the criteria are applied in this domain alone
+	Known  Users  `xml:"known,omitempty"`       // and these are passed over, as they were picked before
 }
 
 // Device is what a user's own server tells a partner of one of their devices. In the
