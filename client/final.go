@@ -41,3 +41,30 @@ func (r *Refusal) concernsLink() bool {
 	return r.Is(ErrUnreachable) || r.RetryAfter > 0 || strings.HasSuffix(r.Text, sipua.WrongPassword) ||
 		slices.Contains([]int{sip.StatusUnauthorized, sip.StatusProxyAuthRequired, sip.StatusInternalServerError}, r.Status)
 }
+
+func foundNobody(err error) bool {
+	return refusedWith(err, mcdata.WarnNoParticipants) && !errors.Is(err, ErrInvalid)
+}
+
+// foundNobodyYet reports that criteria which reach nobody now may do so later. The only
+// miss that they can have is a partner system that has not named its users.
+func foundNobodyYet(err error) bool {
+	if !foundNobody(err) {
+		return false
+	}
+	refusal, _ := errors.AsType[*Refusal](err)
+	o := refusal.Outcome
+	return len(o.Offline)+len(o.Stale)+len(o.returning) > 0 || slices.ContainsFunc(o.Unreached, func(miss Miss) bool { return !miss.NotAllowed })
+}
+
+// likelyMatches returns those who match and are offline, and the stand-ins of partners that are down.
+func (o Outcome) likelyMatches() []mcdata.UserID {
+	users := slices.Clone(o.Offline)
+	for _, miss := range o.Unreached {
+		if !miss.NotAllowed && !miss.Refused {
+			users = append(users, miss.User)
+		}
+	}
+	slices.Sort(users)
+	return users
+}
