@@ -72,6 +72,7 @@ func (p *parcel) addNamed(missing map[mcdata.UserID]bool, outcome Outcome) {
 func (p *parcel) wanted(outcome Outcome) []mcdata.UserID {
 	untried := slices.Concat(outcome.Offline, outcome.Stale)
 	switch {
+	case p.Where != "" && p.Delayed && !p.Accepted: // what kept the sender away may be keeping them
 	case p.Where != "": // if it has waited for them, or they may be away only because their server was
 		untried = slices.DeleteFunc(untried, func(user mcdata.UserID) bool {
 			return !slices.Contains(p.Missing, user) && !p.awaits(user.Domain()) && !slices.Contains(outcome.returning, user.Domain())

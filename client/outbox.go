@@ -60,6 +60,8 @@ type parcel struct {
 	ReceiptFrom []mcdata.UserID `json:"receipt_from"`
 	// Parked marks criteria that nobody online matches. It holds up other messages only for the Missing.
 	Parked bool `json:"parked"`
+	// Delayed marks a first attempt that ended without a report. No result will say whom the criteria pass over.
+	Delayed bool `json:"delayed"`
 }
 
 // outbox is this process's part. The parcels are in the journal, where each

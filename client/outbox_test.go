@@ -121,6 +121,28 @@ func TestCriteriaThatMatchOnlyTheOfflineWaitForThem(t *testing.T) {
 	lab.Connect("medic-2").Hear("Anyone")
 }
 
+func TestDelayedCriteriaWaitForThoseWhoAreStillCutOff(t *testing.T) {
+	lab := start(t)
+	link := newCable(t, lab)
+	desk, first := lab.Connect("desk", link.use), lab.Connect("medic-1")
+	link.unplug()
+	labtest.Await(desk, func(e client.ConnectionChanged) bool { return e.State == client.Reconnecting })
+	id := queueOffline(t, desk.Client, queued(where("role=medic"), "Evacuate"))
+	link.plug()
+	first.Hear("Evacuate")
+	labtest.Await(desk, func(e client.OutboxChanged) bool { return len(e.Waiting) == 0 || e.Waiting[0].Accepted })
+	equal(t, "recipients", recipientsOf(t, desk, id), "medic-1 medic-2")
+	lab.Connect("medic-2").Hear("Evacuate")
+}
+
+func TestCriteriaThatGoOutAtOnceDoNotWaitForTheOffline(t *testing.T) {
+	lab := start(t)
+	desk, _ := lab.Connect("desk"), lab.Connect("medic-1")
+	_, outcome := desk.Deliver(queued(where("role=medic"), "Report"))
+	equal(t, "offline", names(outcome.Offline), "medic-2")
+	equal(t, "outbox", desk.Outbox(), nil)
+}
+
 func TestUnansweredInvitationHoldsBackNoStandaloneMessage(t *testing.T) {
 	lab := start(t, "adhoc.report_after=1s")
 	desk, boat, absent := lab.Connect("desk"), lab.Connect("boat-1"), lab.Connect("medic-1", manual)

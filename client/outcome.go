@@ -182,8 +182,10 @@ func (s *Sent) AwaitReceipts(ctx context.Context) (confirmed, silent []mcdata.Us
 func (c *Client) expectReport(sent *Sent) {
 	c.tasks.After(time.Until(sent.deadline), func() {
 		sent.mu.Lock()
-		defer sent.mu.Unlock()
-		if !sent.outcome.Known {
+		reported := sent.outcome.Known
+		sent.mu.Unlock()
+		if !reported {
+			c.noteDelay(sent.Message.ID)
 			c.warn("the server accepted message %s, but has not reported whom it reached; it may not have arrived", sent.Message.ID)
 		}
 	})

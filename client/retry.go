@@ -75,6 +75,7 @@ func (c *Client) setFirstAttempt(id mcdata.MessageID, until time.Time, begins bo
 func (c *Client) noteAttempt(id mcdata.MessageID, err error) (stays bool) {
 	refusal, _ := errors.AsType[*Refusal](err)
 	c.changeParcel(id, func(p *parcel) bool {
+		p.Delayed = true
 		if p.Parked = foundNobodyYet(err); p.Parked && !p.Accepted {
 			p.Missing = refusal.Outcome.likelyMatches()
 		}
@@ -82,6 +83,13 @@ func (c *Client) noteAttempt(id mcdata.MessageID, err error) (stays bool) {
 		return stays
 	})
 	return stays
+}
+
+func (c *Client) noteDelay(id mcdata.MessageID) {
+	c.changeParcel(id, func(p *parcel) bool {
+		p.Delayed = true
+		return true
+	})
 }
 
 func (c *Client) serveOutbox() {
@@ -137,6 +145,9 @@ func (p *parcel) dueUsers(behind []mcdata.UserID) []mcdata.UserID {
 }
 
 func (c *Client) retryUsers(ctx context.Context, l *link, p parcel, due, behind []mcdata.UserID) error {
+	if !p.Accepted {
+		c.noteDelay(p.Message) // the process of its first attempt may have died
+	}
 	sent, err := c.resend(ctx, l, p, due, behind)
 	if err == nil && l.extended() {
 		_, err = sent.Outcome(ctx)
