@@ -94,29 +94,45 @@ func (w *world) trouble(random *rand.Rand, n int, troubles *sync.WaitGroup) stri
 	}
 }
 
-// sendAll sends numbered messages: in runs of five, standalone or in a group of its own.
+// sendAll sends numbered messages in runs of five: by list or by criteria, standalone or in a group of its own.
 func (a *actor) sendAll(random *rand.Rand, count int, progress chan<- struct{}) {
-	var to []string
-	var group mcdata.GroupID
+	var run attempt
+	var target string
 	for n := range count {
 		if n%5 == 0 {
-			if group != "" {
-				a.ask("release", "--group", string(group))
+			if run.group != "" {
+				a.ask("release", "--group", string(run.group))
 			}
-			if to, group = a.world.pickOthers(random, a), ""; random.IntN(3) == 0 {
-				if opened := a.ask("open", "--to", strings.Join(to, ",")); opened.OK {
-					group = opened.Group
-				}
-			}
+			run, target = a.beginRun(random)
 		}
-		target := "--to=" + strings.Join(to, ",")
-		if group != "" {
-			target = "--group=" + string(group)
-		}
-		result := a.ask("send", "--queue", "--receipt=delivered", target, strconv.Itoa(n))
-		a.sent = append(a.sent, attempt{to, group, result})
+		run.result = a.ask("send", "--queue", "--receipt=delivered", target, strconv.Itoa(n))
+		a.sent = append(a.sent, run)
 		progress <- struct{}{}
 	}
+}
+
+func (a *actor) beginRun(random *rand.Rand) (run attempt, target string) {
+	run.to, run.byCriteria = a.world.pickOthers(random, a), random.IntN(3) == 0
+	target = "--to=" + strings.Join(run.to, ",")
+	if run.byCriteria {
+		target = "--where=callsign=" + strings.Join(run.to, "|")
+	}
+	if random.IntN(3) == 0 {
+		if opened := a.ask("open", target); opened.OK {
+			run.group, run.uninvited, target = opened.Group, opened.Offline, "--group="+string(opened.Group)
+		}
+	}
+	return run, target
+}
+
+// leftOut reports that criteria passed over a user who was offline, and that a result said so.
+// If the sender died before its result, its journal must not name them.
+func (sent attempt) leftOut(name string, record client.Record) bool {
+	user := labtest.User(name)
+	if sent.result.Command == "" && !slices.Contains(record.Recipients, user) {
+		return sent.byCriteria
+	}
+	return sent.byCriteria && slices.Contains(slices.Concat(sent.uninvited, sent.result.Offline), user)
 }
 
 func (w *world) pickOthers(random *rand.Rand, than *actor) (names []string) {
@@ -210,10 +226,11 @@ func (a *actor) checkSent(c *client.Client, record client.Record, has map[string
 			continue
 		case told(mcdata.Delivered) || slices.Contains(result.Reached, labtest.User(name)):
 			t.Errorf("%s is reported as delivered, and is not on their disk", what)
+		case a.sent[n].leftOut(name, record):
 		case result.OK || result.Queued:
-			t.Errorf("%s was taken for delivery, and is lost: %s; %v; %v; %s", what, record.Failure, result.Error, receipts, a.warningsOf(id))
+			t.Errorf("%s was taken for delivery, and is lost: %s; %+v; %v; %s", what, record.Failure, a.sent[n], receipts, a.warningsOf(id))
 		case record.Failure == "" && !told(mcdata.Undelivered):
-			t.Errorf("%s is lost in silence: %v", what, result.Error)
+			t.Errorf("%s is lost in silence: %+v", what, a.sent[n])
 		}
 		lost++
 	}

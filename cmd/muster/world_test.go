@@ -51,10 +51,10 @@ func newHome(t *testing.T) *world {
 func newWorld(t *testing.T) *world {
 	w := newHome(t)
 	dir := w.home.StateDir
-	roster := "id\n"
+	roster := "id,callsign\n"
 	for i := range *chaosClients {
 		name := fmt.Sprint("unit-", i)
-		roster += name + "\n"
+		roster += name + "," + name + "\n"
 		w.actors = append(w.actors, w.newActor(name, "muster", "headless", "--profile", name))
 	}
 	labtest.Must(t, os.WriteFile(filepath.Join(dir, "roster.csv"), []byte(roster), 0o600))
@@ -67,7 +67,10 @@ func newWorld(t *testing.T) *world {
 	}
 	draft, err := lab.Prepare(lab.Options{
 		Roster: filepath.Join(dir, "roster.csv"), Domain: labtest.Domain, Transport: mcdata.Transport(*chaosTransport), Listen: w.relay(host), Advertise: advertised,
-		Settings: []string{"media.host=" + advertised, "media.tls_listen=" + w.relay(host), "media.tcp_listen=" + w.relay(host), "media.datachannel_listen="},
+		Settings: []string{
+			"media.host=" + advertised, "media.tls_listen=" + w.relay(host), "media.tcp_listen=" + w.relay(host), "media.datachannel_listen=",
+			"adhoc.return_time=5s", // the last outboxes wait for it
+		},
 	})
 	labtest.Must(t, err)
 	labtest.Must(t, draft.Write(filepath.Join(dir, "lab")))
@@ -158,9 +161,11 @@ type actor struct {
 }
 
 type attempt struct {
-	to     []string
-	group  mcdata.GroupID // empty for a standalone message
-	result command.Result // zero if the process died first
+	to         []string
+	byCriteria bool
+	group      mcdata.GroupID  // empty for a standalone message
+	uninvited  []mcdata.UserID // offline when the group was opened
+	result     command.Result  // zero if the process died first
 }
 
 // life is one run of an actor.
