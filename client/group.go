@@ -164,6 +164,20 @@ func (stored storedGroup) participants() (participants []mcdata.Participant) {
 	return participants
 }
 
+// storeMembers keeps the journal abreast of whom a live group is for, as the process
+// may be killed before the group ends. The caller holds announcing.
+func (s *session) storeMembers() {
+	g, last := s.snapshot(), s.inJournal
+	if g.State != Live || last != nil && last.Criteria == g.Criteria && slices.Equal(last.Members(""), g.Members("")) {
+		return
+	}
+	s.mu.Lock()
+	identity := s.identity
+	s.mu.Unlock()
+	s.client.storeGroup(g, identity)
+	s.inJournal = &g
+}
+
 func (c *Client) storeGroup(g Group, identity string) {
 	stored := storedGroup{
 		ID: g.ID, Identity: identity, Since: g.Since, Initiator: g.Initiator, Priority: g.Priority,

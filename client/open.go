@@ -120,6 +120,9 @@ func (s *session) dial(ctx context.Context, target string, body wire.Body, retur
 		return refusal.Outcome, err
 	}
 	outcome := outcomeOf(answer.Extras().Outcome)
+	s.mu.Lock()
+	s.group.anticipate(Group{}, Change{}, outcome)
+	s.mu.Unlock()
 	if g := s.snapshot(); g.FreshKey {
 		err = s.checkFreshAnswer(answer)
 	} else if g.Encrypted && s.link.extended() && answer.Params().Preconfigured == "" {

@@ -75,6 +75,7 @@ func (s *session) takeParticipants(body wire.Body) {
 	event := ParticipantsChanged{Group: g.ID, Participants: slices.Clone(g.Participants)}
 	s.mu.Unlock()
 	if !news.More {
+		s.storeMembers()
 		s.client.emit(event)
 	}
 }
@@ -126,14 +127,17 @@ func (c *Client) modify(ctx context.Context, id mcdata.GroupID, change Change, b
 		return Outcome{}, err
 	}
 	outcome := outcomeOf(c.bodyOf(res).Extras().Outcome)
+	s.announcing.Lock()
+	defer s.announcing.Unlock()
 	s.mu.Lock()
-	defer s.mu.Unlock()
 	s.group.Criteria = body.Info.Criteria
 	s.group.anticipate(before, change, outcome)
+	s.mu.Unlock()
+	s.storeMembers()
 	return outcome, nil
 }
 
-// anticipate applies the user's own change to the list, whose notification may be
+// anticipate applies the user's own set-up or change to the list, whose notification may be
 // overtaken by the group's end. It leaves alone whoever has been notified of since before.
 func (g *Group) anticipate(before Group, change Change, outcome Outcome) {
 	set := func(user mcdata.UserID, state mcdata.ParticipantState) {
@@ -145,7 +149,7 @@ func (g *Group) anticipate(before Group, change Change, outcome Outcome) {
 			g.Participants[i] = p
 		}
 	}
-	added := outcome.Pending
+	added := slices.Concat(outcome.Reached, outcome.Pending)
 	if !outcome.Known {
 		added = change.Add
 	}

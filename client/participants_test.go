@@ -101,3 +101,38 @@ func TestModifyReplacesTheCriteria(t *testing.T) {
 	equal(t, "reason", labtest.Await[client.Left](medic).Reason, "no longer matches the criteria")
 	equal(t, "criteria", desk.Groups()[0].Criteria, "role=crew")
 }
+
+func TestOpeningByCriteriaNamesTheParticipantsBeforeAnyNotification(t *testing.T) {
+	lab := start(t)
+	desk, _, _ := lab.Connect("desk"), lab.Connect("medic-1"), lab.Connect("medic-2", manual)
+	_, _, err := desk.Open(t.Context(), client.OpenOptions{Target: where("role=medic")})
+	must(t, err)
+	equal(t, "members", names(labtest.Await[client.Joined](desk).Group.Members(labtest.User("desk"))), "medic-1 medic-2")
+}
+
+func TestJournalFollowsWhoIsInALiveGroup(t *testing.T) {
+	lab := start(t)
+	deskConfig, medicConfig := onDisk(t, lab, "desk"), onDisk(t, lab, "medic-1")
+	desk, medic := labtest.Connect(t, deskConfig), labtest.Connect(t, medicConfig)
+	lab.Connect("medic-2")
+	lab.Connect("boat-1")
+	id := desk.Muster(client.OpenOptions{Target: to("medic-1", "medic-2")}, medic)
+	labtest.Await(desk, func(e client.ParticipantsChanged) bool { // so that no older notification is on its way
+		return !slices.ContainsFunc(e.Participants, func(p mcdata.Participant) bool { return p.State != mcdata.Joined })
+	})
+	stored := func(config client.Config) string { // as the successor of a killed process finds it
+		next, err := client.New(config)
+		must(t, err)
+		defer next.Close()
+		g, _ := next.Group(id)
+		return names(g.Members(""))
+	}
+	_, err := desk.Modify(t.Context(), id, client.Change{Add: labtest.Users("boat-1"), Remove: labtest.Users("medic-2")})
+	must(t, err)
+	const members = "boat-1 desk medic-1"
+	equal(t, "after the user's own change", stored(deskConfig), members)
+	labtest.Await(medic, func(e client.ParticipantsChanged) bool {
+		return names(client.Group{Participants: e.Participants}.Members("")) == members
+	})
+	equal(t, "after a notification", stored(medicConfig), members)
+}

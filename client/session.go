@@ -33,6 +33,7 @@ type session struct {
 	turn sync.Mutex
 	// announcing keeps the events of joining and of ending in order.
 	announcing sync.Mutex
+	inJournal  *Group // as storeMembers last wrote it; under announcing
 
 	// These are set before the INVITE is sent or answered, so before any other
 	// goroutine can find the session, and never again.
@@ -148,10 +149,10 @@ func (s *session) join(ctx context.Context) error {
 		return s.over()
 	}
 	s.group.State = Live
-	id, identity := s.group.ID, s.identity
+	id := s.group.ID
 	s.mu.Unlock()
 	if !s.oneShot {
-		s.client.storeGroup(s.snapshot(), identity)
+		s.storeMembers()
 		s.client.emit(Joined{s.snapshot()})
 		s.client.mu.Lock()
 		s.client.endInterruption(id)
