@@ -147,13 +147,13 @@ func (c *Client) storedGroup(id mcdata.GroupID) (storedGroup, bool) {
 	return load[storedGroup](c, "group/"+cmp.Or(string(id), lastGroup))
 }
 
-// recall takes the participants from an earlier process in the same session, until the server names them.
+// recall takes the participants and criteria from an earlier process in the same session.
 func (s *session) recall() {
 	stored, ok := s.client.storedGroup(s.snapshot().ID)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if ok && stored.Identity == s.identity {
-		s.group.Participants = stored.participants()
+		s.group.Participants, s.group.Criteria = stored.participants(), stored.Criteria
 	}
 }
 

@@ -44,7 +44,6 @@ func (c *Client) invited(l *link, req *sipua.Request, body wire.Body) {
 		replaced.end(Left{Reason: "invited anew"})
 	}
 	if !s.oneShot {
-		s.recall()
 		c.emit(Invited{s.snapshot()})
 	}
 	if c.config.ManualAnswer && !s.oneShot {

@@ -120,9 +120,7 @@ func (s *session) dial(ctx context.Context, target string, body wire.Body, retur
 		return refusal.Outcome, err
 	}
 	outcome := outcomeOf(answer.Extras().Outcome)
-	s.mu.Lock()
-	s.group.anticipate(Group{}, Change{}, outcome)
-	s.mu.Unlock()
+	s.takePicked(outcome)
 	if g := s.snapshot(); g.FreshKey {
 		err = s.checkFreshAnswer(answer)
 	} else if g.Encrypted && s.link.extended() && answer.Params().Preconfigured == "" {
@@ -174,17 +172,7 @@ func (s *session) invite(ctx context.Context, target string, body wire.Body, ret
 // failed ends a set-up, and shows who did not answer it.
 func (s *session) failed(cause error, outcome Outcome) {
 	if id := s.snapshot().ID; id != "" && outcome.Known && !s.oneShot {
-		var participants []mcdata.Participant
-		for _, user := range outcome.Reached {
-			participants = append(participants, mcdata.Participant{User: user, State: mcdata.Joined})
-		}
-		for _, user := range outcome.Pending {
-			participants = append(participants, mcdata.Participant{User: user, State: mcdata.Invited})
-		}
-		for _, miss := range outcome.Unreached {
-			participants = append(participants, mcdata.Participant{User: miss.User, State: mcdata.Unacknowledged, Reason: miss.Reason})
-		}
-		s.client.emit(ParticipantsChanged{Group: id, Participants: participants})
+		s.client.emit(ParticipantsChanged{Group: id, Participants: outcome.participants()})
 	}
 	s.end(Released{Reason: cause.Error()})
 }

@@ -137,7 +137,31 @@ func (c *Client) modify(ctx context.Context, id mcdata.GroupID, change Change, b
 	return outcome, nil
 }
 
-// anticipate applies the user's own set-up or change to the list, whose notification may be
+// takePicked notes whom the criteria of a set-up have picked, as the group may end before its first notification.
+func (s *session) takePicked(outcome Outcome) {
+	outcome.Unreached = slices.DeleteFunc(slices.Clone(outcome.Unreached), func(miss Miss) bool { return miss.NotAllowed || miss.User.IsStandIn() })
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.group.Participants) == 0 {
+		s.group.Participants = outcome.participants()
+	}
+}
+
+// participants reads the outcome of a set-up as a list.
+func (o Outcome) participants() (participants []mcdata.Participant) {
+	for _, user := range o.Reached {
+		participants = append(participants, mcdata.Participant{User: user, State: mcdata.Joined})
+	}
+	for _, user := range o.Pending {
+		participants = append(participants, mcdata.Participant{User: user, State: mcdata.Invited})
+	}
+	for _, miss := range o.Unreached {
+		participants = append(participants, mcdata.Participant{User: miss.User, State: mcdata.Unacknowledged, Reason: miss.Reason})
+	}
+	return participants
+}
+
+// anticipate applies the user's own change to the list, whose notification may be
 // overtaken by the group's end. It leaves alone whoever has been notified of since before.
 func (g *Group) anticipate(before Group, change Change, outcome Outcome) {
 	set := func(user mcdata.UserID, state mcdata.ParticipantState) {
@@ -149,7 +173,7 @@ func (g *Group) anticipate(before Group, change Change, outcome Outcome) {
 			g.Participants[i] = p
 		}
 	}
-	added := slices.Concat(outcome.Reached, outcome.Pending)
+	added := outcome.Pending
 	if !outcome.Known {
 		added = change.Add
 	}

@@ -2,7 +2,9 @@ package client_test
 
 import (
 	"slices"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/labtest"
@@ -135,4 +137,42 @@ func TestJournalFollowsWhoIsInALiveGroup(t *testing.T) {
 		return names(client.Group{Participants: e.Participants}.Members("")) == members
 	})
 	equal(t, "after a notification", stored(medicConfig), members)
+}
+
+func TestSuccessorThatIsInvitedBackNeverForgetsItsGroup(t *testing.T) {
+	lab := start(t)
+	cable, config := newCable(t, lab), onDisk(t, lab, "desk")
+	cutOff := config
+	cable.use(&cutOff)
+	desk, medic := labtest.Connect(t, cutOff), lab.Connect("medic-1")
+	id := desk.Muster(client.OpenOptions{Target: where("role=medic")}, medic)
+	cable.unplug()
+	medic.AwaitParticipant("desk", mcdata.Unreached)
+	next, err := client.New(config)
+	must(t, err)
+	defer next.Close()
+	var connecting sync.WaitGroup
+	defer connecting.Wait()
+	connecting.Go(func() { _ = next.Connect(t.Context()) })
+	for g, deadline := (client.Group{}), time.Now().Add(time.Minute); g.State != client.Live; { // a message may be queued at any moment
+		g, _ = next.Group(id)
+		if members := names(g.Members(labtest.User("desk"))); members != "medic-1" || g.Criteria != "role=medic" || time.Now().After(deadline) {
+			t.Fatalf("the group is %v, for %q by %q", g.State, members, g.Criteria)
+		}
+	}
+}
+
+func TestOpeningByCriteriaCountsOneWhoIsCutOffWhileItRings(t *testing.T) {
+	lab := start(t)
+	cable := newCable(t, lab)
+	first, second := lab.Connect("medic-1", manual), lab.Connect("medic-2", manual, cable.use)
+	desk := lab.Connect("desk", watching)
+	awaitNews(desk, "medic-2", func(u client.User) bool { return u.Online })
+	opening := beginOpen(t, desk, client.OpenOptions{Target: where("role=medic")})
+	labtest.Await[client.Invited](first)
+	labtest.Await[client.Invited](second)
+	cable.unplug()
+	awaitNews(desk, "medic-2", func(u client.User) bool { return !u.Online })
+	must(t, first.Accept(t.Context(), opening.id, ""))
+	equal(t, "members", names(labtest.Await[client.Joined](desk).Group.Members(user("desk"))), "medic-1 medic-2")
 }

@@ -115,6 +115,9 @@ func (s *session) learn(body wire.Body, contacts []sipua.Contact) (replaced *ses
 	}
 	id, register := g.ID, !s.oneShot && g.State != Ended
 	s.mu.Unlock()
+	if register && earlier == "" {
+		s.recall() // before a message can be queued for it
+	}
 
 	c := s.client
 	c.mu.Lock()

@@ -119,7 +119,7 @@ func (a *actor) beginRun(random *rand.Rand) (run attempt, target string) {
 	}
 	if random.IntN(3) == 0 {
 		if opened := a.ask("open", target); opened.OK {
-			run.group, run.uninvited, target = opened.Group, opened.Offline, "--group="+string(opened.Group)
+			run.group, run.opened, target = opened.Group, opened, "--group="+string(opened.Group)
 		}
 	}
 	return run, target
@@ -132,7 +132,7 @@ func (sent attempt) leftOut(name string, record client.Record) bool {
 	if sent.result.Command == "" && !slices.Contains(record.Recipients, user) {
 		return sent.byCriteria
 	}
-	return sent.byCriteria && slices.Contains(slices.Concat(sent.uninvited, sent.result.Offline), user)
+	return sent.byCriteria && slices.Contains(slices.Concat(sent.opened.Offline, sent.result.Offline), user)
 }
 
 func (w *world) pickOthers(random *rand.Rand, than *actor) (names []string) {

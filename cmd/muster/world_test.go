@@ -163,9 +163,9 @@ type actor struct {
 type attempt struct {
 	to         []string
 	byCriteria bool
-	group      mcdata.GroupID  // empty for a standalone message
-	uninvited  []mcdata.UserID // offline when the group was opened
-	result     command.Result  // zero if the process died first
+	group      mcdata.GroupID // empty for a standalone message
+	opened     command.Result // of that group
+	result     command.Result // zero if the process died first
 }
 
 // life is one run of an actor.
