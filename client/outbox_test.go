@@ -52,6 +52,7 @@ func TestOutboxOutlastsARestartAndSendsEmergenciesFirst(t *testing.T) {
 	medic.Hear("help")
 	m := medic.Hear("one")
 	medic.Hear("two")
+	lab.Connect("medic-2").Hear("two")
 	awaitEmptyOutbox(desk)
 	records := history(t, desk.Client)
 	equal(t, "the late message", fmt.Sprint(m.ID, m.Priority, m.Time.Unix()), fmt.Sprint(first, mcdata.Normal, records[0].Message.Time.Unix()))
