@@ -108,14 +108,6 @@ func (o Options) config() (server.Config, error) {
 	return config, nil
 }
 
-func freePort(host string) (string, error) {
-	listener, err := net.Listen("tcp", net.JoinHostPort(host, "0"))
-	if err != nil {
-		return "", err
-	}
-	return strconv.Itoa(listener.Addr().(*net.TCPAddr).Port), listener.Close()
-}
-
 // Write makes the lab's folder. The configuration comes last, so a folder that
 // has one holds a whole lab.
 func (d *Draft) Write(dir string) error {

@@ -133,17 +133,6 @@ func (f *Folder) listenForPartners(taken []string) (string, error) {
 	return net.JoinHostPort(host, port), err
 }
 
-// isInUse is false for an address of another machine, which cannot be tried from here.
-func isInUse(address string) bool {
-	host, _, _ := net.SplitHostPort(address)
-	listener, err := net.Listen("tcp", address)
-	if err == nil {
-		return listener.Close() != nil
-	}
-	_, err = freePort(host)
-	return err == nil
-}
-
 func (f *Folder) deliverKeys() error {
 	return inOrder(func() error { return f.sealKeys(f.Setup.Roster.Users) }, f.writeMaster, f.writeKeyMessages)
 }
