@@ -56,6 +56,7 @@ func TestParticipantComesBackWhereNoPlaceIsHeld(t *testing.T) {
 	line := newCable(t, lab)
 	desk, medic, boat := lab.Connect("desk"), lab.Connect("medic-1", line.use), lab.Connect("boat-1")
 	group := desk.Muster(client.OpenOptions{Target: to("medic-1", "boat-1")}, medic, boat)
+	desk.AwaitParticipant("medic-1", mcdata.Joined)
 	line.unplug()
 	equal(t, "reason", labtest.Await[client.Left](medic).Reason, "connection lost")
 	desk.AwaitParticipant("medic-1", mcdata.Unreached)

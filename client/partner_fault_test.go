@@ -107,6 +107,7 @@ func TestPartnerThatIsDownIsReportedAndCatchesUp(t *testing.T) {
 	sent, _ := desk.Deliver(client.Draft{Target: to(medic7), Text: "Read me", Receipts: mcdata.WantRead})
 	abroad.Hear("Read me")
 	group := desk.Muster(client.OpenOptions{Target: where("role=medic, area=harbour")}, medic, abroad)
+	desk.AwaitParticipant(medic7, mcdata.Joined) // their answer has crossed the link
 
 	link.unplug()
 	contains(t, desk.AwaitParticipant(medic7, mcdata.Unreached).Reason, "their place is held")

@@ -72,6 +72,7 @@ func TestOneRemovedWhileCutOffGetsNothingThatWasHeld(t *testing.T) {
 	cable := newCable(t, lab)
 	desk, medic, boat := lab.Connect("desk"), lab.Connect("medic-1", cable.use), lab.Connect("boat-1")
 	group := desk.Muster(client.OpenOptions{Target: to("medic-1", "boat-1")}, medic, boat)
+	desk.AwaitParticipant("medic-1", mcdata.Joined)
 	cable.unplug()
 	awaitInterruption(t, medic, group)
 	_, err := desk.Send(t.Context(), client.Draft{Target: in(group), Text: "Held"})

@@ -153,6 +153,7 @@ func TestRetryByListLeavesAPartnerUnreached(t *testing.T) {
 	link := linkByCable(t, home, partner)
 	desk, medic, abroad := home.Connect("desk"), home.Connect("medic-1"), connectAbroad(partner, medic8)
 	group := desk.Muster(client.OpenOptions{Target: where("role=medic")}, medic, abroad)
+	desk.AwaitParticipant(medic8, mcdata.Joined)
 	link.unplug()
 	desk.AwaitParticipant(medic8, mcdata.Unreached)
 	sent, err := desk.Send(t.Context(), queued(in(group), "Report"))
