@@ -145,7 +145,7 @@ func (p *parcel) dueUsers(behind []mcdata.UserID) []mcdata.UserID {
 }
 
 func (c *Client) retryUsers(ctx context.Context, l *link, p parcel, due, behind []mcdata.UserID) error {
-	if !p.Accepted {
+	if !p.Accepted && !p.Delayed {
 		c.noteDelay(p.Message) // the process of its first attempt may have died
 	}
 	sent, err := c.resend(ctx, l, p, due, behind)
