@@ -127,7 +127,7 @@ func TestDelayedCriteriaWaitForThoseWhoAreStillCutOff(t *testing.T) {
 	link := newCable(t, lab)
 	desk, first := lab.Connect("desk", link.use), lab.Connect("medic-1")
 	link.unplug()
-	labtest.Await(desk, func(e client.ConnectionChanged) bool { return e.State == client.Reconnecting })
+	awaitState(desk, client.Reconnecting)
 	id := queueOffline(t, desk.Client, queued(where("role=medic"), "Evacuate"))
 	link.plug()
 	first.Hear("Evacuate")
@@ -170,7 +170,7 @@ func TestCriteriaWaitForThoseWhoReturnAfterARestart(t *testing.T) {
 		_, _ = desk.Send(t.Context(), client.Draft{Target: where(criteria), Text: text, QueueFor: time.Hour})
 	}
 	lab.Stop()
-	labtest.Await(desk, func(e client.ConnectionChanged) bool { return e.State == client.Reconnecting })
+	awaitState(desk, client.Reconnecting)
 	queue("role=medic", "While it is down")
 	queue("near(53.9, 8.5, 1km)", "To positions that it has lost")
 	lab.Serve()

@@ -109,7 +109,7 @@ func TestOpeningByCriteriaNamesTheParticipantsBeforeAnyNotification(t *testing.T
 	desk, _, _ := lab.Connect("desk"), lab.Connect("medic-1"), lab.Connect("medic-2", manual)
 	_, _, err := desk.Open(t.Context(), client.OpenOptions{Target: where("role=medic")})
 	must(t, err)
-	equal(t, "members", names(labtest.Await[client.Joined](desk).Group.Members(labtest.User("desk"))), "medic-1 medic-2")
+	equal(t, "members", names(labtest.Await[client.Joined](desk).Group.Members(user("desk"))), "medic-1 medic-2")
 }
 
 func TestJournalFollowsWhoIsInALiveGroup(t *testing.T) {
@@ -156,7 +156,7 @@ func TestSuccessorThatIsInvitedBackNeverForgetsItsGroup(t *testing.T) {
 	connecting.Go(func() { _ = next.Connect(t.Context()) })
 	for g, deadline := (client.Group{}), time.Now().Add(time.Minute); g.State != client.Live; { // a message may be queued at any moment
 		g, _ = next.Group(id)
-		if members := names(g.Members(labtest.User("desk"))); members != "medic-1" || g.Criteria != "role=medic" || time.Now().After(deadline) {
+		if members := names(g.Members(user("desk"))); members != "medic-1" || g.Criteria != "role=medic" || time.Now().After(deadline) {
 			t.Fatalf("the group is %v, for %q by %q", g.State, members, g.Criteria)
 		}
 	}

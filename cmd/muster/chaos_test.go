@@ -100,8 +100,8 @@ func (a *actor) sendAll(random *rand.Rand, count int, progress chan<- struct{}) 
 	var target string
 	for n := range count {
 		if n%5 == 0 {
-			if run.group != "" {
-				a.ask("release", "--group", string(run.group))
+			if run.opened.Group != "" {
+				a.ask("release", "--group", string(run.opened.Group))
 			}
 			run, target = a.beginRun(random)
 		}
@@ -119,7 +119,7 @@ func (a *actor) beginRun(random *rand.Rand) (run attempt, target string) {
 	}
 	if random.IntN(3) == 0 {
 		if opened := a.ask("open", target); opened.OK {
-			run.group, run.opened, target = opened.Group, opened, "--group="+string(opened.Group)
+			run.opened, target = opened, "--group="+string(opened.Group)
 		}
 	}
 	return run, target
@@ -187,7 +187,7 @@ func (a *actor) checkReceived(c *client.Client) map[mcdata.MessageID]bool {
 		n, err := strconv.Atoi(m.Text())
 		labtest.Must(t, err)
 		sender := a.world.actors[slices.IndexFunc(a.world.actors, func(other *actor) bool { return other.name == m.From.Name() })]
-		group := sender.sent[n].group
+		group := sender.sent[n].opened.Group
 		path := string(m.From) + " " + string(group)
 		if n < last[path] || n < last[string(m.From)] && !sender.awaited(a, group) {
 			t.Errorf("%s has %d of %s after %d", a.name, n, sender.name, last[string(m.From)])
@@ -204,7 +204,7 @@ func (a *actor) checkReceived(c *client.Client) map[mcdata.MessageID]bool {
 // Standalone ones do not wait for that.
 func (a *actor) awaited(invitee *actor, group mcdata.GroupID) bool {
 	return group != "" && slices.ContainsFunc(a.sent, func(sent attempt) bool {
-		return sent.group == group && slices.Contains(sent.result.Pending, labtest.User(invitee.name))
+		return sent.opened.Group == group && slices.Contains(sent.result.Pending, labtest.User(invitee.name))
 	})
 }
 

@@ -163,8 +163,7 @@ type actor struct {
 type attempt struct {
 	to         []string
 	byCriteria bool
-	group      mcdata.GroupID // empty for a standalone message
-	opened     command.Result // of that group
+	opened     command.Result // zero for a standalone message
 	result     command.Result // zero if the process died first
 }
 
