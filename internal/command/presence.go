@@ -16,7 +16,7 @@ import (
 
 var presenceVerbs = []Verb{
 	{Name: "who", Summary: "List who would be reached now, and who matches but is offline", Example: `who --where "near(engine-2, 2km)"`, define: defineWho},
-	{Name: "locate", Args: "LAT LON", Summary: "Report your position", Example: "locate 51.5072 -0.1276", minArgs: 1, maxArgs: many, define: plainly(locate)},
+	locateVerb,
 	{Name: "alias on", Args: "NAME", Summary: "Activate a functional alias", minArgs: 1, maxArgs: 1, define: plainly(setAlias(true))},
 	{Name: "alias off", Args: "NAME", Summary: "Deactivate a functional alias", minArgs: 1, maxArgs: 1, define: plainly(setAlias(false))},
 }
@@ -66,18 +66,6 @@ func particulars(user client.User) string {
 		words = append(words, "at "+user.Position.String())
 	}
 	return strings.Join(words, "  ")
-}
-
-func locate(j *job) error {
-	place, err := parsePlace(j.args)
-	if err == nil {
-		err = j.connect()
-	}
-	if err != nil {
-		return err
-	}
-	j.result.say("you are at %s", place)
-	return j.Client.Locate(j.ctx, place)
 }
 
 func setAlias(active bool) action {
