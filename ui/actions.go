@@ -17,12 +17,19 @@ func (c *console) newGroupOf(criteria string) {
 // loses nothing, and a first message that is typed ahead is not taken for commands.
 func (c *console) openGroup(d *recipientsDialog, t target) {
 	d.ahead = new(newField(""))
+	entered := false
 	enter := func(thread *desk.Thread) {
-		inFront := c.active() == d
-		if c.closeDialog(d); inFront {
+		if entered {
+			return
+		}
+		entered = true
+		if slices.Contains(c.dialogs, view(d)) { // perhaps under another dialog
+			c.closeDialog(d)
 			c.focus(thread)
 			c.composer.text.set(d.ahead.value())
 			c.write()
+		} else {
+			c.restoreDraft(thread, d.ahead.value())
 		}
 	}
 	c.call(call{
@@ -31,6 +38,14 @@ func (c *console) openGroup(d *recipientsDialog, t target) {
 		then: func(o outcome) {
 			if thread := c.desk.Group(o.Group); o.OK && thread != nil {
 				enter(thread)
+			}
+			if typed := d.ahead.value(); !entered && typed != "" {
+				unsent := newUnsentDialog("The group was not opened.", typed)
+				if i := slices.Index(c.dialogs, view(d)); i >= 0 {
+					c.dialogs = slices.Insert(c.dialogs, i+1, view(unsent))
+				} else {
+					unsent.closed(c)
+				}
 			}
 			d.ahead = nil
 			c.report(o)
@@ -88,7 +103,11 @@ func (c *console) leave() {
 
 func (c *console) reopen() {
 	t := c.desk.Focus
-	c.open(&question{title: "Reopen " + t.Title() + "?", detail: "Its people are called into a new group.", yes: func() {
+	detail := "Its people are called into a new group."
+	if t.Group.Criteria != "" {
+		detail = "Whoever matches " + t.Group.Criteria + " is called into a new group."
+	}
+	c.open(&question{title: "Reopen " + t.Title() + "?", detail: detail, yes: func() {
 		c.call(c.opening(call{words: c.asAlias([]string{"reopen"}), focus: t.Group.ID}))
 	}})
 }

@@ -30,14 +30,25 @@ func (c *console) drawBanner(area screen.Area) screen.Area {
 		others = screen.Line{screen.Text(fmt.Sprintf("+%d more", len(ringing)-1))}
 	}
 	keys := fmt.Sprintf("%s acknowledge   %s go to", c.keyFor("acknowledge"), c.keyFor("go-to-emergency"))
-	banner.Row(0).Inset(1, 0).Spread(screen.Line{screen.Text("!! " + c.headline(a))}, others)
+	banner.Row(0).Inset(1, 0).Spread(screen.Line{screen.Text("!! " + c.headline(a) + otherTexts(a))}, others)
 	banner.Row(1).Inset(1, 0).Spread(screen.Line{screen.Text("   " + c.circumstances(a))}, screen.Line{screen.Text(keys)})
 	banner.Tint(role)
 	return rest
 }
 
 func (c *console) headline(a *desk.Alarm) string {
-	return priorityWord(a.Priority).Text + "  " + c.nameOf(a.From) + "  " + cmp.Or(a.Text, "raised an alert")
+	return priorityWord(a.Priority).Text + "  " + c.nameOf(a.From) + "  " + a.Summary()
+}
+
+// otherTexts follows the headline, so that it is what a narrow screen cuts off.
+func otherTexts(a *desk.Alarm) (text string) {
+	if a.Before != "" {
+		text += "  · before: " + a.Before
+	}
+	if a.Latest != "" {
+		text += "  · latest: " + a.Latest
+	}
+	return text
 }
 
 func (c *console) circumstances(a *desk.Alarm) string {
@@ -89,7 +100,7 @@ func (c *console) goToAlarm() {
 // alertInFocus returns the alarm of the focused thread if its alert is active, or else nil.
 func (c *console) alertInFocus() *desk.Alarm {
 	for _, a := range c.desk.Alarms() {
-		if a.Thread == c.desk.Focus && a.Alert() != "" {
+		if a.In(c.desk.Focus) && a.Alert() != "" {
 			return a
 		}
 	}

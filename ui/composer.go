@@ -118,12 +118,19 @@ func (c *console) restoreDraft(t *desk.Thread, text string) {
 	}
 }
 
-func (c *console) write() { c.pane = &c.composer }
+// write gives the keys to the composer, even where nothing can be sent.
+func (c *console) write() {
+	if c.desk.Focus == nil {
+		c.open(newUnsentDialog("There is no group to write to.", ""))
+		return
+	}
+	c.pane = &c.composer
+}
 
 // reply goes to the sender alone where the group can no longer take it.
 func (c *console) reply() {
 	original := c.conversation.current(c, isReceived)
-	if needsComposer(c) != "" {
+	if original != nil && needsComposer(c) != "" {
 		c.focus(c.desk.With(original.Message.From))
 	}
 	c.composer.replyTo = original

@@ -62,8 +62,9 @@ type console struct {
 	composer     composer
 	participants participantsPane
 	chart        mapPane
-	pane         view   // the one that has the keys, when no dialog is open
-	dialogs      []view // the topmost last
+	pane         view    // the one that has the keys, when no dialog is open
+	dialogs      []view  // the topmost last
+	popUps       []popUp // that wait for the user to stop typing, the most urgent first
 	commands     []string
 
 	width, height int
@@ -99,6 +100,7 @@ func newConsole(config Config, t terminal) (*console, error) {
 func (c *console) close() error {
 	c.tasks.Stop()
 	c.keep(c.snapshot())
+	desk.KeepUnacknowledged(c.client, c.desk.Unacknowledged())
 	return c.client.Close()
 }
 
@@ -140,6 +142,9 @@ func (c *console) Update(msg tea.Msg) (_ tea.Model, next tea.Cmd) {
 	}
 	if c.quitting {
 		return c, tea.Quit
+	}
+	if c.field() == nil {
+		c.openPopUp()
 	}
 	c.conversation.inView = nil
 	frame := c.draw()
@@ -184,9 +189,6 @@ func (c *console) focus(t *desk.Thread) {
 	c.desk.Focus = t
 	c.conversation, c.participants, c.composer = conversationPane{}, participantsPane{}, newComposer()
 	c.composer.text.set(t.Draft)
-	if c.pane == &c.composer && needsComposer(c) != "" {
-		c.pane = &c.groups
-	}
 }
 
 // quit asks first unless the desk is empty, as a stray key must not end a shift.

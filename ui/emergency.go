@@ -113,7 +113,7 @@ func (d *emergencyDialog) words(c *console, flags ...string) []string {
 func (d *emergencyDialog) ended(c *console, o outcome) {
 	if c.report(o); o.Message.IsZero() {
 		d.reminded = true
-		c.open(d)
+		c.popUp(popUp{dialog: d, summary: "Your emergency is NOT SENT", urgent: true})
 	}
 }
 
@@ -127,13 +127,14 @@ func (d *emergencyDialog) offerClear(c *console) {
 		}
 		flag, to = toFlag(users), c.desk.Names(users, 6)
 	}
-	c.open(&question{
+	q := &question{
 		title: "NOT SENT: there is no usable key", grave: true,
 		detail: "Send the emergency without end-to-end encryption, as a standalone message to " + to + "?",
 		yes: func() {
 			c.call(call{words: d.words(c, flag, "--clear"), then: func(o outcome) { d.ended(c, o) }})
 		},
-	})
+	}
+	c.popUp(popUp{dialog: q, summary: q.title, urgent: true})
 }
 
 // raiseAlert opens the message's dialog, so that an alert is as hard to raise by accident.

@@ -1,6 +1,7 @@
 package ui
 
 import (
+	"cmp"
 	"context"
 	"strings"
 
@@ -105,7 +106,9 @@ func (c *console) takeMessage(stored desk.Stored) {
 		c.turnTo(m.ID)
 	}
 	if t := c.desk.Focus; t.Unaddressed() && len(t.Entries) == 0 { // its last message has moved
+		draft := c.composer.text.value()
 		c.focus(e.Thread)
+		c.composer.text.set(cmp.Or(draft, c.composer.text.value()))
 	}
 	if e.Outgoing || m.App != "" {
 		return

@@ -278,3 +278,35 @@ func TestAnActionWithoutItsRightSaysWhich(t *testing.T) {
 		s.see(`you lack the right "` + right + `"`)
 	}
 }
+
+func TestTheJoinedLineNamesEveryMember(t *testing.T) {
+	t.Parallel()
+	for _, target := range []string{"area=harbour", "boat-1,medic-1"} {
+		t.Run(target, func(t *testing.T) {
+			t.Parallel()
+			lab := labtest.Start(t)
+			lab.Connect("medic-1")
+			lab.Connect("boat-1")
+			s := shift(t, lab, "desk")
+			s.muster(target, "2/2")
+			s.until("both in one line", func() bool { return s.shows("boat-1, medic-1 joined") || s.shows("medic-1, boat-1 joined") })
+		})
+	}
+}
+
+func TestReopenKeepsTheGroupsOptions(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	medic := lab.Connect("medic-1")
+	s := shift(t, lab, "desk")
+	s.press(":", "open --where role=medic --broadcast", "enter")
+	first := labtest.Await[client.Joined](medic).Group.ID
+	s.see("1/1")
+	s.press("X", "y")
+	s.see("reopen it with o")
+	s.press("o", "y")
+	second := labtest.Await(medic, func(e client.Joined) bool { return e.Group.ID != first }).Group
+	equal(t, "broadcast", second.Broadcast, true)
+	reopened, _ := s.client.Group(second.ID)
+	equal(t, "criteria", reopened.Criteria, "role=medic")
+}

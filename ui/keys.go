@@ -1,6 +1,7 @@
 package ui
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -33,6 +34,9 @@ type binding struct {
 	do     func(*console)
 	// barred, if set, says why the action is not possible now, or returns "".
 	barred func(*console) string
+	// caveat is like barred, but the action runs all the same. It is for the keys that
+	// start a message: if they did nothing, the text that follows would run as commands.
+	caveat func(*console) string
 
 	scope *scope
 }
@@ -111,10 +115,14 @@ func (b binding) key(typing bool) string {
 }
 
 func (b binding) whyNot(c *console) string {
-	if b.barred == nil {
+	switch {
+	case b.barred != nil:
+		return b.barred(c)
+	case b.caveat != nil:
+		return b.caveat(c)
+	default:
 		return ""
 	}
-	return b.barred(c)
 }
 
 func (m keymap) named(name string) binding {
@@ -143,7 +151,7 @@ func (c *console) field() *field {
 func (c *console) input(msg tea.KeyMsg) {
 	c.blurred = false
 	if msg.Paste { // only ever text, whatever keys it may spell
-		if len(c.dialogs) == 0 && c.pane != &c.chart && needsComposer(c) == "" {
+		if len(c.dialogs) == 0 && c.pane != &c.chart && c.desk.Focus != nil {
 			c.pane = &c.composer
 		}
 		c.edit(msg)
@@ -166,10 +174,13 @@ func (c *console) press(msg tea.KeyMsg) {
 		return
 	}
 	c.notices.dismiss()
-	if b := c.settings.keymap[i]; b.whyNot(c) != "" {
-		c.explain(b.whyNot(c))
-	} else {
+	b := c.settings.keymap[i]
+	why := b.whyNot(c)
+	if why == "" || b.caveat != nil {
 		b.do(c)
+	}
+	if why != "" {
+		c.explain(cmp.Or(b.whyNot(c), why)) // the keys that it names may differ now
 	}
 }
 

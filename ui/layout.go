@@ -19,6 +19,7 @@ func (c *console) draw() screen.Area {
 	header, body := whole.SplitY(1)
 	c.drawHeader(header)
 	body = c.drawBanner(body)
+	body = c.drawPopUpBar(body)
 	body, footer := body.SplitY(-1)
 	c.drawFooter(footer)
 	body = c.drawNotice(body)
@@ -68,6 +69,9 @@ func (c *console) cyclePanes(step int) {
 func (c *console) back() {
 	switch {
 	case len(c.dialogs) > 0:
+		if d, ok := c.active().(*unsentDialog); ok {
+			d.closed(c)
+		}
 		c.dialogs = c.dialogs[:len(c.dialogs)-1]
 	case c.pane == &c.composer && c.composer.replyTo != nil:
 		c.composer.replyTo = nil

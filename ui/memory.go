@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/desk"
 )
 
 // keptName is the console's value in the journal, where drafts are encrypted like messages.
@@ -35,6 +36,9 @@ type memory struct {
 	theme   themeChoice
 	written []byte
 	writing lookup
+
+	alarmsWritten []byte
+	alarmsWriting lookup
 }
 
 // recall runs before the first frame.
@@ -51,7 +55,8 @@ func (c *console) recall() {
 			c.restoreDraft(c.desk.Track(g), d.Text)
 		}
 	}
-	c.memory.written = c.snapshot()
+	c.desk.RestoreUnacknowledged(c.client)
+	c.memory.written, c.memory.alarmsWritten = c.snapshot(), c.desk.Unacknowledged()
 }
 
 func (c *console) snapshot() []byte {
@@ -70,6 +75,13 @@ func (c *console) snapshot() []byte {
 }
 
 func (c *console) keepChanges() {
+	if data := c.desk.Unacknowledged(); !bytes.Equal(data, c.memory.alarmsWritten) {
+		c.memory.alarmsWritten = data
+		c.memory.alarmsWriting.ask(c, func(context.Context) update {
+			desk.KeepUnacknowledged(c.client, data)
+			return func() {}
+		})
+	}
 	if data := c.snapshot(); !bytes.Equal(data, c.memory.written) {
 		c.memory.written = data
 		c.memory.writing.ask(c, func(context.Context) update {

@@ -169,6 +169,10 @@ func (*participantsPane) details(c *console, member mcdata.Participant, width in
 }
 
 func (p *participantsPane) writeToOne(c *console) {
+	if needsParticipant(c) != "" {
+		c.open(newUnsentDialog("Nobody else is selected.", ""))
+		return
+	}
 	chosen, _ := p.selected(c)
 	c.focus(c.desk.With(chosen.User))
 	c.write()

@@ -31,6 +31,8 @@ type lineConsole struct {
 	runner command.Runner
 	tasks  *tasks.Group
 
+	keptAlarms []byte // as last written; only the goroutine of runPlain uses it
+
 	mu       sync.Mutex
 	out      io.Writer
 	desk     *desk.Desk
@@ -52,6 +54,7 @@ func runPlain(ctx context.Context, config Config, in io.Reader, out io.Writer) (
 	}
 	defer func() {
 		l.tasks.Stop()
+		l.keepAlarms()
 		err = errors.Join(err, l.runner.Client.Close())
 	}()
 	if config.Simulation {
@@ -91,6 +94,7 @@ func (l *lineConsole) serve(ctx context.Context, in io.Reader) error {
 			return err
 		case <-seconds.C:
 			l.locked(l.ringAgain)
+			l.keepAlarms()
 		}
 	}
 }

@@ -1,7 +1,7 @@
 package ui
 
 import (
-	"cmp"
+	"bytes"
 	"slices"
 	"strings"
 	"time"
@@ -14,6 +14,7 @@ import (
 
 // restoreAlarms has the emergencies ring again that an earlier shift left unread.
 func (l *lineConsole) restoreAlarms() {
+	l.desk.RestoreUnacknowledged(l.runner.Client)
 	latest, err := desk.Find(l.runner.Client, client.Query{Last: restoredMessages})
 	if err != nil {
 		l.say("Error: " + err.Error())
@@ -48,7 +49,13 @@ func (l *lineConsole) ringAgain() {
 
 func (l *lineConsole) alarmWords(a *desk.Alarm) string {
 	const excerpt = 80 // to be read out before the next ring
-	text := strings.TrimSpace(screen.Fit(cmp.Or(a.Text, "raised an alert"), excerpt))
+	text := strings.TrimSpace(screen.Fit(a.Summary(), excerpt))
+	if a.Before != "" {
+		text += ". Before: " + strings.TrimSpace(screen.Fit(a.Before, excerpt))
+	}
+	if a.Latest != "" {
+		text += ". Latest: " + strings.TrimSpace(screen.Fit(a.Latest, excerpt))
+	}
 	if a.Cancelled {
 		text += ", since cancelled"
 	}
@@ -61,4 +68,14 @@ func (l *lineConsole) acknowledge() {
 		l.say("Acknowledged: " + ringing[0].From.NameFor(l.desk.Self) + ".")
 	}
 	l.say(count(len(l.desk.Ringing()), "alarm") + " left.")
+}
+
+// keepAlarms writes down what rings, if that has changed, for the next start.
+func (l *lineConsole) keepAlarms() {
+	var data []byte
+	l.locked(func() { data = l.desk.Unacknowledged() })
+	if !bytes.Equal(data, l.keptAlarms) {
+		l.keptAlarms = data
+		desk.KeepUnacknowledged(l.runner.Client, data)
+	}
 }

@@ -43,6 +43,7 @@ func (s *stage) group(name, criteria string, users ...mcdata.UserID) *client.Gro
 		g.Participants = append(g.Participants, mcdata.Participant{User: user, State: mcdata.Joined, Since: s.clock})
 	}
 	s.takeEvent(client.Joined{Group: g})
+	s.desk.Group(g.ID).Entries = nil // the scene begins after they have joined
 	return &g
 }
 

@@ -132,7 +132,7 @@ func (c *console) report(o outcome) {
 	}
 	switch {
 	case len(o.output) > 0 || o.Command == "who" && o.OK:
-		c.open(newReader(o.Command, strings.Join(append(o.output, words), "\n")))
+		c.popUp(popUp{dialog: newReader(o.Command, strings.Join(append(o.output, words), "\n")), summary: "The answer to " + o.Command})
 	case !o.OK:
 	case len(o.Unreached)+len(o.NotAllowed) > 0:
 		c.warn(strings.ReplaceAll(words, "\n", "; "))

@@ -76,14 +76,34 @@ func defineReopen(flags *pflag.FlagSet) action {
 			return err
 		}
 		g, known := j.Client.Group(id)
-		switch o.open.To = g.Members(j.self(), mcdata.Left); {
+		switch {
 		case !known:
 			return Invalid("this profile was never in the group %s", id)
 		case g.State != client.Ended:
 			return Invalid("the group %s is still live", id)
 		}
-		o.open.FreshKey = o.open.FreshKey || g.FreshKey && !flags.Changed("fresh-key")
+		o.inherit(g, j.self(), flags)
 		return o.run(j)
+	}
+}
+
+// inherit takes an ended group's target, and each of its options that no flag overrides.
+func (o *openFlags) inherit(g client.Group, self mcdata.UserID, flags *pflag.FlagSet) {
+	open := &o.open
+	if !flags.Changed("broadcast") {
+		open.Broadcast = g.Broadcast
+	}
+	if !flags.Changed("fresh-key") {
+		open.FreshKey = g.FreshKey
+	}
+	if open.Level == nil {
+		open.Level = g.Level
+	}
+	needsList := open.FreshKey || open.HideParticipants
+	if g.Criteria != "" && !needsList {
+		open.Where = g.Criteria
+	} else {
+		open.To = g.Members(self, mcdata.Left)
 	}
 }
 

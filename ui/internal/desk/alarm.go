@@ -3,6 +3,7 @@ package desk
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
@@ -17,17 +18,64 @@ import (
 type Alarm struct {
 	From     mcdata.UserID
 	Priority mcdata.Priority
-	Text     string // empty for an alert alone
 	Location *mcdata.Location
 	Since    time.Time
 	Repeats  int
-	Thread   *Thread
+	Thread   *Thread // the one that holds Text
+
+	// Text is the sender's first text at this priority. Nothing replaces it until the
+	// alarm is acknowledged. It is empty while there is only an alert or an invitation.
+	Text    string
+	Before  string // their first text of imminent peril, if an emergency has followed it
+	Latest  string // their newest text after Text
+	Invited bool   // they have called the user into a group
 
 	Alerts       []mcdata.GroupID // those of theirs that are active, the newest last
 	Cancelled    bool             // their alert was, before anyone acknowledged it
 	Acknowledged bool
 
-	messages int
+	textPriority mcdata.Priority
+	messageCount int
+	messages     []mcdata.MessageID // the first maxAlarmMessages
+	threads      []*Thread          // the last maxAlarmThreads that it was signalled in
+}
+
+const (
+	maxAlarmMessages = 200
+	maxAlarmThreads  = 10
+)
+
+// Summary returns the first text, or says how the alarm was raised if there is none.
+func (a *Alarm) Summary() string {
+	switch {
+	case a.Text != "":
+		return a.Text
+	case a.Invited:
+		return "calls you into a group"
+	case a.messageCount > 0 && a.Alert() == "":
+		return "sent no text"
+	default:
+		return "raised an alert"
+	}
+}
+
+// In reports whether the alarm was signalled in a thread.
+func (a *Alarm) In(t *Thread) bool { return a.Thread == t || slices.Contains(a.threads, t) }
+
+func (a *Alarm) addMessage(e *Entry) {
+	a.Repeats = a.messageCount
+	a.messageCount++
+	if len(a.messages) < maxAlarmMessages {
+		a.messages = append(a.messages, e.Message.ID)
+	}
+	switch {
+	case strings.TrimSpace(e.Text) == "":
+	case e.Message.Priority > a.textPriority:
+		a.Before, a.Text, a.Latest = a.Text, e.Text, ""
+		a.textPriority, a.Thread = e.Message.Priority, e.Thread
+	case e.Text != a.Text:
+		a.Latest = e.Text
+	}
 }
 
 // Alert returns the newest of the active alerts, or "".
@@ -50,7 +98,7 @@ func (d *Desk) Ringing() []*Alarm {
 
 // AlarmIn returns an alarm that was raised in a thread, or nil.
 func (d *Desk) AlarmIn(t *Thread) *Alarm {
-	return d.findAlarm(func(a *Alarm) bool { return a.Thread == t })
+	return d.findAlarm(func(a *Alarm) bool { return a.In(t) })
 }
 
 // AlarmFrom returns a user's alarm, or nil.
@@ -76,22 +124,27 @@ func (d *Desk) dropSettled() {
 	d.alarms = slices.DeleteFunc(d.alarms, func(a *Alarm) bool { return a.Acknowledged && len(a.Alerts) == 0 })
 }
 
+// raise makes a user's alarm ring, and returns it. It returns nil for a routine
+// priority, and for the user's own emergency.
 func (d *Desk) raise(news Alarm) *Alarm {
 	if news.Priority == mcdata.Normal || news.From == d.Self {
 		return nil
 	}
 	a := d.AlarmFrom(news.From)
-	if a == nil {
-		d.alarms = append(d.alarms, &news)
-		return &news
+	switch {
+	case a == nil:
+		a = &Alarm{From: news.From, Since: news.Since, Thread: news.Thread}
+		d.alarms = append(d.alarms, a)
+	case a.Acknowledged: // only its active alerts carry over
+		*a = Alarm{From: a.From, Since: news.Since, Thread: news.Thread, Priority: a.Priority, Location: a.Location, Alerts: a.Alerts, threads: a.threads}
 	}
-	if a.Acknowledged {
-		a.Since, a.Repeats, a.messages = news.Since, 0, 0
+	a.Priority = max(a.Priority, news.Priority)
+	a.Location = cmp.Or(news.Location, a.Location)
+	a.Invited = a.Invited || news.Invited
+	a.Cancelled = false
+	if !slices.Contains(a.threads, news.Thread) {
+		a.threads = append(a.threads[max(0, len(a.threads)+1-maxAlarmThreads):], news.Thread)
 	}
-	if news.Priority >= a.Priority {
-		a.Priority, a.Text, a.Thread = news.Priority, cmp.Or(news.Text, a.Text), news.Thread
-	}
-	a.Location, a.Acknowledged, a.Cancelled = cmp.Or(news.Location, a.Location), false, false
 	return a
 }
 
@@ -99,9 +152,9 @@ func (d *Desk) raise(news Alarm) *Alarm {
 // priority, so a new call for help there cannot be told from the talk around it.
 func (d *Desk) alarmOf(e *Entry) {
 	m := e.Message
-	if a := d.raise(Alarm{From: m.From, Priority: m.Priority, Text: e.Text, Location: m.Location, Since: e.Stored, Thread: e.Thread}); a != nil {
-		a.Repeats = a.messages
-		a.messages++
+	a := d.raise(Alarm{From: m.From, Priority: m.Priority, Location: m.Location, Since: e.Stored, Thread: e.Thread})
+	if a != nil {
+		a.addMessage(e)
 	}
 }
 

@@ -63,6 +63,9 @@ func (d *Desk) Track(g client.Group) *Thread {
 	if t == nil {
 		t = d.adopt(groupKey(g.ID), &Thread{Group: g})
 		t.setParticipants(g.Participants)
+		if g.State == client.Ended || g.State == client.Interrupted { // its changes are not news
+			t.markNoted()
+		}
 	}
 	return t
 }
@@ -78,6 +81,7 @@ func (d *Desk) With(peers ...mcdata.UserID) *Thread {
 func (d *Desk) adopt(key string, t *Thread) *Thread {
 	d.shed()
 	t.key, t.self, t.HasOlder = key, d.Self, true
+	t.noted = map[mcdata.UserID]mcdata.ParticipantState{}
 	d.threads, d.byKey[key] = append(d.threads, t), t
 	if d.Focus == nil {
 		d.Focus = t
@@ -109,12 +113,12 @@ func (d *Desk) Apply(event client.Event, now time.Time) {
 	case client.Invited:
 		t := d.enter(e.Group)
 		d.note(t, now, &Note{Text: "invited by " + e.Group.Initiator.NameFor(d.Self)})
-		d.raise(Alarm{From: e.Group.Initiator, Priority: e.Group.Priority, Text: "calls you into a group", Location: e.Group.Location, Since: now, Thread: t})
+		d.raise(Alarm{From: e.Group.Initiator, Priority: e.Group.Priority, Invited: true, Location: e.Group.Location, Since: now, Thread: t})
 	case client.Joined:
 		if t := d.Group(e.Group.ID); t != nil && t.Group.State == client.Interrupted {
 			d.note(t, now, &Note{Text: "you are back in the group"})
 		}
-		d.enter(e.Group)
+		d.noteJoined(d.enter(e.Group), now)
 	case client.Left:
 		if e.Resumes {
 			d.interrupt(e, now)

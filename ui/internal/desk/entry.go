@@ -130,6 +130,7 @@ func (d *Desk) move(e *Entry, to *Thread) {
 	from := e.Thread
 	from.Entries = slices.DeleteFunc(from.Entries, func(other *Entry) bool { return other == e })
 	if d.insert(to, e); len(from.Entries) == 0 {
+		to.Draft = strings.TrimSpace(to.Draft + "\n" + from.Draft)
 		d.drop(from)
 	}
 }
@@ -183,16 +184,36 @@ func (d *Desk) note(t *Thread, now time.Time, n *Note) {
 	d.insert(t, &Entry{Record: client.Record{Stored: now}, Note: n})
 }
 
+// noteChanges compares with what the notes have said, not with the thread's list. That
+// list can be ahead of them: the answer to a set-up names whoever has joined first.
 func (d *Desk) noteChanges(t *Thread, participants []mcdata.Participant, now time.Time) {
-	was := make(map[mcdata.UserID]mcdata.ParticipantState, len(participants))
-	for _, p := range t.Group.Participants {
-		was[p.User] = p.State
-	}
 	t.setParticipants(participants)
 	for _, p := range t.Group.Participants {
-		if p.State != was[p.User] && p.State != mcdata.Invited && p.User != d.Self {
-			d.note(t, now, &Note{Users: []mcdata.UserID{p.User}, Text: Standing(p), Abnormal: Missing(p.State)})
+		d.noteState(t, p, now)
+	}
+	t.markNoted()
+}
+
+// noteJoined names those who are in a group already when the user enters it.
+func (d *Desk) noteJoined(t *Thread, now time.Time) {
+	for _, p := range t.Group.Participants {
+		if p.State == mcdata.Joined {
+			d.noteState(t, p, now)
+			t.noted[p.User] = p.State
 		}
+	}
+}
+
+func (d *Desk) noteState(t *Thread, p mcdata.Participant, now time.Time) {
+	if p.State != t.noted[p.User] && p.State != mcdata.Invited && p.User != d.Self {
+		d.note(t, now, &Note{Users: []mcdata.UserID{p.User}, Text: Standing(p), Abnormal: Missing(p.State)})
+	}
+}
+
+func (t *Thread) markNoted() {
+	clear(t.noted)
+	for _, p := range t.Group.Participants {
+		t.noted[p.User] = p.State
 	}
 }
 

@@ -2,6 +2,7 @@ package desk
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"slices"
 	"time"
@@ -59,8 +60,44 @@ func read(c *client.Client, q client.Query) (records []client.Record, fault erro
 // An emergency that was never read rings again.
 func (d *Desk) Restore(latest []Stored) {
 	for _, s := range latest {
-		if e := d.Add(s); e.Unread() {
+		restored := d.Entry(s.Message.ID) != nil
+		e := d.Add(s)
+		a := d.AlarmFrom(e.Message.From)
+		acknowledged := a != nil && e.Stored.Before(a.Since) // or it would be part of that alarm
+		if e.Unread() && !restored && !acknowledged {
 			d.alarmOf(e)
+		}
+	}
+}
+
+// unacknowledgedName names the journal's list of the messages whose alarm still rings.
+const unacknowledgedName = "unacknowledged"
+
+// Unacknowledged encodes which messages are to ring again after a restart, for [KeepUnacknowledged].
+func (d *Desk) Unacknowledged() []byte {
+	var ids []mcdata.MessageID
+	for _, a := range d.alarms {
+		if !a.Acknowledged {
+			ids = append(ids, a.messages...)
+		}
+	}
+	data, _ := json.Marshal(ids) // IDs always encode
+	return data
+}
+
+// KeepUnacknowledged writes the result of [Desk.Unacknowledged] to the journal.
+func KeepUnacknowledged(c *client.Client, data []byte) {
+	_ = c.Keep(unacknowledgedName, data) // the client has warned of a journal that fails
+}
+
+// RestoreUnacknowledged raises the alarms again that were ringing at the last exit, even
+// if their messages have been read. It reads the disk, and must come before [Desk.Restore].
+func (d *Desk) RestoreUnacknowledged(c *client.Client) {
+	var ids []mcdata.MessageID
+	_ = json.Unmarshal(c.Kept(unacknowledgedName), &ids) // a list that cannot be read counts as empty
+	for _, id := range ids {
+		if record, err := c.Record(id); err == nil {
+			d.Receive(Complete(c, record))
 		}
 	}
 }

@@ -34,7 +34,8 @@ type Thread struct {
 
 	key    string
 	self   mcdata.UserID
-	before int64 // the Seq at which the next older page ends; zero for the newest
+	noted  map[mcdata.UserID]mcdata.ParticipantState // each participant's state as the notes last gave it
+	before int64                                     // the Seq at which the next older page ends; zero for the newest
 }
 
 func groupKey(id mcdata.GroupID) string { return "group " + string(id) }
