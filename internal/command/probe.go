@@ -26,17 +26,16 @@ var probeVerbs = []Verb{{
 const (
 	defaultProbes    = 10
 	minProbeInterval = time.Millisecond
-	// firstFixTimeout lets a receiver that reports once a second give the first probe a position.
-	firstFixTimeout = 3 * time.Second
 )
 
 type probeFlags struct {
-	target                   targetFlags
-	options                  optionFlags
-	plan                     probe.Plan
-	limits                   probe.Limits
-	yes                      bool
-	csv, geojson, gpsd, nmea string
+	target       targetFlags
+	options      optionFlags
+	plan         probe.Plan
+	limits       probe.Limits
+	yes          bool
+	csv, geojson string
+	receiver     gps.Source
 }
 
 func defineProbe(flags *pflag.FlagSet) action {
@@ -68,8 +67,7 @@ func defineProbe(flags *pflag.FlagSet) action {
 	positive(flags, &p.limits.Setup, "max-setup", "the same `DURATION` for the 95th percentile of set-up, with --session")
 	once(flags, &p.csv, "csv", "write a row for each probe and recipient to a `FILE`")
 	once(flags, &p.geojson, "geojson", "write a point for each probe to a `FILE`")
-	once(flags, &p.gpsd, "gpsd", "take positions from the gpsd at `HOST:PORT`, not from locate")
-	once(flags, &p.nmea, "nmea", "take positions from an NMEA `SOURCE`: a device, a growing file, or tcp://HOST:PORT")
+	ReceiverFlags(flags, &p.receiver)
 	return p.run
 }
 
@@ -108,43 +106,22 @@ func (p *probeFlags) resolve(j *job) (err error) {
 		return Invalid("--session opens groups of its own: give it --to or --where")
 	case p.limits.Setup > 0 && !plan.Session:
 		return Invalid("--max-setup needs --session")
-	case p.gpsd != "" && p.nmea != "":
-		return Invalid("choose one of --gpsd and --nmea")
 	case p.csv != "" && p.csv == p.geojson:
 		return Invalid("--csv and --geojson name the same file")
 	}
 	return j.connect()
 }
 
-// receiver returns nil if positions are to come from locate.
-func (p *probeFlags) receiver(j *job) (receiver *gps.Receiver, err error) {
-	switch {
-	case p.gpsd != "":
-		receiver, err = gps.Daemon(j.ctx, p.gpsd)
-	case p.nmea != "":
-		receiver, err = gps.NMEA(j.ctx, p.nmea)
-	default:
-		return nil, nil
-	}
-	if err != nil {
-		return nil, Invalid("%v", err)
-	}
-	receiver.AwaitFix(j.ctx, firstFixTimeout)
-	return receiver, nil
-}
-
 func (p *probeFlags) run(j *job) error {
 	if err := p.resolve(j); err != nil {
 		return err
 	}
-	receiver, err := p.receiver(j)
+	position, stopFollowing, err := j.positionSource(p.receiver)
 	if err != nil {
 		return err
 	}
-	if p.plan.Position = j.Client.Position; receiver != nil {
-		defer receiver.Close()
-		p.plan.Position = receiver.Position
-	}
+	defer stopFollowing()
+	p.plan.Position = position
 	if p.geojson != "" && p.plan.Position() == nil {
 		j.Emit(Warning("there is no position yet, so probes are left off the map until there is; it comes from `locate`, --gpsd or --nmea"))
 	}

@@ -1,18 +1,17 @@
 // Package gps reads positions: live from gpsd or NMEA, and as tracks from GPX or CSV.
+// docs/positions.md describes the sources and the files.
 package gps
 
 import (
 	"bufio"
+	"bytes"
+	"cmp"
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
-	"net"
-	"os"
+	"slices"
 	"strings"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -21,139 +20,164 @@ import (
 const (
 	// maxAge keeps the last fix before a tunnel from standing for all of it.
 	maxAge      = 5 * time.Second
-	dialTimeout = 5 * time.Second
 	reopenAfter = time.Second
-	followEvery = 100 * time.Millisecond
+	// A log whose last fix is older than maxLogAge gives no position. It is a day, so that a
+	// clock in the wrong time zone does no harm. One that has been idle for idleLog gets a warning.
+	maxLogAge = 24 * time.Hour
+	idleLog   = time.Minute
+	maxLine   = 64 << 10
 )
 
-// Receiver follows a source of positions, and opens it again if it ends. It is safe for concurrent use.
+// Receiver reads a source of positions, and opens it again if it ends. It is safe for concurrent use.
 type Receiver struct {
+	source  Source
+	parse   parser
 	stop    context.CancelFunc
 	reading sync.WaitGroup
 	fixed   chan struct{} // closed at the first fix
 
-	mu  sync.Mutex
-	fix *mcdata.Location
-	at  time.Time
+	mu       sync.Mutex
+	latest   reading   // the latest fix of the device in use, or the latest reason for having none
+	latestAt time.Time // when that arrived
+	noise    string    // what is wrong with the lines since then
+	noiseAt  time.Time
+	lost     bool     // the source has ended, and is not open again yet
+	caveats  []string // each once, in order
 }
 
-// A parser reports false for a line that says nothing of the position, and nil for one that says there is none.
-type parser func(line string) (*mcdata.Location, bool)
-
-type opener func(context.Context) (io.ReadCloser, error)
-
-// Daemon follows the gpsd at HOST:PORT.
-func Daemon(ctx context.Context, addr string) (*Receiver, error) {
-	r, err := follow(ctx, dialer(addr, `?WATCH={"enable":true,"json":true};`+"\n"), parseTPV)
-	if err != nil {
-		return nil, fmt.Errorf("gpsd cannot be reached: %w; check that it runs, and give its HOST:PORT, as a rule localhost:2947", err)
-	}
-	return r, nil
-}
-
-// NMEA follows a serial device, a file that grows, or tcp://HOST:PORT.
-func NMEA(ctx context.Context, source string) (*Receiver, error) {
-	open := func(ctx context.Context) (io.ReadCloser, error) { return openFile(ctx, source) }
-	if addr, ok := strings.CutPrefix(source, "tcp://"); ok {
-		open = dialer(addr, "")
-	}
-	r, err := follow(ctx, open, parseNMEA)
-	if err != nil {
-		return nil, fmt.Errorf("the NMEA source cannot be read: %w; give a device, a file, or tcp://HOST:PORT", err)
-	}
-	return r, nil
-}
-
-func dialer(addr, greeting string) opener {
-	return func(ctx context.Context) (io.ReadCloser, error) {
-		conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, "tcp", addr)
-		if err == nil {
-			_, _ = io.WriteString(conn, greeting) // a dead connection shows in the reader
-		}
-		return conn, err
-	}
-}
-
-func openFile(ctx context.Context, path string) (io.ReadCloser, error) {
-	// A pipe without a writer must not block, and a serial port must not become our terminal.
-	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK|syscall.O_NOCTTY, 0)
-	if err != nil {
-		return nil, err
-	}
-	return growing{file, ctx}, nil
-}
-
-// growing waits at the end of a file for more, as tail -f does.
-type growing struct {
-	*os.File
-	ctx context.Context
-}
-
-func (g growing) Read(b []byte) (int, error) {
-	for {
-		if n, err := g.File.Read(b); !errors.Is(err, io.EOF) || g.replaced() || !pause(g.ctx, followEvery) {
-			return n, err
-		}
-	}
-}
-
-// replaced reports a log that has been rotated, or a receiver that has been plugged in again.
-func (g growing) replaced() bool {
-	named, err := os.Stat(g.Name())
-	if err != nil {
-		return true
-	}
-	open, err := g.Stat()
-	return err != nil || !os.SameFile(named, open)
-}
-
-func pause(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-time.After(length):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
-
-func follow(ctx context.Context, open opener, parse parser) (*Receiver, error) {
+func newReceiver(ctx context.Context, source Source, open opener, parse parser) (*Receiver, error) {
 	ctx, stop := context.WithCancel(ctx)
-	source, err := open(ctx)
+	first, err := open(ctx)
 	if err != nil {
 		stop()
 		return nil, err
 	}
-	r := &Receiver{stop: stop, fixed: make(chan struct{})}
-	r.reading.Go(func() {
-		for r.read(ctx, source, parse); pause(ctx, reopenAfter); {
-			if source, err := open(ctx); err == nil {
-				r.read(ctx, source, parse)
-			}
-		}
-	})
+	r := &Receiver{source: source, parse: parse, stop: stop, fixed: make(chan struct{})}
+	r.reading.Go(func() { r.keepReading(ctx, first, open) })
 	return r, nil
 }
 
-func (r *Receiver) read(ctx context.Context, source io.ReadCloser, parse parser) {
-	defer source.Close()
-	defer context.AfterFunc(ctx, func() { _ = source.Close() })()
-	for lines := bufio.NewScanner(source); lines.Scan(); {
-		if fix, ok := parse(lines.Text()); ok && (fix == nil || fix.Validate() == nil) {
-			r.note(fix)
+// keepReading reads a stream, and opens the source again each time that it ends.
+func (r *Receiver) keepReading(ctx context.Context, s stream, open opener) {
+	r.read(ctx, s)
+	for {
+		r.setLost(true)
+		sleep(ctx, reopenAfter)
+		if ctx.Err() != nil {
+			return
+		}
+		s, err := open(ctx)
+		if err == nil {
+			r.setLost(false)
+			r.read(ctx, s)
 		}
 	}
 }
 
-func (r *Receiver) note(fix *mcdata.Location) {
+func (r *Receiver) setLost(lost bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.fix = fix; fix == nil {
+	r.lost = lost
+}
+
+// read takes in a stream until it ends.
+func (r *Receiver) read(ctx context.Context, s stream) {
+	defer s.Close()
+	defer context.AfterFunc(ctx, func() { _ = s.Close() })()
+	r.readBacklog(s.backlog, s.written)
+	r.eachReading(s, func(next reading) {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.take(next)
+	})
+}
+
+// readBacklog takes in what a log held already. Only its outcome shows, not the fixes on the way there.
+func (r *Receiver) readBacklog(backlog []byte, written time.Time) {
+	var readings []reading
+	var date time.Time
+	r.eachReading(bytes.NewReader(backlog), func(next reading) {
+		readings, date = append(readings, next), cmp.Or(next.date, date)
+	})
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	hasFix := slices.ContainsFunc(readings, func(next reading) bool { return next.fix != nil })
+	for _, last := range []time.Time{date, written} {
+		if hasFix && !last.IsZero() && time.Since(last).Abs() > maxLogAge {
+			r.take(reading{cause: fmt.Sprintf("it is a log from %s that is not growing; start its logger, or replay a track with a scenario's move", last.Format(time.DateOnly))})
+			return
+		}
+	}
+	for _, next := range readings {
+		next.date = time.Time{} // The dates are checked above.
+		r.take(next)
+	}
+	if idle := time.Since(written); r.position() != nil && idle > idleLog {
+		r.addCaveat(fmt.Sprintf("was logged %s ago", idle.Round(time.Second)))
+	}
+}
+
+// eachReading parses each line of a stream, until it ends or fails.
+func (r *Receiver) eachReading(source io.Reader, take func(reading)) {
+	lines := bufio.NewScanner(source)
+	lines.Split(splitLines)
+	lines.Buffer(nil, 2*maxLine)
+	for lines.Scan() {
+		// Dropping zero bytes makes a log in UTF-16 readable, as PowerShell writes one.
+		line := strings.TrimSpace(strings.ReplaceAll(lines.Text(), "\x00", ""))
+		if line == "" {
+			continue
+		}
+		for _, next := range r.parse(line) {
+			take(next)
+		}
+	}
+}
+
+// splitLines ends a line at CR or LF, and cuts a run of binary data that has neither.
+func splitLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
+	if end := bytes.IndexAny(data, "\r\n"); end >= 0 {
+		return end + 1, data[:end], nil
+	}
+	if len(data) >= maxLine || atEOF && len(data) > 0 {
+		return len(data), data, nil
+	}
+	return 0, nil, nil
+}
+
+// take stays with one device while that has a fix, so that a second one neither
+// erases the position nor makes it jump. The caller holds mu.
+func (r *Receiver) take(next reading) {
+	if next.unreadable {
+		// Sentences without a position are normal, so any other fault says more.
+		if next.cause != causeNoSentence || r.noise == causeNotNMEA || r.noise == "" {
+			r.noise = next.cause
+		}
+		r.noiseAt = time.Now()
 		return
 	}
-	if r.at.IsZero() {
+	if r.position() != nil && next.device != r.latest.device {
+		return
+	}
+	r.latest, r.latestAt, r.noise = next, time.Now(), ""
+	if next.fix == nil {
+		return
+	}
+	r.addCaveat(next.caveat)
+	if !next.date.IsZero() && time.Since(next.date).Abs() > maxLogAge {
+		r.addCaveat("is dated " + next.date.Format(time.DateOnly) + ", so it is a replay, or a clock is wrong")
+	}
+	select {
+	case <-r.fixed:
+	default:
 		close(r.fixed)
 	}
-	r.at = time.Now()
+}
+
+func (r *Receiver) addCaveat(caveat string) {
+	if caveat != "" && !slices.Contains(r.caveats, caveat) {
+		r.caveats = append(r.caveats, caveat)
+	}
 }
 
 // AwaitFix returns at the first fix, or without one after the timeout.
@@ -169,31 +193,52 @@ func (r *Receiver) AwaitFix(ctx context.Context, timeout time.Duration) {
 func (r *Receiver) Position() *mcdata.Location {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if time.Since(r.at) > maxAge {
+	return r.position()
+}
+
+func (r *Receiver) position() *mcdata.Location {
+	if time.Since(r.latestAt) > maxAge {
 		return nil
 	}
-	return r.fix
+	return r.latest.fix
+}
+
+// Fix returns the position, or else an error that names the cause of having none.
+func (r *Receiver) Fix() (mcdata.Location, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if position := r.position(); position != nil {
+		return *position, nil
+	}
+	return mcdata.Location{}, fmt.Errorf("there is no position from %s: %s", r.source, r.cause())
+}
+
+func (r *Receiver) cause() string {
+	switch {
+	case r.lost:
+		return "it has been closed or unplugged, and is tried again each second"
+	case r.noise != "" && r.noiseAt.Sub(r.latestAt) > maxAge:
+		return r.noise
+	case r.latest.cause != "":
+		return r.latest.cause
+	case r.latest.fix != nil:
+		return "it has stopped sending positions"
+	}
+	return "it has sent no position yet; check that the receiver is on"
+}
+
+// Caveats returns a warning for each doubt about the fixes so far, in the order in which they arose.
+func (r *Receiver) Caveats() (warnings []string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, caveat := range r.caveats {
+		warnings = append(warnings, fmt.Sprintf("the position from %s %s", r.source, caveat))
+	}
+	return warnings
 }
 
 // Close lets go of the source.
 func (r *Receiver) Close() {
 	r.stop()
 	r.reading.Wait()
-}
-
-// parseTPV reads gpsd's time-position-velocity report.
-func parseTPV(line string) (*mcdata.Location, bool) {
-	const twoDimensions = 2
-	var report struct {
-		Class    string
-		Mode     int
-		Lat, Lon *float64
-	}
-	if json.Unmarshal([]byte(line), &report) != nil || report.Class != "TPV" {
-		return nil, false
-	}
-	if report.Mode < twoDimensions || report.Lat == nil || report.Lon == nil {
-		return nil, report.Mode < twoDimensions
-	}
-	return &mcdata.Location{Lat: *report.Lat, Lon: *report.Lon}, true
 }

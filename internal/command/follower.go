@@ -1,0 +1,130 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/spf13/pflag"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/gps"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// ReceiverFlags defines --gpsd and --nmea, of which one may be given.
+func ReceiverFlags(flags *pflag.FlagSet, source *gps.Source) {
+	define := func(value *string, name, usage string) {
+		flags.Func(name, usage, func(text string) error {
+			if *source != (gps.Source{}) {
+				return errors.New("name one receiver, with either --gpsd or --nmea")
+			}
+			if text == "" {
+				return errEmpty
+			}
+			*value = text
+			return nil
+		})
+	}
+	define(&source.GPSD, "gpsd", "report your position as it moves, from the gpsd at this `ADDRESS`, such as localhost:2947")
+	define(&source.NMEA, "nmea", "the same from the NMEA sentences at this `PATH`: a device, a growing file, or tcp://HOST:PORT")
+}
+
+// Follower reports a receiver's position through a client, in the background.
+// It follows one receiver at a time, and is safe for concurrent use.
+type Follower struct {
+	report func(context.Context, mcdata.Location) error
+	warn   func(text string)
+
+	mu      sync.Mutex
+	current *following // nil while there is no receiver
+}
+
+// following is the time for which one receiver is followed.
+type following struct {
+	receiver *gps.Receiver
+	cancel   context.CancelFunc
+	settled  chan struct{} // closed once the first fix is reported, or its absence is warned of
+	ended    chan struct{}
+}
+
+// NewFollower returns one that follows nothing yet. It calls warn from a goroutine of its own.
+func NewFollower(c *client.Client, warn func(text string)) *Follower {
+	return &Follower{report: c.Locate, warn: warn}
+}
+
+// Start opens a receiver, and follows it in place of any other until [Follower.Stop].
+// If it cannot be opened, the other one stays.
+func (f *Follower) Start(source gps.Source) error {
+	receiver, err := gps.Open(context.Background(), source)
+	if err != nil {
+		return Invalid("%v", err)
+	}
+	f.follow(receiver)
+	return nil
+}
+
+// follow takes over an open receiver.
+func (f *Follower) follow(receiver *gps.Receiver) {
+	ctx, cancel := context.WithCancel(context.Background())
+	next := &following{receiver: receiver, cancel: cancel, settled: make(chan struct{}), ended: make(chan struct{})}
+	f.replace(next)
+	go func() {
+		defer close(next.ended)
+		reporter := gps.Reporter{Receiver: receiver, Report: f.report, Warn: f.warn}
+		receiver.AwaitFix(ctx, gps.FirstFixTimeout)
+		if ctx.Err() == nil {
+			reporter.Update(ctx)
+		}
+		close(next.settled)
+		reporter.Run(ctx)
+	}()
+}
+
+// Stop lets go of the receiver, if there is one. No report or warning comes after it.
+func (f *Follower) Stop() { f.replace(nil) }
+
+func (f *Follower) replace(next *following) {
+	f.mu.Lock()
+	previous := f.current
+	f.current = next
+	f.mu.Unlock()
+	if previous != nil {
+		previous.cancel()
+		<-previous.ended
+		previous.receiver.Close()
+	}
+}
+
+// awaitReceiver returns the receiver once its first fix is reported or overdue, or nil if none is followed.
+func (f *Follower) awaitReceiver(ctx context.Context) *gps.Receiver {
+	f.mu.Lock()
+	current := f.current
+	f.mu.Unlock()
+	if current == nil {
+		return nil
+	}
+	select {
+	case <-current.settled:
+	case <-ctx.Done():
+	}
+	return current.receiver
+}
+
+// ownFollower returns a follower for this command alone, which must stop it.
+func (j *job) ownFollower() *Follower {
+	return NewFollower(j.Client, func(text string) { j.Emit(Warning("%s", text)) })
+}
+
+// positionSource tells a command that runs for long where the user is, until stop is called.
+// With a receiver, the server is told too.
+func (j *job) positionSource(source gps.Source) (position func() *mcdata.Location, stop func(), err error) {
+	if source == (gps.Source{}) {
+		return j.Client.Position, func() {}, nil
+	}
+	follower := j.ownFollower()
+	if err := follower.Start(source); err != nil {
+		return nil, nil, err
+	}
+	return follower.awaitReceiver(j.ctx).Position, follower.Stop, nil
+}
