@@ -48,6 +48,9 @@ type Body struct {
 	Presence   *Presence
 	Signalling [][]byte // a message has one; receipts may come several at once
 	Payload    []byte   // a DATA PAYLOAD, clear or protected
+
+	// Unread has the media types of the parts that the decoder passed over. It is never written.
+	Unread []string
 }
 
 // Encoded is a body in bytes. The zero value is no body.
@@ -234,6 +237,9 @@ func (b *Body) decodePart(mediaType string, data []byte) (err error) {
 		err = b.decodePresence(data)
 	case TypeExtension:
 		err = b.decodeExtension(data)
+	case typeSettings: // it selects the default user profile, and we have no other
+	default:
+		b.Unread = append(b.Unread, mediaType)
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", mediaType, err)

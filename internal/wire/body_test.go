@@ -90,6 +90,7 @@ func TestOtherVendorsFormsAreRead(t *testing.T) {
 	equal(t, body, wire.Body{
 		Info:    &wire.Info{CallingUser: "sip:a@x", Emergency: true, Criteria: "name=Zoë"},
 		Payload: unhex("03 01 78 0003 01 476f"),
+		Unread:  []string{"application/unknown"},
 	})
 }
 

@@ -53,6 +53,10 @@ type Info struct {
 	ImminentPeril bool
 	Alert         bool // an emergency alert goes with this emergency message
 
+	// An indicator that is present and false asks for the end of what it stands for.
+	// Of these three, only AlertCancelled is ever written.
+	AlertCancelled, EmergencyCancelled, PerilCancelled bool
+
 	AdHocAlert          *bool // raised or cancelled
 	AdHocAlertReceived  bool
 	OnAlertGroup        bool
@@ -156,6 +160,9 @@ func (i Info) encode(extension *Extension) []byte {
 	params.CallingUser = wrappedURI(i.CallingUser)
 	params.CallingGroup = wrappedURI(i.CallingGroup)
 	params.Alert = wrappedFlag(i.Alert)
+	if i.AlertCancelled {
+		params.Alert.text = "false"
+	}
 	params.OriginatedBy = wrappedURI(i.OriginatedBy)
 	params.ClientID = wrappedString(i.ClientID)
 	params.AnyExt = &anyExtXML{
@@ -205,6 +212,9 @@ func (b *Body) decodeInfo(data []byte) error {
 		Emergency:           ext.Emergency.flag() || ext.GroupEmergency.flag(),
 		ImminentPeril:       ext.ImminentPeril.flag(),
 		Alert:               params.Alert.flag(),
+		AlertCancelled:      params.Alert.isFalse(),
+		EmergencyCancelled:  ext.Emergency.isFalse() || ext.GroupEmergency.isFalse(),
+		PerilCancelled:      ext.ImminentPeril.isFalse(),
 		AdHocAlert:          ext.AdHocAlert.optionalFlag(),
 		AdHocAlertReceived:  ext.AdHocAlertReceived.flag(),
 		OnAlertGroup:        ext.OnAlertGroup.flag(),

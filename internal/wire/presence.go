@@ -14,6 +14,9 @@ type Presence struct {
 	Aliases  []mcdata.Alias
 	Active   bool   // written as the status of each alias
 	Request  string // p-id-fa, which ties a NOTIFY to the PUBLISH that it answers
+
+	// Affiliation marks a document on affiliation to groups (§8), which has the same event package. It is never written.
+	Affiliation bool
 }
 
 type presenceXML struct {
@@ -22,12 +25,15 @@ type presenceXML struct {
 	Entity  string     `xml:"entity,attr"`
 	Tuples  []tupleXML `xml:"tuple"`
 	Request string     `xml:"urn:3gpp:ns:mcdataPresInfoFA:1.0 p-id-fa,omitempty"`
+
+	AffiliationRequest string `xml:"p-id,omitempty"`
 }
 
 type tupleXML struct {
 	ID     string `xml:"id,attr"`
 	Status struct {
-		Aliases []aliasXML `xml:"urn:3gpp:ns:mcdataPresInfoFA:1.0 functionalAlias"`
+		Aliases      []aliasXML `xml:"urn:3gpp:ns:mcdataPresInfoFA:1.0 functionalAlias"`
+		Affiliations []struct{} `xml:"affiliation"`
 	} `xml:"status"`
 }
 
@@ -55,9 +61,10 @@ func (b *Body) decodePresence(data []byte) error {
 		return err
 	}
 	var c identities
-	p := &Presence{User: checked(&c, "presence", doc.Entity, mcdata.ParseUserID), Request: doc.Request}
+	p := &Presence{User: checked(&c, "presence", doc.Entity, mcdata.ParseUserID), Request: doc.Request, Affiliation: doc.AffiliationRequest != ""}
 	for _, tuple := range doc.Tuples {
 		p.ClientID = tuple.ID
+		p.Affiliation = p.Affiliation || len(tuple.Status.Affiliations) > 0
 		for _, alias := range tuple.Status.Aliases {
 			if alias.Status == "" || alias.Status == "activated" {
 				p.Aliases = append(p.Aliases, checked(&c, "functionalAlias", alias.ID, mcdata.ParseAlias))

@@ -100,6 +100,9 @@ func optionalNumber(n *int) value {
 
 func (v value) flag() bool { return strings.EqualFold(v.text, "true") || v.text == "1" }
 
+// isFalse reports an element that is present, and not true.
+func (v value) isFalse() bool { return v.text != "" && !v.flag() }
+
 func (v value) optionalFlag() *bool {
 	if v.text == "" {
 		return nil
