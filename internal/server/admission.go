@@ -63,6 +63,8 @@ func (s *Server) determine(c *call) (audience, *refusal) {
 		return found, guestStartsNothing()
 	case text != "" && len(c.body.List) > 0:
 		return found, forbidden(mcdata.WarnNoParticipants, "give a list or criteria, not both")
+	case slices.ContainsFunc(c.body.List, func(entry wire.Entry) bool { return entry.Change != "" }):
+		return found, forbidden(mcdata.WarnNoParticipants, "only a modification gives the entries of its list a method")
 	case text != "":
 		again := cmp.Or(c.body.Extras().Again, &wire.Again{})
 		if again.System != "" {

@@ -53,6 +53,9 @@ func (s *Server) alertRequest(c *call) *refusal {
 	if refused == nil {
 		refused = s.mayInitiate(c)
 	}
+	if refused == nil && len(c.body.List) > 0 {
+		refused = forbidden(mcdata.WarnNoParticipants, "an alert goes by criteria, and takes no list")
+	}
 	var compiled *criteria.Criteria
 	if refused == nil {
 		compiled, refused = s.matcher.compile(c.account, info.Criteria)
@@ -105,6 +108,18 @@ func (s *Server) noteAlert(id mcdata.GroupID, originator *account, recipients []
 		a.acknowledged[user] = true
 	}
 	a.auditRaised(false)
+}
+
+// alertUsers raises the alert that an INVITE asks for, at those whom it invites.
+func (s *Server) alertUsers(c *call, id mcdata.GroupID, users []mcdata.UserID) {
+	a := s.addAlert(id, c.account)
+	a.alias, a.location = c.account.activeAlias(c.body.Params().Alias), c.account.shareable(c.body.Location)
+	a.track(verdicts(users, group.In))
+	a.auditRaised(false)
+}
+
+func alertWithoutEmergency() *refusal {
+	return forbidden(mcdata.WarnBadIndicators, "an alert goes only with an emergency; set the emergency indicator too")
 }
 
 // track alerts those who have come to match, up to the participant limit, and

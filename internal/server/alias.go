@@ -32,6 +32,12 @@ func (s *Server) publishAliases(c *call) *refusal {
 	if wanted == nil {
 		return forbidden(mcdata.WarnBodyMissing, "the request lists no aliases")
 	}
+	if wanted.Affiliation {
+		return forbidden(mcdata.WarnNotMember, "this server has no prearranged groups to affiliate to")
+	}
+	if named := s.directory.find(wanted.User); named != nil && named != a {
+		return forbidden(0, "the request is for another user's aliases")
+	}
 	var active []mcdata.Alias
 	for _, alias := range wanted.Aliases {
 		alias = s.allowedAlias(a, alias)

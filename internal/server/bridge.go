@@ -27,6 +27,7 @@ type bridge struct {
 	tag      string // by which the partner knows the device here
 	service  wire.Service
 	group    mcdata.GroupID
+	priority mcdata.Priority
 	identity string           // the partner's URI for the session
 	file     mcdata.MessageID // zero unless it carries one
 	opens    bool             // our user starts the session, on an alert's group
@@ -45,7 +46,7 @@ type end struct {
 }
 
 func (p *partner) newBridge(d *device, far *sipua.Flow, id mcdata.GroupID, body wire.Body) *bridge {
-	b := &bridge{partner: p, device: d, service: wire.ServiceSDS, group: id, near: end{flow: d.flow}, far: end{flow: far}, ready: make(chan struct{})}
+	b := &bridge{partner: p, device: d, service: wire.ServiceSDS, group: id, priority: body.Params().Priority(), near: end{flow: d.flow}, far: end{flow: far}, ready: make(chan struct{})}
 	if body.Params().RequestType.IsFD() {
 		b.service, b.file = wire.ServiceFD, signallingOf(body).Message
 	}
@@ -215,6 +216,7 @@ func (b *bridge) passBack(res *sipua.Response, to *end) (int, sipua.Reply) {
 		status, reply := p.passBack(res, b.device)
 		if res != nil && status < statusFirstFailure && b.near.dialog != nil && !b.isReady() {
 			b.group = cmp.Or(b.group, reply.Body.Params().CallingGroup)
+			b.priority = max(b.priority, reply.Body.Params().Priority())
 			b.learn(res.Contacts())
 			b.near.dialog.SetContact(b.contact(to))
 		}

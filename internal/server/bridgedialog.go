@@ -22,11 +22,15 @@ func (b *bridge) handler(from, to *end) sipua.Handler {
 	return func(req *sipua.Request) {
 		body, err := req.Body()
 		modifies := from == &b.near && (len(body.List) > 0 || body.Params().Criteria != "")
+		var refused *refusal
+		s.locked(func() { refused = keepsPriority(body, b.priority) })
 		switch method := req.Method(); {
 		case method != sip.BYE && method != sip.INVITE && method != sip.UPDATE:
 			req.Refuse(sip.StatusMethodNotAllowed, allow)
 		case method != sip.BYE && err != nil:
 			req.Refuse(sip.StatusBadRequest, sipua.Explain(err.Error()))
+		case method != sip.BYE && refused != nil && b.service == wire.ServiceSDS:
+			req.Respond(refused.status, refused.reply(nil))
 		case method != sip.BYE && !modifies:
 			_ = req.Within.Confirm(req, sipua.Reply{}) // it fails only if the peer has withdrawn it
 		default:

@@ -109,12 +109,11 @@ func (b *bridge) carryMessages(ctx context.Context, from, to *end, broken func()
 				body, refused = p.screen(b.device.account, b.group, body)
 			}
 		})
+		if refused == nil && len(body.Signalling) == 0 {
+			refused = nothingToPassOn()
+		}
 		if refused != nil {
 			in.Respond(refused.status, refused.comment())
-			continue
-		}
-		if len(body.Signalling) == 0 { // nothing in it is for this user
-			in.Respond(sip.StatusOK, "OK")
 			continue
 		}
 		encoded := body.Encode()

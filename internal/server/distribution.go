@@ -28,6 +28,7 @@ type distribution struct {
 	server     *Server
 	message    *message
 	file       media.File
+	session    *session // nil unless the file is for a session's participants
 	contact    string
 	invitation wire.Body   // short of the SDP
 	key        *generation // nil unless the file is under a fresh key
@@ -61,6 +62,9 @@ func (d *distribution) start() {
 	}
 	for _, q := range slices.Clone(d.awaited) {
 		admit := d.report.await(q, func(a *account) {
+			if d.session != nil && !d.session.rules.Present(a.ID) {
+				return
+			}
 			if r := d.expect(a); r != nil {
 				r.offerAll()
 			}
@@ -158,6 +162,15 @@ func (d *distribution) end(reason fileleg.Reason) {
 		r.giveUp(fileleg.ReasonFor(context.Cause(d.ctx)))
 	}
 	d.tidy()
+}
+
+// withdrawFiles takes from a user the files of one session, or with nil all files. Their senders are told.
+func (s *Server) withdrawFiles(user mcdata.UserID, of *session, reason string) {
+	for _, d := range s.distributions {
+		if r := d.recipients[user]; r != nil && (of == nil || d.session == of) {
+			r.giveUp(fileleg.Reason(reason))
+		}
+	}
 }
 
 // tidy frees the spool once nobody needs it.

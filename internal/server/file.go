@@ -57,8 +57,9 @@ func (d *distribution) continuedBy(sender *account, file *media.File) bool {
 // fileGroup is whom a file is for: a group of its own, or a session's participants.
 type fileGroup struct {
 	*standalone
-	only mcdata.UserID // as in [ledger.Record]
-	key  *generation   // nil unless it is a fresh one
+	session *session      // nil unless they are a session's
+	only    mcdata.UserID // as in [ledger.Record]
+	key     *generation   // nil unless it is a fresh one
 }
 
 func (s *Server) groupForFile(c *call) (fileGroup, *refusal) {
@@ -82,7 +83,7 @@ func (s *Server) groupForFile(c *call) (fileGroup, *refusal) {
 		return fileGroup{}, forbidden(mcdata.WarnBadIndicators, "the group is encrypted end to end, and this file is not")
 	}
 	users, refused := ss.recipients(c.account)
-	g := fileGroup{standalone: &standalone{id: id, audience: audience{users: users, awaited: ss.search.unsettled(), leftOut: wire.Outcome{Misses: ss.search.failures()}}, priority: ss.priority, preconfigured: ss.preconfigured}}
+	g := fileGroup{session: ss, standalone: &standalone{id: id, audience: audience{users: users, awaited: ss.search.unsettled(), leftOut: wire.Outcome{Misses: ss.search.failures()}}, priority: ss.priority, preconfigured: ss.preconfigured}}
 	if ss.hidden {
 		g.only = ss.initiator.ID
 	}
@@ -106,6 +107,8 @@ func (s *Server) newDistribution(c *call, file media.File, signalling wire.Signa
 		return nil, refused
 	}
 	m.content = append(m.content, wire.ContentFile)
+	alerts := m.alert
+	m.alert = false // a file's offer does not carry it
 	d := s.planDistribution(m, g, file)
 	if len(d.recipients)+len(d.awaited) == 0 {
 		return nil, d.nobody()
@@ -119,7 +122,10 @@ func (s *Server) newDistribution(c *call, file media.File, signalling wire.Signa
 		_ = temp.Close()
 		return nil, refused
 	}
-	c.account.inEmergency = c.account.inEmergency || c.body.Params().Emergency
+	c.account.declareBy(max(c.body.Params().Priority(), c.body.Extras().Priority), c.body)
+	if alerts {
+		s.alertUsers(c, g.id, g.audience.users)
+	}
 	d.open(spool.New(temp, 0, file.Size))
 	d.auditOffered(g.standalone)
 	return d, nil
@@ -146,7 +152,7 @@ func (s *Server) planDistribution(m *message, g fileGroup, file media.File) *dis
 	info.RequestType, info.CallingUser, info.Alias = wire.FDSession, m.origin.account.ID, m.alias
 	info.SetPriority(m.priority)
 	d := &distribution{
-		server: s, message: m, file: file, key: g.key, contact: "<" + s.freshURI("session") + ">" + wire.ServiceFD.Features() + ";isfocus",
+		server: s, message: m, file: file, session: g.session, key: g.key, contact: "<" + s.freshURI("session") + ">" + wire.ServiceFD.Features() + ";isfocus",
 		invitation: wire.Body{Info: info, Signalling: [][]byte{m.rawHead}, Location: m.location},
 		report:     s.newTransfer(m, g.audience.leftOut), recipients: map[mcdata.UserID]*recipient{}, awaited: g.audience.awaited,
 	}

@@ -129,6 +129,8 @@ func (p *partner) serveGuest(c *call) *refusal {
 	case method == sip.INVITE && (fold(c.Target()) != s.config.PSI() || p.takesPartIn(c.existingGroup())):
 		return s.invited(c)
 	case method != sip.MESSAGE:
+	case asksForSeveral(c.body):
+		return severalRequests()
 	case told.Wants:
 		p.supply(c.device, c.requestedGroup(), told.File)
 		return c.answer(sip.StatusOK, nil)

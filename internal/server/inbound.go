@@ -36,6 +36,9 @@ func (p *partner) route(c *call) *refusal {
 	switch kind := cmp.Or(info.ResponseType, info.RequestType); {
 	case p.server.closing:
 		return shuttingDown()
+	case kind.IsBetweenServers() && c.Method() != sip.MESSAGE:
+		c.Refuse(sip.StatusMethodNotAllowed, allow)
+		return nil
 	case kind == wire.UserlistRequest:
 		return p.listUsers(c)
 	case kind == wire.UserlistResponse, kind == wire.AddParticipants, kind == wire.RemoveParticipants:
@@ -77,10 +80,16 @@ func (p *partner) terminate(c *call) *refusal {
 		return nil
 	case raisesAlert(body) || body.Payload != nil:
 		return s.deliver(c, a, body)
-	case body.HasReceipts() || body.Extension != nil || info.AdHocAlert != nil:
+	case body.HasReceipts() || body.Extras().Outcome != nil || info.AdHocAlert != nil:
 		s.notify(a, body, nil)
+		return c.answer(sip.StatusAccepted, nil)
+	default:
+		return nothingToPassOn()
 	}
-	return c.answer(sip.StatusAccepted, nil)
+}
+
+func nothingToPassOn() *refusal {
+	return forbidden(mcdata.WarnBodyMissing, "the body holds no message, receipt or ad hoc alert that can be passed on")
 }
 
 func raisesAlert(body wire.Body) bool {
@@ -158,10 +167,19 @@ func (p *partner) screen(to *account, id mcdata.GroupID, body wire.Body) (wire.B
 	s, info, extras, signalling := p.server, body.Params(), body.Extras(), signallingOf(body)
 	switch {
 	case body.HasReceipts():
-		receipts := wire.Body{Signalling: slices.DeleteFunc(body.Signalling, func(part []byte) bool {
+		if asksForSeveral(body) {
+			return wire.Body{}, severalRequests()
+		}
+		for _, part := range body.Signalling {
 			n, err := wire.DecodeNotification(part)
-			return err != nil || !p.carried(n.Message, to)
-		})}
+			if err != nil {
+				return wire.Body{}, badRequest(err)
+			}
+			if !p.carried(n.Message, to) {
+				return wire.Body{}, forbidden(mcdata.WarnUnknownMessage, "%s has sent no message %s to %s", to.ID.Name(), n.Message, p.Domain)
+			}
+		}
+		receipts := wire.Body{Signalling: body.Signalling}
 		if body.Info != nil {
 			receipts.Info = &wire.Info{CallingUser: info.CallingUser, CallingGroup: id}
 		}
@@ -169,7 +187,7 @@ func (p *partner) screen(to *account, id mcdata.GroupID, body wire.Body) (wire.B
 	case extras.Outcome != nil && extras.Outcome.Message != nil && p.carried(*extras.Outcome.Message, to):
 		return wire.Body{Info: &wire.Info{CallingGroup: id}, Extension: &wire.Extension{Outcome: extras.Outcome}}, nil
 	case body.SDP == nil && body.Payload == nil && info.AdHocAlert == nil:
-		return wire.Body{}, nil
+		return wire.Body{}, nothingToPassOn()
 	case body.Payload != nil && signalling.Message.IsZero():
 		return wire.Body{}, forbidden(mcdata.WarnBodyMissing, "a message has one signalling part and one payload part")
 	}

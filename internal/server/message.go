@@ -66,7 +66,7 @@ func (s *Server) attribute(origin *device, body wire.Body, signalling wire.Signa
 		alias:    sender.activeAlias(cmp.Or(info.Alias, extras.Alias)),
 		location: sender.shareable(body.Location), skip: map[mcdata.UserID]bool{}, after: extras.After, retry: len(extras.Only) > 0,
 	}
-	m.alert = (info.Alert || extras.Alert) && m.priority == mcdata.Emergency
+	m.alert = info.Alert || extras.Alert
 	for _, user := range extras.Skip {
 		m.skip[user] = true
 	}
@@ -85,6 +85,8 @@ func (s *Server) attribute(origin *device, body wire.Body, signalling wire.Signa
 		return nil, badRequest(errors.New("the message ID is zero"))
 	case signalling.Sender != "" && s.directory.find(signalling.Sender) != sender:
 		return nil, forbidden(0, "the message names another user as its sender")
+	case m.alert && m.priority != mcdata.Emergency:
+		return nil, alertWithoutEmergency()
 	case m.priority > groupPriority || m.alert:
 		return m, mayUse(sender, m.priority)
 	default:

@@ -64,6 +64,9 @@ func (l *leg) bye(c *call) *refusal {
 
 // reinvited is a modification (TS 24.282 §24.2.6), or else a session refresh.
 func (l *leg) reinvited(c *call) *refusal {
+	if refused := keepsPriority(c.body, l.session.priority); refused != nil {
+		return refused
+	}
 	var reply sipua.Reply
 	if len(c.body.List) > 0 || c.body.Params().Criteria != "" && c.body.Params().Criteria != textOf(l.session.criteria) {
 		var refused *refusal
@@ -73,6 +76,20 @@ func (l *leg) reinvited(c *call) *refusal {
 	}
 	_ = c.Within.Confirm(c.Request, reply) // it fails only if the client has withdrawn it
 	return nil
+}
+
+// keepsPriority refuses a re-INVITE that would upgrade a session, end its emergency, or carry an alert
+// or a message. A refresh may repeat the indicators that opened the session.
+func keepsPriority(body wire.Body, priority mcdata.Priority) *refusal {
+	info := body.Params()
+	switch {
+	case info.Priority() > priority, info.EmergencyCancelled && priority == mcdata.Emergency, info.PerilCancelled && priority == mcdata.ImminentPeril:
+		return forbidden(mcdata.WarnBadIndicators, "a group keeps the priority that it was opened with; open another, or give a message its own")
+	case info.Alert && priority != mcdata.Emergency, info.AdHocAlert != nil, body.Payload != nil:
+		return forbidden(mcdata.WarnBadIndicators, "a change of a session carries no alert and no message; send it by itself")
+	default:
+		return nil
+	}
 }
 
 // changeSession is ours: a modification or a release from outside the session,
@@ -137,6 +154,9 @@ func (ss *session) modify(c *call) (sipua.Reply, *refusal) {
 func (ss *session) changeList(c *call, by group.Requester) (wire.Outcome, *refusal) {
 	s := ss.server
 	add, remove := s.resolve(nil, c.body.List, wire.Add), s.resolve(nil, c.body.List, wire.Remove)
+	if refused := ss.checkMethods(c.body.List); refused != nil {
+		return wire.Outcome{}, refused
+	}
 	for _, user := range add.users {
 		if slices.Contains(remove.users, user) {
 			return wire.Outcome{}, forbidden(mcdata.WarnNoParticipants, "%s is both to be added and to be removed", user.Name())
@@ -170,6 +190,22 @@ func (ss *session) changeList(c *call, by group.Requester) (wire.Outcome, *refus
 		}
 	}
 	return outcome, nil
+}
+
+// checkMethods refuses an entry that is neither added nor removed, unless it repeats a participant, as in a refresh.
+func (ss *session) checkMethods(list []wire.Entry) *refusal {
+	everyone := ss.everyone()
+	for _, entry := range list {
+		if entry.Change == wire.Add || entry.Change == wire.Remove {
+			continue
+		}
+		for _, user := range ss.server.resolve(nil, []wire.Entry{entry}, entry.Change).users {
+			if entry.Change != "" || !slices.Contains(everyone, user) {
+				return forbidden(mcdata.WarnNoParticipants, "the entry for %s needs method=INVITE or method=BYE", entry.User.Name())
+			}
+		}
+	}
+	return nil
 }
 
 func (ss *session) changeCriteria(c *call, by group.Requester) (wire.Outcome, *refusal) {

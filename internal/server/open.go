@@ -53,6 +53,9 @@ func (s *Server) invited(c *call) *refusal {
 	if ss.search.track(ss.track); ss.oneShot { // its criteria are evaluated once
 		ss.search.then(ss.search.stop)
 	}
+	if c.body.Params().Alert {
+		s.alertUsers(c, ss.id, slices.Concat(request.Listed, request.Matched))
+	}
 	ss.apply()
 	return nil
 }
@@ -71,6 +74,9 @@ func (s *Server) planSession(c *call, oneShot bool) (*session, group.Request, *r
 	request := group.Request{Initiator: a.ID, Alias: a.activeAlias(info.Alias), Broadcast: extras.Broadcast, OneShot: oneShot}
 	if refused := s.mayInitiate(c); refused != nil {
 		return nil, request, refused
+	}
+	if info.Alert && !info.Emergency {
+		return nil, request, alertWithoutEmergency()
 	}
 	if s.sessionsOf(a) >= maxSessions {
 		return nil, request, forbidden(0, "you have %d live groups already; release some", maxSessions)

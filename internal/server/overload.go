@@ -5,6 +5,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -12,10 +13,11 @@ import (
 const burstSeconds = 5
 
 // shed turns a routine request away while its user, or the server, is past a limit.
-// Emergencies pass, and so does whatever ends or confirms something.
+// An emergency passes if its user has the right to declare one, and so does whatever ends or confirms something.
 func (s *Server) shed(c *call) *refusal {
 	info, extras := c.body.Params(), c.body.Extras()
-	urgent := max(info.Priority(), extras.Priority) == mcdata.Emergency || info.AdHocAlert != nil || c.body.Location != nil && c.body.Location.Emergency
+	marked := max(info.Priority(), extras.Priority) == mcdata.Emergency || info.AdHocAlert != nil || c.body.Location != nil && c.body.Location.Emergency
+	urgent := marked && c.account.Rights.Has(roster.Emergency) || info.AdHocAlert != nil && !*info.AdHocAlert
 	rejoins := c.Method() == sip.INVITE && s.identities[c.Target()] != nil
 	switch {
 	case c.Method() != sip.MESSAGE && c.Method() != sip.INVITE, rejoins:

@@ -119,7 +119,10 @@ func TestPartnerSpeaksOnlyForItsOwnDomain(t *testing.T) {
 		return body
 	}
 	asGuest := func(extension *wire.Extension, id mcdata.GroupID) wire.Body {
-		return changed(func(b *wire.Body) { b.Info.CallingGroup, b.Info.RequestURI, b.Extension = "", string(id), extension })
+		if extension != nil { // it is the whole request
+			return wire.Body{Info: &wire.Info{CallingUser: user(watch), RequestURI: string(id)}, Extension: extension}
+		}
+		return changed(func(b *wire.Body) { b.Info.CallingGroup, b.Info.RequestURI = "", string(id) })
 	}
 	omnipotent := &wire.Device{Rights: "all"}
 	for _, c := range []struct {

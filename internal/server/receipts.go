@@ -28,6 +28,9 @@ type batch struct {
 // takeReceipts passes receipts on to the original sender alone. The ledger says
 // who that is, so the request's own list counts for nothing.
 func (s *Server) takeReceipts(from *account, body wire.Body) *refusal {
+	if asksForSeveral(body) {
+		return severalRequests()
+	}
 	for _, part := range body.Signalling {
 		n, err := wire.DecodeNotification(part)
 		if err != nil {

@@ -177,6 +177,7 @@ func (s *Server) remove(a *account) {
 		ss.rules.Expel(time.Now(), a.ID, "removed from the system")
 		ss.apply()
 	}
+	s.withdrawFiles(a.ID, nil, "removed from the system")
 	s.evictAll(a)
 	s.directory.setAliases(a, nil)
 	a.User, a.removed = roster.User{ID: a.ID}, true

@@ -112,6 +112,8 @@ func (s *Server) route(c *call) *refusal {
 func (s *Server) routeMessage(c *call) *refusal {
 	info, extras := c.body.Params(), c.body.Extras()
 	switch {
+	case asksForSeveral(c.body):
+		return severalRequests()
 	case c.body.HasReceipts():
 		return c.answer(sip.StatusAccepted, s.takeReceipts(c.account, c.body))
 	case info.AdHocAlert != nil:
@@ -133,12 +135,41 @@ func (s *Server) routeMessage(c *call) *refusal {
 	case extras.EndEmergency:
 		s.endEmergency(c.account)
 		return c.answer(sip.StatusOK, nil)
-	case c.body.Location != nil && info.RequestType == "":
+	case info.Alert, info.AlertCancelled:
+		return forbidden(mcdata.WarnNotMember, "this server has no prearranged groups; raise an ad hoc alert, with adhoc-alert-ind and criteria")
+	case isPositionReport(c.body):
 		s.locate(c.device, *c.body.Location)
 		return c.answer(sip.StatusOK, nil)
 	default:
 		return forbidden(mcdata.WarnBodyMissing, "this server serves ad hoc groups only, and no such request is in the body")
 	}
+}
+
+// asksForSeveral reports a MESSAGE of which the router would act on only a part.
+func asksForSeveral(body wire.Body) bool {
+	info, extras := body.Params(), body.Extras()
+	isMessage := body.Payload != nil || info.RequestType == wire.StandaloneSDS && !body.HasReceipts()
+	count := 0
+	for _, asked := range []bool{
+		body.HasReceipts(), isMessage, info.AdHocAlert != nil, info.RequestType == wire.GroupDetermination, extras.Who, extras.History != nil,
+		extras.Modify, extras.Release, extras.FreshKey != nil && !extras.Modify, extras.Cancel != nil, extras.EndEmergency,
+	} {
+		if asked {
+			count++
+		}
+	}
+	return count > 1
+}
+
+func severalRequests() *refusal {
+	return forbidden(mcdata.WarnBadIndicators, "the body holds more than one request; send each by itself")
+}
+
+func isPositionReport(body wire.Body) bool {
+	info := body.Params()
+	hasContent := body.Signalling != nil || body.Payload != nil || body.List != nil || body.Unread != nil
+	hasIndicator := info.Priority() != mcdata.Normal || info.EmergencyCancelled || info.PerilCancelled
+	return body.Location != nil && info.RequestType == "" && !hasContent && !hasIndicator
 }
 
 // answer gives a bare success, unless there is a refusal to return.

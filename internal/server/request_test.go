@@ -29,7 +29,7 @@ func TestBadRequestIsRefusedAndTheDeviceGoesOn(t *testing.T) {
 		"no message ID":        {func(b *wire.Body) { b.Signalling[0] = wire.Signalling{}.Encode() }, "400/0"},
 		"bad list entry":       {func(b *wire.Body) { b.List[0].User = "tel:112" }, "400/0"},
 		"stray receipt": {func(b *wire.Body) {
-			b.Signalling[0] = wire.Notification{Disposition: wire.Read, Message: mcdata.NewMessageID()}.Encode()
+			b.Signalling[0], b.Payload = wire.Notification{Disposition: wire.Read, Message: mcdata.NewMessageID()}.Encode(), nil
 		}, "403/216"},
 	} {
 		body := sds("Bad", "medic-1")

@@ -58,6 +58,9 @@ func (ss *session) apply() {
 				ss.server.index.known.put(effect.User, ss, true)
 				ss.participantChanged(effect.Participant)
 				ss.auditParticipant(effect.Participant)
+				if effect.State == mcdata.Removed {
+					ss.server.withdrawFiles(effect.User, ss, effect.Reason)
+				}
 				if p := effect.Participant; !ss.rules.Present(p.User) {
 					ss.forget(p.User, cmp.Or(p.Reason, reasonEnded))
 				}

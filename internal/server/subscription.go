@@ -27,6 +27,10 @@ func acceptSubscription(c *call, contact string) *sipua.Dialog {
 		return sipua.Reply{Headers: []sip.Header{sipua.Forever}}
 	}
 	dialog := c.Dialog(contact, func(req *sipua.Request) {
+		if req.Method() != sip.SUBSCRIBE {
+			req.Refuse(sip.StatusMethodNotAllowed, sip.NewHeader("Allow", string(sip.SUBSCRIBE)))
+			return
+		}
 		if err := req.Within.Confirm(req, reply(req)); err != nil || isFetch(req) {
 			req.Within.Close()
 		}
