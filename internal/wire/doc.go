@@ -6,5 +6,7 @@
 // prefix, element order and letter case of MIME types, base64 parts, and
 // unknown elements, parts and optional IEs.
 //
-// Start at [Body].
+// Start at [Body], which is the parts of a message. [Request] is what those parts
+// ask of a server, [Refusal] is why it will not, and [Cause] is a reason that a
+// program acts on.
 package wire
