@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/signal"
 	"path/filepath"
 	"runtime"
 	"syscall"
@@ -39,6 +38,7 @@ func (a *app) serve() *cobra.Command {
 	command.Choice(flags, &log.Format, "log-format", "the `FORMAT` of the log, in place of log.format: text or json",
 		map[string]server.LogFormat{"text": server.LogText, "json": server.LogJSON})
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		hangUps := takeHangUps()
 		if *path == "" {
 			return command.Invalid("name the lab with --config DIR/server.toml; `muster lab init` makes one")
 		}
@@ -51,17 +51,13 @@ func (a *app) serve() *cobra.Command {
 		}
 		log.Level, log.Format = cmp.Or(log.Level, setup.Config.Log.Level), cmp.Or(log.Format, setup.Config.Log.Format)
 		setup.Logger, setup.WrapConn = log.Logger(os.Stderr), a.trace.tap()
-		return a.runServer(cmd.Context(), setup)
+		return a.runServer(cmd.Context(), setup, hangUps)
 	}
 	return cmd
 }
 
-func (a *app) runServer(ctx context.Context, setup server.Setup) error {
+func (a *app) runServer(ctx context.Context, setup server.Setup, hangUps <-chan os.Signal) error {
 	defer runtime.KeepAlive(make([]byte, ballast))
-	// SIGHUP ends the other commands. Ignore takes it from ctx.
-	hangUps := make(chan os.Signal, 1)
-	signal.Ignore(syscall.SIGHUP)
-	signal.Notify(hangUps, syscall.SIGHUP)
 	links := make(chan command.Partner, 1024)
 	setup.OnPartner = func(domain string, linked bool) {
 		select {
