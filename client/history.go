@@ -91,13 +91,16 @@ func (c *Client) ServerReceipts(ctx context.Context, id mcdata.MessageID) ([]mcd
 	}
 }
 
-// pruneJournal deletes what is past the profile's retention, now and once a day.
+// maxRetentionDays is as good as for ever, and fits a [time.Duration].
+const maxRetentionDays = 100_000
+
+// pruneJournal deletes what is past the profile's retention, now and twice a day.
 func (c *Client) pruneJournal() {
 	if days := c.config.Profile.RetentionDays; days > 0 {
-		if err := c.journal.Prune(time.Now().AddDate(0, 0, -days)); err != nil {
+		if err := c.journal.Prune(time.Now(), time.Duration(min(days, maxRetentionDays))*24*time.Hour); err != nil {
 			c.warn("old messages could not be deleted: %v", err)
 		}
-		c.tasks.After(24*time.Hour, c.pruneJournal)
+		c.tasks.After(12*time.Hour, c.pruneJournal)
 	}
 }
 

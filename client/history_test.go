@@ -5,7 +5,6 @@ import (
 	"database/sql"
 	"os"
 	"testing"
-	"testing/synctest"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/labtest"
@@ -63,26 +62,4 @@ func TestValuesAndSavedNamesComeBack(t *testing.T) {
 	must(t, c.Keep("saved/other", []byte("a draft")))
 	equal(t, "names", c.SavedNames(), []string{"Night-Shift"})
 	equal(t, "value", string(c.Kept("saved/other")), "a draft")
-}
-
-func TestJournalForgetsWhatIsPastItsRetention(t *testing.T) {
-	config := onDisk(t, start(t), "desk")
-	config.Profile.RetentionDays = 30
-	offline := func(t *testing.T, use func(*client.Client)) {
-		c, err := client.New(config)
-		must(t, err)
-		use(c)
-		must(t, c.Close())
-	}
-	write := func(t *testing.T, text string) {
-		offline(t, func(c *client.Client) { c.Unqueue(queueOffline(t, c, queued(to("medic-1"), text))) })
-	}
-	synctest.Test(t, func(t *testing.T) { write(t, "In the year 2000") })
-	write(t, "Today")
-	must(t, labtest.Connect(t, config).Close())
-	offline(t, func(c *client.Client) {
-		if records := history(t, c); len(records) != 1 || records[0].Message.Text() != "Today" {
-			t.Errorf("the journal has %+v", records)
-		}
-	})
 }

@@ -1,7 +1,6 @@
 package journal
 
 import (
-	"database/sql"
 	"errors"
 	"iter"
 	"strings"
@@ -154,11 +153,3 @@ func mentions(m mcdata.Message, folded string) bool {
 
 // fold evens out letter case, and the two ways of writing an accent.
 func fold(text string) string { return norm.NFC.String(cases.Fold().String(text)) }
-
-// Prune deletes the messages that were stored before a time, with their receipts.
-func (j *Journal) Prune(before time.Time) error {
-	return j.write(func(tx *sql.Tx) error {
-		_, err := tx.Exec(`DELETE FROM receipts WHERE message IN (SELECT id FROM entries WHERE stored < ?1); DELETE FROM entries WHERE stored < ?1`, before.UnixMicro())
-		return err
-	})
-}

@@ -10,6 +10,7 @@ import (
 
 	_ "modernc.org/sqlite" // the driver
 
+	"github.com/adhoc-mcx/muster/internal/retention"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -34,7 +35,7 @@ type store struct {
 	pruned    time.Time
 }
 
-func openStore(path string, retention time.Duration) (*store, error) {
+func openStore(path string, keep time.Duration) (*store, error) {
 	name := ":memory:"
 	if path != "" {
 		// Made here, so that SQLite gives it and its side files this mode.
@@ -49,7 +50,7 @@ func openStore(path string, retention time.Duration) (*store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &store{db: db, reader: db, retention: retention}
+	s := &store{db: db, reader: db, retention: keep}
 	var version int
 	err = db.QueryRow("PRAGMA user_version").Scan(&version)
 	if err == nil && version > formatVersion {
@@ -86,18 +87,14 @@ func (s *store) close() (err error) {
 }
 
 func (s *store) write(records []Record, receipts []mcdata.Receipt) error {
+	faults := []error{s.prune()}
 	tx, err := s.db.Begin()
 	if err != nil {
 		return err
 	}
-	var faults []error
 	exec := func(query string, args ...any) {
 		_, err := tx.Exec(query, args...)
 		faults = append(faults, err)
-	}
-	if s.retention > 0 && time.Since(s.pruned) > time.Minute {
-		s.pruned = time.Now()
-		exec(`DELETE FROM messages WHERE time < ?`, s.pruned.Add(-s.retention).UnixMilli())
 	}
 	for _, r := range records {
 		var recipients strings.Builder
@@ -113,6 +110,38 @@ func (s *store) write(records []Record, receipts []mcdata.Receipt) error {
 			r.From, r.Status, r.Reason, r.Time.UnixMilli(), r.Message[:])
 	}
 	return errors.Join(append(faults, tx.Commit())...)
+}
+
+// prune deletes what is past the retention, unless it has just done so.
+func (s *store) prune() error {
+	if s.retention <= 0 || time.Since(s.pruned) < time.Minute {
+		return nil
+	}
+	s.pruned = time.Now()
+	readings, err := s.clockReadings(s.pruned)
+	if err != nil {
+		return err
+	}
+	_, err = s.db.Exec(`DELETE FROM messages WHERE time < ?`, retention.Cutoff(s.pruned, s.retention, readings).UnixMilli())
+	return err
+}
+
+// clockReadings returns the times of the messages on either side of each recent day's
+// start. They show each gap of more than a day, and cost only look-ups in the index.
+func (s *store) clockReadings(now time.Time) (readings []time.Time, err error) {
+	const neighbours = `SELECT (SELECT max(time) FROM messages WHERE time <= ?1), (SELECT min(time) FROM messages WHERE time > ?1)`
+	for ago := time.Duration(0); ago <= retention.Probation; ago += 24 * time.Hour {
+		var found [2]sql.NullInt64
+		if err := s.db.QueryRow(neighbours, now.Add(-ago).UnixMilli()).Scan(&found[0], &found[1]); err != nil {
+			return nil, err
+		}
+		for _, millis := range found {
+			if millis.Valid {
+				readings = append(readings, time.UnixMilli(millis.Int64))
+			}
+		}
+	}
+	return readings, nil
 }
 
 func (s *store) find(id mcdata.MessageID) (Record, error) {
