@@ -5,6 +5,7 @@ import (
 	"os"
 
 	"github.com/adhoc-mcx/muster/internal/journal"
+	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 // bookmark is how far the journal's messages have been shown, by any process of
@@ -45,6 +46,11 @@ type storedMessage struct {
 
 // deliver passes an event to the program.
 func (c *Client) deliver(event Event) {
+	if o, ok := event.(overtaking); ok {
+		event = o.Event
+		done := c.noteOvertaking(o)
+		defer done()
+	}
 	if m, ok := event.(storedMessage); ok {
 		event = m.MessageReceived
 		if begun, done, ok := c.bookmark.read(); ok && m.seq > begun {
@@ -68,16 +74,28 @@ func (c *Client) unshown() (entries []journal.Entry) {
 		return nil
 	}
 	for entry, err := range c.journal.Entries(journal.Query{Before: c.startSeq + 1, Last: int(c.startSeq - done)}) {
-		switch m := entry.Message; {
-		case err != nil || entry.Seq <= done || entry.Outgoing || m.File != nil:
+		m := entry.Message
+		if err != nil || entry.Seq <= done || entry.Outgoing || m.File != nil {
+			continue
+		}
+		switch o, overtook := c.journal.Overtaking(entry.Seq); {
+		case overtook && o.Shown:
+		case overtook:
+			c.warnOfInterruptedShowing(m)
+			o.Shown = true
+			_ = c.journal.SetOvertaking(entry.Seq, o) // or else the next process warns again
 		case entry.Seq == begun:
-			c.warn("a process ended as it was showing %s from %s, so you may have missed it: `history` has it, as %s", describe(m.Priority), m.From, m.ID)
+			c.warnOfInterruptedShowing(m)
 			c.bookmark.write(begun, begun)
 		case entry.Seq > begun:
 			entries = append(entries, entry)
 		}
 	}
 	return entries
+}
+
+func (c *Client) warnOfInterruptedShowing(m mcdata.Message) {
+	c.warn("a process ended as it was showing %s from %s, so you may have missed it: `history` has it, as %s", describe(m.Priority), m.From, m.ID)
 }
 
 // catchUp comes before the first connection, so that these messages come before any new one.

@@ -29,7 +29,8 @@ type Config struct {
 	DownloadDir string
 
 	// OnEvent, if set, gets each event in order, on one goroutine. It may call the
-	// client, but for Close and Flush. While it blocks, events wait.
+	// client, but for Close and Flush. While it blocks, events wait. Once dozens
+	// are waiting, emergencies and alerts overtake them; see [Client.ResumeAfter].
 	OnEvent func(Event)
 	// ManualAnswer leaves invitations to [Client.Accept] and [Client.Decline].
 	ManualAnswer bool

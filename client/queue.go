@@ -12,12 +12,13 @@ const maxEvents = 4096
 // maxOutboxEvents bounds those of them that each hold the whole outbox. The latest supersede the others.
 const maxOutboxEvents = 64
 
-// superseded keeps the place of an event that is not delivered.
-type superseded struct{}
+// placeholder keeps the place of an event that is superseded, or has gone ahead.
+type placeholder struct{}
 
-func (superseded) event() {}
+func (placeholder) event() {}
 
-// eventQueue hands events to the application in order. Adding never blocks, as
+// eventQueue hands events to the application in order, but for emergencies when it
+// is far behind; see [extractEmergencies]. Adding never blocks, as
 // the application's own calls add some from inside its handler. The bound holds
 // where traffic comes in; see [eventQueue.awaitRoom].
 type eventQueue struct {
@@ -25,7 +26,10 @@ type eventQueue struct {
 
 	mu        sync.Mutex
 	changed   sync.Cond
+	first     []Event // not even an emergency overtakes these
 	waiting   []Event
+	ahead     []Event // go before the waiting ones, among which each has a placeholder
+	urgent    bool    // an emergency may be among the waiting ones
 	added     int
 	delivered int
 	running   bool
@@ -55,6 +59,9 @@ func (q *eventQueue) add(event Event) {
 		if _, ok := event.(OutboxChanged); ok {
 			q.supersede()
 		}
+		if _, emergency := isEmergency(event); emergency {
+			q.urgent = true
+		}
 	})
 }
 
@@ -63,7 +70,7 @@ func (q *eventQueue) supersede() {
 	for i, event := range slices.Backward(q.waiting) {
 		if _, ok := event.(OutboxChanged); ok {
 			if count++; count > maxOutboxEvents {
-				q.waiting[i] = superseded{}
+				q.waiting[i] = placeholder{}
 				return
 			}
 		}
@@ -77,33 +84,49 @@ func (q *eventQueue) start(first ...Event) {
 			q.waiting = append(q.waiting, first...)
 			return
 		}
-		q.waiting, q.running = slices.Concat(first, q.waiting), true
+		q.first, q.running = first, true
 		q.runner.Go(q.run)
 	})
 }
 
 func (q *eventQueue) run() {
-	for event := q.next(); event != nil; event = q.next() {
-		if _, skip := event.(superseded); !skip && q.deliver != nil {
+	for event, inTurn := q.next(); event != nil; event, inTurn = q.next() {
+		if _, skip := event.(placeholder); !skip && q.deliver != nil {
 			q.deliver(event)
 		}
-		q.change(func() { q.delivered++ })
+		if inTurn { // one that has gone ahead is counted at its placeholder
+			q.change(func() { q.delivered++ })
+		}
 	}
 }
 
 // next returns nil once the queue is closed and empty.
-func (q *eventQueue) next() Event {
+func (q *eventQueue) next() (event Event, inTurn bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	if len(q.first) > 0 {
+		return shift(&q.first), true
+	}
 	for len(q.waiting) == 0 {
 		if q.closed {
-			return nil
+			return nil, false
 		}
 		q.changed.Wait()
 	}
-	event := q.waiting[0]
-	q.waiting[0], q.waiting = nil, q.waiting[1:]
+	if q.urgent && len(q.waiting) > farBehind {
+		q.ahead, q.urgent = append(q.ahead, extractEmergencies(q.waiting)...), false
+	}
+	if len(q.ahead) > 0 {
+		return shift(&q.ahead), false
+	}
 	q.changed.Broadcast()
+	return shift(&q.waiting), true
+}
+
+// shift removes the first event, and lets go of its memory.
+func shift(events *[]Event) Event {
+	event := (*events)[0]
+	(*events)[0], *events = nil, (*events)[1:]
 	return event
 }
 

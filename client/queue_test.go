@@ -1,9 +1,13 @@
 package client
 
 import (
+	"reflect"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
+
+	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 func TestHandlerMayAddEventsToAFullQueue(t *testing.T) {
@@ -21,6 +25,30 @@ func TestHandlerMayAddEventsToAFullQueue(t *testing.T) {
 	q.close()
 	if want := 1 + 2*maxEvents; delivered != want {
 		t.Errorf("delivered %d events, want %d", delivered, want)
+	}
+}
+
+func TestEmergencyOvertakesOnlyALongQueueAndBringsItsGroup(t *testing.T) {
+	online, joined, other := ConnectionChanged{State: Online}, Joined{Group{ID: "crew"}}, Joined{Group{ID: "other"}}
+	help := storedMessage{MessageReceived{mcdata.Message{Group: "crew", Priority: mcdata.Emergency}}, 1}
+	raised, cancelled, released := AlertChanged{Active: true}, AlertChanged{}, Released{Group: "crew"}
+	late := []Event{other, joined, help, raised, cancelled, released}
+	few, many := []Event{Warning{}}, slices.Repeat([]Event{Warning{}}, maxEvents)
+	for _, c := range []struct{ early, want []Event }{
+		{few, slices.Concat([]Event{online}, few, late)},
+		{many, slices.Concat([]Event{online, joined, help, raised, cancelled}, many, []Event{other, released})},
+	} {
+		var got []Event
+		q := newEventQueue(func(event Event) { got = append(got, event) })
+		for _, event := range slices.Concat(c.early, late) {
+			q.add(event)
+		}
+		q.start(online)
+		q.flush()
+		if !reflect.DeepEqual(got, c.want) {
+			t.Errorf("behind %d events, the first of %d are %v", len(c.early), len(got), got[:min(len(got), 8)])
+		}
+		q.close()
 	}
 }
 

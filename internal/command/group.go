@@ -145,14 +145,6 @@ func (o *openFlags) run(j *job) error {
 	return nil
 }
 
-func (r *Runner) noteOpened(id mcdata.GroupID) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if !slices.Contains(r.opened, id) {
-		r.opened = append(r.opened, id)
-	}
-}
-
 // invitation is the focused one, else the only one, else the current group.
 func (j *job) invitation() (mcdata.GroupID, error) {
 	if ringing := j.groupsIn(client.Ringing); len(ringing) > 0 && !slices.Contains(ringing, j.command.Focus) {

@@ -1,28 +1,18 @@
 package command
 
 import (
-	"bufio"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"sync"
-	"time"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/textfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-const (
-	// maxRunning bounds the commands under way. The next line waits for a place.
-	maxRunning = 1024
-	// maxUnmarked bounds the messages that wait to be marked read. Events wait for a place.
-	maxUnmarked = 4096
-	// idleInput is how long the next line is waited for once the output is closed.
-	idleInput = 500 * time.Millisecond
-)
+// maxUnmarked bounds the messages that wait to be marked read. Events wait for a place.
+const maxUnmarked = 4096
 
 // Script is a client driven by lines of commands.
 type Script struct {
@@ -50,11 +40,11 @@ func (s *Script) Run(ctx context.Context) error {
 	}
 	s.runner = &Runner{Door: Headless, Client: c, Keys: s.Config.Keys, Emit: s.Printer.Print}
 	if s.Since != (Since{}) {
-		query, seen, err := s.Since.backlog(c)
+		query, handled, err := s.Since.resolve(c)
 		if err != nil {
 			return errors.Join(err, c.Close())
 		}
-		s.catchUp, s.replayed = func() { s.replay(query, seen) }, map[mcdata.MessageID]bool{}
+		s.catchUp, s.replayed = func() { s.replay(query, handled) }, map[mcdata.MessageID]bool{}
 	}
 	if err := c.Connect(ctx); err != nil {
 		s.Printer.Print(connection{client.Offline, err.Error()})
@@ -126,108 +116,4 @@ func (s *Script) markRead(marked chan<- struct{}, closed <-chan struct{}) {
 			return
 		}
 	}
-}
-
-// runLines prints results in the order of their commands, but for lasting ones and emergencies that overtake.
-func (s *Script) runLines(ctx context.Context) error {
-	var running sync.WaitGroup
-	defer running.Wait()
-	places, earlier := make(chan struct{}, maxRunning), make(chan struct{})
-	close(earlier)
-	var queue Queue
-	lines, failure := readLines(ctx, s.Input)
-	// Commands that are written already are carried out even if nobody reads their results.
-	lost := s.Printer.lost()
-	for {
-		var line string
-		var idle <-chan time.Time
-		if lost == nil {
-			idle = time.After(idleInput)
-		}
-		select {
-		case line = <-lines:
-		case <-lost:
-			lost = nil
-			continue
-		case <-idle:
-			return nil
-		case err := <-failure:
-			return err
-		case <-ctx.Done():
-			return nil
-		}
-		words, unreadable := Split(line)
-		if len(words) == 0 && unreadable == nil {
-			continue
-		}
-		c, err := Parse(words)
-		order := printOrder{after: earlier, done: make(chan struct{})}
-		earlier = order.done
-		turn := queue.Join(c)
-		places <- struct{}{}
-		running.Go(func() {
-			turn.Take(func(overtook bool) {
-				command := s.start(ctx, c, cmp.Or(unreadable, err))
-				running.Go(func() {
-					s.finish(command, overtook, order)
-					<-places
-				})
-			})
-		})
-	}
-}
-
-// printOrder is a result's place among the others.
-type printOrder struct {
-	after <-chan struct{}
-	done  chan struct{}
-}
-
-// start does not run a command that could not be read, or whose turn comes after an interrupt.
-func (s *Script) start(ctx context.Context, c *Command, fault error) Running {
-	if fault == nil && ctx.Err() != nil {
-		fault = errors.New("interrupted before the command had begun")
-	}
-	if fault == nil {
-		return s.runner.Start(ctx, c)
-	}
-	failed := make(chan Result, 1)
-	failed <- c.Failed(fault)
-	return Running{Result: failed}
-}
-
-func (s *Script) finish(command Running, overtook bool, order printOrder) {
-	show := func() {
-		result := <-command.Result
-		s.runner.Client.Flush()
-		s.Printer.Print(result)
-	}
-	if overtook {
-		show()
-	}
-	if <-order.after; !overtook && !command.Lasting {
-		show()
-	}
-	if close(order.done); !overtook && command.Lasting {
-		show()
-	}
-}
-
-// readLines sends nil as the failure at the end of the input. Its goroutine ends
-// with ctx or, as a read cannot be interrupted, with the next line.
-func readLines(ctx context.Context, input io.Reader) (<-chan string, <-chan error) {
-	lines, failure := make(chan string), make(chan error, 1)
-	go func() {
-		scanner := bufio.NewScanner(textfile.NewReader(input))
-		scanner.Buffer(nil, 1<<30) // the reader has the real limit
-		for scanner.Scan() {
-			select {
-			case lines <- scanner.Text():
-			case <-ctx.Done():
-				return
-			}
-		}
-		failure <- scanner.Err()
-	}()
-	return lines, failure
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
-	"net"
 	"strings"
 	"testing"
 
@@ -102,31 +101,4 @@ func TestNetworkTextCannotDriveATerminal(t *testing.T) {
 			t.Errorf("JSON changed the text to %+q", parsed.Text)
 		}
 	}
-}
-
-// deafConn takes nothing in from the first request for a user list until it is woken.
-type deafConn struct {
-	net.Conn
-	woken <-chan struct{}
-}
-
-func (c deafConn) Read(p []byte) (int, error) {
-	n, err := c.Conn.Read(p)
-	if bytes.Contains(p[:n], []byte("get-userlist")) {
-		<-c.woken
-	}
-	return n, err
-}
-
-func TestEmergencyLineOvertakesOneThatWaitsForASilentPartner(t *testing.T) {
-	l, woken := labtest.Start(t, labtest.Unhurried), make(chan struct{})
-	partner := labtest.New(t, labtest.PartnerRoster, "domain="+labtest.PartnerDomain)
-	partner.Setup.WrapConn = func(conn net.Conn) net.Conn { return deafConn{conn, woken} }
-	partner.Serve()
-	labtest.Link(l, partner)
-	defer close(woken)
-	medic := l.Connect("medic-1")
-	results := runScript(t, l.Config("desk"), "who --tag first\nsend --to medic-1 --emergency --tag second Help\n")
-	labtest.Equal(t, "the order of the results", []string{results[0].Tag, results[1].Tag}, []string{"second", "first"})
-	medic.Hear("Help")
 }

@@ -2,77 +2,108 @@ package command
 
 import (
 	"slices"
+	"sync"
 	"time"
 )
 
-// emergencyPatience is how long an emergency waits behind routine messages, as when a partner system has gone silent.
+// emergencyPatience is how long an emergency waits behind other commands, as when a partner system has gone silent.
 const emergencyPatience = time.Second
 
 // Queue starts commands in order, each once the server has answered the one before.
-// One goroutine joins it. Its zero value is empty.
+//
+// An emergency whose patience has run out overtakes. It takes along the earlier commands
+// that it builds on, which keep their order, and gives each of them the same patience.
+// One goroutine joins the queue. Its zero value is empty.
 type Queue struct {
-	all  <-chan struct{} // closed once every command so far is answered
-	firm <-chan struct{} // the same for the latest one that no emergency may overtake
+	mu         sync.Mutex
+	unanswered []*queued // in the order of joining
+}
+
+// queued is a command in a [Queue], whose lock guards the flags.
+type queued struct {
+	precedence
+	begin     chan bool     // tells it to start, and whether it overtakes
+	outdated  chan struct{} // closed if it is a cancellation that holds up a later emergency
+	started   bool
+	hurried   bool // it is an emergency out of patience, or one builds on it
+	slow      bool // it has run for longer than an emergency waits
+	abandoned bool // outdated is closed
 }
 
 // Turn is a place in a [Queue]. The zero Turn waits for nobody.
 type Turn struct {
-	before        Queue
-	urgent        bool
-	answered, all chan struct{}
+	queue *Queue
+	place *queued
 }
 
 // Join takes the next place for a command, which may be one that did not parse.
 func (q *Queue) Join(c *Command) Turn {
-	t := Turn{before: *q, urgent: c.isEmergency(), answered: make(chan struct{}), all: make(chan struct{})}
-	// The others may change whom an emergency is for, or end it.
-	if q.all = t.all; t.urgent || !slices.Contains([]string{"send", "send-file", "read", "who", "locate"}, c.Name) {
-		q.firm = t.answered
+	place := &queued{precedence: precedenceOf(c), begin: make(chan bool, 1), outdated: make(chan struct{})}
+	q.change(func() { q.unanswered = append(q.unanswered, place) })
+	if place.has&callsForHelp != 0 {
+		q.afterPatience(func() { place.hurried = true })
 	}
-	return t
-}
-
-func (c *Command) isEmergency() bool {
-	if c.flags == nil {
-		return false
-	}
-	return c.Name == "send" && (c.Has("emergency") || c.Has("alert")) || c.Name == "alert" && !c.Has("cancel")
+	return Turn{q, place}
 }
 
 // Take calls start in its turn, and tells it whether it has overtaken others.
-// It returns once all earlier commands are answered too.
+// The command counts as answered when start returns.
 func (t Turn) Take(start func(overtook bool)) {
-	var impatient <-chan time.Time
-	if t.urgent {
-		impatient = time.After(emergencyPatience)
-	}
-	await(t.before.firm, nil)
-	overtook := !await(t.before.all, impatient)
-	if start(overtook); t.all == nil {
+	if t.queue == nil {
+		start(false)
 		return
 	}
-	if overtook {
-		close(t.answered)
-		<-t.before.all
-	} else {
-		defer close(t.answered) // last, so that the next one sees that it overtakes nothing
-	}
-	close(t.all)
+	start(<-t.place.begin)
+	t.queue.change(func() {
+		i := slices.Index(t.queue.unanswered, t.place)
+		t.queue.unanswered = slices.Delete(t.queue.unanswered, i, i+1)
+	})
 }
 
-// await reports whether done, which may be nil, is closed by the timeout.
-func await(done <-chan struct{}, timeout <-chan time.Time) bool {
-	if done == nil {
-		return true
+func (q *Queue) afterPatience(do func()) {
+	time.AfterFunc(emergencyPatience, func() { q.change(do) })
+}
+
+// change starts whatever may start once do has run.
+func (q *Queue) change(do func()) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	do()
+	q.hurryPrerequisites()
+	var unanswered, worthWaitingFor effects // of the commands before this one
+	for i, place := range q.unanswered {
+		mayOvertake := place.hurried && place.follows&worthWaitingFor == 0 && place.needs&unanswered == 0
+		if !place.started && (i == 0 || mayOvertake) {
+			q.start(place, i > 0)
+		}
+		unanswered |= place.has
+		if !place.slow {
+			worthWaitingFor |= place.has
+		}
 	}
-	select {
-	case <-done:
-	case <-timeout:
+}
+
+// hurryPrerequisites hurries each command that a later, hurried one follows.
+func (q *Queue) hurryPrerequisites() {
+	var wanted effects
+	for _, place := range slices.Backward(q.unanswered) {
+		if place.has&wanted != 0 {
+			place.hurried = true
+		}
+		if place.has&wanted&endsEmergency != 0 && place.slow && !place.abandoned {
+			place.abandoned = true
+			close(place.outdated)
+		}
+		if place.hurried && !place.started {
+			wanted |= place.follows
+		}
 	}
-	select {
-	case <-done:
-		return true
-	default:
-		return false
+}
+
+func (q *Queue) start(place *queued, overtakes bool) {
+	place.started = true
+	place.begin <- overtakes
+	if place.has != 0 {
+		q.afterPatience(func() { place.slow = true })
 	}
 }

@@ -43,21 +43,32 @@ func (r replayed) MarshalJSON() ([]byte, error) {
 	return append([]byte(`{"replayed":true,`), fields[1:]...), nil
 }
 
-// backlog returns the query for a replay, and the last record that it leaves out.
-func (s Since) backlog(c *client.Client) (query client.Query, seen int64, err error) {
+// handled is what a script has had before its restart. The zero value is nothing.
+type handled struct {
+	all         int64 // each record up to this Seq
+	emergencies int64 // and each emergency up to this one, as they may have overtaken the others
+}
+
+func (h handled) includes(r client.Record) bool {
+	overtakes := r.Message.Priority == mcdata.Emergency && !r.Outgoing
+	return r.Seq <= h.all || overtakes && r.Seq <= h.emergencies
+}
+
+// resolve returns the query for a replay, and the records that it leaves out.
+func (s Since) resolve(c *client.Client) (client.Query, handled, error) {
 	if s.after.IsZero() {
-		return client.Query{Since: s.time}, 0, nil
+		return client.Query{Since: s.time}, handled{}, nil
 	}
 	record, err := c.Record(s.after)
 	if errors.Is(err, client.ErrInvalid) {
 		err = Invalid("--since: %v; give a time in its place", err)
 	}
 	// The clock may have been set back since, so the order of storing decides.
-	return client.Query{}, record.Seq, err
+	return client.Query{}, handled{all: c.ResumeAfter(record), emergencies: record.Seq}, err
 }
 
 // replay prints what came in before. It runs ahead of the live events, which may repeat its last messages.
-func (s *Script) replay(query client.Query, seen int64) {
+func (s *Script) replay(query client.Query, earlier handled) {
 	c := s.runner.Client
 	for record, err := range c.History(query) {
 		m := record.Message
@@ -65,7 +76,7 @@ func (s *Script) replay(query client.Query, seen int64) {
 		switch {
 		case err != nil:
 			s.Printer.Print(Warning("a message cannot be replayed: %v", err))
-		case record.Seq <= seen:
+		case earlier.includes(record):
 		case record.Outgoing:
 			receipts, err := c.Receipts(m.ID)
 			for _, r := range receipts {

@@ -1,9 +1,11 @@
 package command
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -37,10 +39,16 @@ type Runner struct {
 	unlock       func() (*keystore.Store, error) // in place of Keys, for a verb that needs no profile
 	checking     bool                            // each command ends where it would connect
 	receiptsSeen atomic.Int64
+	jobs         atomic.Int64
 
 	mu     sync.Mutex
-	opened []mcdata.GroupID // by this runner, the newest last
-	probes []*probe.Probe   // under way
+	opened []openedGroup  // by this runner, in the order of their commands
+	probes []*probe.Probe // under way
+}
+
+type openedGroup struct {
+	id  mcdata.GroupID
+	job int64
 }
 
 // Observe takes each of the client's events. A probe needs them, to time them.
@@ -62,7 +70,7 @@ type Running struct {
 // Start returns once the next command may start: when the server has answered this one.
 func (r *Runner) Start(ctx context.Context, c *Command) Running {
 	result, answered := make(chan Result, 1), make(chan bool, 1)
-	j := &job{Runner: r, ctx: ctx, command: c, args: c.args, result: Result{Command: c.Name, Tag: c.Tag}, answered: answered}
+	j := &job{Runner: r, number: r.jobs.Add(1), ctx: ctx, command: c, args: c.args, result: Result{Command: c.Name, Tag: c.Tag}, answered: answered}
 	if r.Client != nil {
 		j.result.reader = j.self()
 	}
@@ -100,6 +108,7 @@ func (v Verb) checkDoor(door Door) error {
 // job is one run of a command.
 type job struct {
 	*Runner
+	number   int64 // in the order of starting
 	ctx      context.Context
 	command  *Command
 	args     []string
@@ -112,6 +121,16 @@ func (j *job) proceed(lasting bool) {
 	select {
 	case j.answered <- lasting:
 	default:
+	}
+}
+
+// noteOpened makes a group the current one, unless a later command has overtaken this one and opened another.
+func (j *job) noteOpened(id mcdata.GroupID) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if !slices.ContainsFunc(j.opened, func(g openedGroup) bool { return g.id == id }) {
+		j.opened = append(j.opened, openedGroup{id, j.number})
+		slices.SortStableFunc(j.opened, func(a, b openedGroup) int { return cmp.Compare(a.job, b.job) })
 	}
 }
 

@@ -161,12 +161,12 @@ func (j *job) currentGroup() (mcdata.GroupID, error) {
 	live := j.groupsIn(client.SettingUp, client.Live, client.Interrupted)
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.opened = slices.DeleteFunc(j.opened, func(id mcdata.GroupID) bool {
-		g, _ := j.Client.Group(id)
+	j.opened = slices.DeleteFunc(j.opened, func(opened openedGroup) bool {
+		g, _ := j.Client.Group(opened.id)
 		return g.State == client.Ended
 	})
 	if len(j.opened) > 0 {
-		return j.opened[len(j.opened)-1], nil
+		return j.opened[len(j.opened)-1].id, nil
 	}
 	if len(live) == 0 {
 		live = j.groupsIn(client.Ringing, client.Live) // an automatic answer may be under way
