@@ -6,13 +6,14 @@ import (
 	"net"
 
 	"github.com/adhoc-mcx/muster/internal/command"
+	"github.com/adhoc-mcx/muster/internal/field/capture"
 	"github.com/adhoc-mcx/muster/internal/trace"
 )
 
 // tracing is what --trace asks for.
 type tracing struct {
 	path     string
-	file     *trace.File
+	file     *capture.File
 	recorder *trace.Recorder
 }
 
@@ -21,7 +22,8 @@ func (t *tracing) start() (err error) {
 	if t.path == "" || t.file != nil {
 		return nil
 	}
-	if t.file, err = trace.Create(t.path); err != nil {
+	t.file, err = capture.Create(t.path)
+	if err != nil {
 		return command.Invalid("--trace: %v; name a new file, or an earlier capture, in a folder that exists", err)
 	}
 	t.recorder = trace.NewRecorder(t.file)

@@ -1,12 +1,12 @@
 package command
 
 import (
-	"bufio"
 	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/adhoc-mcx/muster/internal/decode"
+	"github.com/adhoc-mcx/muster/internal/field/capture"
 	"github.com/adhoc-mcx/muster/internal/textfile"
 	"github.com/adhoc-mcx/muster/internal/trace"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -29,18 +30,21 @@ var decodeVerbs = []Verb{{
 const maxDecodeInput = 128 << 20
 
 type decoding struct {
-	secrets [][16]byte
-	brief   bool
+	secrets  [][16]byte
+	brief    bool
+	selector decode.Selector
 
-	job      *job
-	decoder  decode.Decoder
-	count    int
-	faults   []error
-	unopened []mcdata.KeyID
+	job          *job
+	decoder      decode.Decoder
+	parties      decode.PartyTracker
+	found, shown int // frames and binary messages
+	faults       []error
+	unopened     map[mcdata.KeyID]bool
+	notes        []string // on what a capture holds beside its frames
 }
 
 func defineDecode(flags *pflag.FlagSet) action {
-	var d decoding
+	d := decoding{unopened: map[mcdata.KeyID]bool{}}
 	flags.Func("key", "open protected payloads with this secret of 32 `HEX` digits, not with the profile's keys; may be repeated", func(text string) error {
 		secret, err := decode.Hex(text)
 		if err != nil || len(secret) != 16 {
@@ -50,6 +54,9 @@ func defineDecode(flags *pflag.FlagSet) action {
 		return nil
 	})
 	flags.BoolVar(&d.brief, "brief", false, "one line for each frame of a capture")
+	flags.Func("user", "only frames from, to or about the users in this `LIST`", d.selector.AddUsers)
+	flags.Func("message", "only frames with this message `ID`, its first 8 characters, or this SIP Call-ID; may be repeated", d.selector.AddMessage)
+	flags.Func("packet", "only the packets in this `LIST`, such as 7,12-20", d.selector.AddPackets)
 	return d.run
 }
 
@@ -62,16 +69,18 @@ func (d *decoding) run(j *job) error {
 		return profileKeys()(id)
 	}
 	err := d.read()
-	for _, id := range slices.Compact(slices.Sorted(slices.Values(d.unopened))) {
-		j.Emit(Warning("what is protected with key %s was not opened or verified; give its secret with --key, or a --profile that has it", id))
-	}
+	d.warn()
 	switch {
 	case j.ctx.Err() != nil:
 		return j.ctx.Err()
 	case err != nil:
 		return Invalid("%v", err)
-	case d.count == 0:
-		return Invalid("the capture holds no SIP or MSRP in the clear; record what is inside TLS with --trace")
+	case d.found == 0 && len(d.notes) == 0:
+		return Invalid("the capture holds no SIP or MSRP, and no other data")
+	case d.found == 0:
+		return Invalid("the capture holds no SIP or MSRP in the clear that can be read: %s", d.notes[0])
+	case d.shown == 0:
+		return d.nothingSelected()
 	case len(d.faults) > 1:
 		return Invalid("%v (the first of %d faults)", d.faults[0], len(d.faults))
 	case len(d.faults) == 1:
@@ -79,6 +88,24 @@ func (d *decoding) run(j *job) error {
 	default:
 		return nil
 	}
+}
+
+// warn names all that was not read.
+func (d *decoding) warn() {
+	for _, note := range d.notes {
+		d.job.Emit(Warning("%s", note))
+	}
+	if count := d.decoder.IncompleteMessages(); count > 0 {
+		d.job.Emit(Warning("not read: the bodies of MSRP messages that lack a chunk (%d)", count))
+	}
+	for _, id := range slices.Sorted(maps.Keys(d.unopened)) {
+		d.job.Emit(Warning("what is protected with key %s was not opened or verified; give its secret with --key, or a --profile that has it", id))
+	}
+}
+
+func (d *decoding) nothingSelected() error {
+	users := cmp.Or(strings.Join(d.parties.Names(), ", "), "nobody")
+	return Invalid("none of the %d frames fits the selection; they name %.300s; list them with --brief alone", d.found, users)
 }
 
 func (j *job) profileKeys() decode.Keys {
@@ -101,8 +128,8 @@ func (d *decoding) read() error {
 		}
 		return d.stream(d.job.Stdin)
 	}
-	file, unopened := os.Open(argument)
-	if unopened == nil {
+	file, openErr := os.Open(argument)
+	if openErr == nil {
 		defer file.Close()
 		if err := d.stream(file); err != nil {
 			return fmt.Errorf("%s: %w", argument, err)
@@ -110,15 +137,21 @@ func (d *decoding) read() error {
 		return nil
 	}
 	if err := d.message([]byte(argument)); err != nil {
-		return fmt.Errorf("%.60q is no file (%w), and no hex: %w", argument, errors.Unwrap(unopened), err)
+		return fmt.Errorf("%.60q is no file (%w), and no hex: %w", argument, errors.Unwrap(openErr), err)
 	}
 	return nil
 }
 
 func (d *decoding) stream(source io.Reader) error {
-	input := bufio.NewReader(source)
-	if start, _ := input.Peek(4); trace.IsCapture(start) {
-		return trace.Read(input, d.frame)
+	input, err := capture.Unpack(source)
+	if err != nil {
+		return err
+	}
+	start, _ := input.Peek(4) // a read error comes again below
+	if capture.IsCapture(start) {
+		summary, err := capture.Read(input, d.frame)
+		d.notes = summary.Notes()
+		return err
 	}
 	data, err := io.ReadAll(io.LimitReader(input, maxDecodeInput+1))
 	if len(data) > maxDecodeInput {
@@ -140,21 +173,26 @@ func (d *decoding) message(data []byte) error {
 		if d.frames([]byte(text)) {
 			return nil
 		}
-		if data, err = decode.Hex(text); err != nil || d.frames(data) {
+		data, err = decode.Hex(text)
+		if err != nil || d.frames(data) {
 			return err
 		}
 	}
+	if !d.selector.IsZero() {
+		return errors.New("--user, --message and --packet select among SIP and MSRP frames, and this is one binary message")
+	}
+	d.found++
 	d.report(decodedOf(d.decoder.Binary(data)))
 	return nil
 }
 
-// frames reports false if data does not begin with one.
+// frames explains SIP or MSRP text. It reports false if data is neither.
 func (d *decoding) frames(data []byte) bool {
 	data = bytes.TrimLeft(data, "\r\n\t \ufeff")
 	if trace.ProtocolOf(data) == "" {
 		return false
 	}
-	frames, rest := trace.Cut(data)
+	frames, rest := trace.Split(data)
 	if len(bytes.TrimSpace(rest)) > 0 {
 		frames = append(frames, trace.Frame{Data: rest})
 	}
@@ -162,28 +200,44 @@ func (d *decoding) frames(data []byte) bool {
 		frames = []trace.Frame{{Data: data}} // its length may be the fault
 	}
 	for _, f := range frames {
-		d.frame(0, f)
+		d.frame(capture.Frame{Frame: f})
 	}
 	return true
 }
 
-func (d *decoding) frame(packet int, f trace.Frame) {
+func (d *decoding) frame(f capture.Frame) {
 	if d.job.ctx.Err() != nil {
 		return
 	}
-	explanation := d.decoder.Frame(f)
+	d.found++
+	// Frames that are not shown are decoded too: later ones may continue or answer them.
+	explanation := d.decoder.Frame(f.Frame)
+	parties := d.parties.Of(f.Frame)
+	if !d.selector.Selects(f.Packet, f.Frame, parties, explanation) {
+		if d.selector.ByMessage() && explanation.Message.ID.IsZero() { // the ID may be in what was not opened
+			d.noteUnopened(explanation.Unopened)
+		}
+		return
+	}
 	event := decodedOf(explanation)
-	event.Summary, event.Priority, event.brief = decode.Summary(f), &explanation.Message.Priority, d.brief
-	if packet > 0 {
-		event.Packet, event.Captured, event.Direction = packet, stamp(f.Time), f.Direction
-		event.Source, event.Destination = f.From.String(), f.To.String()
+	event.Summary, event.Priority, event.brief = explanation.Summary, &explanation.Message.Priority, d.brief
+	event.Sender, event.Recipient = parties.Sender, parties.Recipient
+	if f.Packet > 0 {
+		event.Packet, event.Captured, event.Direction = f.Packet, stamp(f.Time), f.Direction
+		event.Source, event.Destination, event.Tunnels = f.From.String(), f.To.String(), f.Tunnels
 	}
 	d.report(event)
 }
 
+func (d *decoding) noteUnopened(keys []mcdata.KeyID) {
+	for _, id := range keys {
+		d.unopened[id] = true
+	}
+}
+
 func (d *decoding) report(event decoded) {
-	d.count++
-	d.unopened = append(d.unopened, event.Unopened...)
+	d.shown++
+	d.noteUnopened(event.Unopened)
 	for _, fault := range event.Faults {
 		if event.Packet == 0 {
 			d.faults = append(d.faults, fault)
@@ -203,8 +257,11 @@ type decoded struct {
 	Direction   trace.Direction `json:"direction,omitempty"`
 	Source      string          `json:"source,omitempty"`
 	Destination string          `json:"destination,omitempty"`
+	Tunnels     []string        `json:"tunnels,omitempty"`
+	Sender      mcdata.UserID   `json:"sender,omitempty"`
+	Recipient   mcdata.UserID   `json:"recipient,omitempty"`
 
-	// These stand in for the fields of message that are always there.
+	// These hide the fields of the same names in message, so that they can be left out.
 	Group        mcdata.GroupID        `json:"group,omitempty"`
 	ID           mcdata.MessageID      `json:"message,omitzero"`
 	Conversation mcdata.ConversationID `json:"conversation,omitzero"`
@@ -251,10 +308,21 @@ func decodedOf(e decode.Explanation) decoded {
 
 func (decoded) name() string { return "decoded" }
 
+// route names the users, and the tunnels that the frame travelled in.
+func (d decoded) route() (text string) {
+	if d.Sender != "" || d.Recipient != "" {
+		text = fmt.Sprintf("  [%s > %s]", decode.ShortName(d.Sender), decode.ShortName(d.Recipient))
+	}
+	if len(d.Tunnels) > 0 {
+		text += "  in " + strings.Join(d.Tunnels, ", ")
+	}
+	return text
+}
+
 func (d decoded) String() string {
 	var lines []string
 	if d.Packet > 0 {
-		lines = append(lines, fmt.Sprintf("#%-4d %s  %s > %s  %s", d.Packet, d.Captured, d.Source, d.Destination, d.Summary))
+		lines = append(lines, fmt.Sprintf("#%-4d %s  %s > %s  %s", d.Packet, d.Captured, d.Source, d.Destination, d.Summary)+d.route())
 	} else if d.Summary != "" {
 		lines = append(lines, d.Summary)
 	}

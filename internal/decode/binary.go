@@ -36,7 +36,7 @@ func (e *explainer) binary(message span) {
 	r := &reader{explainer: e, rest: message}
 	octet := r.take("message type", 1).data[0]
 	kind := octet &^ (protectedBit | authenticatedBit)
-	e.is(cmp.Or(eventTypes[kind], "unknown"))
+	e.setType(cmp.Or(eventTypes[kind], "unknown"))
 	switch {
 	case messageNames[kind] == "":
 		r.fail(message.at, "message type", "%#02x is none of the SDS and FD messages 01, 02, 03, 05 and 06; check where the bytes begin", octet)
@@ -51,7 +51,7 @@ func (e *explainer) binary(message span) {
 	}
 }
 
-// clear leaves the meaning to package wire, so that a tester sees what a client would.
+// clear explains an unprotected message. Package wire supplies its meaning, so that a tester sees what a client would.
 func (r *reader) clear(kind byte, message span) {
 	var err error
 	switch kind {
@@ -96,7 +96,7 @@ func (r *reader) notification(kind byte, data []byte) error {
 	if err == nil {
 		r.Receipts = append(r.Receipts, n.Receipts()...)
 		r.Message.ID, r.Message.Conversation = n.Message, n.Conversation
-		r.gist = append(r.gist, strings.ToLower(names[s.data[0]-1]))
+		r.keywords = append(r.keywords, strings.ToLower(names[s.data[0]-1]))
 	}
 	return err
 }
@@ -147,11 +147,13 @@ func (r *reader) optional() {
 func (r *reader) payloads() (allClear bool) {
 	at := r.rest.at
 	count := r.number("number of payloads", 1)
-	if allClear = true; count == 0 {
+	allClear = true
+	if count == 0 {
 		r.fail(at, "number of payloads", "is zero; a message holds at least one")
 	}
 	for range count {
-		switch s := r.take("payload", 1); s.data[0] {
+		s := r.take("payload", 1)
+		switch s.data[0] {
 		case 0x78:
 			r.payload(s.at)
 		case 0x7a:
@@ -190,7 +192,8 @@ func (r *reader) payload(at int) {
 
 func content(p mcdata.Payload) any {
 	const fileURL, timestamp = 4, 9
-	switch place := wire.PayloadLocation([]mcdata.Payload{p}); {
+	place := wire.PayloadLocation([]mcdata.Payload{p})
+	switch {
 	case place != nil:
 		return place
 	case p.Type.IsText(), p.Type == fileURL:

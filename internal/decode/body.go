@@ -12,7 +12,7 @@ import (
 	"github.com/adhoc-mcx/muster/internal/wire"
 )
 
-// body explains that of a frame, or one part of it.
+// body explains the body of a frame, or one part of a multipart body.
 func (e *explainer) body(h headers, body span) {
 	if len(body.data) == 0 {
 		return
@@ -24,7 +24,8 @@ func (e *explainer) body(h headers, body span) {
 		return
 	}
 	if strings.EqualFold(h.get("content-transfer-encoding"), "base64") {
-		if body.data, err = base64.StdEncoding.AppendDecode(nil, body.data); err != nil {
+		body.data, err = base64.StdEncoding.AppendDecode(nil, body.data)
+		if err != nil {
 			e.fault(body.at, mediaType, "%v", err)
 			return
 		}
@@ -51,7 +52,7 @@ func (e *explainer) body(h headers, body span) {
 	})
 }
 
-// multipart does its own cutting, as mime/multipart keeps no offsets.
+// multipart splits the parts itself, because mime/multipart keeps no offsets.
 func (e *explainer) multipart(body span, boundary string) {
 	delimiter := []byte("--" + boundary)
 	first := bytes.Index(body.data, delimiter)
@@ -101,17 +102,17 @@ func (e *explainer) meaning(mediaType string, document span) {
 	m.From, m.Group = cmp.Or(info.CallingUser, m.From), cmp.Or(info.CallingGroup, m.Group)
 	m.Alias, m.Priority = cmp.Or(info.Alias, extras.Alias, m.Alias), max(info.Priority(), extras.Priority, m.Priority)
 	if info.RequestType != "" {
-		e.gist = append(e.gist, string(info.RequestType))
+		e.keywords = append(e.keywords, string(info.RequestType))
 	}
 	if info.AdHocAlert != nil {
-		e.gist = append(e.gist, map[bool]string{true: "alert", false: "alert cancelled"}[*info.AdHocAlert])
+		e.keywords = append(e.keywords, map[bool]string{true: "alert", false: "alert cancelled"}[*info.AdHocAlert])
 	}
 	if extras.Outcome != nil {
-		e.gist = append(e.gist, "outcome")
+		e.keywords = append(e.keywords, "outcome")
 	}
 	if body.Location != nil {
 		m.Location = &body.Location.Location
 		e.field(document.at, "position", m.Location)
-		e.gist = append(e.gist, "position")
+		e.keywords = append(e.keywords, "position")
 	}
 }

@@ -17,9 +17,10 @@ import (
 // Explanation is what an input holds. Each string in it is one line and safe on
 // a terminal, except within Message and Receipts, which are as they were sent.
 type Explanation struct {
-	Type   string // "sip", "msrp", or that of a binary message, such as "sds-signalling"
-	Fields []Field
-	Faults []Fault
+	Summary string // of a frame; see [Summary]
+	Type    string // "sip", "msrp", or that of a binary message, such as "sds-signalling"
+	Fields  []Field
+	Faults  []Fault
 	// Unopened names the keys that are missing for protected payloads. That is no fault.
 	Unopened []mcdata.KeyID
 
@@ -67,8 +68,7 @@ func KeysOf(store *keystore.Store) Keys {
 type Decoder struct {
 	Keys Keys
 
-	unfinished map[string][]byte
-	held       int
+	chunks chunkJoiner
 }
 
 // Binary explains a binary MCData message (TS 24.282 §15).
@@ -81,11 +81,14 @@ func (d *Decoder) Binary(data []byte) Explanation {
 // Frame explains a SIP message or an MSRP chunk.
 func (d *Decoder) Frame(f trace.Frame) Explanation {
 	e := explainer{Decoder: d}
-	e.frame(f)
+	e.Summary = e.summary(e.frame(f))
 	return e.Explanation
 }
 
-// span is part of an input.
+// IncompleteMessages counts the MSRP messages that lack a chunk, and so were never explained.
+func (d *Decoder) IncompleteMessages() int { return d.chunks.incomplete() }
+
+// span is part of an input, with its offset.
 type span struct {
 	data []byte
 	at   int
@@ -98,8 +101,8 @@ func (s span) from(start int) span     { return s.slice(start, len(s.data)) }
 type explainer struct {
 	*Decoder
 	Explanation
-	depth int
-	gist  []string // for a summary
+	depth    int
+	keywords []string // for [Summary]
 }
 
 func (e *explainer) field(at int, name string, value any) {
@@ -123,7 +126,8 @@ func (e *explainer) inside(explain func()) {
 	e.depth--
 }
 
-func (e *explainer) is(kind string) { e.Type = cmp.Or(e.Type, kind) }
+// setType keeps the outermost type.
+func (e *explainer) setType(kind string) { e.Type = cmp.Or(e.Type, kind) }
 
 // octets shows the start of what has no better form.
 func octets(data []byte) string {

@@ -16,9 +16,9 @@ import (
 
 // Summary puts a frame on one short line that is safe on a terminal, such as
 // "MESSAGE: ad-hoc-group-sds, emergency, encrypted" or "200 OK (INVITE)".
-func Summary(f trace.Frame) string {
-	e := explainer{Decoder: &Decoder{}}
-	title := e.frame(f)
+func Summary(f trace.Frame) string { return new(Decoder).Frame(f).Summary }
+
+func (e *explainer) summary(title string) string {
 	for _, part := range []struct {
 		holds bool
 		words string
@@ -29,11 +29,11 @@ func Summary(f trace.Frame) string {
 		{len(e.Faults) > 0, "malformed"},
 	} {
 		if part.holds {
-			e.gist = append(e.gist, part.words)
+			e.keywords = append(e.keywords, part.words)
 		}
 	}
-	if len(e.gist) > 0 {
-		title += ": " + strings.Join(slices.Compact(e.gist), ", ")
+	if len(e.keywords) > 0 {
+		title += ": " + strings.Join(slices.Compact(e.keywords), ", ")
 	}
 	return plain.Line(fmt.Sprintf("%.160s", title))
 }
@@ -56,7 +56,8 @@ func (e *explainer) headers(rest span) (headers, span) {
 	found := headers{}
 	for len(rest.data) > 0 {
 		var line span
-		if line, rest = cutLine(rest); len(line.data) == 0 {
+		line, rest = cutLine(rest)
+		if len(line.data) == 0 {
 			break
 		}
 		text := string(line.data)
@@ -66,24 +67,27 @@ func (e *explainer) headers(rest span) (headers, span) {
 			text += " " + string(bytes.TrimSpace(folded.data))
 		}
 		name, value, ok := strings.Cut(text, ":")
-		if name, value = strings.TrimSpace(name), strings.TrimSpace(value); !ok {
+		name, value = strings.TrimSpace(name), strings.TrimSpace(value)
+		if !ok {
 			e.fault(line.at, "header", "%.40q has no colon; a blank line must stand before a body", text)
 			continue
 		}
 		e.field(line.at, name, value)
 		name = strings.ToLower(name)
-		if name = cmp.Or(compactNames[name], name); found[name].data == nil {
+		name = cmp.Or(compactNames[name], name)
+		if found[name].data == nil {
 			found[name] = span{[]byte(value), line.at}
 		}
 	}
 	return found, rest
 }
 
-// frame returns the frame's title.
+// frame explains a frame, and returns its method or status as a title.
 func (e *explainer) frame(f trace.Frame) string {
 	start, rest := cutLine(span{data: f.Data})
 	protocol := trace.ProtocolOf(start.data)
-	if e.is(cmp.Or(strings.ToLower(string(protocol)), "unknown")); protocol == "" {
+	e.setType(cmp.Or(strings.ToLower(string(protocol)), "unknown"))
+	if protocol == "" {
 		e.fault(0, "start line", "%.40q is neither SIP nor MSRP", start.data)
 		return "unknown"
 	}
@@ -104,20 +108,22 @@ func (e *explainer) frame(f trace.Frame) string {
 func (e *explainer) sip(rest span, omitted int) headers {
 	h, body := e.headers(rest)
 	if event := h.get("event"); event != "" {
-		e.gist = append(e.gist, event)
+		e.keywords = append(e.keywords, event)
 	}
-	if code, text := wire.ParseWarning([]string{h.get("warning")}); code != 0 {
-		e.gist = append(e.gist, fmt.Sprintf("%d %s", code, text))
+	code, text := wire.ParseWarning([]string{h.get("warning")})
+	if code != 0 {
+		e.keywords = append(e.keywords, fmt.Sprintf("%d %s", code, text))
 	} else if text != "" {
-		e.gist = append(e.gist, text)
+		e.keywords = append(e.keywords, text)
 	}
 	if _, reason, ok := strings.Cut(h.get("reason"), "text="); ok {
-		e.gist = append(e.gist, strings.Trim(reason, `"`))
+		e.keywords = append(e.keywords, strings.Trim(reason, `"`))
 	}
 	if stated, given := h["content-length"]; given && omitted == 0 {
-		// A paste has lost the CRs that were counted.
+		// Pasted text has lost its CRs, which Content-Length still counts.
 		pasted := !bytes.Contains(rest.data[:body.at-rest.at], []byte("\r"))
-		switch length, err := strconv.ParseUint(string(stated.data), 10, 30); {
+		length, err := strconv.ParseUint(string(stated.data), 10, 30)
+		switch {
 		case err != nil:
 			e.fault(stated.at, "Content-Length", "%.20q is not a length", stated.data)
 		case int(length) <= len(body.data):
@@ -126,13 +132,14 @@ func (e *explainer) sip(rest span, omitted int) headers {
 			e.fault(stated.at, "Content-Length", "is %d, but the body has %d octets", length, len(body.data))
 		}
 	}
-	if e.whole(body, omitted) {
+	if e.isWhole(body, omitted) {
 		e.body(h, body)
 	}
 	return h
 }
 
-func (e *explainer) whole(body span, omitted int) bool {
+// isWhole reports whether none of a body was omitted, and otherwise adds a field that says how much was.
+func (e *explainer) isWhole(body span, omitted int) bool {
 	if omitted > 0 {
 		e.field(body.at, "body", fmt.Sprintf("%d octets, of which %d were kept", len(body.data)+omitted, len(body.data)))
 	}
@@ -157,9 +164,9 @@ func (e *explainer) msrp(id string, rest span, f trace.Frame) {
 	}
 	flag := strings.TrimPrefix(string(endLine.data), "-------"+id)
 	if f.IsFileChunk() {
-		e.gist = append(e.gist, "file "+h.get("byte-range"))
+		e.keywords = append(e.keywords, "file "+h.get("byte-range"))
 	}
-	if e.whole(body, f.Omitted) {
+	if e.isWhole(body, f.Omitted) {
 		e.chunk(h, body, flag)
 	}
 	meaning := map[string]string{"$": "the message is complete", "+": "more follows", "#": "the message is abandoned"}[flag]
@@ -168,37 +175,5 @@ func (e *explainer) msrp(id string, rest span, f trace.Frame) {
 		e.field(endLine.at, "end-line", flag+" "+meaning)
 	case f.Omitted == 0:
 		e.fault(cmp.Or(endLine.at, len(f.Data)), "end-line", "must be -------%s and one of $, + and #", id)
-	}
-}
-
-// maxUnfinished bounds the chunks that a decoder holds. Past it, it starts afresh.
-const maxUnfinished = 64 << 20
-
-// chunk explains a message's body once it is whole.
-func (e *explainer) chunk(h headers, body span, flag string) {
-	key := h.get("from-path") + " " + h.get("message-id")
-	first, _, _ := strings.Cut(cmp.Or(h.get("byte-range"), "1"), "-")
-	earlier := e.unfinished[key]
-	follows := first == strconv.Itoa(len(earlier)+1) && h.get("content-type") != ""
-	if follows {
-		delete(e.unfinished, key)
-		e.held -= len(earlier)
-	}
-	switch {
-	case follows && flag != "+" && flag != "#":
-		e.body(h, span{append(earlier, body.data...), body.at})
-		return
-	case follows && flag == "+":
-		if e.unfinished == nil || e.held > maxUnfinished {
-			e.unfinished, e.held = map[string][]byte{}, 0
-		}
-		e.unfinished[key] = append(earlier, body.data...)
-		e.held += len(e.unfinished[key])
-	}
-	if len(body.data) > 0 {
-		e.field(body.at, "body", fmt.Sprintf("%d octets of a longer message", len(body.data)))
-		if len(e.gist) == 0 {
-			e.gist = append(e.gist, "chunk "+h.get("byte-range"))
-		}
 	}
 }

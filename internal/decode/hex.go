@@ -20,13 +20,15 @@ var (
 // Hex reads hex as people paste it: bare, with spaces, colons, commas, 0x or \x, or as a dump with offsets.
 func Hex(text string) ([]byte, error) {
 	lines := strings.Split(strings.TrimSpace(text), "\n")
-	if first := dumpLine.FindStringSubmatch(lines[0]); first != nil && first[2] != "" && (strings.Trim(first[1], "0") == "" || continues(lines)) {
+	first := dumpLine.FindStringSubmatch(lines[0])
+	if first != nil && first[2] != "" && (strings.Trim(first[1], "0") == "" || continues(lines)) {
 		return dump(lines)
 	}
 	var digits []byte
 	for i, line := range lines {
 		var err error
-		if digits, err = appendDigits(digits, line); err != nil {
+		digits, err = appendDigits(digits, line)
+		if err != nil {
 			return nil, fmt.Errorf("line %d, %w", i+1, err)
 		}
 	}
@@ -55,7 +57,8 @@ func appendDigits(digits []byte, line string) ([]byte, error) {
 	return digits, nil
 }
 
-// continues tells an excerpt of a dump, which starts at any offset, by the offset of its second line.
+// continues reports whether the second line's offset follows from the first's.
+// That marks an excerpt of a dump, which may start at any offset.
 func continues(lines []string) bool {
 	return len(lines) > 1 && dumpLine.MatchString(lines[1]) && offsetOf(lines[1]) == offsetOf(lines[0])+16
 }
@@ -76,7 +79,8 @@ func dump(lines []string) (data []byte, err error) {
 			return nil, fmt.Errorf("line %d: the dump should go on at offset %04x; paste all of its lines, and one dump at a time", i+1, start+len(data))
 		}
 		digits := strings.Join(strings.Fields(dumpOctets.FindString(match[2])), "")
-		if data, err = hex.AppendDecode(data, []byte(digits)); err != nil || digits == "" && match[2] != "" {
+		data, err = hex.AppendDecode(data, []byte(digits))
+		if err != nil || digits == "" && match[2] != "" {
 			return nil, fmt.Errorf("line %d: %.20q is not octets in hex", i+1, match[2])
 		}
 	}

@@ -16,7 +16,8 @@ func (e *explainer) protected(sealed span) {
 	for r.more() {
 		r.protectedPayload()
 	}
-	if e.Message.Encrypted = true; r.failed {
+	e.Message.Encrypted = true
+	if r.failed {
 		return
 	}
 	var secrets [][16]byte
@@ -30,7 +31,8 @@ func (e *explainer) protected(sealed span) {
 	}
 	var err error
 	for _, secret := range secrets {
-		if err = e.open(sealed.data, at, protect.Key{ID: id, Secret: secret}); err == nil {
+		err = e.open(sealed.data, at, protect.Key{ID: id, Secret: secret})
+		if err == nil {
 			return
 		}
 	}
@@ -46,7 +48,8 @@ func (e *explainer) open(sealed []byte, at int, key protect.Key) error {
 		return nil
 	}
 	if isSealedFile(sealed) {
-		if size, err := io.Copy(io.Discard, protect.OpenFile(bytes.NewReader(sealed), find)); err == nil {
+		size, fileErr := io.Copy(io.Discard, protect.OpenFile(bytes.NewReader(sealed), find))
+		if fileErr == nil {
 			e.field(at, "plaintext", fmt.Sprintf("a file of %d octets, verified with key %s", size, key.ID))
 			return nil
 		}
@@ -75,7 +78,8 @@ func (r *reader) protectedPayload() (mcdata.KeyID, int) {
 	id := mcdata.KeyID(s.number())
 	r.show(s.at, "key ID", id)
 	r.take("ciphertext", 1)
-	if s = r.sized("ciphertext"); len(s.data) < tagSize {
+	s = r.sized("ciphertext")
+	if len(s.data) < tagSize {
 		r.fail(s.at, "ciphertext", "has %d octets, which leaves no room for its tag of %d", len(s.data), tagSize)
 	}
 	r.show(s.at, "ciphertext", octets(s.data))
@@ -89,7 +93,8 @@ func (r *reader) authenticated() {
 		return r.sized(name)
 	}
 	inner := element("signed message")
-	if r.show(inner.at, "signed message", fmt.Sprintf("%d octets", len(inner.data))); !r.failed {
+	r.show(inner.at, "signed message", fmt.Sprintf("%d octets", len(inner.data)))
+	if !r.failed {
 		r.inside(func() { r.binary(inner) })
 	}
 	r.number("signature algorithm", 1)

@@ -1,12 +1,13 @@
 // Package trace records SIP and MSRP as they are inside TLS and data channels.
 //
 // A [Recorder] taps connections and hands whole frames, with credentials masked,
-// to sinks: a [Memory] for the console, or a [File] for Wireshark.
+// to sinks: a [Memory] for the console, or a file of package capture for Wireshark.
 package trace
 
 import (
 	"bytes"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -49,6 +50,9 @@ var (
 
 const endLinePrefix = "\r\n-------"
 
+// sipMethod is the token that begins a request line (RFC 3261 §25.1).
+var sipMethod = regexp.MustCompile("^[\\w.!%*+`'~-]+ ")
+
 // ProtocolOf returns the protocol whose start line data begins with, or "".
 func ProtocolOf(data []byte) Protocol {
 	line, _, _ := bytes.Cut(data, []byte("\n"))
@@ -56,7 +60,7 @@ func ProtocolOf(data []byte) Protocol {
 	switch {
 	case bytes.HasPrefix(line, []byte("MSRP ")) && len(bytes.Fields(line)) >= 3:
 		return MSRP
-	case bytes.HasPrefix(line, []byte("SIP/2.0 ")), bytes.HasSuffix(line, []byte(" SIP/2.0")):
+	case bytes.HasPrefix(line, []byte("SIP/2.0 ")), bytes.HasSuffix(line, []byte(" SIP/2.0")) && sipMethod.Match(line):
 		return SIP
 	default:
 		return ""
@@ -74,6 +78,22 @@ func (f Frame) Header(names ...string) string {
 		}
 	}
 	return ""
+}
+
+// IsKeepAlive reports whether the frame is a SIP OPTIONS request, or the answer to one.
+func (f Frame) IsKeepAlive() bool {
+	return f.Protocol == SIP && strings.HasSuffix(f.Header("CSeq"), "OPTIONS")
+}
+
+// Transaction returns a key that a request shares with its responses.
+func (f Frame) Transaction() string {
+	if f.Protocol == MSRP {
+		_, rest, _ := bytes.Cut(f.Data, []byte(" "))
+		id, _, _ := bytes.Cut(rest, []byte(" "))
+		from, to := f.FromPath(), f.ToPath()
+		return string(id) + " " + min(from, to) + " " + max(from, to)
+	}
+	return f.Header("Call-ID", "i") + " " + f.Header("CSeq")
 }
 
 // shortened returns a frame that has its headers, its end-line, and no more than limit bytes of body.

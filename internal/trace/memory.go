@@ -1,13 +1,9 @@
 package trace
 
 import (
-	"bytes"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
-
-	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 // The bounds of a [Memory], in bytes. The oldest frames make room.
@@ -23,7 +19,7 @@ const (
 type Memory struct {
 	mu     sync.Mutex
 	recent ring
-	setUps ring // older frames that name MSRP paths, without which a long session's chunks belong to no group
+	setUps ring // older SIP frames with MSRP paths, which tell what group a long session's chunks belong to
 	added  int
 }
 
@@ -75,44 +71,4 @@ func (r *ring) push(f Frame, limit int) (evicted []Frame) {
 // IsFileChunk reports whether the body is part of a file.
 func (f Frame) IsFileChunk() bool {
 	return strings.HasPrefix(strings.ToLower(f.Header("Content-Type")), "application/vnd.3gpp.mcdata-file")
-}
-
-var sdpPath = regexp.MustCompile(`\na=(?:dcsa:\d+ )?path:(.*)`)
-
-// OfGroup picks the SIP dialogs and transactions that name a group, and the MSRP on the paths that they set up.
-func OfGroup(frames []Frame, group mcdata.GroupID) []Frame {
-	callID := func(f Frame) string { return f.Header("Call-ID", "i") }
-	calls, paths := map[string]bool{}, map[string]bool{}
-	for _, f := range frames {
-		if f.Protocol == SIP && names(f.Data, group) {
-			calls[callID(f)] = true
-		}
-	}
-	var picked []Frame
-	for _, f := range frames {
-		if f.Protocol == SIP && calls[callID(f)] {
-			picked = append(picked, f)
-			each(sdpPath, f.Data, func(path []byte) { paths[endOf(string(path))] = true })
-		} else if f.Protocol == MSRP && (paths[endOf(f.Header("To-Path"))] || paths[endOf(f.Header("From-Path"))]) {
-			picked = append(picked, f)
-		}
-	}
-	return picked
-}
-
-// names reports whether a group's ID stands in data, and not as the start of a longer one.
-func names(data []byte, group mcdata.GroupID) bool {
-	for found := group != ""; found; {
-		_, data, found = bytes.Cut(data, []byte(group))
-		if found && (len(data) == 0 || bytes.ContainsAny(data[:1], "<>\"'; \t\r\n")) {
-			return true
-		}
-	}
-	return false
-}
-
-// endOf returns a path's last URI: its endpoint, behind any relays.
-func endOf(path string) string {
-	path = strings.TrimSpace(path)
-	return path[strings.LastIndexByte(path, ' ')+1:]
 }

@@ -39,8 +39,8 @@ func NewRecorder(sink Sink) *Recorder {
 func (r *Recorder) Wrap(conn net.Conn) net.Conn {
 	t := &tap{Conn: conn}
 	local, remote, udp := addrPort(conn.LocalAddr()), addrPort(conn.RemoteAddr()), conn.LocalAddr().Network() == "udp"
-	t.in = half{recorder: r, like: Frame{Direction: Received, From: remote, To: local, UDP: udp}}
-	t.out = half{recorder: r, like: Frame{Direction: Sent, From: local, To: remote, UDP: udp}}
+	t.in = tapDirection{recorder: r, template: Frame{Direction: Received, From: remote, To: local, UDP: udp}}
+	t.out = tapDirection{recorder: r, template: Frame{Direction: Sent, From: local, To: remote, UDP: udp}}
 	return t
 }
 
@@ -102,7 +102,7 @@ func addrPort(addr net.Addr) netip.AddrPort {
 
 type tap struct {
 	net.Conn
-	in, out half
+	in, out tapDirection
 }
 
 func (t *tap) Read(b []byte) (int, error) {
@@ -117,29 +117,30 @@ func (t *tap) Write(b []byte) (int, error) {
 	return t.Conn.Write(b)
 }
 
-// half is one direction of a tapped connection.
-type half struct {
+// tapDirection is one direction of a tapped connection.
+type tapDirection struct {
 	recorder *Recorder
-	like     Frame
+	template Frame // has the addresses and the direction
 
-	mu     sync.Mutex
-	cutter cutter
+	mu       sync.Mutex
+	splitter Splitter
 }
 
-func (h *half) feed(data []byte) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
+func (d *tapDirection) feed(data []byte) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	// A datagram is one SIP message, whatever its Content-Length says. A data channel is a stream.
-	if message := bytes.TrimLeft(data, "\r\n"); h.like.UDP && h.cutter.protocol != MSRP && ProtocolOf(message) == SIP {
-		h.cutter = cutter{}
-		h.take(Frame{Protocol: SIP, Data: bytes.Clone(message)})
+	message := bytes.TrimLeft(data, "\r\n")
+	if d.template.UDP && d.splitter.protocol != MSRP && ProtocolOf(message) == SIP {
+		d.splitter = Splitter{}
+		d.take(Frame{Protocol: SIP, Data: bytes.Clone(message)})
 		return
 	}
-	h.cutter.feed(data, h.take)
+	d.splitter.Feed(data, d.take)
 }
 
-func (h *half) take(cut Frame) {
-	f := h.like
-	f.Protocol, f.Data, f.Omitted = cut.Protocol, cut.Data, cut.Omitted
-	h.recorder.add(f)
+func (d *tapDirection) take(split Frame) {
+	f := d.template
+	f.Protocol, f.Data, f.Omitted = split.Protocol, split.Data, split.Omitted
+	d.recorder.add(f)
 }

@@ -1,14 +1,10 @@
 package trace_test
 
 import (
-	"bytes"
 	"encoding/base64"
 	"fmt"
 	"io"
 	"net"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -164,79 +160,4 @@ func TestAGroupKeepsItsChunksAfterItsSetUpHasAged(t *testing.T) {
 	if other := summaries(trace.OfGroup(memory.Frames(), routine)); strings.Contains(other, "peril") || strings.Contains(other, "encrypted") {
 		t.Errorf("the other group has:\n%s", other)
 	}
-}
-
-// capture records both ends of a message, a session and a file.
-func capture(t *testing.T, transport string, media mcdata.Transport) (paths []string, keys decode.Keys) {
-	var recorders []*trace.Recorder
-	var files []*trace.File
-	for _, name := range []string{"client.pcapng", "server.pcapng"} {
-		path := filepath.Join(t.TempDir(), name)
-		file, err := trace.Create(path)
-		labtest.Must(t, err)
-		paths, files, recorders = append(paths, path), append(files, file), append(recorders, trace.NewRecorder(file))
-	}
-	l := labtest.New(t, labtest.Roster, labtest.Unhurried, "sip.transport="+transport)
-	l.Setup.WrapConn = recorders[1].Wrap
-	l.Serve()
-	desk := l.Connect("desk", func(c *client.Config) {
-		c.WrapConn, c.Profile.Media, keys = recorders[0].Wrap, mcdata.MediaTransport(media), decode.KeysOf(c.Keys)
-	})
-	medic := l.Connect("medic-1", func(c *client.Config) { c.DownloadDir = t.TempDir() })
-	desk.Deliver(client.Draft{Target: labtest.To("medic-1"), Text: "standalone", Receipts: mcdata.WantDelivered})
-	desk.AwaitReceipt("medic-1", mcdata.Delivered)
-	group := desk.Muster(client.OpenOptions{Target: labtest.To("medic-1")}, medic)
-	desk.Say(group, strings.Repeat("long ", 4000)+"in a session")
-	photo := filepath.Join(t.TempDir(), "photo")
-	labtest.Must(t, os.WriteFile(photo, bytes.Repeat([]byte{0, 0xff}, 70_000), 0o600))
-	_, err := desk.SendFile(t.Context(), client.FileDraft{Target: labtest.To("medic-1"), Path: photo})
-	labtest.Must(t, err)
-	labtest.Await[client.FileReceived](medic)
-	labtest.Must(t, desk.Close())
-	l.Stop()
-	for i, recorder := range recorders {
-		recorder.Flush()
-		labtest.Must(t, files[i].Close())
-	}
-	return paths, keys
-}
-
-func TestCapturesOfEachTransport(t *testing.T) {
-	for transport, media := range map[string]mcdata.Transport{"tls": mcdata.DataChannel, "udp": mcdata.TCP, "tcp": mcdata.TLS} {
-		t.Run(transport, func(t *testing.T) {
-			t.Parallel()
-			paths, keys := capture(t, transport, media)
-			for _, path := range paths {
-				data, err := os.ReadFile(path)
-				labtest.Must(t, err)
-				var explained, protocols strings.Builder
-				decoder := decode.Decoder{Keys: keys}
-				labtest.Must(t, trace.Read(bytes.NewReader(data), func(_ int, f trace.Frame) {
-					e := decoder.Frame(f)
-					labtest.Equal(t, "faults", e.Faults, nil)
-					fmt.Fprintln(&explained, f.Direction, f.UDP, decode.Summary(f), e.Fields)
-					fmt.Fprintf(&protocols, "%s\t%d\t\n", e.Type, f.To.Port())
-				}))
-				for _, words := range []string{`response="********`, "data standalone", "in a session", "a file of 140000 octets, verified", "MESSAGE: delivered", fmt.Sprint(transport == "udp", " REGISTER")} {
-					labtest.Contains(t, explained.String(), words)
-				}
-				t.Run("tshark", func(t *testing.T) { labtest.Equal(t, "tshark's view", dissect(t, path), protocols.String()) })
-			}
-		})
-	}
-}
-
-// dissect returns each packet's protocol, its port, and any mark of being malformed.
-func dissect(t *testing.T, path string) string {
-	if _, err := exec.LookPath("tshark"); err != nil {
-		t.Skip("needs Debian's package tshark")
-	}
-	out, err := exec.Command("tshark", "-r", path, "-T", "fields", "-e", "frame.protocols", "-e", "exported_pdu.dst_port", "-e", "_ws.malformed").Output()
-	labtest.Must(t, err)
-	var view strings.Builder
-	for line := range strings.Lines(string(out)) {
-		protocols, rest, _ := strings.Cut(line, "\t")
-		view.WriteString(append(strings.Split(protocols, ":"), "")[1] + "\t" + rest)
-	}
-	return view.String()
 }
