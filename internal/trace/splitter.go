@@ -20,10 +20,12 @@ const (
 type Splitter struct {
 	// Skipped counts the bytes that belonged to no frame, apart from keep-alives.
 	Skipped int
+	// MidMessage says that the next bytes may come from the middle of a message.
+	// Until a frame is found, only the standard methods are taken for start lines.
+	MidMessage bool
 
 	held     []byte
 	protocol Protocol // of the frame that held begins with, once its start line is whole
-	aligned  bool     // held begins where the previous frame ended
 	searched int      // the frame does not end before this offset in held
 	length   int      // of a SIP message, once its headers are whole
 	omitted  int
@@ -31,7 +33,7 @@ type Splitter struct {
 
 // Split returns the whole frames in a stream, and the start of one that is unfinished.
 func Split(stream []byte) (frames []Frame, rest []byte) {
-	s := Splitter{aligned: true}
+	var s Splitter
 	s.Feed(stream, func(f Frame) { frames = append(frames, f) })
 	return frames, s.held
 }
@@ -46,7 +48,7 @@ func (s *Splitter) Feed(data []byte, take func(Frame)) {
 			return
 		}
 		take(Frame{Protocol: s.protocol, Data: bytes.Clone(s.held[:end]), Omitted: s.omitted})
-		*s = Splitter{Skipped: s.Skipped, held: s.held[end:], aligned: true}
+		*s = Splitter{Skipped: s.Skipped, held: s.held[end:]}
 	}
 	if len(s.held) == 0 {
 		s.held = nil // frees the buffer of an idle connection
@@ -65,16 +67,17 @@ func (s *Splitter) findStart() bool {
 		if !whole {
 			return false
 		}
-		if !s.aligned {
-			// The line may begin with the end of a body whose start we never saw.
-			start := max(IndexStartLine(line), 0)
-			s.skip(start)
-			line = line[start:]
+		start := 0
+		if s.MidMessage {
+			start = IndexStartLine(line) // the end of a body may stand before it
 		}
-		s.protocol = ProtocolOf(line)
+		if start >= 0 {
+			s.protocol = ProtocolOf(line[start:])
+		}
 		if s.protocol == "" {
-			s.skip(len(line) + 1)
+			start = len(line) + 1
 		}
+		s.skip(start)
 	}
 	return true
 }
@@ -82,7 +85,7 @@ func (s *Splitter) findStart() bool {
 func (s *Splitter) skip(n int) {
 	if len(bytes.TrimSpace(s.held[:n])) > 0 {
 		s.Skipped += n
-		s.aligned = false
+		s.MidMessage = true
 	}
 	s.held = s.held[n:]
 }
@@ -147,7 +150,7 @@ func (s *Splitter) findEndLine() int {
 // limitSize drops the middle of an overlong frame. It keeps the last bytes, which may begin an end-line.
 func (s *Splitter) limitSize() {
 	if s.protocol == SIP && s.length == 0 && len(s.held) > maxHead {
-		*s = Splitter{Skipped: s.Skipped + len(s.held)}
+		*s = Splitter{Skipped: s.Skipped + len(s.held), MidMessage: true}
 	}
 	if excess := len(s.held) - maxFrame - maxEndLine; excess > 0 {
 		s.held = append(s.held[:maxFrame], s.held[maxFrame+excess:]...)

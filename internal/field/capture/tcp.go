@@ -99,7 +99,7 @@ func (d *dissector) streamOf(p packet, seq uint32, syn bool) *tcpStream {
 			delete(d.streams, p.flow)
 			d.closeStreams(maxStreams / 2)
 		}
-		s = &tcpStream{start: seq, next: seq, sent: seq}
+		s = &tcpStream{start: seq, next: seq, sent: seq, splitter: trace.Splitter{MidMessage: !syn}}
 		d.streams[p.flow] = s
 	}
 	s.lastActive = p.number
@@ -171,7 +171,7 @@ func (s *tcpStream) interrupt() {
 	if !s.interrupted {
 		s.strayBytes += s.splitter.Skipped
 	}
-	s.splitter, s.interrupted = trace.Splitter{}, true
+	s.splitter, s.interrupted = trace.Splitter{MidMessage: true}, true
 }
 
 // closeStreams closes as many streams as count, those that have been idle longest first.
