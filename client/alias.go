@@ -6,12 +6,12 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/tasks"
 	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -22,10 +22,10 @@ type aliasState struct {
 	known  bool                  // the server has said what is active
 	chosen map[mcdata.Alias]bool // what this client has turned on or off, for a server that forgets
 
-	changing sync.Mutex // held, outside the client's lock, to subscribe or to publish
-	watched  *link      // the link on which a subscription has been tried
-	follows  bool       // and it was accepted
-	request  string     // the p-id-fa whose NOTIFY is awaited; empty is any
+	changing tasks.Mutex // held, outside the client's lock, to subscribe or to publish
+	watched  *link       // the link on which a subscription has been tried
+	follows  bool        // and it was accepted
+	request  string      // the p-id-fa whose NOTIFY is awaited; empty is any
 	answered chan struct{}
 }
 
@@ -92,7 +92,9 @@ func (c *Client) restoreAliases(l *link) {
 func (c *Client) setAlias(ctx context.Context, l *link, alias mcdata.Alias, active bool) error {
 	c.watchAliases(ctx, l)
 	state := &c.aliases
-	state.changing.Lock()
+	if err := state.changing.Lock(ctx); err != nil {
+		return err
+	}
 	defer state.changing.Unlock()
 	wanted := slices.DeleteFunc(c.Aliases(), sameAlias(alias))
 	if active {
@@ -123,7 +125,9 @@ func (c *Client) setAlias(ctx context.Context, l *link, alias mcdata.Alias, acti
 // watchAliases subscribes, once for each link, and waits to hear the state.
 func (c *Client) watchAliases(ctx context.Context, l *link) {
 	state := &c.aliases
-	state.changing.Lock()
+	if state.changing.Lock(ctx) != nil {
+		return
+	}
 	defer state.changing.Unlock()
 	if state.watched == l {
 		return

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -31,6 +32,10 @@ type appRun struct {
 func (c *Client) passToApp(m mcdata.Message) {
 	command := c.config.Profile.Apps[m.App]
 	if command == nil {
+		return
+	}
+	if !m.Encrypted && !c.config.Profile.Clear { // the server could have made it up
+		c.warn("the application %q did not get message %s, as that came in the clear and this profile encrypts", m.App, m.ID)
 		return
 	}
 	c.mu.Lock()
@@ -110,6 +115,7 @@ func (c *Client) runApp(command []string, m mcdata.Message) error {
 	app.Env = slices.DeleteFunc(os.Environ(), func(variable string) bool {
 		return strings.HasPrefix(variable, "MUSTER_PASSPHRASE=") || strings.HasPrefix(variable, "MUSTER_KEY_FILE=")
 	})
-	app.Env = append(app.Env, "MUSTER_FROM="+string(m.From), "MUSTER_GROUP="+string(m.Group), "MUSTER_MESSAGE="+m.ID.String())
+	app.Env = append(app.Env, "MUSTER_FROM="+string(m.From), "MUSTER_GROUP="+string(m.Group), "MUSTER_MESSAGE="+m.ID.String(),
+		"MUSTER_ENCRYPTED="+strconv.FormatBool(m.Encrypted))
 	return app.Run()
 }

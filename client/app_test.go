@@ -23,7 +23,8 @@ func application(path string) error {
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(file, "%s %s\n", os.Getenv("MUSTER_FROM"), input)
+	protection := map[string]string{"true": "", "false": "in the clear: ", "": "not told: "}[os.Getenv("MUSTER_ENCRYPTED")]
+	_, err = fmt.Fprintf(file, "%s%s %s\n", protection, os.Getenv("MUSTER_FROM"), input)
 	return errors.Join(err, file.Close())
 }
 
@@ -43,4 +44,27 @@ func TestApplicationPayloadGoesToItsProgram(t *testing.T) {
 	got, err := os.ReadFile(output)
 	must(t, err)
 	equal(t, "what the program read", string(got), "sip:desk@example.org $(reboot) telemetry\n")
+}
+
+func TestClearPayloadRunsAProgramOnlyOnAClearProfile(t *testing.T) {
+	lab := start(t)
+	desk := lab.Connect("desk")
+	for name, clearProfile := range map[string]bool{"medic-1": false, "medic-2": true} {
+		output := filepath.Join(t.TempDir(), "out")
+		medic := lab.Connect(name, func(config *client.Config) {
+			config.Profile.Clear, config.Profile.Apps = clearProfile, map[string][]string{"gate": {os.Args[0], asApplication, output}}
+		})
+		desk.Deliver(client.Draft{Target: to(name), App: "gate", Text: "Open", Options: client.Options{Clear: true}})
+		desk.Deliver(client.Draft{Target: to(name), App: "gate", Text: "Close"})
+		want := "sip:desk@example.org Close\n"
+		if clearProfile {
+			want = "in the clear: sip:desk@example.org Open\n" + want
+		} else {
+			medic.AwaitWarning("came in the clear")
+		}
+		must(t, medic.Close())
+		got, err := os.ReadFile(output)
+		must(t, err)
+		equal(t, "what the program of "+name+" read", string(got), want)
+	}
 }

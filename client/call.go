@@ -116,17 +116,24 @@ func (c *Client) invite(ctx context.Context, l *link, out *call, offer []byte) (
 	return dialog, res, err
 }
 
-// answerMedia takes up the server's offer, on whichever transport that is.
+// answerMedia takes up the server's offer, on any transport that is as safe as the profile's.
 func (c *Client) answerMedia(l *link, offer []byte) (*media.Session, []byte, error) {
 	endpoint, err := c.mediaEndpoint(l)
 	if err != nil {
 		return nil, nil, err
 	}
 	stream, answer, err := endpoint.Answer(offer, l.mediaOptions())
-	if err == nil && c.config.Profile.mediaTransport() == mcdata.DataChannel && stream.Transport() != mcdata.DataChannel {
+	if err != nil {
+		return nil, nil, err
+	}
+	switch wanted := c.config.Profile.mediaTransport(); {
+	case wanted != mcdata.TCP && stream.Transport() == mcdata.TCP:
+		_ = stream.Close()
+		return nil, nil, errors.New(`the server offers its media plane without TLS; to allow that, set media = "tcp" in the profile`)
+	case wanted == mcdata.DataChannel && stream.Transport() != mcdata.DataChannel:
 		c.warnOfFallback(l, stream.Transport())
 	}
-	return stream, answer, err
+	return stream, answer, nil
 }
 
 func (l *link) contactFor(service wire.Service) string {

@@ -78,8 +78,9 @@ type Client struct {
 	started    bool
 	signedOnAt atomic.Pointer[place]
 
-	takingKeys sync.Mutex // held while the server's keys are on their way to the keystore
-	rekeying   sync.Mutex // held while a fresh key goes out
+	takingKeys  sync.Mutex // held while the server's keys are on their way to the keystore
+	protections protections
+	rekeying    tasks.Mutex // held while a fresh key goes out
 
 	changingEmergency sync.Mutex // held from reading that state to storing it
 
@@ -103,6 +104,7 @@ type Client struct {
 	emergency         emergencyState
 	emergencyUnstored bool
 	alertNews         recent[mcdata.GroupID, chan Outcome]
+	controlAlerted    recent[mcdata.MessageID, struct{}]
 	apps              map[string]chan appRun
 	position          *mcdata.Location // as given to this client
 	positionTold      bool             // and the server has confirmed it

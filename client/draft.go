@@ -122,6 +122,9 @@ func (c *Client) compose(l *link, d Draft) (*outgoing, error) {
 			return nil, err
 		}
 	}
+	if known, _ := c.protectionOf(out.target.Group); known.Encrypted && !d.Clear { // whatever the profile says
+		out.clear, out.message.Encrypted = false, true
+	}
 	return out, out.target.check()
 }
 
@@ -195,6 +198,9 @@ func (c *Client) addressReply(out *outgoing) error {
 		out.target.Group, out.message.Group = original.Message.Group, original.Message.Group
 	} else if out.target.To = original.Recipients; !original.Outgoing {
 		out.target.To = []mcdata.UserID{original.Message.From}
+	}
+	if out.target.Group == "" && !out.clear && c.hadFreshKey(original.Message.Group) {
+		c.warn("you are no longer in %s, so this reply goes under the preconfigured key, and not under that group's fresh key", original.Message.Group.Name())
 	}
 	return nil
 }

@@ -17,8 +17,9 @@ import (
 // lives in the journal, so it lasts across restarts and holds for each process
 // of the profile. The client's copy stands in when the journal fails.
 type emergencyState struct {
-	Active bool             `json:"active"`
-	Alerts []mcdata.GroupID `json:"alerts"`
+	Active  bool             `json:"active"`
+	Alerts  []mcdata.GroupID `json:"alerts"`
+	Control []controlAlert   `json:"control,omitempty"`
 }
 
 func (c *Client) emergencyState() emergencyState {
@@ -99,8 +100,12 @@ type AlertOptions struct {
 // Alert raises an emergency alert, with the user's position if it is known
 // (TS 24.282 §16.2A), and starts the emergency state. Until it is cancelled the
 // server alerts whoever comes to match. The outcome says who has acknowledged it.
+//
+// Those who match the profile's emergency criteria are alerted in any case, by a second alert
+// that ends with the first. A [Warning] says so if that has reached none of them.
 func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Outcome, error) {
-	info := &wire.Info{AdHocAlert: new(true), Criteria: cmp.Or(o.Where, c.config.Profile.EmergencyCriteria), ClientID: c.config.Profile.ClientID}
+	control := c.config.Profile.EmergencyCriteria
+	info := &wire.Info{Criteria: cmp.Or(o.Where, control)}
 	if info.Criteria == "" {
 		return "", Outcome{}, invalid("say whom to alert, or set emergency_criteria in the profile")
 	}
@@ -112,6 +117,17 @@ func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Out
 		info.RequestType, info.RequestURI = wire.AlertModification, string(o.Group)
 		c.forgetAlertNews(o.Group)
 	}
+	id, outcome, err := c.raiseAlert(ctx, info, location)
+	hasControl := slices.ContainsFunc(c.emergencyState().Control, func(a controlAlert) bool { return a.First == id })
+	// Criteria with a mistake in them must not keep the alert from the control room.
+	if (err == nil || errors.Is(err, ErrInvalid) && o.Group == "") && control != "" && info.Criteria != control && !hasControl {
+		_ = c.alertControl(ctx, id, options.As, outcome.Reached) // it has warned of a failure
+	}
+	return id, outcome, err
+}
+
+func (c *Client) raiseAlert(ctx context.Context, info *wire.Info, location *mcdata.Location) (mcdata.GroupID, Outcome, error) {
+	info.AdHocAlert, info.ClientID = new(true), c.config.Profile.ClientID
 	undo := c.enterEmergency(mcdata.Emergency)
 	l, err := c.online()
 	if err != nil {
@@ -120,13 +136,11 @@ func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Out
 	answer, err := c.request(ctx, l, sip.MESSAGE, wire.ServiceMCData, wire.Body{Info: info, Location: reportOf(location, mcdata.Emergency)},
 		sip.NewHeader("Resource-Priority", wire.ResourcePriority(mcdata.Emergency)))
 	undo(err)
-	id := cmp.Or(answer.Params().CallingGroup, o.Group)
+	id := cmp.Or(answer.Params().CallingGroup, mcdata.GroupID(info.RequestURI))
 	if err != nil || id == "" {
 		return "", Outcome{}, err
 	}
-	if o.Group == "" {
-		c.noteAlert(id)
-	}
+	c.noteAlert(id)
 	if !l.extended() {
 		return id, Outcome{}, nil
 	}
@@ -191,19 +205,37 @@ func (c *Client) CancelAlert(ctx context.Context, id mcdata.GroupID) error {
 	c.changeEmergency(func(state *emergencyState) {
 		state.Alerts = slices.DeleteFunc(state.Alerts, func(other mcdata.GroupID) bool { return other == id })
 	})
-	return nil
+	return c.cancelControlAlerts(ctx, id)
 }
 
-func (c *Client) takeAlert(body wire.Body) *turnedAway {
+// alertIn returns the alert that a body raises or cancels, whether ad hoc or a prearranged group's, or else nil.
+func alertIn(body wire.Body) *AlertChanged {
+	info := body.Params()
+	alert := &AlertChanged{Group: info.CallingGroup, From: cmp.Or(info.OriginatedBy, info.CallingUser, unknownSender), Alias: info.Alias}
+	switch {
+	case info.AdHocAlertReceived: // it tells an originator who has their alert
+		return nil
+	case info.AdHocAlert != nil:
+		alert.Active = *info.AdHocAlert
+	case info.Alert || info.AlertCancelled:
+		alert.Active = info.Alert
+	default:
+		return nil
+	}
+	if body.Location != nil {
+		alert.Location = &body.Location.Location
+	}
+	return alert
+}
+
+func (c *Client) takeAlert(alert AlertChanged) *turnedAway {
 	if refused := c.unavailable(); refused != nil {
 		return refused
 	}
-	info := body.Params()
-	event := AlertChanged{Group: info.CallingGroup, From: cmp.Or(info.OriginatedBy, info.CallingUser, unknownSender), Alias: info.Alias, Active: *info.AdHocAlert}
-	if body.Location != nil {
-		event.Location = &body.Location.Location
+	c.showAlert(alert)
+	if !alert.Active && alert.From == c.user() {
+		c.tasks.Go(func() { _ = c.cancelControlAlerts(c.open, alert.Group) }) // or else it lasts until `emergency cancel`
 	}
-	c.showAlert(event)
 	return nil
 }
 

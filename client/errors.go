@@ -22,6 +22,8 @@ var (
 	ErrUnreachable = errors.New("the server cannot be reached")
 	// ErrUnanswered means that a session failed because its invitees did not answer.
 	ErrUnanswered = errors.New("the invitees did not answer")
+	// ErrNotAuthorised means that the server has registered the user, but refuses them the MCData service.
+	ErrNotAuthorised = errors.New("not authorised for MCData")
 	// ErrNoKey means that the keystore has no usable key. Nothing was sent.
 	ErrNoKey = errors.New("no usable key")
 )
@@ -60,8 +62,9 @@ type Refusal struct {
 	Outcome    Outcome            // whom it concerns, where the server says
 	RetryAfter time.Duration      // how long an overloaded server asks to be left alone
 
-	badInput bool
-	bare     bool // it has no Warning, which our server always gives: it may be a SIP core's
+	badInput     bool
+	unauthorised bool
+	bare         bool // it has no Warning, which our server always gives: it may be a SIP core's
 }
 
 func (r *Refusal) Error() string {
@@ -71,9 +74,10 @@ func (r *Refusal) Error() string {
 	return fmt.Sprintf("%s (code %d)", r.Text, r.Code)
 }
 
-// Is matches [ErrInvalid], [ErrUnanswered] and [ErrUnreachable], where they apply.
+// Is matches [ErrInvalid], [ErrNotAuthorised], [ErrUnanswered] and [ErrUnreachable], where they apply.
 func (r *Refusal) Is(target error) bool {
 	return target == ErrInvalid && r.badInput ||
+		target == ErrNotAuthorised && r.unauthorised ||
 		target == ErrUnanswered && r.Status == sip.StatusTemporarilyUnavailable ||
 		target == ErrUnreachable && slices.Contains([]int{sip.StatusRequestTimeout, sip.StatusServiceUnavailable, sip.StatusGatewayTimeout}, r.Status)
 }

@@ -16,7 +16,7 @@ var errNoAddress = errors.New("its group has ended, and this device does not kno
 
 // Only these take a message out of the outbox. Any other failure may pass.
 var (
-	finalErrors = []error{ErrInvalid, ErrNoKey, errNotEncrypted, errNotFresh, errNoAddress, journal.ErrDamaged}
+	finalErrors = []error{ErrInvalid, ErrNoKey, errNotEncrypted, errNotFresh, errOtherKey, errNoAddress, journal.ErrDamaged}
 	// Another vendor's server says with 480 that the recipients are away. It cannot hold
 	// later messages back for just those, so to wait would hold them back for everyone.
 	finalStatuses = []int{

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -52,9 +53,23 @@ func (f *freshKeys) newest() (keystore.GroupKey, error) {
 	return slices.MaxFunc(f.keys, func(a, b keystore.GroupKey) int { return a.Activates.Compare(b.Activates) }), nil
 }
 
-func (f *freshKeys) sendingKey() (protect.Key, error) {
+// currentKey refuses a key that the profile knows to be replaced, as after a restart the server could replay one.
+func (c *Client) currentKey(f *freshKeys, id mcdata.GroupID) (keystore.GroupKey, error) {
 	key, err := f.newest()
+	if known, _ := c.protectionOf(id); err == nil && key.Activates.Before(known.NewestKey) {
+		return keystore.GroupKey{}, kindError{ErrNoKey, "the server has passed on only a fresh key that has since been replaced, so nothing was sent"}
+	}
+	return key, err
+}
+
+func (c *Client) freshSendingKey(f *freshKeys, id mcdata.GroupID) (protect.Key, error) {
+	key, err := c.currentKey(f, id)
 	return protect.Key{ID: key.ID, Secret: key.Secret}, err
+}
+
+func (c *Client) addFreshKey(f *freshKeys, key keystore.GroupKey) {
+	f.add(key)
+	c.noteFreshKey(key.Groups[0], f.initiator, key.Activates)
 }
 
 // takeMaterial accepts a key only from the group's initiator, and only for that group.
@@ -68,6 +83,9 @@ func (c *Client) takeMaterial(f *freshKeys, group mcdata.GroupID, given *wire.Fr
 	if len(given.Material) != 1 || f.initiator == "" {
 		return errors.New("the group has a fresh key, and its initiator has sent none for this user")
 	}
+	if string(f.initiator) == c.config.Profile.GMS { // its signature is on the preconfigured keys
+		return errNotFresh
+	}
 	key, _, err := keymessage.Open(given.Material[0].Data, c.user(), string(f.initiator), c.wallet())
 	if err != nil {
 		return fmt.Errorf("the group's fresh key cannot be opened: %w", err)
@@ -75,38 +93,71 @@ func (c *Client) takeMaterial(f *freshKeys, group mcdata.GroupID, given *wire.Fr
 	if key.ID != given.ID || key.Revoked || !slices.Equal(key.Groups, []mcdata.GroupID{group}) {
 		return errors.New("the fresh key that came was not made for this group")
 	}
-	f.add(key)
+	c.addFreshKey(f, key)
 	return nil
 }
 
-// takeInvitationKey refuses an invitation that this device could not read.
+// takeInvitationKey refuses an invitation that this device could not read, or that weakens a known group.
 func (s *session) takeInvitationKey(body wire.Body) error {
-	info, given := body.Params(), body.Extras().FreshKey
-	if given == nil {
-		return s.client.checkKeyFor(info.Preconfigured)
+	c, id, claim := s.client, body.Params().CallingGroup, claimedProtection(body)
+	known, isKnown := c.protectionOf(id)
+	if _, err := known.admit(claim); err != nil && isKnown && !s.oneShot {
+		return err
 	}
-	s.group.Initiator, s.group.FreshKey, s.group.Encrypted = info.CallingUser, true, true
-	s.expectFreshKey()
-	return s.client.takeMaterial(s.fresh.Load(), info.CallingGroup, given)
+	var err error
+	if claim.fresh() {
+		f := &freshKeys{initiator: claim.FreshFrom}
+		if !isKnown || known.FreshFrom == claim.FreshFrom {
+			f = c.freshKeysOf(id, claim.FreshFrom)
+		}
+		s.fresh.Store(f)
+		if err = c.takeMaterial(f, id, body.Extras().FreshKey); err == nil {
+			newest, _ := f.newest()
+			claim.NewestKey = newest.Activates
+		}
+	} else {
+		err = c.checkKeyFor(claim.Preconfigured)
+	}
+	if err == nil && id != "" && !s.oneShot {
+		claim, err = c.admitProtection(id, claim)
+	}
+	s.protection = claim
+	return err
 }
 
-// expectFreshKey fixes whose keys count, before the server can say otherwise.
-func (s *session) expectFreshKey() {
-	if g := s.snapshot(); g.FreshKey {
-		s.fresh.CompareAndSwap(nil, &freshKeys{initiator: g.Initiator})
-	}
-}
-
-// checkFreshAnswer takes the answer to a set-up, or that to a rejoin, which brings the key.
-func (s *session) checkFreshAnswer(answer wire.Body) error {
-	id, f := s.snapshot().ID, s.fresh.Load()
-	if answer.Params().Preconfigured != id {
+// checkAnswer takes the answer to a set-up, or that to a rejoin, which brings a fresh key.
+func (s *session) checkAnswer(answer wire.Body, rejoining bool) error {
+	c, id, named := s.client, s.snapshot().ID, answer.Params().Preconfigured
+	s.mu.Lock()
+	p := s.protection
+	s.mu.Unlock()
+	switch {
+	case p.fresh() && named != id:
 		return errNotFresh
-	}
-	if _, err := f.newest(); err == nil {
+	case p.fresh() && rejoining:
+		return c.takeMaterial(s.fresh.Load(), id, answer.Extras().FreshKey)
+	case p.fresh():
 		return nil
+	case p.Encrypted && named == "" && s.link.extended():
+		return errNotEncrypted
 	}
-	return s.client.takeMaterial(f, id, answer.Extras().FreshKey)
+	claim := protection{Encrypted: p.Encrypted || claimedProtection(answer).Encrypted, Preconfigured: named}
+	if !rejoining { // the server picks the preconfigured group of a new one
+		claim.Preconfigured, p.Preconfigured = cmp.Or(named, p.Preconfigured), ""
+	}
+	p, err := p.admit(claim)
+	if err == nil && p.Encrypted && p.Preconfigured != "" {
+		_, err = c.sendingKey(p.Preconfigured)
+	}
+	if err == nil && !s.oneShot {
+		err = c.chooseProtection(id, p, true)
+	}
+	if err == nil {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.protection = p
+	}
+	return err
 }
 
 // takeRekey takes a new key from the media plane, where it comes ahead of all that is under it.
@@ -144,23 +195,17 @@ func (c *Client) askOfKey(ctx context.Context, l *link, id mcdata.GroupID, reque
 }
 
 func (c *Client) hadFreshKey(id mcdata.GroupID) bool {
-	if id == "" {
-		return false
-	}
-	g, _ := c.Group(id)
-	return g.FreshKey
+	known, _ := c.protectionOf(id)
+	return known.fresh()
 }
 
 // keysOfGroup returns the keys of a group that has fresh ones, with the one in use among them.
 func (c *Client) keysOfGroup(ctx context.Context, l *link, id mcdata.GroupID) (*freshKeys, error) {
-	g, _ := c.Group(id)
-	if !g.FreshKey {
+	known, _ := c.protectionOf(id)
+	if !known.fresh() {
 		return nil, kindError{ErrNoKey, fmt.Sprintf("%s has a fresh key, and this profile has not joined it; send from a device that has", id)}
 	}
-	f := &freshKeys{initiator: g.Initiator}
-	if s := c.session(id); s != nil && s.fresh.Load() != nil {
-		f = s.fresh.Load()
-	}
+	f := c.freshKeysOf(id, known.FreshFrom)
 	return f, c.fetchFreshKey(ctx, l, f, id)
 }
 
@@ -168,20 +213,21 @@ func (c *Client) keysOfGroup(ctx context.Context, l *link, id mcdata.GroupID) (*
 // names a group with a fresh key as its own preconfigured group.
 func (c *Client) keyFor(ctx context.Context, out *outgoing, named mcdata.GroupID) (protect.Key, error) {
 	id := out.target.Group
-	if id == "" {
-		return c.sendingKey(named)
-	}
-	if named != id {
-		if stored, _ := c.storedGroup(id); stored.FreshKey && !stored.Ended {
-			return protect.Key{}, errNotFresh
+	known, _ := c.protectionOf(id)
+	switch {
+	case id != "" && named == id:
+		f, err := c.keysOfGroup(ctx, out.link, id)
+		if err != nil {
+			return protect.Key{}, err
 		}
+		return c.freshSendingKey(f, id)
+	case known.fresh():
+		return protect.Key{}, errNotFresh
+	case known.Preconfigured != "" && named != known.Preconfigured:
+		return protect.Key{}, errOtherKey
+	default:
 		return c.sendingKey(named)
 	}
-	f, err := c.keysOfGroup(ctx, out.link, id)
-	if err != nil {
-		return protect.Key{}, err
-	}
-	return f.sendingKey()
 }
 
 // keysOfFile refuses an offer that this device could not read. A fresh key comes
@@ -192,6 +238,9 @@ func (c *Client) keysOfFile(env envelope, body wire.Body) (envelope, error) {
 		return env, c.checkKeyFor(env.preconfigured)
 	}
 	if env.fresh == nil {
+		if _, known := c.protectionOf(env.group); known {
+			return env, errOtherKey
+		}
 		env.fresh = &freshKeys{initiator: given.Initiator}
 	}
 	return env, c.takeMaterial(env.fresh, env.group, given)

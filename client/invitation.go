@@ -26,6 +26,9 @@ func (c *Client) invited(l *link, req *sipua.Request, body wire.Body) {
 		req.Refuse(refused.status, sipua.Explain(refused.text))
 		return
 	}
+	if alert := alertIn(body); alert != nil && alert.Active { // it is shown whatever becomes of the invitation
+		c.showAlert(*alert)
+	}
 	if isFile {
 		c.fileOffered(l, req, body)
 		return
@@ -59,13 +62,14 @@ func (s *session) prepareAnswer(body wire.Body) (err error) {
 	if info.RequestType != "" && !info.RequestType.IsSDS() {
 		return fmt.Errorf("this client takes no %.40q", info.RequestType)
 	}
-	if err := s.takeInvitationKey(body); err != nil {
-		return err
-	}
 	if s.stream, s.answer, err = c.answerMedia(s.link, body.SDP); err != nil {
 		return err
 	}
 	s.oneShot = s.stream.Direction() == media.RecvOnly
+	if err := s.takeInvitationKey(body); err != nil {
+		_ = s.stream.Close()
+		return err
+	}
 	return nil
 }
 

@@ -95,10 +95,10 @@ func (s *session) seal(payload []byte) ([]byte, error) {
 
 func (s *session) sendingKey() (key protect.Key, err error) {
 	if fresh := s.fresh.Load(); fresh != nil {
-		return fresh.sendingKey()
+		return s.client.freshSendingKey(fresh, s.snapshot().ID)
 	}
 	s.mu.Lock()
-	group := s.envelope.preconfigured
+	group := s.protection.Preconfigured
 	s.mu.Unlock()
 	if group == "" {
 		if group, err = s.client.proposedGroup(); err != nil {
@@ -127,11 +127,15 @@ func (c *Client) receivingKeys(env envelope) func(mcdata.KeyID) (protect.Key, bo
 	}
 }
 
-// asStrictAsItsSession keeps what comes from outside a session from passing for
-// part of it in the clear, or under another key.
-func (c *Client) asStrictAsItsSession(env envelope) envelope {
-	if s := c.session(env.group); s != nil && env.from != "" && s.snapshot().Encrypted {
-		env.encrypted, env.fresh = true, s.fresh.Load()
+// asStrictAsItsGroup keeps what comes from outside a session from passing for
+// part of its group in the clear, or under another key.
+func (c *Client) asStrictAsItsGroup(env envelope) envelope {
+	known, _ := c.protectionOf(env.group)
+	if known.Encrypted {
+		env.encrypted, env.preconfigured, env.fresh = true, cmp.Or(known.Preconfigured, env.preconfigured), nil
+	}
+	if known.fresh() {
+		env.fresh = c.freshKeysOf(env.group, known.FreshFrom)
 	}
 	return env
 }

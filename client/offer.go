@@ -48,7 +48,7 @@ func (c *Client) fileOffered(l *link, req *sipua.Request, body wire.Body) {
 }
 
 func (o *offer) read(body wire.Body) (err error) {
-	env := o.client.asStrictAsItsSession(envelopeOf(body.Params()))
+	env := o.client.asStrictAsItsGroup(envelopeOf(body.Params()))
 	m := &o.message
 	*m = mcdata.Message{Group: env.group, From: cmp.Or(env.from, unknownSender), Alias: env.alias, Priority: env.priority, Encrypted: env.encrypted}
 	signalling, err := wire.DecodeFileSignalling(body.Signalling)

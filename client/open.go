@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/adhoc-mcx/muster/internal/sipua"
@@ -55,6 +56,9 @@ func (c *Client) Open(ctx context.Context, o OpenOptions) (Group, Outcome, error
 	if s == nil {
 		return Group{}, outcome, err
 	}
+	if id := s.snapshot().ID; id != "" {
+		c.storeOptions(id, o)
+	}
 	return s.snapshot(), outcome, err
 }
 
@@ -92,10 +96,11 @@ func (c *Client) initiate(ctx context.Context, l *link, o OpenOptions, location 
 	body.Extension = l.extension(wire.Extension{Broadcast: o.Broadcast, HideParticipants: o.HideParticipants, Require: o.Require, Again: o.again})
 
 	s := c.newSession(l, SettingUp, oneShot)
-	s.envelope.preconfigured = info.Preconfigured
+	s.usersID = cmp.Or(o.Group, o.ID)
+	s.protection = protection{Encrypted: info.EndToEnd, Preconfigured: info.Preconfigured, OpenedClear: !info.EndToEnd}
 	g := &s.group
 	g.Initiator, g.Alias, g.Location, g.Priority, g.Criteria = c.user(), o.As, location, o.Priority, o.Where
-	g.Encrypted, g.Broadcast = info.EndToEnd, o.Broadcast && l.extended()
+	g.Broadcast = o.Broadcast && l.extended()
 	for _, user := range o.To {
 		g.Participants = append(g.Participants, mcdata.Participant{User: user, State: mcdata.Invited})
 	}
@@ -109,7 +114,7 @@ func (c *Client) initiate(ctx context.Context, l *link, o OpenOptions, location 
 // dial sends the INVITE of a set-up or a rejoin, and joins. After an error the session has ended.
 func (s *session) dial(ctx context.Context, target string, body wire.Body, returned func(mcdata.GroupID)) (Outcome, error) {
 	c := s.client
-	s.expectFreshKey()
+	rejoining := target != string(c.config.Profile.PSI)
 	answer, err := s.invite(ctx, target, body, returned)
 	if err != nil {
 		refusal, _ := errors.AsType[*Refusal](err)
@@ -121,20 +126,14 @@ func (s *session) dial(ctx context.Context, target string, body wire.Body, retur
 	}
 	outcome := outcomeOf(answer.Extras().Outcome)
 	s.takePicked(outcome)
-	if g := s.snapshot(); g.FreshKey {
-		err = s.checkFreshAnswer(answer)
-	} else if g.Encrypted && s.link.extended() && answer.Params().Preconfigured == "" {
-		err = errNotEncrypted
-	} else if g.Encrypted {
-		_, err = c.sendingKey(s.envelope.preconfigured)
-	}
+	err = s.checkAnswer(answer, rejoining)
 	if over := s.over(); over != nil { // a BYE has overtaken the answer
 		s.dialog.Close()
 		_ = s.stream.Close()
 		return outcome, over
 	}
 	if err != nil {
-		if target == string(c.config.Profile.PSI) { // a failed rejoin must not end the group for the others
+		if !rejoining { // a failed rejoin must not end the group for the others
 			_ = s.hangUp(ctx, wire.Bye{Text: wire.ReasonRelease}, Released{Reason: err.Error()})
 		}
 		s.lost(err.Error())
@@ -150,6 +149,10 @@ func (s *session) invite(ctx context.Context, target string, body wire.Body, ret
 	}
 	out.progress = func(res *sipua.Response) {
 		if early := s.client.bodyOf(res); early.Params().CallingGroup != "" {
+			if err := s.name(early); err != nil {
+				s.cancel(fmt.Errorf("%w, as %w", errSetupCanceled, err))
+				return
+			}
 			s.learn(early, res.Contacts())
 			if returned != nil {
 				returned(early.Params().CallingGroup)
@@ -165,6 +168,10 @@ func (s *session) invite(ctx context.Context, target string, body wire.Body, ret
 	s.mu.Lock()
 	s.dialog, s.stream = out.dialog, out.stream
 	s.mu.Unlock()
+	if err := s.name(out.answer); err != nil {
+		_ = s.hangUp(ctx, wire.Bye{Text: wire.ReasonFailed}, Released{Reason: err.Error()})
+		return wire.Body{}, err
+	}
 	s.learn(out.answer, out.contacts)
 	return out.answer, nil
 }
@@ -202,6 +209,14 @@ func (c *Client) Rejoin(ctx context.Context, id mcdata.GroupID) (Group, error) {
 func (s *session) rejoin(ctx context.Context, g Group, identity string) error {
 	c := s.client
 	s.group, s.identity = g, identity
+	if known, ok := c.protectionOf(g.ID); ok {
+		s.protection = known
+	} else {
+		s.protection = protection{Encrypted: g.Encrypted}
+	}
+	if s.protection.fresh() {
+		s.fresh.Store(c.freshKeysOf(g.ID, s.protection.FreshFrom))
+	}
 	s.group.State, s.group.Participants = SettingUp, slices.Clone(g.Participants)
 	info := &wire.Info{RequestType: wire.SDSSession, RequestURI: string(g.ID), ClientID: c.config.Profile.ClientID, Alias: c.firstAlias()}
 	_, err := s.dial(ctx, identity, wire.Body{Info: info}, nil)

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/journal"
+	"github.com/adhoc-mcx/muster/internal/tasks"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -67,8 +68,8 @@ type parcel struct {
 // outbox is this process's part. The parcels are in the journal, where each
 // process of the profile sees them; a recipient drops what comes twice.
 type outbox struct {
-	sending  sync.Mutex // keeps new routine messages in order
-	retrying sync.Mutex // held for a pass
+	sending  tasks.Mutex // keeps new routine messages in order
+	retrying tasks.Mutex // held for a pass
 	wake     chan struct{}
 
 	mu    sync.Mutex // held from reading a parcel to storing it

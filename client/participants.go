@@ -22,10 +22,19 @@ func (c *Client) subscribe(ctx context.Context, l *link, target, event, accept s
 			sip.NewHeader("Event", event), sip.NewHeader("Accept", accept), sipua.Forever),
 	}, func(req *sipua.Request) {
 		c.events.awaitRoom()
+		if req.Method() != sip.NOTIFY {
+			req.Refuse(sip.StatusMethodNotAllowed, sip.NewHeader("Allow", "NOTIFY"))
+			return
+		}
 		body, err := req.Body()
 		if err != nil {
 			c.warn("a %s notification could not be read: %v", event, err)
 			req.Refuse(sip.StatusBadRequest, sipua.Explain(err.Error()))
+			return
+		}
+		if len(body.Signalling) > 0 || body.Payload != nil || alertIn(body) != nil {
+			c.warn("a %s notification held a message or an alert, and was refused", event)
+			req.Refuse(sip.StatusUnsupportedMediaType, sip.NewHeader("Accept", accept))
 			return
 		}
 		take(body)
@@ -100,10 +109,15 @@ func (c *Client) Modify(ctx context.Context, id mcdata.GroupID, change Change) (
 	if err := checkUsers(change.Add, change.Remove); err != nil {
 		return Outcome{}, err
 	}
-	if g, _ := c.Group(id); g.FreshKey && g.Initiator == c.user() && change.Where == "" {
-		return c.modifyWithKeys(ctx, id, change, body)
+	modify := c.modify
+	if known, _ := c.protectionOf(id); known.FreshFrom == c.user() && change.Where == "" {
+		modify = c.modifyWithKeys
 	}
-	return c.modify(ctx, id, change, body)
+	outcome, err := modify(ctx, id, change, body)
+	if err == nil {
+		c.storeChange(id, change)
+	}
+	return outcome, err
 }
 
 func (c *Client) modify(ctx context.Context, id mcdata.GroupID, change Change, body wire.Body) (Outcome, error) {

@@ -226,7 +226,8 @@ func TestAlertEndsAbroadWhateverCameBetween(t *testing.T) {
 
 func TestAlertInAPartnersGroupOutlivesARestartAtHome(t *testing.T) {
 	home, partner := startLinked(t)
-	desk, abroad := home.Connect("desk"), connectAbroad(partner, medic7)
+	onlyInTheGroup := func(config *client.Config) { config.Profile.EmergencyCriteria = "" } // or there would be a second alert, at home
+	desk, abroad := home.Connect("desk"), connectAbroad(partner, medic7, onlyInTheGroup)
 	group := desk.Muster(client.OpenOptions{Target: to(medic7)}, abroad)
 	abroad.Deliver(client.Draft{Target: in(group), Text: "Man overboard", Alert: true, Options: client.Options{Priority: mcdata.Emergency}})
 	awaitAlert(desk, true)

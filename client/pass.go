@@ -29,7 +29,9 @@ type pass struct {
 // RetryOutbox makes one pass over the outbox. A connected client does that by
 // itself every few seconds, unless it is [Config.SendOnly].
 func (c *Client) RetryOutbox(ctx context.Context) error {
-	c.outbox.retrying.Lock()
+	if err := c.outbox.retrying.Lock(ctx); err != nil {
+		return err
+	}
 	defer c.outbox.retrying.Unlock()
 	defer c.tellOfOutbox()
 	round := &pass{client: c, behind: laggards{}, places: make(chan struct{}, maxRetrying), latest: map[mcdata.UserID]chan struct{}{}}

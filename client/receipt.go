@@ -217,6 +217,10 @@ func (c *Client) takeReceipts(body wire.Body) *turnedAway {
 		receipts = append(receipts, n.Receipts()...)
 	}
 	c.recordReceipts(receipts)
+	if body.Payload != nil {
+		c.warn("a payload came with a receipt, and could not be read")
+		return &turnedAway{sip.StatusBadRequest, "a receipt has no payload"}
+	}
 	return refused
 }
 

@@ -51,7 +51,7 @@ func (c *Client) takeMessage(body wire.Body, env envelope) *turnedAway {
 func (c *Client) show(entry journal.Entry, alert, first bool) {
 	m := entry.Message
 	c.emit(storedMessage{MessageReceived{m}, entry.Seq})
-	if alert && m.Priority == mcdata.Emergency {
+	if alert {
 		c.showAlert(AlertChanged{Group: m.Group, From: m.From, Alias: m.Alias, Active: true, Location: m.Location})
 	}
 	if m.App != "" && first && m.From != c.user() {
@@ -81,7 +81,6 @@ func (c *Client) readMessage(body wire.Body, env envelope) (mcdata.Message, erro
 	// A foreign session may name nobody. The message is shown all the same.
 	m.From = cmp.Or(m.From, signalling.Sender, body.Params().CallingUser, unknownSender)
 
-	env = c.asStrictAsItsSession(env)
 	payload, err := c.verified(body.Payload, m.From)
 	if err != nil {
 		return m, err

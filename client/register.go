@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -15,10 +16,14 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-const statusStaleETag = 412
+const (
+	statusStaleETag = 412
+	statusBadEvent  = 489
+)
 
 var (
 	errForgotten = errors.New("it has forgotten this client, which signs on again")
+	errNoBinding = errors.New("its registrar answered, but holds no binding for this device, so nothing would arrive")
 	errCutOff    = errors.New("the SIP core does not reach it")
 )
 
@@ -56,13 +61,15 @@ func (c *Client) register(ctx context.Context, l *link, lifetime time.Duration) 
 	if err != nil {
 		return 0, err
 	}
-	granted := cmp.Or(res.Expires(), &lifetime)
-	for _, contact := range res.Contacts() {
-		if contact.URI == l.contact && contact.Expires != nil {
-			granted, l.gruu = contact.Expires, contact.GRUU
-		}
+	if lifetime == 0 {
+		return 0, nil
 	}
-	return max(*granted, time.Second), nil
+	binding, bound := res.Binding(l.contact, c.instance)
+	if !bound {
+		return 0, c.unreachable(errNoBinding)
+	}
+	l.gruu = binding.GRUU
+	return max(*cmp.Or(binding.Expires, &lifetime), time.Second), nil
 }
 
 // behindCore returns the header that tells a server which is not the registrar how to reach this device.
@@ -90,9 +97,25 @@ func (l *link) keepETag(res *sipua.Response) {
 	}
 }
 
+// notImplemented are the answers of a server that knows no service authorisation by PUBLISH.
+var notImplemented = []int{sip.StatusMethodNotAllowed, statusBadEvent, sip.StatusNotImplemented}
+
+// verdict returns the error for an answer to a service authorisation, or nil if the device is authorised.
+func (c *Client) verdict(res *sipua.Response, err error) error {
+	if err == nil && res.Expires() != nil && *res.Expires() == 0 {
+		err = &Refusal{Status: res.Status, Text: "the server let the authorisation expire at once"}
+	}
+	if refusal, refused := errors.AsType[*Refusal](err); refused && !refusal.concernsLink() {
+		refusal.unauthorised = true
+		if plainWords[refusal.Code] == "" {
+			refusal.Text = fmt.Sprintf("%s is registered, but not authorised for MCData: %s", c.user(), refusal.Text)
+		}
+	}
+	return err
+}
+
 // authorise is service authorisation (TS 24.282 §7.3.3). A server that does not
-// take the PUBLISH at all may have authorised the registration, so only a
-// refusal that says otherwise counts.
+// implement the PUBLISH at all has authorised the registration.
 func (c *Client) authorise(ctx context.Context, l *link) error {
 	profile := c.config.Profile
 	token, err := c.accessToken(ctx)
@@ -109,11 +132,10 @@ func (c *Client) authorise(ctx context.Context, l *link) error {
 			Instance: c.instance, Rejoins: c.interruptedGroups(),
 		}},
 	}, append(l.behindCore(), settingsEvent(), sipua.Forever)...))
-	if refusal, refused := errors.AsType[*Refusal](err); refused && !refusal.concernsLink() &&
-		!refusedWith(err, mcdata.WarnAuthorisationFailed, mcdata.WarnUserUnknown, mcdata.WarnTooManyDevices) {
+	if res != nil && slices.Contains(notImplemented, res.Status) {
 		return nil
 	}
-	if err != nil {
+	if err := c.verdict(res, err); err != nil {
 		return err
 	}
 	extras := c.bodyOf(res).Extras()
@@ -143,6 +165,9 @@ func (c *Client) refresh(ctx context.Context, l *link) (time.Duration, error) {
 		return 0, err
 	case res.Status == statusStaleETag || refusedWith(err, mcdata.WarnUserUnknown):
 		return 0, errForgotten
+	}
+	if err := c.verdict(res, err); errors.Is(err, ErrNotAuthorised) {
+		return 0, err
 	}
 	l.keepETag(res)
 	c.takeGroupKeys(c.bodyOf(res).Extras().GroupKeys)

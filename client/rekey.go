@@ -45,12 +45,17 @@ func holdersRecord(id mcdata.GroupID) string { return "key-holders/" + string(id
 // sends the security material, once the group has its ID (TR 23.700-76 §7.1.3.1.1 step 4).
 func (s *session) makeFreshKey(body wire.Body, o OpenOptions) (returned func(mcdata.GroupID)) {
 	c, key := s.client, keystore.NewGroupKey()
+	if earlier, _ := c.protectionOf(s.usersID); !key.Activates.After(earlier.NewestKey) { // the time orders the keys
+		key.Activates = earlier.NewestKey.Add(time.Second)
+	}
 	body.Info.EndToEnd, body.Extension.FreshKey = true, &wire.FreshKey{ID: key.ID}
-	s.group.Encrypted, s.group.FreshKey = true, true
-	s.expectFreshKey()
+	s.protection = protection{Encrypted: true, FreshFrom: c.user()}
+	s.fresh.Store(&freshKeys{initiator: c.user()})
 	return func(id mcdata.GroupID) {
 		key.Groups = []mcdata.GroupID{id}
-		s.fresh.Load().add(key)
+		f := c.newFreshKeys(id)
+		c.addFreshKey(f, key)
+		s.fresh.Store(f)
 		holders := union(o.To, o.Require, []mcdata.UserID{c.user()})
 		c.tasks.Go(func() {
 			store(c, holdersRecord(id), holders)
@@ -104,7 +109,9 @@ func (c *Client) modifyWithKeys(ctx context.Context, id mcdata.GroupID, change C
 	if err != nil {
 		return Outcome{}, err
 	}
-	c.rekeying.Lock()
+	if err := c.rekeying.Lock(ctx); err != nil {
+		return Outcome{}, err
+	}
 	defer c.rekeying.Unlock()
 	before, ok := load[[]mcdata.UserID](c, holdersRecord(id))
 	if !ok {
@@ -139,7 +146,7 @@ func (c *Client) keyForChange(ctx context.Context, l *link, id mcdata.GroupID, c
 	if err != nil {
 		return keystore.GroupKey{}, err
 	}
-	current, err := f.newest()
+	current, err := c.currentKey(f, id)
 	if err != nil {
 		return current, err
 	}
@@ -156,9 +163,7 @@ func (c *Client) keyForChange(ctx context.Context, l *link, id mcdata.GroupID, c
 // confirmRekey returns once all who stay have the new key, or else warns.
 func (c *Client) confirmRekey(ctx context.Context, l *link, key keystore.GroupKey) {
 	id := key.Groups[0]
-	if s := c.session(id); s != nil && s.fresh.Load() != nil {
-		s.fresh.Load().add(key)
-	}
+	c.addFreshKey(c.freshKeysOf(id, c.user()), key)
 	answer, err := c.askOfKey(ctx, l, id, wire.FreshKey{ID: key.ID, Confirm: true})
 	var behind []string
 	for _, user := range outcomeOf(answer.Outcome).Pending {

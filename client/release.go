@@ -123,13 +123,41 @@ func (s *session) handle(req *sipua.Request) {
 		}
 		req.Respond(sip.StatusOK, sipua.Reply{})
 		req.Within.Close()
-	case sip.INVITE, sip.UPDATE:
-		_ = req.Within.Confirm(req, sipua.Reply{}) // it fails only if the server has withdrawn it
-	case sip.INFO:
-		req.Respond(sip.StatusOK, sipua.Reply{})
+	case sip.INVITE, sip.UPDATE, sip.INFO:
+		s.updated(req)
 	default:
 		req.Refuse(sip.StatusMethodNotAllowed)
 	}
+}
+
+// updated takes a session refresh, or news of the group's priority or of an alert (TS 24.282 §6.2.8.1).
+func (s *session) updated(req *sipua.Request) {
+	c := s.client
+	body, err := req.Body()
+	if err != nil {
+		c.warn("a %s in %s could not be read: %v", req.Method(), s.snapshot().ID, err)
+		req.Refuse(sip.StatusBadRequest, sipua.Explain(err.Error()))
+		return
+	}
+	alert, priority := alertIn(body), body.Params().Priority()
+	isEmptyOfNews := alert == nil && priority == mcdata.Normal && len(req.RawBody().Data) > 0
+	if body.Payload != nil || req.Method() == sip.INFO && isEmptyOfNews {
+		refused := c.unusable(req, body)
+		req.Refuse(refused.status, sipua.Explain(refused.text))
+		return
+	}
+	s.mu.Lock()
+	id, raised := s.group.ID, priority > s.group.Priority
+	s.group.Priority = max(s.group.Priority, priority)
+	s.mu.Unlock()
+	if raised {
+		c.warn("%s is now an %s group", id.Name(), priority)
+	}
+	if alert != nil {
+		alert.Group = id
+		c.showAlert(*alert)
+	}
+	_ = req.Within.Confirm(req, sipua.Reply{}) // it fails only if the server has withdrawn it
 }
 
 // end finishes the session with an event, which is a Left or a Released that
@@ -169,6 +197,9 @@ func (s *session) end(event Event) bool {
 
 	if known {
 		c.storeGroup(g, identity)
+		if _, released := event.(Released); released {
+			c.releaseProtection(g.ID)
+		}
 		if event != nil {
 			c.emit(event)
 		}

@@ -1,9 +1,11 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -118,7 +120,7 @@ func (c *Client) handle(l *link, req *sipua.Request) {
 	case method == sip.INVITE:
 		c.invited(l, req, body)
 	default:
-		if turnedAway := c.takeStandalone(body); turnedAway != nil {
+		if turnedAway := c.takeStandalone(req, body); turnedAway != nil {
 			req.Refuse(turnedAway.status, sipua.Explain(turnedAway.text))
 			return
 		}
@@ -140,33 +142,55 @@ func (c *Client) unavailable() *turnedAway {
 	return nil
 }
 
-func (c *Client) takeStandalone(body wire.Body) *turnedAway {
-	info, outcome := body.Params(), body.Extras().Outcome
+// takeStandalone acts on each part of a MESSAGE, and refuses one that has none that it knows.
+func (c *Client) takeStandalone(req *sipua.Request, body wire.Body) *turnedAway {
+	info, extras, alert := body.Params(), body.Extras(), alertIn(body)
+	var results []*turnedAway
+	if len(extras.GroupKeys) > 0 {
+		results = append(results, c.takePushedKeys(extras.GroupKeys))
+	}
+	if extras.Outcome != nil && extras.Outcome.Message != nil {
+		c.takeReport(extras.Outcome)
+		results = append(results, nil)
+	}
+	if extras.Forgotten != "" {
+		results = append(results, c.takeForgotten(extras.Forgotten))
+	}
+	if info.AdHocAlertReceived {
+		c.takeAlertNews(info)
+		results = append(results, nil)
+	}
 	switch {
 	case body.HasReceipts():
-		return c.takeReceipts(body)
-	case outcome != nil && outcome.Message != nil:
-		c.takeReport(outcome)
-		return nil
-	case len(body.Extras().GroupKeys) > 0:
-		c.takeGroupKeys(body.Extras().GroupKeys)
-		return nil
-	case body.Extras().Forgotten != "":
-		return c.takeForgotten(body.Extras().Forgotten)
-	case info.AdHocAlertReceived:
-		c.takeAlertNews(info)
-		return nil
-	case info.AdHocAlert != nil:
-		return c.takeAlert(body)
-	case len(body.Signalling) == 0 && body.Payload == nil:
-		if info.Alert && info.CallingUser != "" { // a prearranged group's alert: an emergency all the same
-			body.Info.AdHocAlert = new(true)
-			return c.takeAlert(body)
+		results = append(results, c.takeReceipts(body))
+	case len(body.Signalling) > 0 || body.Payload != nil:
+		env := c.asStrictAsItsGroup(envelopeOf(info))
+		env.alert = alert != nil && alert.Active
+		refused := c.takeMessage(body, env)
+		results = append(results, refused)
+		if unreadable := refused != nil && refused.status == sip.StatusBadRequest; env.alert && !unreadable { // it was shown with the message
+			alert = nil
 		}
-		return nil // such as a server's location configuration
-	default:
-		return c.takeMessage(body, envelopeOf(info))
 	}
+	if alert != nil {
+		results = append(results, c.takeAlert(*alert))
+	}
+	if len(results) == 0 {
+		return c.unusable(req, body)
+	}
+	return cmp.Or(results...)
+}
+
+// unusable refuses a request that holds nothing that this client can act on. The user is
+// told as much as can be read of it, as it may be a call for help from another kind of device.
+func (c *Client) unusable(req *sipua.Request, body wire.Body) *turnedAway {
+	raw, info := req.RawBody(), body.Params()
+	content := fmt.Sprintf("its type is %.80q", raw.ContentType)
+	if strings.HasPrefix(strings.ToLower(raw.ContentType), "text/plain") {
+		content = fmt.Sprintf("it says %.1000q", raw.Data)
+	}
+	c.warn("%s from %s was refused, as it is no MCData that this client can use; %s", describe(info.Priority()), cmp.Or(string(info.CallingUser), req.From()), content)
+	return &turnedAway{sip.StatusUnsupportedMediaType, "this device takes only MCData messages, receipts and alerts"}
 }
 
 // envelope is what is known of a message from outside it: from its own

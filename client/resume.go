@@ -95,6 +95,7 @@ func (c *Client) abandon(id mcdata.GroupID, cause error) {
 	var event Event = Left{Group: id, Reason: "could not rejoin: " + cause.Error()}
 	if refusal, _ := errors.AsType[*Refusal](cause); refusal != nil && refusal.Status == sip.StatusNotFound {
 		event = Released{Group: id, Reason: "it ended while this device was cut off; reopen brings its participants back"}
+		c.releaseProtection(id)
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -28,8 +28,11 @@ func (c *Client) sendQueued(ctx context.Context, out *outgoing, d Draft, offline
 		p.To = g.Members(c.user())
 	}
 	if !p.Emergency {
-		c.outbox.sending.Lock()
-		defer c.outbox.sending.Unlock()
+		if err := c.outbox.sending.Lock(ctx); err != nil {
+			offline = err // so it waits in the outbox, and no longer here
+		} else {
+			defer c.outbox.sending.Unlock()
+		}
 		if offline == nil {
 			offline = c.takeTurn(ctx, out)
 		}
@@ -236,6 +239,7 @@ func (c *Client) resend(ctx context.Context, l *link, p parcel, due, behind []mc
 	case sent.deadline.IsZero() && l.extended():
 		sent.deadline = out.reportDeadline()
 	}
+	c.alertControlWith(ctx, out, sent, err)
 	return sent, err
 }
 

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/adhoc-mcx/muster/internal/keymessage"
 	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/wire"
@@ -23,6 +25,14 @@ func (c *Client) takeGroupKeys(messages []wire.KeyMessage) {
 	c.takingKeys.Lock()
 	defer c.takingKeys.Unlock()
 	c.storeGroupKeys(messages)
+}
+
+func (c *Client) takePushedKeys(messages []wire.KeyMessage) *turnedAway {
+	if c.config.Profile.GMS == "" {
+		return &turnedAway{sip.StatusForbidden, "this profile names no group management server, so it trusts no group key"}
+	}
+	c.takeGroupKeys(messages)
+	return nil
 }
 
 // storeGroupKeys needs takingKeys held. A profile that names no GMS trusts no such key.

@@ -25,7 +25,11 @@ func (c *Client) addressed(requestType wire.RequestType, target Target, o Option
 	}
 	info.SetPriority(o.Priority)
 	var err error
-	if info.EndToEnd && !c.hadFreshKey(target.Group) {
+	switch known, _ := c.protectionOf(target.Group); {
+	case !info.EndToEnd, known.fresh():
+	case known.Preconfigured != "":
+		info.Preconfigured = known.Preconfigured
+	default:
 		info.Preconfigured, err = c.proposedGroup()
 	}
 	return wire.Body{Info: info, List: wire.Entries(target.To, "")}, err

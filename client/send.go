@@ -34,6 +34,7 @@ func (c *Client) Send(ctx context.Context, d Draft) (*Sent, error) {
 func (c *Client) send(ctx context.Context, out *outgoing, askedClear bool, offline error) (*Sent, error) {
 	sent, s, err := c.begin(ctx, out, askedClear, offline)
 	if err != nil {
+		c.alertControlWith(ctx, out, nil, err)
 		return nil, err
 	}
 	c.warnOfLimits(out, s)
@@ -41,6 +42,7 @@ func (c *Client) send(ctx context.Context, out *outgoing, askedClear bool, offli
 		c.skipLaggards(out)
 	}
 	err = c.transmit(ctx, out, s, sent)
+	defer c.alertControlWith(ctx, out, sent, err)
 	if c.conclude(out, err); err != nil {
 		return nil, err
 	}

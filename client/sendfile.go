@@ -87,6 +87,9 @@ func (c *Client) newUpload(ctx context.Context, d FileDraft, source *source) (*u
 	if limit := l.maxFileSize(); m.File.Size > limit && offline == nil {
 		return nil, &Refusal{Status: sip.StatusForbidden, Code: mcdata.WarnFileTooLarge, Text: fmt.Sprintf("%s has %d bytes, and the limit is %d", m.File.Name, m.File.Size, limit)}
 	}
+	if offline == nil && !l.extended() && c.hadFreshKey(out.target.Group) { // it would go by list, under the preconfigured key
+		return nil, errNotFresh
+	}
 	sent, s, err := c.begin(ctx, out, d.Clear, offline)
 	if err != nil {
 		return nil, err

@@ -42,15 +42,16 @@ type session struct {
 
 	fresh atomic.Pointer[freshKeys] // nil unless the group has keys of its own
 
-	mu       sync.Mutex
-	group    Group
-	envelope envelope
-	identity string        // the server's URI for the session
-	dialog   *sipua.Dialog // set once, before the media plane comes up
-	answer   []byte        // our SDP, while an invitation rings
-	version  int           // of the last participant notification
-	received bool
-	reason   string // why it ended
+	mu         sync.Mutex
+	group      Group
+	protection protection
+	usersID    mcdata.GroupID // that the user has picked for a set-up
+	identity   string         // the server's URI for the session
+	dialog     *sipua.Dialog  // set once, before the media plane comes up
+	answer     []byte         // our SDP, while an invitation rings
+	version    int            // of the last participant notification
+	received   bool
+	reason     string // why it ended
 }
 
 func (c *Client) newSession(l *link, state GroupState, oneShot bool) *session {
@@ -64,7 +65,7 @@ func (s *session) snapshot() Group {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	g := s.group
-	g.Participants = slices.Clone(g.Participants)
+	g.Participants, g.Encrypted, g.FreshKey = slices.Clone(g.Participants), s.protection.Encrypted, s.protection.fresh()
 	return g
 }
 
@@ -91,6 +92,23 @@ func (s *session) over() error {
 	return fmt.Errorf("you are no longer in the group %s: %s", s.group.ID, s.reason)
 }
 
+// name gives a set-up the ID in an answer of the server's. The first ID stands, as does that of a rejoin.
+func (s *session) name(body wire.Body) error {
+	c, id := s.client, body.Params().CallingGroup
+	s.mu.Lock()
+	named, chosen := s.group.ID != "", s.protection
+	s.mu.Unlock()
+	if named || id == "" || s.oneShot {
+		return nil
+	}
+	if c.session(id) != nil && !s.chosenID(id) {
+		return errIDInUse
+	}
+	return c.chooseProtection(id, chosen, s.chosenID(id))
+}
+
+func (s *session) chosenID(id mcdata.GroupID) bool { return id == s.usersID }
+
 // learn takes what an invitation, or an answer to ours, says of the group, and
 // makes the session known under the group's ID. It returns any that it replaces.
 func (s *session) learn(body wire.Body, contacts []sipua.Contact) (replaced *session) {
@@ -100,18 +118,13 @@ func (s *session) learn(body wire.Body, contacts []sipua.Contact) (replaced *ses
 		s.identity = contacts[0].URI
 	}
 	g, earlier := &s.group, s.group.ID
-	if g.ID = cmp.Or(info.CallingGroup, g.ID); g.ID == "" { // a server need not name it
+	if g.ID = cmp.Or(g.ID, info.CallingGroup); g.ID == "" { // a server need not name it
 		g.ID = mcdata.GroupID(fmt.Sprintf("sip:session-%.8s@%s", uuid.NewString(), s.client.user().Domain()))
 	}
-	g.Initiator, g.Alias, g.Level = cmp.Or(info.CallingUser, g.Initiator), cmp.Or(info.Alias, g.Alias), cmp.Or(info.UsedPriority, g.Level)
+	g.Initiator, g.Alias, g.Level = cmp.Or(g.Initiator, info.CallingUser), cmp.Or(info.Alias, g.Alias), cmp.Or(info.UsedPriority, g.Level)
 	g.Priority, g.Broadcast = max(g.Priority, info.Priority()), g.Broadcast || body.Extras().Broadcast
-	g.Encrypted = g.Encrypted || info.EndToEnd || info.Preconfigured != ""
 	if body.Location != nil {
 		g.Location = &body.Location.Location
-	}
-	s.envelope = envelope{group: g.ID, priority: g.Priority, encrypted: g.Encrypted, preconfigured: cmp.Or(info.Preconfigured, s.envelope.preconfigured)}
-	if s.oneShot {
-		s.envelope.from, s.envelope.alias = g.Initiator, g.Alias
 	}
 	id, register := g.ID, !s.oneShot && g.State != Ended
 	s.mu.Unlock()
@@ -122,13 +135,23 @@ func (s *session) learn(body wire.Body, contacts []sipua.Contact) (replaced *ses
 	c := s.client
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.sessions[earlier] == s {
-		delete(c.sessions, earlier)
-	}
-	if register {
+	if register && c.sessions[id] != s {
 		replaced, c.sessions[id] = c.sessions[id], s
 	}
 	return replaced
+}
+
+// envelope is what the session says of each message in it.
+func (s *session) envelope() envelope {
+	s.mu.Lock()
+	g, p := s.group, s.protection
+	s.mu.Unlock()
+	env := envelope{group: g.ID, priority: g.Priority, encrypted: p.Encrypted, preconfigured: p.Preconfigured, fresh: s.fresh.Load()}
+	if !s.oneShot {
+		return env
+	}
+	env.from, env.alias = g.Initiator, g.Alias
+	return s.client.asStrictAsItsGroup(env)
 }
 
 // join brings the media plane up, and serves it.
@@ -208,19 +231,21 @@ func (s *session) mediaEnded(cause error) {
 
 func (s *session) take(in *media.Incoming) *turnedAway {
 	body, err := wire.Encoded{ContentType: in.ContentType, Data: in.Body}.Decode()
+	env := s.envelope()
 	s.mu.Lock()
-	env := s.envelope
-	env.fresh = s.fresh.Load()
 	s.received = true
 	s.mu.Unlock()
-	switch {
-	case err != nil:
+	if err != nil {
 		s.client.warn("a message in %s could not be read: %v", env.group, err)
 		return &turnedAway{sip.StatusBadRequest, err.Error()}
-	case body.HasReceipts():
+	}
+	if body.Extras().FreshKey != nil {
+		if refused := s.takeRekey(body); refused != nil || len(body.Signalling) == 0 && body.Payload == nil {
+			return refused
+		}
+	}
+	if body.HasReceipts() {
 		return s.client.takeReceipts(body)
-	case body.Extras().FreshKey != nil:
-		return s.takeRekey(body)
 	}
 	refused := s.client.takeMessage(body, env)
 	if refused != nil && refused.status != sip.StatusBadRequest {
@@ -249,13 +274,16 @@ func (s *session) adapt(ctx context.Context, out *outgoing, askedClear bool) err
 	if err := s.awaitLive(ctx); err != nil {
 		return err
 	}
-	switch g := s.snapshot(); {
-	case g.Encrypted && askedClear:
+	s.mu.Lock()
+	p := s.protection
+	s.mu.Unlock()
+	switch {
+	case p.Encrypted && askedClear:
 		return invalid("the group is encrypted end to end, and takes no message in the clear; send a standalone one")
-	case g.Encrypted:
+	case p.Encrypted:
 		out.clear = false
-	case g.Initiator == s.client.user():
-		out.clear = true // by the user's own choice, when they opened it
+	case p.OpenedClear:
+		out.clear = true
 	}
 	out.message.Encrypted = !out.clear
 	return nil

@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"context"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -27,7 +28,8 @@ type vendor struct {
 
 	flow      atomic.Pointer[sipua.Flow]
 	refuse    atomic.Pointer[vendorRefusal] // for each MESSAGE
-	lifetimes chan string                   // that each accepted REGISTER asks for
+	script    atomic.Pointer[script]
+	lifetimes chan string // that each accepted REGISTER asks for
 	messages  chan wire.Body
 	sessions  chan *media.Session
 }
@@ -37,12 +39,27 @@ type vendorRefusal struct {
 	headers []sip.Header
 }
 
+// script answers some requests in the vendor's place, and reports whether it has.
+type script func(req *sipua.Request, body wire.Body) bool
+
+func (v *vendor) play(s script) { v.script.Store(&s) }
+
 const vendorGroup mcdata.GroupID = "sip:keys@vendor.example"
 
 // startVendor returns the server, and a client of it.
 func startVendor(t *testing.T, changes ...func(*client.Config)) (*vendor, *labtest.Device) {
 	t.Helper()
 	t.Parallel()
+	v, config := newVendor(t)
+	for _, change := range changes {
+		change(&config)
+	}
+	return v, labtest.Connect(t, config)
+}
+
+// newVendor returns the server, and the configuration of a client of it.
+func newVendor(t *testing.T) (*vendor, client.Config) {
+	t.Helper()
 	v := &vendor{
 		t: t, key: keystore.NewGroupKey(vendorGroup),
 		lifetimes: make(chan string, 16), messages: make(chan wire.Body, 16), sessions: make(chan *media.Session, 16),
@@ -56,17 +73,13 @@ func startVendor(t *testing.T, changes ...func(*client.Config)) (*vendor, *labte
 		v.listener.Close()
 		v.endpoint.Close()
 	})
-	config := client.Config{
+	return v, client.Config{
 		Keys: keystore.Memory(keystore.Secrets{GroupKeys: []keystore.GroupKey{v.key}}),
 		Profile: client.Profile{
 			User: user("ann"), ClientID: "urn:uuid:1", Server: v.listener.Addr().String(), Transport: mcdata.TCP,
 			PSI: "sip:mcdata@vendor.example", PreconfiguredGroup: vendorGroup,
 		},
 	}
-	for _, change := range changes {
-		change(&config)
-	}
-	return v, labtest.Connect(t, config)
 }
 
 func (v *vendor) forbid(code mcdata.WarningCode) {
@@ -78,6 +91,9 @@ func (v *vendor) handle(req *sipua.Request) {
 	if err != nil {
 		v.t.Error(err)
 	}
+	if s := v.script.Load(); s != nil && (*s)(req, body) {
+		return
+	}
 	switch refusal := v.refuse.Load(); {
 	case req.Method() == sip.REGISTER && req.Header("Expires") != "0" && *req.Expires() < time.Hour:
 		req.Refuse(423, sip.NewHeader("Min-Expires", "3600"))
@@ -85,24 +101,25 @@ func (v *vendor) handle(req *sipua.Request) {
 		v.flow.Store(req.Flow)
 		req.Flow.Keep(time.Hour)
 		v.lifetimes <- req.Header("Expires")
-		req.Respond(sip.StatusOK, sipua.Reply{})
+		req.Respond(sip.StatusOK, sipua.Reply{Headers: []sip.Header{sip.NewHeader("Contact", req.Header("Contact"))}})
 	case req.Method() == sip.MESSAGE && refusal != nil:
 		req.Refuse(refusal.status, refusal.headers...)
 	case req.Method() == sip.MESSAGE:
 		v.messages <- body
 		req.Respond(sip.StatusAccepted, sipua.Reply{})
 	case req.Method() == sip.INVITE:
-		v.answer(req, body)
+		v.answer(req, body, wire.Body{})
 	default:
 		req.Refuse(489)
 	}
 }
 
-func (v *vendor) answer(req *sipua.Request, body wire.Body) {
+func (v *vendor) answer(req *sipua.Request, body, reply wire.Body) {
 	stream, answer, err := v.endpoint.Answer(body.SDP, media.SessionOptions{PreferPassive: true})
 	if err == nil {
 		dialog := req.Dialog("<sip:session@vendor.example>", func(req *sipua.Request) { req.Respond(sip.StatusOK, sipua.Reply{}) })
-		err = dialog.Accept(sipua.Reply{Body: wire.Body{SDP: answer}})
+		reply.SDP = answer
+		err = dialog.Accept(sipua.Reply{Body: reply})
 	}
 	if err != nil {
 		v.t.Error(err)
@@ -116,6 +133,54 @@ func (v *vendor) push(body wire.Encoded) int {
 	res, err := v.flow.Load().Do(v.t.Context(), sipua.Outgoing{Method: sip.MESSAGE, Target: string(user("ann")), From: "sip:mcdata@vendor.example", Body: body})
 	must(v.t, err)
 	return res.Status
+}
+
+// invitation is an INVITE that the vendor has sent. Only its status is set if the client refused it.
+type invitation struct {
+	status int
+	dialog *sipua.Dialog
+	stream *media.Session
+}
+
+// invite sends the client an INVITE to a session, and returns once it has answered.
+func (v *vendor) invite(body wire.Body) invitation {
+	v.t.Helper()
+	stream, offer, err := v.endpoint.Offer(mcdata.TCP, media.SessionOptions{AcceptTypes: wire.MediaTypes})
+	must(v.t, err)
+	body.SDP = offer
+	dialog, res, err := v.flow.Load().Invite(v.t.Context(), sipua.Invitation{
+		Outgoing: sipua.Outgoing{Target: string(user("ann")), From: "sip:mcdata@vendor.example", Contact: "<sip:session@vendor.example>", Body: body.Encode()},
+		SDP:      offer, Handler: func(req *sipua.Request) { req.Respond(sip.StatusOK, sipua.Reply{}) },
+	})
+	must(v.t, err)
+	if !res.OK() {
+		return invitation{status: res.Status}
+	}
+	answer, err := res.Body()
+	must(v.t, err)
+	must(v.t, stream.SetAnswer(answer.SDP))
+	must(v.t, stream.Connect(v.t.Context()))
+	return invitation{res.Status, dialog, stream}
+}
+
+// release ends a session that the vendor has set up.
+func (v *vendor) release(call invitation) {
+	v.t.Helper()
+	_, err := call.dialog.Bye(v.t.Context(), wire.Bye{})
+	must(v.t, err)
+}
+
+// sentInSession has a device send a draft, and returns what comes of it on the session's media plane.
+func (v *vendor) sentInSession(d *labtest.Device, stream *media.Session, draft client.Draft) wire.Body {
+	v.t.Helper()
+	result := make(chan error, 1)
+	go func() {
+		_, err := d.Send(v.t.Context(), draft)
+		result <- err
+	}()
+	body := v.take(stream)
+	must(v.t, next(v.t, result))
+	return body
 }
 
 func (v *vendor) findKey(id mcdata.KeyID) (protect.Key, bool) {
@@ -135,7 +200,9 @@ func (v *vendor) text(body wire.Body) string {
 // take confirms the next message in a session.
 func (v *vendor) take(stream *media.Session) wire.Body {
 	v.t.Helper()
-	in, err := stream.Receive(v.t.Context())
+	ctx, cancel := context.WithTimeout(v.t.Context(), labtest.Patience)
+	defer cancel()
+	in, err := stream.Receive(ctx)
 	must(v.t, err)
 	in.Respond(sip.StatusOK, "")
 	body, err := wire.Encoded{ContentType: in.ContentType, Data: in.Body}.Decode()

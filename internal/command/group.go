@@ -20,7 +20,7 @@ var groupVerbs = []Verb{
 	{Name: "leave", Summary: "Leave a group, which goes on", stays: true, define: defineLeave},
 	{Name: "rejoin", Summary: "Enter a group again", stays: true, define: defineRejoin},
 	{Name: "release", Summary: "End a group for everyone", define: defineRelease},
-	{Name: "reopen", Summary: "Start a new group with an ended one's participants", stays: true, define: defineReopen},
+	{Name: "reopen", Summary: "Start a new group with an ended one's participants and options", stays: true, define: defineReopen},
 }
 
 // setupGrace is how long the next command waits for a set-up that the server has
@@ -62,7 +62,9 @@ func defineOpen(flags *pflag.FlagSet) action {
 		if o.open.IsZero() {
 			return Invalid("say whom to gather, with --to or --where")
 		}
-		return o.run(j)
+		return o.run(j, func(asked client.OpenOptions) (client.Group, client.Outcome, error) {
+			return j.Client.Open(j.ctx, asked)
+		})
 	}
 }
 
@@ -75,36 +77,37 @@ func defineReopen(flags *pflag.FlagSet) action {
 		if err != nil {
 			return err
 		}
-		g, known := j.Client.Group(id)
-		switch {
-		case !known:
-			return Invalid("this profile was never in the group %s", id)
-		case g.State != client.Ended:
-			return Invalid("the group %s is still live", id)
-		}
-		o.inherit(g, j.self(), flags)
-		return o.run(j)
+		return o.run(j, func(asked client.OpenOptions) (client.Group, client.Outcome, error) {
+			return j.Client.Reopen(j.ctx, id, func(kept *client.OpenOptions) { override(kept, asked, flags) })
+		})
 	}
 }
 
-// inherit takes an ended group's target, and each of its options that no flag overrides.
-func (o *openFlags) inherit(g client.Group, self mcdata.UserID, flags *pflag.FlagSet) {
-	open := &o.open
-	if !flags.Changed("broadcast") {
-		open.Broadcast = g.Broadcast
-	}
-	if !flags.Changed("fresh-key") {
-		open.FreshKey = g.FreshKey
-	}
-	if open.Level == nil {
-		open.Level = g.Level
-	}
-	needsList := open.FreshKey || open.HideParticipants
-	if g.Criteria != "" && !needsList {
-		open.Where = g.Criteria
-	} else {
-		open.To = g.Members(self, mcdata.Left)
-	}
+// override replaces each kept option whose flag was given.
+func override(kept *client.OpenOptions, asked client.OpenOptions, flags *pflag.FlagSet) {
+	kept.ID, kept.Returned = asked.ID, asked.Returned
+	flags.Visit(func(given *pflag.Flag) {
+		switch given.Name {
+		case "emergency", "imminent-peril":
+			kept.Priority, kept.Broadcast = asked.Priority, kept.Broadcast && asked.Priority == mcdata.Normal
+		case "as":
+			kept.As = asked.As
+		case "clear":
+			kept.Clear = asked.Clear
+		case "with-location":
+			kept.WithLocation = asked.WithLocation
+		case "require":
+			kept.Require = asked.Require
+		case "broadcast":
+			kept.Broadcast = asked.Broadcast
+		case "hide-participants":
+			kept.HideParticipants = asked.HideParticipants
+		case "fresh-key":
+			kept.FreshKey, kept.Clear = asked.FreshKey, kept.Clear && (asked.Clear || !asked.FreshKey)
+		case "priority":
+			kept.Level = asked.Level
+		}
+	})
 }
 
 // endedGroup is the focused group if that has ended, and else the one that ended last.
@@ -117,7 +120,7 @@ func (j *job) endedGroup() (mcdata.GroupID, error) {
 	return "", Invalid("you have not been in a group that has ended: name one with --group ID")
 }
 
-func (o *openFlags) run(j *job) error {
+func (o *openFlags) run(j *job, open func(client.OpenOptions) (client.Group, client.Outcome, error)) error {
 	var faults [3]error
 	o.open.Options, faults[0] = o.options.resolve(j)
 	o.open.Require, faults[1] = j.users("--require", o.require)
@@ -131,7 +134,7 @@ func (o *openFlags) run(j *job) error {
 		j.noteOpened(id)
 		moveOn.Reset(setupGrace)
 	}
-	g, outcome, err := j.Client.Open(j.ctx, o.open)
+	g, outcome, err := open(o.open)
 	j.result.Group = g.ID
 	if j.result.note(outcome); errors.Is(err, client.ErrUnanswered) && len(j.result.Unreached) > 0 {
 		return fmt.Errorf("%w; not reached: %s", err, j.result.explained(j.result.Unreached))

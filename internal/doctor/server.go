@@ -118,7 +118,7 @@ func (e *examination) registration(ctx context.Context) Finding {
 		return fail(err, "check that the server runs and takes SIP over %s on this port; --trace records what was said", e.config.Profile.Transport)
 	case refused && refusal.Code == mcdata.WarnTooManyDevices:
 		return fail(err, "close another of this user's clients")
-	case refused && refusal.Code == 0:
+	case refused && refusal.Code == 0 && !errors.Is(err, client.ErrNotAuthorised):
 		return fail(err, "enrol again with a fresh enrolment file, or with the right password on --password-stdin")
 	default:
 		return fail(err, "run `muster login` if the system asks for it; else ask its operator whether this user has the MCData service")

@@ -200,8 +200,11 @@ func (r received) Token(name string) string {
 }
 
 // Body decodes the body.
-func (r received) Body() (wire.Body, error) {
-	return wire.Encoded{ContentType: r.Header("Content-Type"), Data: r.message.Body()}.Decode()
+func (r received) Body() (wire.Body, error) { return r.RawBody().Decode() }
+
+// RawBody returns the body as it came.
+func (r received) RawBody() wire.Encoded {
+	return wire.Encoded{ContentType: r.Header("Content-Type"), Data: r.message.Body()}
 }
 
 // Contact is one entry of a Contact header.
@@ -218,17 +221,21 @@ var publicGRUU = regexp.MustCompile(`;pub-gruu="([^"]+)"`)
 func (r received) Contacts() (contacts []Contact) {
 	for _, header := range r.message.GetHeaders("Contact") {
 		if h, ok := header.(*sip.ContactHeader); ok {
-			contact := Contact{URI: h.Address.String(), Expires: seconds(h.Params.GetOr("expires", r.Header("Expires")))}
-			if match := publicGRUU.FindStringSubmatch(h.Value()); match != nil {
-				contact.GRUU = match[1]
-			}
-			if h.Address.Wildcard {
-				contact.URI = "*"
-			}
-			contacts = append(contacts, contact)
+			contacts = append(contacts, r.contact(h))
 		}
 	}
 	return contacts
+}
+
+func (r received) contact(h *sip.ContactHeader) Contact {
+	contact := Contact{URI: h.Address.String(), Expires: seconds(h.Params.GetOr("expires", r.Header("Expires")))}
+	if match := publicGRUU.FindStringSubmatch(h.Value()); match != nil {
+		contact.GRUU = match[1]
+	}
+	if h.Address.Wildcard {
+		contact.URI = "*"
+	}
+	return contact
 }
 
 // Expires returns the Expires header, or nil.

@@ -1,0 +1,120 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// storedOptions is what the user has asked of a group that they opened, kept for [Client.Reopen].
+type storedOptions struct {
+	Listed           []mcdata.UserID `json:"listed"`  // by name, at the set-up or later
+	Removed          []mcdata.UserID `json:"removed"` // by name, so that criteria do not bring them back
+	Criteria         string          `json:"criteria"`
+	Require          []mcdata.UserID `json:"require"`
+	HideParticipants bool            `json:"hide_participants"`
+	Level            *int            `json:"level"`
+	Priority         mcdata.Priority `json:"priority"`
+	As               mcdata.Alias    `json:"as"`
+	Clear            bool            `json:"clear"`
+	WithLocation     bool            `json:"with_location"`
+}
+
+func optionsRecord(id mcdata.GroupID) string { return "options/" + string(id) }
+
+func (c *Client) storeOptions(id mcdata.GroupID, o OpenOptions) {
+	store(c, optionsRecord(id), storedOptions{
+		Listed: o.To, Criteria: o.Where, Require: o.Require, HideParticipants: o.HideParticipants, Level: o.Level,
+		Priority: o.Priority, As: o.As, Clear: o.Clear, WithLocation: o.WithLocation,
+	})
+}
+
+func (c *Client) storeChange(id mcdata.GroupID, change Change) {
+	if o, ok := load[storedOptions](c, optionsRecord(id)); ok {
+		o.Listed = union(without(o.Listed, change.Remove...), change.Add)
+		o.Removed = union(without(o.Removed, change.Add...), change.Remove)
+		o.Criteria = cmp.Or(change.Where, o.Criteria)
+		store(c, optionsRecord(id), o)
+	}
+}
+
+// Reopen starts a new group with the participants, the criteria and the options of one that has
+// ended. Only the profile that opened a group knows all of its options. Before the set-up,
+// adjust may change any option but the target; it may be nil.
+func (c *Client) Reopen(ctx context.Context, id mcdata.GroupID, adjust func(*OpenOptions)) (Group, Outcome, error) {
+	ended, known := c.Group(id)
+	switch {
+	case !known:
+		return Group{}, Outcome{}, invalid("this profile was never in the group %s", id)
+	case ended.State != Ended:
+		return Group{}, Outcome{}, invalid("the group %s is still live", id)
+	}
+	var stored storedOptions
+	if ended.Initiator == c.user() {
+		stored, _ = load[storedOptions](c, optionsRecord(ended.ID))
+	}
+	members, criteria := ended.Members(c.user(), mcdata.Left), cmp.Or(stored.Criteria, ended.Criteria)
+	o := OpenOptions{
+		Options: Options{Priority: stored.Priority, As: stored.As, Clear: stored.Clear, WithLocation: stored.WithLocation && c.Position() != nil},
+		Require: without(stored.Require, stored.Removed...), Broadcast: ended.Broadcast, HideParticipants: stored.HideParticipants,
+		FreshKey: ended.FreshKey, Level: stored.Level,
+	}
+	if o.As != "" && c.activeAlias(o.As) == "" {
+		c.warn("the group reopens without the alias %s, which is no longer active", o.As.Name())
+		o.As = ""
+	}
+	if adjust != nil {
+		adjust(&o)
+	}
+	if o.Priority < ended.Priority && !c.InEmergency() {
+		c.warn("the ended group had the priority %s, and the new one has %s", ended.Priority, o.Priority)
+	}
+	if criteria != "" && (o.HideParticipants || o.FreshKey) {
+		c.warn("the group reopens by list alone, as its new options allow no criteria")
+		criteria = ""
+	}
+	if criteria == "" {
+		o.Target = Target{To: members}
+		return c.Open(ctx, o)
+	}
+	return c.reopenByCriteria(ctx, o, criteria, members, stored)
+}
+
+// reopenByCriteria takes several steps, as a set-up has either criteria or a list.
+func (c *Client) reopenByCriteria(ctx context.Context, o OpenOptions, criteria string, members []mcdata.UserID, stored storedOptions) (Group, Outcome, error) {
+	returned := o.Returned // the caller may go on once it is told, so it is told only at the end
+	o.Target, o.Returned = Target{Where: criteria}, nil
+	g, outcome, err := c.Open(ctx, o)
+	var changes []Change
+	if nobody := foundNobody(err) || errors.Is(err, ErrUnanswered); nobody && len(members) > 0 {
+		o.Target = Target{To: members}
+		g, outcome, err = c.Open(ctx, o)
+		changes = append(changes, Change{Where: criteria})
+	} else {
+		unpicked := without(members, slices.Concat(outcome.Recipients(), outcome.Offline)...)
+		changes = append(changes, Change{Add: union(unpicked, stored.Listed)})
+	}
+	if err != nil {
+		return g, outcome, err
+	}
+	for _, change := range append(changes, Change{Remove: stored.Removed}) {
+		if change.Where == "" && len(change.Add)+len(change.Remove) == 0 {
+			continue
+		}
+		news, err := c.Modify(ctx, g.ID, change)
+		if err != nil {
+			c.warn("the group has reopened, but may not have the participants that it had: %v", err)
+		} else if len(change.Add) > 0 {
+			outcome = outcome.amended(news)
+			outcome.Pending = union(outcome.Pending, news.Pending)
+		}
+	}
+	if returned != nil {
+		returned(g.ID)
+	}
+	g, _ = c.Group(g.ID)
+	return g, outcome, nil
+}
