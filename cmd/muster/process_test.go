@@ -129,7 +129,7 @@ func await(ts *testscript.TestScript, never bool, args []string) {
 	p.untaken = slices.Delete(p.untaken, i, i+1)
 }
 
-func stop(ts *testscript.TestScript, _ bool, args []string) {
+func finish(ts *testscript.TestScript, _ bool, args []string) {
 	p, want := processes(ts)[args[0]], append(args, "0")[1]
 	if slices.Contains(p.cmd.Args, "headless") || slices.Contains(p.cmd.Args, "--headless") {
 		ts.Check(p.stdin.Close())

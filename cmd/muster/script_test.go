@@ -29,7 +29,7 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"muster": mai
 //	await NAME EVENT [FIELD=REGEXP]...
 //	                         takes its first such event, whose fields become $field
 //	! await ...              holds that an ended process printed no such event
-//	stop NAME [CODE]         ends its input, or else sends SIGTERM; it must exit with CODE or 0
+//	finish NAME [CODE]       ends its input, or else sends SIGTERM; it must exit with CODE or 0
 //	hangup NAME              sends it SIGHUP
 //	log NAME                 shows the stderr of a process that has stopped
 //	get URL                  shows the status and the body of an HTTP answer
@@ -46,7 +46,7 @@ func scriptParams() testscript.Params {
 		RequireExplicitExec: true, Setup: setUp,
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exits, "lab": makeLab, "enroll": enrollUsers, "start": start, "online": online,
-			"say": say, "await": await, "stop": stop, "keyring": startKeyring,
+			"say": say, "await": await, "finish": finish, "keyring": startKeyring,
 			"hangup": hangUp, "log": showLog, "get": get, "await-file": awaitFile,
 		},
 	}
