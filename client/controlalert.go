@@ -15,7 +15,7 @@ import (
 
 const (
 	// reportPatience is how long the control alert waits to learn who has the first alert already.
-	reportPatience = 300 * time.Millisecond
+	reportPatience = 700 * time.Millisecond
 	// maxExcluded keeps the criteria well within their limit. Anyone past it may be alerted twice.
 	maxExcluded = 2048
 )

@@ -62,7 +62,8 @@ func TestDeterminedGroupServesItsSenderOnce(t *testing.T) {
 
 func TestRecipientGetsNeitherListNorCriteria(t *testing.T) {
 	lab := start(t, overTCP)
-	desk, medic := lab.Connect("desk"), connect(t, lab, "medic-1")
+	noSecondAlert := func(config *client.Config) { config.Profile.EmergencyCriteria = "" }
+	desk, medic := lab.Connect("desk", noSecondAlert), connect(t, lab, "medic-1")
 	for _, target := range []client.Target{to("medic-1", "boat-1"), {Where: "role=medic"}} {
 		sent, err := desk.Send(t.Context(), client.Draft{
 			Target: target, Alert: true, Receipts: mcdata.WantRead, ReceiptFrom: labtest.Users("medic-1"), Options: client.Options{Priority: mcdata.Emergency},
