@@ -104,7 +104,7 @@ func (r *Receiver) readBacklog(backlog []byte, written time.Time) {
 	hasFix := slices.ContainsFunc(readings, func(next reading) bool { return next.fix != nil })
 	for _, last := range []time.Time{date, written} {
 		if hasFix && !last.IsZero() && time.Since(last).Abs() > maxLogAge {
-			r.take(reading{cause: fmt.Sprintf("it is a log from %s that is not growing; start its logger, or replay a track with a scenario's move", last.Format(time.DateOnly))})
+			r.take(reading{cause: fmt.Sprintf("it is a log from %s that is not growing; start its logger", last.Format(time.DateOnly))})
 			return
 		}
 	}

@@ -1,158 +1,114 @@
 package gps
 
 import (
-	"encoding/csv"
-	"encoding/xml"
 	"errors"
 	"fmt"
-	"io"
 	"regexp"
-	"slices"
-	"strconv"
 	"strings"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/internal/textfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// Point is one position of a track. Its time is zero if the file gives none.
+// Track is a recorded journey.
+type Track struct {
+	// Points has at least one. Either each has a time, and none is before the one
+	// before it, or all their times are zero. Only the gaps between times mean anything.
+	Points []Point
+	// Warnings say what was skipped or guessed. Each starts with the file's name.
+	Warnings []string
+}
+
+// Point is one position of a track.
 type Point struct {
 	mcdata.Location
 	Time time.Time
 }
 
+// record is a point as a file has it.
+type record struct {
+	Point
+	line     int
+	timeText string // with the date, if that has a column of its own
+}
+
+// trackReader collects a file's records and the warnings about them.
+type trackReader struct {
+	records  []record
+	timeUnit time.Duration // of times that are numbers, if their heading names it
+	noFix    []int         // the lines of the points that have no position
+	warnings []string
+}
+
+func (t *trackReader) warn(format string, args ...any) {
+	t.warnings = append(t.warnings, fmt.Sprintf(format, args...))
+}
+
+// add passes over 0,0, which loggers write while they have no fix.
+func (t *trackReader) add(line int, position mcdata.Location, timeText string) {
+	if position == (mcdata.Location{}) {
+		t.noFix = append(t.noFix, line)
+		return
+	}
+	t.records = append(t.records, record{Point: Point{Location: position}, line: line, timeText: strings.Join(strings.Fields(timeText), " ")})
+}
+
 // ReadTrack reads GPX, or CSV with the columns lat, lon and perhaps time. It tells them apart by content.
-func ReadTrack(path string) ([]Point, error) {
+func ReadTrack(path string) (Track, error) {
 	text, err := textfile.Read(path)
 	if err != nil {
-		return nil, err
+		return Track{}, err
 	}
-	parse := parseCSV
-	if strings.HasPrefix(strings.TrimSpace(text), "<") {
-		parse = parseGPX
+	var reader trackReader
+	if err := reader.read(text); err != nil {
+		return Track{}, fmt.Errorf("%s: %w", path, err)
 	}
-	track, err := parse(text)
-	if err == nil && len(track) == 0 {
-		err = errors.New("it holds no points; give a GPX track or route, or CSV with the columns lat and lon")
+	var track Track
+	for _, r := range reader.records {
+		track.Points = append(track.Points, r.Point)
 	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+	for _, warning := range reader.warnings {
+		track.Warnings = append(track.Warnings, path+": "+warning)
 	}
+	track.Warnings = textfile.Abridge(track.Warnings, path)
 	return track, nil
 }
 
-func pointOf(line int, lat, lon, when string) (p Point, err error) {
-	if p.Location, err = geo.ParseLocation(lat, lon); err == nil {
-		p.Time, err = parseTime(strings.TrimSpace(when))
-	}
-	if err != nil {
-		return p, fmt.Errorf("line %d: %w", line, err)
-	}
-	return p, nil
+var nmeaLog = regexp.MustCompile(`(?m)^\$[A-Z]{2}(?:RMC|GGA|GNS|GLL),`)
+
+func otherFormat(name string) error {
+	return fmt.Errorf("it is %s, and a track must be GPX or CSV; convert it, as GPSBabel does", name)
 }
 
-func parseTime(text string) (time.Time, error) {
-	if text == "" {
-		return time.Time{}, nil
+func (t *trackReader) read(text string) (err error) {
+	switch start := strings.TrimSpace(text); {
+	case strings.HasPrefix(start, "<"):
+		err = t.readGPX(text)
+	case strings.HasPrefix(start, "{"):
+		err = otherFormat("JSON")
+	case nmeaLog.MatchString(text):
+		err = otherFormat("an NMEA log")
+	default:
+		err = t.readCSV(text)
 	}
-	if seconds, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64); err == nil && seconds >= 0 && seconds < 1e11 {
-		return time.UnixMilli(int64(seconds * 1000)), nil
+	switch {
+	case err != nil:
+		return err
+	case len(t.records) == 0 && len(t.noFix) > 0:
+		return errors.New("none of its points has a fix")
+	case len(t.records) == 0:
+		return errors.New("it holds no points; give a GPX track or route, or CSV with the columns lat and lon")
+	case len(t.noFix) > 0:
+		t.warn("skipped for having no fix: %s", somePoints(t.noFix))
 	}
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05", time.TimeOnly} {
-		if t, err := time.Parse(layout, strings.Replace(text, " ", "T", 1)); err == nil {
-			return t, nil
-		}
-	}
-	return time.Time{}, fmt.Errorf("%.40q is not a time; write seconds, or as in 2026-03-01T08:00:00Z", text)
+	return t.readTimes()
 }
 
-// parseGPX takes the tracks, or else the routes, or else the waypoints.
-func parseGPX(text string) ([]Point, error) {
-	tokens := xml.NewDecoder(strings.NewReader(text))
-	tokens.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil } // it is UTF-8 by now
-	kinds := []string{"trkpt", "rtept", "wpt"}
-	points := map[string][]Point{}
-	for {
-		token, err := tokens.Token()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		if err != nil {
-			return nil, err
-		}
-		start, ok := token.(xml.StartElement)
-		if !ok || !slices.Contains(kinds, start.Name.Local) {
-			continue
-		}
-		var element struct {
-			Lat  string `xml:"lat,attr"`
-			Lon  string `xml:"lon,attr"`
-			Time string `xml:"time"`
-		}
-		line, _ := tokens.InputPos()
-		if err := tokens.DecodeElement(&element, &start); err != nil {
-			return nil, err
-		}
-		p, err := pointOf(line, element.Lat, element.Lon, element.Time)
-		if err != nil {
-			return nil, err
-		}
-		points[start.Name.Local] = append(points[start.Name.Local], p)
+// somePoints names the points on some lines.
+func somePoints(lines []int) string {
+	if len(lines) == 1 {
+		return fmt.Sprintf("the point on line %d", lines[0])
 	}
-	for _, kind := range kinds {
-		if points[kind] != nil {
-			return points[kind], nil
-		}
-	}
-	return nil, nil
-}
-
-var headerLine = regexp.MustCompile(`(?im)^(.*[,;\t])?[ "]*lat(itude)?[ "]*([,;\t].*)?$`)
-
-func parseCSV(text string) (track []Point, err error) {
-	if at := headerLine.FindStringIndex(text); at != nil { // a title goes, and the lines keep their numbers
-		text = strings.Repeat("\n", strings.Count(text[:at[0]], "\n")) + text[at[0]:]
-	}
-	first, _, _ := strings.Cut(strings.TrimSpace(text), "\n")
-	rows := csv.NewReader(strings.NewReader(text))
-	rows.Comment, rows.FieldsPerRecord = '#', -1
-	if i := strings.IndexAny(first, ";\t"); i >= 0 {
-		rows.Comma = rune(first[i])
-	}
-	lat, lon, when := 0, 1, 2 // without a header
-	for header := true; ; header = false {
-		row, err := rows.Read()
-		if errors.Is(err, io.EOF) {
-			return track, nil
-		}
-		if err != nil {
-			return nil, err
-		}
-		if header && column(row, "lat", "latitude") >= 0 {
-			lat, lon, when = column(row, "lat", "latitude"), column(row, "lon", "lng", "long", "longitude"), column(row, "time", "timestamp", "seconds")
-			continue
-		}
-		if strings.TrimSpace(strings.Join(row, "")) == "" {
-			continue
-		}
-		line, _ := rows.FieldPos(0)
-		p, err := pointOf(line, cell(row, lat), cell(row, lon), cell(row, when))
-		if err != nil {
-			return nil, fmt.Errorf("%w; the columns are lat, lon and perhaps time", err)
-		}
-		track = append(track, p)
-	}
-}
-
-func column(header []string, names ...string) int {
-	return slices.IndexFunc(header, func(name string) bool { return slices.Contains(names, strings.ToLower(strings.TrimSpace(name))) })
-}
-
-func cell(row []string, i int) string {
-	if i < 0 || i >= len(row) {
-		return ""
-	}
-	return row[i]
+	return fmt.Sprintf("%d points, the first on line %d", len(lines), lines[0])
 }

@@ -1,18 +1,23 @@
 package roster
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/adhoc-mcx/muster/internal/table"
+)
 
 // wrappers are what people and programs put round a name.
-const wrappers = smartQuotes + `"'‘’‚«»<>`
+const wrappers = table.SmartQuotes + `"'‘’‚«»<>`
 
 // ParseList returns the names in a list of recipients, in order and unchecked.
-// Commas, semicolons, bars, spaces or lines part them. It drops quotes,
+// Commas, semicolons, bars, spaces or line ends separate them. It drops quotes,
 // comments from a word that starts with "#" to the end of its line, and a first
 // line that holds only the heading "id".
 func ParseList(text string) []string {
 	var lines [][]string
 	for line := range strings.Lines(text) {
-		if names := namesIn(line); len(names) > 0 && !separatorLine.MatchString(line) {
+		names := namesIn(line)
+		if len(names) > 0 && table.DeclaredSeparator(line) == "" {
 			lines = append(lines, names)
 		}
 	}
@@ -29,8 +34,8 @@ func ParseList(text string) []string {
 func namesIn(line string) []string {
 	var names []string
 	for _, word := range splitCell(line) {
-		name := strings.TrimFunc(word, func(r rune) bool { return isBlank(r) || strings.ContainsRune(wrappers, r) })
-		if strings.HasPrefix(name, "#") {
+		name := strings.TrimFunc(word, func(r rune) bool { return table.IsBlank(r) || strings.ContainsRune(wrappers, r) })
+		if (table.Row{Cells: []string{name}}).HasCommentMark() {
 			break
 		}
 		if name != "" {

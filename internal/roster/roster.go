@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/adhoc-mcx/muster/internal/table"
 	"github.com/adhoc-mcx/muster/internal/textfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -20,6 +21,8 @@ type Roster struct {
 	Users []User
 	// Attributes names the columns that are not known ones, in lower case and in order.
 	Attributes []string
+	// Warnings say what was skipped or may be misread. Each starts with the file and the line.
+	Warnings []string
 }
 
 // User is one row of a roster.
@@ -45,43 +48,52 @@ func Read(path, domain string) (*Roster, error) {
 // Parse reads a roster from text that package textfile has decoded. Bare names
 // get the given domain. Errors start with name and the line, as in "roster.csv:4: ".
 func Parse(name, text, domain string) (*Roster, error) {
-	roster, err := parse(text, domain)
+	var warnings []string
+	roster, err := parse(text, domain, func(line int, text string) {
+		warnings = append(warnings, fmt.Sprintf("%s:%d: %s", name, line, text))
+	})
 	if err != nil {
 		return nil, fmt.Errorf("%s:%w", name, err)
 	}
+	roster.Warnings = textfile.Abridge(warnings, name)
 	return roster, nil
 }
 
-func parse(text, domain string) (*Roster, error) {
-	t, err := readTable(text, domain)
+func parse(text, domain string, warn func(line int, text string)) (*Roster, error) {
+	t, err := readSheet(text, domain)
 	if err != nil {
 		return nil, err
 	}
-	columns, err := parseColumns(t.header.cells)
+	columns, err := parseColumns(t.header.Cells)
 	if err != nil {
-		return nil, atLine(t.header.line, err)
+		return nil, atLine(t.header.Line, err)
 	}
-	rows := slices.DeleteFunc(t.rows, t.isFiller)
+	rows := t.userRows(warn)
 	if len(rows) == 0 {
-		return nil, atLine(t.header.line, errors.New("no user follows the header; add a row for each"))
+		return nil, atLine(t.header.Line, errors.New("no user follows the header; add a row for each"))
 	}
 	if err := t.checkWidths(rows); err != nil {
 		return nil, err
 	}
 
+	position := table.FindHemispheres(t.header, rows, slices.Index(columns, columnLat), slices.Index(columns, columnLon))
+	if position.Doubt != "" {
+		warn(t.header.Line, position.Doubt)
+	}
+	parser := userParser{columns: columns, position: position, domain: domain, warn: warn}
 	roster := &Roster{Attributes: columns.attributes()}
 	lines := map[string]int{}
 	for _, r := range rows {
-		user, err := columns.parseUser(r, domain)
+		user, err := parser.parse(r)
 		if err != nil {
-			return nil, atLine(r.line, err)
+			return nil, atLine(r.Line, err)
 		}
 		key := strings.ToLower(user.ID.Name()) + "@" + user.ID.Domain()
 		if first, ok := lines[key]; ok {
-			return nil, atLine(r.line, inColumn(columnID, fmt.Errorf(
+			return nil, atLine(r.Line, inColumn(columnID, fmt.Errorf(
 				"%q is on line %d already (letter case aside); remove or rename one", user.ID.Name(), first)))
 		}
-		lines[key] = r.line
+		lines[key] = r.Line
 		roster.Users = append(roster.Users, user)
 	}
 	return roster, nil

@@ -84,6 +84,8 @@ var refusals = []struct{ text, want string }{
 	{"id,lat\na", "1: a position needs both"},
 	{"id" + strings.Repeat(",", maxColumns), "1: more than the 256 columns"},
 	{"id\ndesk\n\nsip:Desk@Example.org\n", `4: column id: "Desk" is on line 2 already`},
+	{"id,name\n#N/A,Desk\na,A\n", `2: column id: "#N/A" is a spreadsheet's error value`},
+	{"id,lat,lon\na,#WERT!,2\n", `2: column lat: "#WERT!" is a spreadsheet's`},
 	{"id,name\n,Desk\n", "2: column id: it is empty"},
 	{"id,name\na,\"two\nlines\"\nb c,x\n", `4: column id: "b c" is not a valid user ID`},
 	{"id,aliases\na,duty officer\n", "2: column aliases: "},
@@ -138,7 +140,8 @@ func TestParseList(t *testing.T) {
 		"a,b; c\td,,":                          {"a", "b", "c", "d"},
 		"sep=,\n\"ID\",\n\na\n# b\nc # d, e\n": {"a", "c"},
 		"“a”, 'b's', <sip:c@d>, alias:e\u00a0@f": {"a", "b's", "sip:c@d", "alias:e", "@f"},
-		"a#b\nid\n": {"a#b", "id"},
+		"a\n#N/A\n#####\n":                       {"a", "#N/A"},
+		"a#b\nid\n":                              {"a#b", "id"},
 	} {
 		if got := ParseList(text); !slices.Equal(got, want) {
 			t.Errorf("ParseList(%q) = %q; want %q", text, got, want)
@@ -153,6 +156,7 @@ func FuzzRoundTrip(f *testing.F) {
 	for _, test := range refusals {
 		f.Add(test.text)
 	}
+	f.Add("id,lat,ns,lon,ew\na,1,S,2,W\n")
 	f.Add("rank,id,rights,\"a;b\"\n#1,id,none,\"“x”\"\n\"\"\"\",b\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		roster, err := Parse("fuzzed", text, domain)
@@ -163,8 +167,52 @@ func FuzzRoundTrip(f *testing.F) {
 		if err := roster.WriteCSV(&written); err != nil {
 			t.Fatal(err)
 		}
-		if again, err := Parse("written", written.String(), "other.example"); err != nil || !reflect.DeepEqual(again, roster) {
+		again, err := Parse("written", written.String(), "other.example")
+		if err != nil || !reflect.DeepEqual(again.Users, roster.Users) || !slices.Equal(again.Attributes, roster.Attributes) {
 			t.Fatalf("%q reads back as %+v, %v; want %+v", written.String(), again, err, roster)
 		}
 	})
+}
+
+func TestPositionsAndWarnings(t *testing.T) {
+	for _, test := range []struct{ text, want, warning string }{
+		{"id,lat,N/S,lon,E/W\na,33.45,S,70.66,W\nb,-1,s,2,East\nc,,,,\n", "a -33.45000, -70.66000; b -1.00000, 2.00000; c", ""},
+		// This is how a lab of the first release holds such a roster.
+		{"id,name,aliases,lat,lon,rights,n/s,e/w\na,,,33.45,70.66,all,S,W\n", "a -33.45000, -70.66000", ""},
+		{"id,lat,h1,lon,h2\na,1,S,2,W\n", "a -1.00000, -2.00000", "1: columns 3 and 5 hold N or S"},
+		{"id,shift,sector,lat,lon\na,S,W,1,2\n", "a 1.00000, 2.00000", `1: the columns "shift" and "sector" are not taken`},
+		{"id,lat,lon,shift\na,1,2,S\n", "a 1.00000, 2.00000", ""},
+		{"id,lat,lon,ns\na,1,2,S\nb,1,2,\n", "a -1.00000, 2.00000; b 1.00000, 2.00000", "3: the hemisphere of the latitude"},
+		{"id,lat,lon,ns\na,-1,2,N\n", "a -1.00000, 2.00000", "2: the latitude \"-1\" is south"},
+		{"id,lat,lon\na,0,0\n", "a 0.00000, 0.00000", "2: the position 0,0"},
+		{"id,role\na,#N/A\n", "a", `2: column role: "#N/A" is a spreadsheet's error value`},
+		{"id,role\n#12,crew\n# b,crew\n########\na,crew\n", "a", `2: "#12" starts with "#"`},
+		{"#,id\n#1,a\n#2,b\n", "a; b", ""},
+		{"name,id\n#Desk,a\nBoat,b\n", "a; b", `2: the row starts with "#", but is read as the user "a"`},
+	} {
+		roster, err := Parse("roster.csv", test.text, domain)
+		if err != nil {
+			t.Errorf("%q: %v", test.text, err)
+			continue
+		}
+		var users []string
+		for _, user := range roster.Users {
+			text := user.ID.Name()
+			if user.Position != nil {
+				text += " " + user.Position.String()
+			}
+			users = append(users, text)
+		}
+		warned := len(roster.Warnings) == 1 && strings.HasPrefix(roster.Warnings[0], "roster.csv:"+test.warning)
+		if got := strings.Join(users, "; "); got != test.want || test.warning != "" && !warned || test.warning == "" && roster.Warnings != nil {
+			t.Errorf("%q: got %s, %q; want %s, %q", test.text, got, roster.Warnings, test.want, test.warning)
+		}
+	}
+}
+
+func TestHemispheresStayAttributes(t *testing.T) {
+	roster, err := Parse("roster.csv", "id,lat,N/S,lon,E/W\na,1,S,2,W\n", domain)
+	if err != nil || !reflect.DeepEqual(roster.Users[0].Attributes, map[string]string{"n/s": "S", "e/w": "W"}) {
+		t.Errorf("got %+v, %v", roster, err)
+	}
 }

@@ -8,19 +8,34 @@ import (
 	"unicode"
 
 	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/table"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-func (c columns) parseUser(r row, domain string) (User, error) {
+// userParser makes users of a roster's rows.
+type userParser struct {
+	columns  columns
+	position table.PositionColumns
+	domain   string
+	warn     func(line int, text string)
+}
+
+func (p userParser) parse(r table.Row) (User, error) {
 	known, attributes := map[string]string{}, map[string]string{}
-	for i, name := range c {
-		switch cell := r.cell(i); {
+	for i, name := range p.columns {
+		cell := r.Cell(i)
+		switch {
 		case name == "" && cell != "":
 			return User{}, fmt.Errorf("column %d holds %.40q but has no heading; give it one, or empty it", i+1, cell)
+		case table.IsErrorValue(cell) && name != columnName && slices.Contains(knownColumns, name):
+			return User{}, inColumn(name, table.ErrorValueFault(cell))
 		case slices.Contains(knownColumns, name):
 			known[name] = cell
 		case name != "":
 			attributes[name] = cell
+		}
+		if table.IsErrorValue(cell) { // It is kept, because a lab's criteria may rely on it.
+			p.warn(r.Line, inColumn(name, table.ErrorValueFault(cell)).Error())
 		}
 	}
 	if known[columnID] == "" {
@@ -29,13 +44,13 @@ func (c columns) parseUser(r row, domain string) (User, error) {
 
 	user := User{Name: known[columnName], Attributes: attributes}
 	var err error
-	if user.ID, err = mcdata.ParseUserID(known[columnID], domain); err != nil {
+	if user.ID, err = mcdata.ParseUserID(known[columnID], p.domain); err != nil {
 		return User{}, inColumn(columnID, err)
 	}
-	if user.Aliases, err = parseAliases(known[columnAliases], domain); err != nil {
+	if user.Aliases, err = parseAliases(known[columnAliases], p.domain); err != nil {
 		return User{}, inColumn(columnAliases, err)
 	}
-	if user.Position, err = parsePosition(known[columnLat], known[columnLon]); err != nil {
+	if user.Position, err = p.parsePosition(r); err != nil {
 		return User{}, err
 	}
 	if user.Rights, err = parseRights(known[columnRights]); err != nil {
@@ -44,11 +59,12 @@ func (c columns) parseUser(r row, domain string) (User, error) {
 	return user, nil
 }
 
-// parseAliases doesn't part aliases at spaces: "duty officer" is a mistake, not two of them.
+// parseAliases doesn't split at spaces: "duty officer" is a mistake, not two of them.
 func parseAliases(cell, domain string) ([]mcdata.Alias, error) {
 	var aliases []mcdata.Alias
-	for name := range strings.FieldsFuncSeq(cell, partsItems) {
-		if name = strings.TrimSpace(name); name == "" {
+	for name := range strings.FieldsFuncSeq(cell, separatesItems) {
+		name = strings.TrimSpace(name)
+		if name == "" {
 			continue
 		}
 		alias, err := mcdata.ParseAlias(name, domain)
@@ -62,7 +78,8 @@ func parseAliases(cell, domain string) ([]mcdata.Alias, error) {
 	return aliases, nil
 }
 
-func parsePosition(lat, lon string) (*mcdata.Location, error) {
+func (p userParser) parsePosition(r table.Row) (*mcdata.Location, error) {
+	lat, lon := r.Cell(p.position.Lat), r.Cell(p.position.Lon)
 	halfPosition := errors.New("it is empty, which leaves half a position; give both lat and lon, or neither")
 	switch {
 	case lat == "" && lon == "":
@@ -80,12 +97,22 @@ func parsePosition(lat, lon string) (*mcdata.Location, error) {
 	if err != nil {
 		return nil, inColumn(columnLon, err)
 	}
+	position, doubt, err := p.position.ApplyHemispheres(r, position)
+	if err != nil {
+		return nil, err
+	}
+	if doubt != "" {
+		p.warn(r.Line, doubt)
+	}
+	if position == (mcdata.Location{}) {
+		p.warn(r.Line, "the position 0,0 is in the Atlantic; empty both cells if the position is unknown")
+	}
 	return &position, nil
 }
 
-func partsItems(r rune) bool { return r == ';' || r == ',' || r == '|' }
+func separatesItems(r rune) bool { return r == ';' || r == ',' || r == '|' }
 
-// splitCell parts single words at punctuation or spaces.
+// splitCell splits a list of single words at punctuation or spaces.
 func splitCell(cell string) []string {
-	return strings.FieldsFunc(cell, func(r rune) bool { return partsItems(r) || unicode.IsSpace(r) })
+	return strings.FieldsFunc(cell, func(r rune) bool { return separatesItems(r) || unicode.IsSpace(r) })
 }

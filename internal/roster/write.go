@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/adhoc-mcx/muster/internal/table"
 )
 
 // WriteCSV writes the roster with commas, in UTF-8, with full URIs and with each
@@ -40,7 +42,7 @@ func (u User) knownCells() []string {
 // writeRow quotes more than encoding/csv would, because the scanner heeds curled quotes too.
 func writeRow(csv *strings.Builder, cells []string) {
 	for i, cell := range cells {
-		if strings.ContainsAny(cell, separators+smartQuotes+"\"\n") {
+		if strings.ContainsAny(cell, table.Separators+table.SmartQuotes+"\"\n") {
 			cells[i] = `"` + strings.ReplaceAll(cell, `"`, `""`) + `"`
 		}
 	}

@@ -19,7 +19,7 @@ import (
 
 // move is: move FILE [--every DURATION | --speed FACTOR]
 type move struct {
-	track []gps.Point
+	track gps.Track
 	every time.Duration // zero to follow the track's own times
 	speed float64
 }
@@ -52,7 +52,7 @@ func parseMove(words []string, dir string) (*move, error) {
 	if m.track, err = gps.ReadTrack(path); err != nil {
 		return m, err
 	}
-	for _, p := range m.track {
+	for _, p := range m.track.Points {
 		if p.Time.IsZero() && m.every == 0 {
 			m.every = time.Second
 		}
@@ -63,10 +63,10 @@ func parseMove(words []string, dir string) (*move, error) {
 // play keeps to the track's schedule, however long each report takes.
 func (m *move) play(ctx context.Context, c *client.Client) error {
 	started := time.Now()
-	for i, p := range m.track {
+	for i, p := range m.track.Points {
 		due := time.Duration(i) * m.every
 		if m.every == 0 {
-			due = p.Time.Sub(m.track[0].Time)
+			due = p.Time.Sub(m.track.Points[0].Time)
 		}
 		if err := pause(ctx, time.Until(started.Add(time.Duration(float64(due)/m.speed)))); err != nil {
 			return err
