@@ -35,15 +35,15 @@ linters:
           deny:
             - { pkg: github.com/adhoc-mcx/muster, desc: mcdata is the bottom layer }
         no-io:
-          files: ["**/internal/wire/*.go", "**/internal/protect/*.go", "**/internal/criteria/*.go", "**/internal/server/group/*.go", "!$test"]
+          files: ["**/internal/protocol/wire/*.go", "**/internal/protocol/protect/*.go", "**/internal/criteria/*.go", "**/internal/server/group/*.go", "!$test"]
           list-mode: lax
-          allow: [github.com/adhoc-mcx/muster/mcdata, github.com/adhoc-mcx/muster/internal/geo, github.com/adhoc-mcx/muster/internal/spelling, github.com/adhoc-mcx/muster/internal/sealsize]
+          allow: [github.com/adhoc-mcx/muster/mcdata, github.com/adhoc-mcx/muster/internal/geo, github.com/adhoc-mcx/muster/internal/support/spelling, github.com/adhoc-mcx/muster/internal/protocol/sealsize]
           deny:
             - { pkg: github.com/adhoc-mcx/muster, desc: codecs and rules stand on mcdata alone }
             - { pkg: net$, desc: codecs and rules do no I/O }
             - { pkg: os$, desc: codecs and rules do no I/O }
         below-both-sides:
-          files: ["**/media/*.go", "**/keystore/*.go", "**/internal/journal/*.go", "**/internal/sipua/*.go", "!$test"]
+          files: ["**/media/*.go", "**/keystore/*.go", "**/internal/journal/*.go", "**/internal/protocol/sipua/*.go", "!$test"]
           deny:
             - { pkg: github.com/adhoc-mcx/muster/client, desc: the client stands above this package }
             - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: the server stands above this package }
@@ -60,7 +60,7 @@ linters:
           deny:
             - { pkg: github.com/adhoc-mcx/muster/client, desc: the server meets the client only on the wire }
             - { pkg: github.com/adhoc-mcx/muster/keystore, desc: the server never holds a group key }
-            - { pkg: github.com/adhoc-mcx/muster/internal/protect, desc: the server never opens a payload }
+            - { pkg: github.com/adhoc-mcx/muster/internal/protocol/protect, desc: the server never opens a payload }
         command:
           files: ["**/internal/command/*.go", "!$test"]
           deny:
@@ -69,8 +69,8 @@ linters:
           files: ["**/ui/*.go", "**/themes/*.go", "**/internal/command/*.go", "!$test"]
           deny:
             - { pkg: github.com/emiago/sipgo, desc: use the client }
-            - { pkg: github.com/adhoc-mcx/muster/internal/sipua, desc: use the client }
-            - { pkg: github.com/adhoc-mcx/muster/internal/wire, desc: use the client }
+            - { pkg: github.com/adhoc-mcx/muster/internal/protocol/sipua, desc: use the client }
+            - { pkg: github.com/adhoc-mcx/muster/internal/protocol/wire, desc: use the client }
             - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: use the client }
             - { pkg: github.com/adhoc-mcx/muster/media, desc: use the client }
         bubbletea:

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 // BenchmarkFile sends 2 GiB, encrypted, over TLS. Its peak memory is that of

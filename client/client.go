@@ -12,7 +12,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/adhoc-mcx/muster/internal/journal"
-	"github.com/adhoc-mcx/muster/internal/tasks"
+	"github.com/adhoc-mcx/muster/internal/support/tasks"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )

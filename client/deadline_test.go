@@ -8,8 +8,8 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/sipua"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 )
 
 // withhold has the vendor leave the requests of a method for the test to answer.

@@ -11,11 +11,11 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/download"
-	"github.com/adhoc-mcx/muster/internal/labtest"
-	"github.com/adhoc-mcx/muster/internal/protect"
-	"github.com/adhoc-mcx/muster/internal/sealsize"
-	"github.com/adhoc-mcx/muster/internal/sipua"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/protocol/protect"
+	"github.com/adhoc-mcx/muster/internal/protocol/sealsize"
+	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/media"
 )

@@ -8,10 +8,10 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/lab"
-	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/server"
-	"github.com/adhoc-mcx/muster/internal/tomlfile"
+	"github.com/adhoc-mcx/muster/internal/support/tomlfile"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 const exampleRoster = `id,role,lat,lon,rights

@@ -10,9 +10,9 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/adhoc-mcx/muster/internal/keymessage"
-	"github.com/adhoc-mcx/muster/internal/protect"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/protocol/keymessage"
+	"github.com/adhoc-mcx/muster/internal/protocol/protect"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )

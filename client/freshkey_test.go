@@ -13,10 +13,10 @@ import (
 	"testing"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/keymessage"
-	"github.com/adhoc-mcx/muster/internal/labtest"
-	"github.com/adhoc-mcx/muster/internal/protect"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/protocol/keymessage"
+	"github.com/adhoc-mcx/muster/internal/protocol/protect"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )

@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/internal/roster"
-	"github.com/adhoc-mcx/muster/internal/textfile"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/support/textfile"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 // BenchmarkGrowth does each job at a usual size, and at ten times that.

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/keymessage"
-	"github.com/adhoc-mcx/muster/internal/mikey"
-	"github.com/adhoc-mcx/muster/internal/protect"
+	"github.com/adhoc-mcx/muster/internal/protocol/keymessage"
+	"github.com/adhoc-mcx/muster/internal/protocol/mikey"
+	"github.com/adhoc-mcx/muster/internal/protocol/protect"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )

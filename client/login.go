@@ -8,9 +8,9 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"github.com/adhoc-mcx/muster/internal/atomicfile"
-	"github.com/adhoc-mcx/muster/internal/login"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/protocol/login"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
+	"github.com/adhoc-mcx/muster/internal/support/atomicfile"
 	"github.com/adhoc-mcx/muster/keystore"
 )
 

@@ -8,9 +8,9 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/labtest"
-	"github.com/adhoc-mcx/muster/internal/login"
-	"github.com/adhoc-mcx/muster/internal/logintest"
+	"github.com/adhoc-mcx/muster/internal/protocol/login"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/logintest"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/journal"
-	"github.com/adhoc-mcx/muster/internal/tasks"
+	"github.com/adhoc-mcx/muster/internal/support/tasks"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

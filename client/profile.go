@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/adhoc-mcx/muster/internal/hostport"
+	"github.com/adhoc-mcx/muster/internal/protocol/hostport"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

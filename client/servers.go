@@ -12,7 +12,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/adhoc-mcx/muster/internal/locate"
+	"github.com/adhoc-mcx/muster/internal/protocol/locate"
 )
 
 // homingInterval is how often a client on a fallback tries the servers that it prefers.

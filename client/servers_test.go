@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/dnstest"
-	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/internal/server"
+	"github.com/adhoc-mcx/muster/internal/testkit/dnstest"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 	"github.com/adhoc-mcx/muster/keystore"
 )
 

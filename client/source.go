@@ -12,10 +12,10 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/fileleg"
-	"github.com/adhoc-mcx/muster/internal/protect"
-	"github.com/adhoc-mcx/muster/internal/sealsize"
-	"github.com/adhoc-mcx/muster/internal/spool"
+	"github.com/adhoc-mcx/muster/internal/protocol/fileleg"
+	"github.com/adhoc-mcx/muster/internal/protocol/protect"
+	"github.com/adhoc-mcx/muster/internal/protocol/sealsize"
+	"github.com/adhoc-mcx/muster/internal/support/spool"
 	"github.com/adhoc-mcx/muster/media"
 )
 

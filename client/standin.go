@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/adhoc-mcx/muster/internal/journal"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/fileleg"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/protocol/fileleg"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"filippo.io/age"
 
-	"github.com/adhoc-mcx/muster/internal/atomicfile"
+	"github.com/adhoc-mcx/muster/internal/support/atomicfile"
 )
 
 // identity is the age key of a keystore. It hides in closures, where fmt cannot

@@ -12,7 +12,7 @@ import (
 	"github.com/godbus/dbus/v5"
 	"github.com/zalando/go-keyring"
 
-	"github.com/adhoc-mcx/muster/internal/keyringtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/keyringtest"
 	"github.com/adhoc-mcx/muster/keystore"
 )
 

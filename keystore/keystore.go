@@ -22,7 +22,7 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/adhoc-mcx/muster/internal/atomicfile"
+	"github.com/adhoc-mcx/muster/internal/support/atomicfile"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"net/netip"
 	"syscall"
 
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

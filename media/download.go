@@ -1,7 +1,7 @@
 package media
 
 import (
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 )
 
 // A download passes the chunks of a file from the connection's reader to

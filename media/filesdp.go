@@ -16,7 +16,7 @@ import (
 
 	"github.com/pion/sdp/v3"
 
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 )
 
 // titleAttribute stands for a stream's i= line, where RFC 5547 §6 puts the

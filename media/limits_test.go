@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/captest"
+	"github.com/adhoc-mcx/muster/internal/testkit/captest"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

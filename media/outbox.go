@@ -3,7 +3,7 @@ package media
 import (
 	"slices"
 
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 )
 
 // An outgoing message is one that was given to Send or SendFile.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 )
 
 const (

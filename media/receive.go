@@ -6,7 +6,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 )
 
 var (

@@ -8,7 +8,7 @@ import (
 	"io"
 	"math"
 
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 )
 
 var errWrongSize = errors.New("the file does not have the size that was announced")

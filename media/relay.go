@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

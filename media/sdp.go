@@ -10,8 +10,8 @@ import (
 
 	"github.com/pion/sdp/v3"
 
-	"github.com/adhoc-mcx/muster/internal/datachannel"
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/datachannel"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 )
 
 var errReceiveOnly = errors.New("cannot send in a receive-only media session")

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 )
 
 // SendFile sends the range of the session's [File] as one message, in constant

@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/datachannel"
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/datachannel"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

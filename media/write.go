@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/msrp"
+	"github.com/adhoc-mcx/muster/internal/protocol/msrp"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/adhoc-mcx/muster/internal/tomlfile"
+	"github.com/adhoc-mcx/muster/internal/support/tomlfile"
 )
 
 const formatVersion = 1

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 func TestTheOutboxShowsBeforeTheFirstLink(t *testing.T) {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/internal/tasks"
-	"github.com/adhoc-mcx/muster/internal/trace"
+	"github.com/adhoc-mcx/muster/internal/field/trace"
+	"github.com/adhoc-mcx/muster/internal/support/tasks"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/directory"

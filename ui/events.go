@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/plain"
+	"github.com/adhoc-mcx/muster/internal/support/plain"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"

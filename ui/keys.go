@@ -10,7 +10,7 @@ import (
 
 	tea "github.com/charmbracelet/bubbletea"
 
-	"github.com/adhoc-mcx/muster/internal/spelling"
+	"github.com/adhoc-mcx/muster/internal/support/spelling"
 )
 
 // scope is where some bindings hold. Those of the scopes around it hold there too.

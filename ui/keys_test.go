@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 func TestTheKeyReferenceIsCurrent(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 func TestDraftsListsTheThemeAndTheOutboxOutlastARestart(t *testing.T) {

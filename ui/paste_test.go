@@ -3,7 +3,7 @@ package ui
 import (
 	"testing"
 
-	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 // rush gives the keys with no pause between them, as a terminal without bracketed paste does.

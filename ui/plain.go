@@ -13,8 +13,8 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/internal/plain"
-	"github.com/adhoc-mcx/muster/internal/tasks"
+	"github.com/adhoc-mcx/muster/internal/support/plain"
+	"github.com/adhoc-mcx/muster/internal/support/tasks"
 	"github.com/adhoc-mcx/muster/ui/internal/desk"
 )
 

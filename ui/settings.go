@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/adhoc-mcx/muster/internal/geo"
-	"github.com/adhoc-mcx/muster/internal/textfile"
-	"github.com/adhoc-mcx/muster/internal/tomlfile"
+	"github.com/adhoc-mcx/muster/internal/support/textfile"
+	"github.com/adhoc-mcx/muster/internal/support/tomlfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/themes"
 	"github.com/adhoc-mcx/muster/ui/internal/directory"

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/adhoc-mcx/muster/internal/decode"
-	"github.com/adhoc-mcx/muster/internal/trace"
+	"github.com/adhoc-mcx/muster/internal/field/decode"
+	"github.com/adhoc-mcx/muster/internal/field/trace"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"

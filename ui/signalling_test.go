@@ -6,8 +6,8 @@ import (
 
 	tea "github.com/charmbracelet/bubbletea"
 
-	"github.com/adhoc-mcx/muster/internal/labtest"
-	"github.com/adhoc-mcx/muster/internal/trace"
+	"github.com/adhoc-mcx/muster/internal/field/trace"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 func TestTheLadderShowsAGroupsSignallingDecoded(t *testing.T) {

@@ -14,8 +14,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/internal/roster"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/muesli/termenv"
 
-	"github.com/adhoc-mcx/muster/internal/plain"
+	"github.com/adhoc-mcx/muster/internal/support/plain"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 

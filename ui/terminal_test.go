@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 func TestWithoutATerminalTheConsoleNamesHeadless(t *testing.T) {

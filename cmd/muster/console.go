@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/termguard"
+	"github.com/adhoc-mcx/muster/internal/support/termguard"
 	"github.com/adhoc-mcx/muster/ui"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/adhoc-mcx/muster/internal/demo"
+	"github.com/adhoc-mcx/muster/internal/lab/demo"
 	"github.com/adhoc-mcx/muster/ui"
 )
 

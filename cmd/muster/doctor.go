@@ -5,7 +5,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/internal/doctor"
+	"github.com/adhoc-mcx/muster/internal/field/doctor"
 )
 
 func (a *app) doctor() *cobra.Command {

@@ -13,7 +13,7 @@ import (
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/lab"
-	"github.com/adhoc-mcx/muster/internal/textfile"
+	"github.com/adhoc-mcx/muster/internal/support/textfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/internal/login"
-	"github.com/adhoc-mcx/muster/internal/plain"
+	"github.com/adhoc-mcx/muster/internal/protocol/login"
+	"github.com/adhoc-mcx/muster/internal/support/plain"
 	"github.com/adhoc-mcx/muster/keystore"
 )
 

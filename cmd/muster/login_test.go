@@ -15,9 +15,9 @@ import (
 	"testing"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/keymessage"
-	"github.com/adhoc-mcx/muster/internal/labtest"
-	"github.com/adhoc-mcx/muster/internal/logintest"
+	"github.com/adhoc-mcx/muster/internal/protocol/keymessage"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/logintest"
 )
 
 // logInOverSSH runs `muster login`, and pastes the address at which a browser elsewhere ends.

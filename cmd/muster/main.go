@@ -12,10 +12,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/internal/plain"
-	_ "github.com/adhoc-mcx/muster/internal/quietterm"
-	"github.com/adhoc-mcx/muster/internal/spelling"
-	"github.com/adhoc-mcx/muster/internal/termguard"
+	"github.com/adhoc-mcx/muster/internal/support/plain"
+	_ "github.com/adhoc-mcx/muster/internal/support/quietterm"
+	"github.com/adhoc-mcx/muster/internal/support/spelling"
+	"github.com/adhoc-mcx/muster/internal/support/termguard"
 )
 
 func main() {

@@ -15,7 +15,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/internal/scenario"
+	"github.com/adhoc-mcx/muster/internal/field/scenario"
 )
 
 type runFlags struct {

@@ -11,8 +11,8 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/adhoc-mcx/muster/internal/keyringtest"
-	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/keyringtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"muster": main}) }

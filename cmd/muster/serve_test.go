@@ -11,7 +11,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 func hangUp(ts *testscript.TestScript, _ bool, args []string) {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/field/capture"
-	"github.com/adhoc-mcx/muster/internal/trace"
+	"github.com/adhoc-mcx/muster/internal/field/trace"
 )
 
 // tracing is what --trace asks for.

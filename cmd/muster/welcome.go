@@ -9,7 +9,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/lab"
-	"github.com/adhoc-mcx/muster/internal/plain"
+	"github.com/adhoc-mcx/muster/internal/support/plain"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/ui"
 )

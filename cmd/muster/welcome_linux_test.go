@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 // unlockPatience allows for the race detector, under which each use of a passphrase takes about 8 s.

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/adhoc-mcx/muster/internal/kamailio"
-	"github.com/adhoc-mcx/muster/internal/keyringtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/kamailio"
+	"github.com/adhoc-mcx/muster/internal/testkit/keyringtest"
 )
 
 func TestMain(m *testing.M) {

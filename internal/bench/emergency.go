@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/protect"
+	"github.com/adhoc-mcx/muster/internal/protocol/protect"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

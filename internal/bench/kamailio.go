@@ -6,7 +6,7 @@ import (
 	"os"
 	"strconv"
 
-	"github.com/adhoc-mcx/muster/internal/kamailio"
+	"github.com/adhoc-mcx/muster/internal/testkit/kamailio"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -7,8 +7,8 @@ import (
 	"os/exec"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/keyringtest"
 	"github.com/adhoc-mcx/muster/internal/lab"
+	"github.com/adhoc-mcx/muster/internal/testkit/keyringtest"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

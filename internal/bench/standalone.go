@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/protect"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/protocol/protect"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -17,9 +17,9 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/adhoc-mcx/muster/internal/lab"
-	"github.com/adhoc-mcx/muster/internal/protect"
+	"github.com/adhoc-mcx/muster/internal/protocol/protect"
 	"github.com/adhoc-mcx/muster/internal/server"
-	"github.com/adhoc-mcx/muster/internal/tether"
+	"github.com/adhoc-mcx/muster/internal/testkit/tether"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/probe"
+	"github.com/adhoc-mcx/muster/internal/field/probe"
 )
 
 var errChecked = errors.New("the input is good")

@@ -14,10 +14,10 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/adhoc-mcx/muster/internal/decode"
 	"github.com/adhoc-mcx/muster/internal/field/capture"
-	"github.com/adhoc-mcx/muster/internal/textfile"
-	"github.com/adhoc-mcx/muster/internal/trace"
+	"github.com/adhoc-mcx/muster/internal/field/decode"
+	"github.com/adhoc-mcx/muster/internal/field/trace"
+	"github.com/adhoc-mcx/muster/internal/support/textfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

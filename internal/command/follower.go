@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/gps"
+	"github.com/adhoc-mcx/muster/internal/field/gps"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/internal/labtest"
-	"github.com/adhoc-mcx/muster/internal/vectors"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/vectors"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )

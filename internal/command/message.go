@@ -10,7 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/plain"
+	"github.com/adhoc-mcx/muster/internal/support/plain"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

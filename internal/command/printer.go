@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/plain"
+	"github.com/adhoc-mcx/muster/internal/support/plain"
 )
 
 // Printer writes events: as JSON Lines, or in words with the faults on Err. It

@@ -6,7 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 func TestEmergencyOvertakesWhatIsStuck(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/probe"
+	"github.com/adhoc-mcx/muster/internal/field/probe"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
 )

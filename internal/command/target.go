@@ -11,7 +11,7 @@ import (
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/criteria"
 	"github.com/adhoc-mcx/muster/internal/roster"
-	"github.com/adhoc-mcx/muster/internal/textfile"
+	"github.com/adhoc-mcx/muster/internal/support/textfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/adhoc-mcx/muster/internal/spelling"
+	"github.com/adhoc-mcx/muster/internal/support/spelling"
 )
 
 // maxListed is the most valid words that an error spells out.

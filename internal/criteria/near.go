@@ -8,7 +8,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/adhoc-mcx/muster/internal/geo"
-	"github.com/adhoc-mcx/muster/internal/spelling"
+	"github.com/adhoc-mcx/muster/internal/support/spelling"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/atomicfile"
+	"github.com/adhoc-mcx/muster/internal/support/atomicfile"
 )
 
 const partPrefix, partSuffix = ".muster-", ".part"

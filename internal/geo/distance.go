@@ -11,7 +11,7 @@ import (
 	"github.com/paulmach/orb"
 	orbgeo "github.com/paulmach/orb/geo"
 
-	"github.com/adhoc-mcx/muster/internal/spelling"
+	"github.com/adhoc-mcx/muster/internal/support/spelling"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/retention"
+	"github.com/adhoc-mcx/muster/internal/support/retention"
 )
 
 // pruneTimesName names the times of the latest calls of Prune. They show that

@@ -14,7 +14,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/server"
-	"github.com/adhoc-mcx/muster/internal/spelling"
+	"github.com/adhoc-mcx/muster/internal/support/spelling"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -15,8 +15,8 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/hostport"
-	"github.com/adhoc-mcx/muster/internal/tomlfile"
+	"github.com/adhoc-mcx/muster/internal/protocol/hostport"
+	"github.com/adhoc-mcx/muster/internal/support/tomlfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

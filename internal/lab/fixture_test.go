@@ -9,8 +9,8 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/lab"
-	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/internal/server"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 	"github.com/adhoc-mcx/muster/keystore"
 )
 

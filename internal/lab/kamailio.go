@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/deploy"
-	"github.com/adhoc-mcx/muster/internal/atomicfile"
-	"github.com/adhoc-mcx/muster/internal/hostport"
+	"github.com/adhoc-mcx/muster/internal/protocol/hostport"
+	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
 	"github.com/adhoc-mcx/muster/internal/server"
-	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/support/atomicfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -8,9 +8,9 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"github.com/adhoc-mcx/muster/internal/atomicfile"
 	"github.com/adhoc-mcx/muster/internal/server"
-	"github.com/adhoc-mcx/muster/internal/textfile"
+	"github.com/adhoc-mcx/muster/internal/support/atomicfile"
+	"github.com/adhoc-mcx/muster/internal/support/textfile"
 )
 
 var (

@@ -7,9 +7,9 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"github.com/adhoc-mcx/muster/internal/atomicfile"
 	"github.com/adhoc-mcx/muster/internal/server"
-	"github.com/adhoc-mcx/muster/internal/textfile"
+	"github.com/adhoc-mcx/muster/internal/support/atomicfile"
+	"github.com/adhoc-mcx/muster/internal/support/textfile"
 )
 
 // setting is a line of server.toml. Its value is in TOML's form.

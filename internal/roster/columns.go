@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/adhoc-mcx/muster/internal/spelling"
+	"github.com/adhoc-mcx/muster/internal/support/spelling"
 )
 
 const (

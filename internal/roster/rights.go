@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/adhoc-mcx/muster/internal/spelling"
+	"github.com/adhoc-mcx/muster/internal/support/spelling"
 )
 
 // Rights is a set of things that a user may do.

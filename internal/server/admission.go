@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/adhoc-mcx/muster/internal/criteria"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/internal/roster"
-	"github.com/adhoc-mcx/muster/internal/spelling"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/support/spelling"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"net"
 
-	"github.com/adhoc-mcx/muster/internal/hostport"
+	"github.com/adhoc-mcx/muster/internal/protocol/hostport"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/labtest"
 	"github.com/adhoc-mcx/muster/internal/server/audit"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/adhoc-mcx/muster/internal/labtest"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/internal/server"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 func TestBadSettingIsNamed(t *testing.T) {

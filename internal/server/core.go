@@ -8,8 +8,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/adhoc-mcx/muster/internal/hostport"
-	"github.com/adhoc-mcx/muster/internal/sipua"
+	"github.com/adhoc-mcx/muster/internal/protocol/hostport"
+	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

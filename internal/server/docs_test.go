@@ -42,7 +42,7 @@ func TestPagesNameOnlyTestsThatExist(t *testing.T) {
 
 func TestExtensionsPageNamesEachElementAndAttribute(t *testing.T) {
 	page := read(t, "docs/extensions.md")
-	tags := regexp.MustCompile(`xml:"(?:\S+ )?([a-z-]+)`).FindAllStringSubmatch(read(t, "internal/wire/extension.go"), -1)
+	tags := regexp.MustCompile(`xml:"(?:\S+ )?([a-z-]+)`).FindAllStringSubmatch(read(t, "internal/protocol/wire/extension.go"), -1)
 	equal(t, "the source has tags", len(tags) > 0, true)
 	for _, tag := range tags {
 		if !strings.Contains(page, "`"+tag[1]+"`") {

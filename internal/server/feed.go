@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/internal/roster"
-	"github.com/adhoc-mcx/muster/internal/sipua"
-	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

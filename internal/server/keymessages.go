@@ -1,8 +1,8 @@
 package server
 
 import (
-	"github.com/adhoc-mcx/muster/internal/tomlfile"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
+	"github.com/adhoc-mcx/muster/internal/support/tomlfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/adhoc-mcx/muster/internal/captest"
-	"github.com/adhoc-mcx/muster/internal/sipua"
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
+	"github.com/adhoc-mcx/muster/internal/testkit/captest"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

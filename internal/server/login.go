@@ -6,7 +6,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/adhoc-mcx/muster/internal/login"
+	"github.com/adhoc-mcx/muster/internal/protocol/login"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -10,9 +10,9 @@ import (
 
 	"github.com/adhoc-mcx/muster/internal/criteria"
 	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/server/group"
-	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/internal/server/ledger"
-	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

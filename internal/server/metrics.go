@@ -5,7 +5,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/adhoc-mcx/muster/internal/wire"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

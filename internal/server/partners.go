@@ -10,7 +10,7 @@ import (
 	"slices"
 
 	"github.com/adhoc-mcx/muster/internal/roster"
-	"github.com/adhoc-mcx/muster/internal/tomlfile"
+	"github.com/adhoc-mcx/muster/internal/support/tomlfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

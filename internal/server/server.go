@@ -20,11 +20,11 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/adhoc-mcx/muster/internal/login"
+	"github.com/adhoc-mcx/muster/internal/protocol/login"
+	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
 	"github.com/adhoc-mcx/muster/internal/server/audit"
 	"github.com/adhoc-mcx/muster/internal/server/ledger"
-	"github.com/adhoc-mcx/muster/internal/sipua"
-	"github.com/adhoc-mcx/muster/internal/tasks"
+	"github.com/adhoc-mcx/muster/internal/support/tasks"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/media"
 )

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/criteria"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/internal/server/group"
-	"github.com/adhoc-mcx/muster/internal/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -11,10 +11,10 @@ import (
 	"path/filepath"
 
 	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
 	"github.com/adhoc-mcx/muster/internal/roster"
-	"github.com/adhoc-mcx/muster/internal/sipua"
-	"github.com/adhoc-mcx/muster/internal/textfile"
-	"github.com/adhoc-mcx/muster/internal/tomlfile"
+	"github.com/adhoc-mcx/muster/internal/support/textfile"
+	"github.com/adhoc-mcx/muster/internal/support/tomlfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/trace"
+	"github.com/adhoc-mcx/muster/internal/field/trace"
 )
 
 // dissector takes packets apart. It has a method for each protocol, which removes

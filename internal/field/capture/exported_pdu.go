@@ -9,7 +9,7 @@ import (
 
 	"github.com/gopacket/gopacket/layers"
 
-	"github.com/adhoc-mcx/muster/internal/trace"
+	"github.com/adhoc-mcx/muster/internal/field/trace"
 )
 
 // linkExportedPDU is Wireshark's link type for what was taken from inside another

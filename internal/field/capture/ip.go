@@ -7,7 +7,7 @@ import (
 
 	"github.com/gopacket/gopacket/layers"
 
-	"github.com/adhoc-mcx/muster/internal/trace"
+	"github.com/adhoc-mcx/muster/internal/field/trace"
 )
 
 const (

@@ -17,8 +17,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/adhoc-mcx/muster/internal/field/capture"
-	"github.com/adhoc-mcx/muster/internal/labtest"
-	"github.com/adhoc-mcx/muster/internal/plain"
+	"github.com/adhoc-mcx/muster/internal/support/plain"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
 // encapsulation wraps a UDP datagram or a TCP segment into a packet of its link type.

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/adhoc-mcx/muster/internal/plain"
-	"github.com/adhoc-mcx/muster/internal/trace"
+	"github.com/adhoc-mcx/muster/internal/field/trace"
+	"github.com/adhoc-mcx/muster/internal/support/plain"
 )
 
 // Reason is why something in a capture could not be read.

@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/adhoc-mcx/muster/internal/trace"
+	"github.com/adhoc-mcx/muster/internal/field/trace"
 )
 
 const (

@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/decode"
 	"github.com/adhoc-mcx/muster/internal/field/capture"
-	"github.com/adhoc-mcx/muster/internal/labtest"
-	"github.com/adhoc-mcx/muster/internal/trace"
+	"github.com/adhoc-mcx/muster/internal/field/decode"
+	"github.com/adhoc-mcx/muster/internal/field/trace"
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	_ "modernc.org/sqlite" // the driver
 
-	"github.com/adhoc-mcx/muster/internal/retention"
+	"github.com/adhoc-mcx/muster/internal/support/retention"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/charmbracelet/x/ansi"
 
-	"github.com/adhoc-mcx/muster/internal/plain"
+	"github.com/adhoc-mcx/muster/internal/support/plain"
 	"github.com/adhoc-mcx/muster/ui/internal/ink"
 )
 

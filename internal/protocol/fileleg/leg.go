@@ -1,0 +1,183 @@
+// Package fileleg moves one file over one hop, for client and server alike: a SIP
+// dialog with an MSRP session (RFC 5547). Its main job is to tell a transfer that
+// broke, and may resume, from one that somebody ended.
+package fileleg
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
+	"github.com/adhoc-mcx/muster/internal/support/spool"
+	"github.com/adhoc-mcx/muster/media"
+)
+
+const (
+	bindTimeout = 30 * time.Second
+	// byeGrace is how long a BYE has to explain why the media plane ended, and to be answered.
+	byeGrace = 2 * time.Second
+)
+
+// Reason is why a transfer ended, in words that pass between the two sides.
+// Other errors stay local, as they may name paths.
+type Reason string
+
+func (r Reason) Error() string { return string(r) }
+
+// After any reason but Interrupted, the file is not offered again.
+const (
+	Interrupted          Reason = "interrupted"
+	Failed               Reason = "the transfer failed"
+	DiskFull             Reason = "the disk is full"
+	CancelledBySender    Reason = "cancelled by the sender"
+	CancelledByRecipient Reason = "cancelled by the recipient"
+	WrongHash            Reason = "the file does not match its hash"
+)
+
+// ReasonFor returns what the other side may know of an error.
+func ReasonFor(err error) Reason {
+	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
+		return DiskFull
+	}
+	reason, _ := errors.AsType[Reason](err)
+	return cmp.Or(reason, Failed)
+}
+
+// Leg is one attempt to move a file, or the rest of it.
+type Leg struct {
+	ctx  context.Context
+	stop context.CancelCauseFunc
+}
+
+// New returns a leg that ends with ctx.
+func New(ctx context.Context) *Leg {
+	l := &Leg{}
+	l.ctx, l.stop = context.WithCancelCause(ctx)
+	return l
+}
+
+// Context ends with the leg.
+func (l *Leg) Context() context.Context { return l.ctx }
+
+// Stop ends the leg, with cause as its result.
+func (l *Leg) Stop(cause error) { l.stop(cause) }
+
+// Handle takes the requests in the leg's dialog.
+func (l *Leg) Handle(req *sipua.Request) {
+	switch req.Method() {
+	case sip.BYE:
+		_, reason, _ := strings.Cut(wire.ParseBye(req.Header("Reason")).Text, wire.ReasonFailed+": ")
+		l.stop(cmp.Or(Reason(reason), "the other side ended the transfer"))
+		req.Respond(sip.StatusOK, sipua.Reply{})
+		req.Within.Close()
+	case sip.INVITE, sip.UPDATE:
+		_ = req.Within.Confirm(req, sipua.Reply{}) // it fails only if the peer has withdrawn it
+	default:
+		req.Refuse(sip.StatusMethodNotAllowed)
+	}
+}
+
+// Send returns nil once the peer has answered the last chunk. open returns the
+// file from an offset on, and is to stop reading when its context ends.
+func (l *Leg) Send(dialog *sipua.Dialog, stream *media.Session, open func(context.Context, int64) io.Reader, progress func(int64)) error {
+	return l.run(dialog, stream, func() error { return stream.SendFile(l.ctx, open(l.ctx, stream.File().Offset), progress) })
+}
+
+// Receive fills file. Meanwhile keep reads it from the start, and gets io.EOF only
+// if it is whole and has the offered hash. The sender hears of success only if keep returns nil.
+func (l *Leg) Receive(dialog *sipua.Dialog, stream *media.Session, file *spool.File, keep func(io.Reader) error, progress func(int64)) error {
+	kept, consumed := make(chan struct{}), false
+	go func() {
+		defer close(kept)
+		err := keep(verified(file.Follow(l.ctx, 0), stream.File().Hashes))
+		if consumed = err == nil; !consumed {
+			l.stop(err)
+		}
+	}()
+	err := l.run(dialog, stream, func() error {
+		last, err := stream.ReceiveFile(l.ctx, file, media.ReceiveOptions{Progress: func(offset int64) {
+			file.Fill(offset)
+			progress(offset)
+		}})
+		if err != nil {
+			return err
+		}
+		if <-kept; !consumed {
+			last.Respond(sip.StatusBadRequest, ReasonFor(context.Cause(l.ctx)).Error())
+			return context.Cause(l.ctx)
+		}
+		last.Respond(sip.StatusOK, "OK")
+		l.awaitBye()
+		return nil
+	})
+	if <-kept; consumed {
+		return nil
+	}
+	return err
+}
+
+// run ends the dialog and the stream, whatever becomes of the transfer.
+func (l *Leg) run(dialog *sipua.Dialog, stream *media.Session, transfer func() error) error {
+	defer stream.Close()
+	defer context.AfterFunc(dialog.Context(), func() { l.stop(Interrupted) })()
+	ctx, cancel := context.WithTimeout(l.ctx, bindTimeout)
+	err := stream.Connect(ctx)
+	if cancel(); err == nil {
+		err = transfer()
+	} else {
+		_ = stream.Close()
+	}
+	if err != nil {
+		err = l.explain(err, stream.Err() != nil)
+	}
+	l.stop(err)
+	Bye(dialog, err)
+	return err
+}
+
+// explain prefers the reason in a BYE, which may trail the media plane's end.
+func (l *Leg) explain(err error, broke bool) error {
+	status, refused := errors.AsType[*media.StatusError](err)
+	aborted := errors.Is(err, media.ErrAborted)
+	if refused || aborted || broke {
+		l.awaitBye()
+	}
+	switch {
+	case l.ctx.Err() != nil:
+		return context.Cause(l.ctx)
+	case refused && status.Code == sip.StatusBadRequest && status.Text != "":
+		return Reason(status.Text)
+	case broke || refused || aborted: // without a BYE, nobody is known to have meant it
+		return Interrupted
+	default:
+		return err
+	}
+}
+
+func (l *Leg) awaitBye() {
+	select {
+	case <-l.ctx.Done():
+	case <-time.After(byeGrace):
+	}
+}
+
+// Bye ends a dialog that is still up, and tells the peer the result (TS 24.282 §10.2.5).
+func Bye(dialog *sipua.Dialog, result error) {
+	bye := wire.Bye{Text: wire.ReasonSucceeded}
+	if result != nil {
+		bye.Text = wire.ReasonFailed + ": " + string(ReasonFor(result))
+	}
+	if dialog.Context().Err() == nil {
+		ctx, cancel := context.WithTimeout(dialog.Context(), byeGrace)
+		defer cancel()
+		_, _ = dialog.Bye(ctx, bye) // whatever the answer, the leg is over
+	}
+}

@@ -1,0 +1,84 @@
+// Package locate turns a server's name into the addresses to try, in order (RFC 3263 §4.2).
+// The transport is always given, so there is no NAPTR step, and DNS cannot turn TLS off.
+package locate
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"strings"
+
+	"github.com/adhoc-mcx/muster/internal/protocol/hostport"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Target is one place to try.
+type Target struct {
+	hostport.Address
+	// Name is what its certificate must bear: the name that was asked for, and
+	// never one that DNS gave (RFC 5922 §7.3).
+	Name string
+	// Priority is that of its SRV record. The lowest is preferred.
+	Priority uint16
+}
+
+// Targets looks up SRV records for a name that has no port. Among those of one
+// priority, the weights draw the order anew each time. resolver may be nil.
+func Targets(ctx context.Context, resolver *net.Resolver, server string, transport mcdata.Transport) ([]Target, error) {
+	asked, err := hostport.Parse(server)
+	if err != nil {
+		return nil, err
+	}
+	targets, err := byService(ctx, resolver, asked, transport)
+	if err != nil || transport != mcdata.UDP {
+		return targets, err
+	}
+	return eachAddress(ctx, resolver, targets)
+}
+
+func byService(ctx context.Context, resolver *net.Resolver, asked hostport.Address, transport mcdata.Transport) (targets []Target, err error) {
+	service, protocol, port := "sip", string(transport), uint16(5060)
+	if transport == mcdata.TLS {
+		service, protocol, port = "sips", "tcp", 5061
+	}
+	itself := []Target{{Address: asked.OrPort(port), Name: asked.Host}}
+	if asked.Port != 0 || asked.IP().IsValid() {
+		return itself, nil
+	}
+	_, records, err := resolver.LookupSRV(ctx, service, protocol, asked.Host)
+	if fault, ok := errors.AsType[*net.DNSError](err); ok && fault.IsNotFound {
+		return itself, nil
+	}
+	for _, r := range records { // even beside an error, which then tells of malformed others
+		if r.Target != "." && r.Port != 0 {
+			address := hostport.Address{Host: strings.TrimSuffix(r.Target, "."), Port: r.Port}
+			targets = append(targets, Target{Address: address, Name: asked.Host, Priority: r.Priority})
+		}
+	}
+	switch {
+	case len(targets) > 0:
+		return targets, nil
+	case err != nil:
+		return nil, err
+	default:
+		return nil, fmt.Errorf("its DNS says that it takes no SIP over %s", transport)
+	}
+}
+
+// eachAddress does for UDP what dialling does for TCP, which tries all of a name's addresses.
+func eachAddress(ctx context.Context, resolver *net.Resolver, named []Target) (targets []Target, fault error) {
+	for _, target := range named {
+		addresses, err := resolver.LookupHost(ctx, target.Host)
+		if err != nil {
+			fault = err
+		}
+		for _, target.Host = range addresses {
+			targets = append(targets, target)
+		}
+	}
+	if len(targets) == 0 {
+		return nil, fault
+	}
+	return targets, nil
+}

@@ -1,0 +1,176 @@
+package sipua
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+// Why a dialog ends, beside the end of its flow.
+var (
+	ErrEnded    = errors.New("the dialog has ended")
+	ErrCanceled = errors.New("the invitation was withdrawn")
+	errNoAck    = errors.New("the answer was never acknowledged")
+)
+
+// Dialog is an INVITE session or a subscription. It is safe for concurrent use.
+type Dialog struct {
+	flow    *Flow
+	handler Handler // takes each request in the dialog but ACK
+	ctx     context.Context
+	cancel  context.CancelCauseFunc
+	contact string
+	turn    chan struct{} // held for each request of ours, which keeps them in order
+
+	mu       sync.Mutex
+	path     *path         // nil until our INVITE is accepted
+	cseq     uint32        // of our last request
+	opening  *Request      // the peer's request that started it
+	localSDP []byte        // repeated in each refresh
+	ack      chan struct{} // closed, and then nil, once our last 2xx is acknowledged
+	ackCSeq  uint32
+	interval time.Duration // the agreed session interval, if any
+	timer    *time.Timer   // the session timer
+}
+
+// dialogKey leaves out the peer's tag, so a dialog can be found from the moment
+// that our request is sent: a NOTIFY or BYE may overtake the handling of its 200.
+type dialogKey struct{ callID, localTag string }
+
+func (f *Flow) newDialog(key dialogKey, contact string, handler Handler) *Dialog {
+	d := &Dialog{flow: f, handler: handler, contact: contact, turn: make(chan struct{}, 1)}
+	d.ctx, d.cancel = context.WithCancelCause(f.Context())
+	a := f.agent
+	a.mu.Lock()
+	a.dialogs[key] = d
+	a.mu.Unlock()
+	context.AfterFunc(d.ctx, func() {
+		d.setTimer(nil)
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		delete(a.dialogs, key)
+	})
+	return d
+}
+
+func localTag(req *sip.Request) string { return req.To().Params.GetOr("tag", "") }
+
+// dialogOf finds only this flow's dialogs, with two exceptions. A UDP client's large
+// request may be the first on its TCP connection, which is then yet to be adopted.
+// And a proxy speaks for the peers behind it, on any of its connections.
+func (f *Flow) dialogOf(req *sip.Request) *Dialog {
+	f.agent.mu.Lock()
+	d := f.agent.dialogs[dialogKey{req.CallID().Value(), localTag(req)}]
+	f.agent.mu.Unlock()
+	if d == nil || d.ctx.Err() != nil {
+		return nil
+	}
+	beside := d.flow.Transport() == mcdata.UDP && f.Transport() == mcdata.TCP && d.flow.Remote().Addr() == f.Remote().Addr()
+	behind := d.flow.branch != nil && f.Transport() != mcdata.UDP && d.flow.main.remote.Addr() == f.Remote().Addr()
+	if d.flow != f && !beside && !behind {
+		return nil
+	}
+	return d
+}
+
+// Context ends with the dialog, and its cause says why.
+func (d *Dialog) Context() context.Context { return d.ctx }
+
+// Close forgets the dialog. It sends nothing.
+func (d *Dialog) Close() { d.cancel(ErrEnded) }
+
+// Do sends a request in the dialog, after those before it, and returns the final
+// response. A re-INVITE repeats our SDP and refreshes the session.
+func (d *Dialog) Do(ctx context.Context, method sip.RequestMethod, body wire.Body, headers ...sip.Header) (*Response, error) {
+	select {
+	case d.turn <- struct{}{}:
+		defer func() { <-d.turn }()
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
+	d.mu.Lock()
+	path, ack := d.path, d.ack
+	if method == sip.INVITE {
+		body.SDP = d.localSDP
+		headers = append(timerOffer(d.interval), headers...)
+	}
+	d.mu.Unlock()
+	if path == nil {
+		return nil, ErrEnded
+	}
+	if ack != nil { // RFC 3261 §15: nothing may overtake the ACK
+		select {
+		case <-ack:
+		case <-d.ctx.Done():
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		}
+	}
+	encoded := body.Encode()
+	headers = append([]sip.Header{sip.NewHeader("Contact", d.contact)}, headers...)
+	return d.flow.credentials.retry(func() (*Response, error) {
+		req := path.request(method, d.nextCSeq())
+		fill(req, headers, encoded)
+		if method == sip.INVITE {
+			return d.reinvite(ctx, path, req)
+		}
+		return d.flow.start(req, nil).Wait(ctx)
+	})
+}
+
+func (d *Dialog) nextCSeq() uint32 {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.cseq++
+	return d.cseq
+}
+
+// reinvite goes on acknowledging after ctx has ended, as the peer hangs up on a
+// session whose 2xx gets no ACK.
+func (d *Dialog) reinvite(ctx context.Context, path *path, req *sip.Request) (*Response, error) {
+	var first sync.Once
+	call := d.flow.start(req, func(res *sip.Response) *sip.Request {
+		first.Do(func() { d.startTimer(received{res}.Header("Session-Expires"), "uac") })
+		return path.request(sip.ACK, req.CSeq().SeqNo)
+	})
+	res, err := call.final(ctx, func(*Response) {})
+	if err != nil && call.err == nil {
+		time.AfterFunc(sip.Timer_B, call.tx.Terminate) // after a provisional response it has no timer of its own
+	}
+	return res, err
+}
+
+// Bye sends a BYE. The dialog is closed, unless the peer answers 403: that is
+// how our server refuses a release and keeps the participant.
+func (d *Dialog) Bye(ctx context.Context, bye wire.Bye) (*Response, error) {
+	var headers []sip.Header
+	if bye != (wire.Bye{}) {
+		headers = append(headers, sip.NewHeader("Reason", bye.Encode()))
+	}
+	res, err := d.Do(ctx, sip.BYE, wire.Body{}, headers...)
+	if err != nil || res.Status != sip.StatusForbidden || bye.Text != wire.ReasonRelease {
+		d.Close()
+	}
+	return res, err
+}
+
+// abort ends a dialog whose peer has gone quiet, and tells the peer in case it still listens.
+func (d *Dialog) abort(cause error) {
+	if d.ctx.Err() != nil {
+		return
+	}
+	d.cancel(cause)
+	d.hangUp(wire.Bye{Text: cause.Error()})
+}
+
+func (d *Dialog) hangUp(bye wire.Bye) {
+	ctx, cancel := context.WithTimeout(d.flow.Context(), cancelTimeout)
+	defer cancel()
+	_, _ = d.Bye(ctx, bye)
+}

@@ -1,0 +1,114 @@
+package sipua
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
+)
+
+// cancelTimeout bounds the wait for a peer to confirm a CANCEL.
+const cancelTimeout = 2 * time.Second
+
+// Invitation is an INVITE to send.
+type Invitation struct {
+	Outgoing
+	SDP      []byte          // the offer, which Body holds too
+	Interval time.Duration   // the session interval to ask for (RFC 4028)
+	Progress func(*Response) // takes each provisional response; may be nil
+	Handler  Handler         // takes the requests in the dialog
+}
+
+// Invite returns the final response, and the dialog if that is a success. When
+// ctx ends first, it withdraws the invitation before it returns.
+func (f *Flow) Invite(ctx context.Context, inv Invitation) (*Dialog, *Response, error) {
+	inv.Method = sip.INVITE
+	series := &Series{callID: token(), tag: token()}
+	d := f.newDialog(dialogKey{series.callID, series.tag}, inv.Contact, inv.Handler)
+	d.localSDP = inv.SDP
+	attempt := func() (*Response, error) { return d.invite(ctx, inv, series) }
+	res, err := f.credentials.retry(attempt)
+	if err == nil && res.Status == statusIntervalTooSmall && seconds(res.Token("Min-SE")) != nil {
+		inv.Interval = *seconds(res.Token("Min-SE"))
+		inv.Headers = append(slices.Clip(inv.Headers), sip.NewHeader("Min-SE", res.Token("Min-SE")))
+		res, err = f.credentials.retry(attempt)
+	}
+	if err != nil || !res.OK() {
+		d.Close()
+		return nil, res, err
+	}
+	return d, res, nil
+}
+
+func (d *Dialog) invite(ctx context.Context, inv Invitation, series *Series) (*Response, error) {
+	inv.Headers = append(timerOffer(inv.Interval), inv.Headers...)
+	req, err := inv.build(series)
+	if err != nil {
+		return nil, err
+	}
+	var first sync.Once
+	call := d.flow.start(req, func(res *sip.Response) *sip.Request {
+		path := callerPath(req, res)
+		first.Do(func() { d.establish(path, req.CSeq().SeqNo, received{res}) })
+		return path.request(sip.ACK, req.CSeq().SeqNo)
+	})
+	proceeding := false
+	res, err := call.final(ctx, func(res *Response) {
+		proceeding = true
+		if inv.Progress != nil {
+			inv.Progress(res)
+		}
+	})
+	if err != nil && call.err == nil && (ctx.Err() != nil || call.branch.fault() != nil) {
+		d.withdraw(call, proceeding)
+	}
+	return res, err
+}
+
+// establish runs on the reader, so the dialog is whole before the peer's next request.
+func (d *Dialog) establish(path *path, cseq uint32, res received) {
+	d.mu.Lock()
+	d.path, d.cseq = path, cseq
+	d.mu.Unlock()
+	d.startTimer(res.Header("Session-Expires"), "uac")
+}
+
+// withdraw cancels an INVITE, and hangs up if a 2xx crosses with that.
+func (d *Dialog) withdraw(call Call, proceeding bool) {
+	ctx, cancel := context.WithTimeout(d.flow.Context(), cancelTimeout)
+	defer cancel()
+	var res *Response
+	var err error
+	if !proceeding { // RFC 3261 §9.1: a CANCEL could overtake the INVITE
+		res, err = call.next(ctx)
+		proceeding = err == nil && res.Status < sip.StatusOK
+	}
+	if proceeding {
+		invite := call.tx.Origin()
+		_, _ = call.tx.link.start(companion(invite, sip.CANCEL, invite.To()), nil).Wait(ctx)
+		res, err = call.final(ctx, func(*Response) {})
+	}
+	if err != nil {
+		call.tx.Terminate()
+	}
+	if err != nil || res.OK() {
+		d.hangUp(wire.Bye{}) // which sends nothing unless a 2xx came
+	}
+}
+
+// Subscribe sends a SUBSCRIBE. The handler takes each NOTIFY, the first perhaps
+// before Subscribe returns. The dialog is nil unless the response is a success.
+func (f *Flow) Subscribe(ctx context.Context, out Outgoing, handler Handler) (*Dialog, *Response, error) {
+	out.Method, out.Series = sip.SUBSCRIBE, &Series{callID: token(), tag: token()}
+	d := f.newDialog(dialogKey{out.Series.callID, out.Series.tag}, out.Contact, handler)
+	res, err := f.Do(ctx, out)
+	if err != nil || !res.OK() {
+		d.Close()
+		return nil, res, err
+	}
+	return d, res, nil
+}
