@@ -11,6 +11,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
+	"github.com/adhoc-mcx/muster/internal/gps"
 )
 
 // scriptFlags are those of a client that nobody watches.
@@ -18,6 +19,7 @@ type scriptFlags struct {
 	manual, markRead bool
 	downloadDir      string
 	since            command.Since
+	receiver         gps.Source
 }
 
 func (s *scriptFlags) define(flags *pflag.FlagSet) {
@@ -30,7 +32,16 @@ func (a *app) runScript(ctx context.Context, config client.Config, flags scriptF
 	a.printer.JSON, a.reported = true, true // only its commands have results
 	config.ManualAnswer, config.ManualDownload = flags.manual, flags.manual
 	config.DownloadDir = cmp.Or(flags.downloadDir, config.DownloadDir)
-	return (&command.Script{Config: config, Input: input, Printer: a.printer, MarkRead: flags.markRead, Since: flags.since}).Run(ctx)
+	script := &command.Script{Config: config, Input: input, Printer: a.printer, MarkRead: flags.markRead, Since: flags.since}
+	if flags.receiver != (gps.Source{}) {
+		receiver, err := gps.Open(ctx, flags.receiver)
+		if err != nil {
+			return command.Invalid("%v", err)
+		}
+		defer receiver.Close()
+		script.Receiver = receiver
+	}
+	return script.Run(ctx)
 }
 
 func (a *app) headless() *cobra.Command {
@@ -50,6 +61,7 @@ func (a *app) script(input io.Reader, cmd *cobra.Command) *cobra.Command {
 	var flags scriptFlags
 	flags.define(cmd.Flags())
 	command.Text(cmd.Flags(), &flags.since, "since", "first replay the journal from a `TIME` such as 90m or 2026-03-01T08:00:00Z, or after a message's ID")
+	command.ReceiverFlags(cmd.Flags(), &flags.receiver)
 	cmd.GroupID, cmd.Args = runGroup, takes(0, 0)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		config, err := a.load()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"time"
 
 	"github.com/spf13/pflag"
 
@@ -50,7 +51,14 @@ type following struct {
 
 // NewFollower returns one that follows nothing yet. It calls warn from a goroutine of its own.
 func NewFollower(c *client.Client, warn func(text string)) *Follower {
-	return &Follower{report: c.Locate, warn: warn}
+	report := func(ctx context.Context, position mcdata.Location) error {
+		err := c.Locate(ctx, position)
+		if errors.Is(err, client.ErrUnreachable) {
+			return nil // The client says that it is offline, and reports its last position when it is back.
+		}
+		return err
+	}
+	return &Follower{report: report, warn: warn}
 }
 
 // Start opens a receiver, and follows it in place of any other until [Follower.Stop].
@@ -81,10 +89,10 @@ func (f *Follower) follow(receiver *gps.Receiver) {
 	}()
 }
 
-// Stop lets go of the receiver, if there is one. No report or warning comes after it.
-func (f *Follower) Stop() { f.replace(nil) }
+// Stop lets go of the receiver, and reports whether there was one. No report or warning comes after it.
+func (f *Follower) Stop() bool { return f != nil && f.replace(nil) }
 
-func (f *Follower) replace(next *following) {
+func (f *Follower) replace(next *following) (hadOne bool) {
 	f.mu.Lock()
 	previous := f.current
 	f.current = next
@@ -94,10 +102,17 @@ func (f *Follower) replace(next *following) {
 		<-previous.ended
 		previous.receiver.Close()
 	}
+	return previous != nil
 }
 
-// awaitReceiver returns the receiver once its first fix is reported or overdue, or nil if none is followed.
+// awaitReceiver returns the receiver, or nil if none is followed. It first gives a new one a moment to report its fix.
 func (f *Follower) awaitReceiver(ctx context.Context) *gps.Receiver {
+	if f == nil {
+		return nil
+	}
+	const timeToReport = time.Second
+	ctx, cancel := context.WithTimeout(ctx, gps.FirstFixTimeout+timeToReport)
+	defer cancel()
 	f.mu.Lock()
 	current := f.current
 	f.mu.Unlock()
@@ -119,12 +134,18 @@ func (j *job) ownFollower() *Follower {
 // positionSource tells a command that runs for long where the user is, until stop is called.
 // With a receiver, the server is told too.
 func (j *job) positionSource(source gps.Source) (position func() *mcdata.Location, stop func(), err error) {
-	if source == (gps.Source{}) {
+	followed, isNamed := j.Follower.awaitReceiver(j.ctx), source != gps.Source{}
+	switch {
+	case followed != nil && isNamed:
+		return nil, nil, Invalid("this client follows a receiver already; leave out --gpsd and --nmea, or end that with `locate --stop`")
+	case followed != nil:
+		return followed.Position, func() {}, nil
+	case !isNamed:
 		return j.Client.Position, func() {}, nil
 	}
 	follower := j.ownFollower()
 	if err := follower.Start(source); err != nil {
 		return nil, nil, err
 	}
-	return follower.awaitReceiver(j.ctx).Position, follower.Stop, nil
+	return follower.awaitReceiver(j.ctx).Position, func() { follower.Stop() }, nil
 }

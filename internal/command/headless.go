@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/gps"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -21,6 +22,7 @@ type Script struct {
 	Printer  *Printer
 	MarkRead bool // each message, once it is printed
 	Since    Since
+	Receiver *gps.Receiver // if not nil, its position is reported as it moves
 
 	runner   *Runner
 	ready    chan struct{}
@@ -38,7 +40,8 @@ func (s *Script) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.runner = &Runner{Door: Headless, Client: c, Keys: s.Config.Keys, Emit: s.Printer.Print}
+	follower := NewFollower(c, func(text string) { s.Printer.Print(warning{text}) })
+	s.runner = &Runner{Door: Headless, Client: c, Follower: follower, Keys: s.Config.Keys, Emit: s.Printer.Print}
 	if s.Since != (Since{}) {
 		query, handled, err := s.Since.resolve(c)
 		if err != nil {
@@ -54,6 +57,10 @@ func (s *Script) Run(ctx context.Context) error {
 	var marker sync.WaitGroup
 	marker.Go(func() { s.markRead(marked, closed) })
 	<-s.ready
+	if s.Receiver != nil {
+		follower.follow(s.Receiver)
+		follower.awaitReceiver(ctx) // The first command may need the position.
+	}
 
 	if s.Input == nil {
 		read, stop := s.Printer.whileRead(ctx)
@@ -65,6 +72,7 @@ func (s *Script) Run(ctx context.Context) error {
 		}
 		err = s.runLines(ctx)
 	}
+	follower.Stop()
 	c.Flush()
 	s.unmarked <- mcdata.MessageID{}
 	<-marked

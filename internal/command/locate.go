@@ -19,18 +19,26 @@ var locateVerb = Verb{
 type locateFlags struct {
 	source   gps.Source
 	firstFix time.Duration
+	stop     bool
 }
 
 func defineLocate(flags *pflag.FlagSet) action {
 	var l locateFlags
 	ReceiverFlags(flags, &l.source)
 	positive(flags, &l.firstFix, "first-fix", "report only the receiver's first fix, and fail if none comes within this `DURATION`")
+	flags.BoolVar(&l.stop, "stop", false, "stop following the receiver, in headless mode or the console")
 	return l.run
 }
 
 func (l *locateFlags) run(j *job) error {
 	hasReceiver := l.source != gps.Source{}
 	switch {
+	case l.stop && (hasReceiver || len(j.args) > 0 || l.firstFix > 0):
+		return Invalid("give --stop alone")
+	case l.stop && j.Door == Shell:
+		return Invalid("--stop is for a client that stays online; interrupt a `muster locate` that follows a receiver")
+	case l.stop:
+		return stopFollowing(j)
 	case hasReceiver && len(j.args) > 0:
 		return Invalid("give either a position or a receiver, not both")
 	case !hasReceiver && l.firstFix > 0:
@@ -46,7 +54,29 @@ func (l *locateFlags) run(j *job) error {
 	case j.Door == Shell:
 		return l.followUntilInterrupted(j)
 	}
-	return Invalid("to follow a receiver, run `muster locate` with it in a shell")
+	return l.followInBackground(j)
+}
+
+func stopFollowing(j *job) error {
+	if j.Follower.Stop() {
+		j.result.say("the receiver is no longer followed")
+	} else {
+		j.result.say("no receiver is followed")
+	}
+	return nil
+}
+
+// followInBackground succeeds without a fix too, since one may come at any time.
+func (l *locateFlags) followInBackground(j *job) error {
+	if j.Follower == nil {
+		return Invalid("this client cannot follow a receiver; add --first-fix, or run `muster locate` in a shell")
+	}
+	if err := j.Follower.Start(l.source); err != nil {
+		return err
+	}
+	j.Follower.awaitReceiver(j.ctx)
+	j.result.say("your position is reported from %s", l.source)
+	return nil
 }
 
 func locateByHand(j *job) error {
@@ -60,7 +90,11 @@ func locateByHand(j *job) error {
 	return reportPosition(j, position)
 }
 
+// reportPosition takes over from any receiver, whose next fix would undo it.
 func reportPosition(j *job, position mcdata.Location) error {
+	if j.Follower.Stop() {
+		j.Emit(Warning("the receiver is no longer followed; `locate` with --gpsd or --nmea starts that again"))
+	}
 	j.result.say("you are at %s", position)
 	return j.Client.Locate(j.ctx, position)
 }

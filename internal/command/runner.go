@@ -30,6 +30,8 @@ type Runner struct {
 	Door   Door
 	Client *client.Client
 	Keys   *keystore.Store
+	// Follower reports a receiver's position for as long as the client lives. It may be nil.
+	Follower *Follower
 	// Emit takes the events that a command has beside its result, from any goroutine.
 	Emit func(Event)
 	// Stdin and Stdout are the shell's, for "send -" and "history --format".
