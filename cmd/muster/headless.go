@@ -11,7 +11,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/internal/gps"
+	"github.com/adhoc-mcx/muster/internal/field/gps"
 )
 
 // scriptFlags are those of a client that nobody watches.

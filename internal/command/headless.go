@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/gps"
+	"github.com/adhoc-mcx/muster/internal/field/gps"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
