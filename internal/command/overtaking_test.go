@@ -88,9 +88,10 @@ func (s pipedScript) next(event string) printed {
 }
 
 func TestEmergencyLineOvertakesABacklog(t *testing.T) {
+	const waitsForReceipt = "send --to medic-2 --receipt read --wait 1h Routine\n"
 	for name, backlog := range map[string]string{
-		"waiting for receipts":  strings.Repeat("send --to medic-2 --receipt read --wait 1h Routine\n", 1100),
-		"of the stated size":    "who\n" + strings.Repeat("send --to medic-2 Routine\n", 9998),
+		"waiting for receipts":  strings.Repeat(waitsForReceipt, 1100),
+		"of the stated size":    strings.Repeat(waitsForReceipt, 9999),
 		"with verbs of any use": "who\noutbox --retry\nhistory\nadd boat-1\nrelease\n",
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -134,25 +135,44 @@ func TestOvertakenLinesKeepTheirGroup(t *testing.T) {
 	labtest.Equal(t, "the later line's group", boat.Hear("Hurry").Group, groups["boats"])
 }
 
+// slowConn holds back each request that invites medic-1, and hands over a function that sends it.
+type slowConn struct {
+	net.Conn
+	held chan<- func()
+}
+
+func (c slowConn) Write(p []byte) (int, error) {
+	if !bytes.HasPrefix(p, []byte("INVITE")) || !bytes.Contains(p, []byte("medic-1")) {
+		return c.Conn.Write(p)
+	}
+	request := slices.Clone(p)
+	c.held <- func() { _, _ = c.Conn.Write(request) }
+	return len(p), nil
+}
+
 func TestEmergencyGroupStaysCurrentWhenASlowerOneOpens(t *testing.T) {
-	l, wake := startWithSilentPartner(t)
+	l, held := labtest.Start(t), make(chan func(), 1)
 	l.Connect("medic-1")
-	boat := l.Connect("boat-1")
-	input := `open --where role=medic --tag medics
-		send --tag routine Lunch
+	boat, config := l.Connect("boat-1"), l.Config("desk")
+	config.WrapConn = func(conn net.Conn) net.Conn { return slowConn{conn, held} }
+	input := `open --to boat-1 --tag earlier
+		open --to medic-1 --tag medics
+		send --tag routine For the medics
 		open --to boat-1 --emergency --tag boats
 		send --tag later Hurry`
-	desk := startScript(t, &Script{Config: l.Config("desk"), Input: strings.NewReader(input)})
+	desk := startScript(t, &Script{Config: config, Input: strings.NewReader(input)})
 	results := map[string]printed{}
-	for len(results) < 4 {
+	for len(results) < 5 {
 		result := desk.next("result")
 		results[result.Tag] = result
-		wake()
+		if result.Tag == "boats" {
+			send := <-held
+			send()
+		}
 	}
+	labtest.Equal(t, "the slow group has opened", results["medics"].OK, true)
+	labtest.Equal(t, "the routine line was sent", results["routine"].OK, false)
 	labtest.Equal(t, "the later line's group", boat.Hear("Hurry").Group, results["boats"].Group)
-	if routine := results["routine"]; routine.OK && routine.Group != results["medics"].Group {
-		t.Errorf("the routine line went to %s", routine.Group)
-	}
 }
 
 // muteConn loses the request that ends an emergency.

@@ -15,8 +15,9 @@ const emergencyPatience = time.Second
 // that it builds on, which keep their order, and gives each of them the same patience.
 // One goroutine joins the queue. Its zero value is empty.
 type Queue struct {
-	mu         sync.Mutex
-	unanswered []*queued // in the order of joining
+	mu          sync.Mutex
+	unanswered  []*queued // in the order of joining
+	emergencies int       // how many of them call for help
 }
 
 // queued is a command in a [Queue], whose lock guards the flags.
@@ -39,10 +40,13 @@ type Turn struct {
 // Join takes the next place for a command, which may be one that did not parse.
 func (q *Queue) Join(c *Command) Turn {
 	place := &queued{precedence: precedenceOf(c), begin: make(chan bool, 1), outdated: make(chan struct{})}
-	q.change(func() { q.unanswered = append(q.unanswered, place) })
-	if place.has&callsForHelp != 0 {
-		q.afterPatience(func() { place.hurried = true })
-	}
+	q.change(func() {
+		q.unanswered = append(q.unanswered, place)
+		if place.has&callsForHelp != 0 {
+			q.emergencies++
+			q.afterPatience(func() { place.hurried = true })
+		}
+	})
 	return Turn{q, place}
 }
 
@@ -57,6 +61,9 @@ func (t Turn) Take(start func(overtook bool)) {
 	t.queue.change(func() {
 		i := slices.Index(t.queue.unanswered, t.place)
 		t.queue.unanswered = slices.Delete(t.queue.unanswered, i, i+1)
+		if t.place.has&callsForHelp != 0 {
+			t.queue.emergencies--
+		}
 	})
 }
 
@@ -69,12 +76,22 @@ func (q *Queue) change(do func()) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	do()
-	q.hurryPrerequisites()
+	if len(q.unanswered) > 0 && !q.unanswered[0].started {
+		q.start(q.unanswered[0], false)
+	}
+	if q.emergencies > 0 { // which spares a routine backlog the walk
+		q.hurryPrerequisites()
+		q.startOvertaking()
+	}
+}
+
+// startOvertaking starts each hurried command that has nothing left to wait for.
+func (q *Queue) startOvertaking() {
 	var unanswered, worthWaitingFor effects // of the commands before this one
-	for i, place := range q.unanswered {
+	for _, place := range q.unanswered {
 		mayOvertake := place.hurried && place.follows&worthWaitingFor == 0 && place.needs&unanswered == 0
-		if !place.started && (i == 0 || mayOvertake) {
-			q.start(place, i > 0)
+		if !place.started && mayOvertake {
+			q.start(place, true)
 		}
 		unanswered |= place.has
 		if !place.slow {
