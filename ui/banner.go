@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/ui/internal/desk"
-	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
+	"github.com/adhoc-mcx/muster/ui/internal/style"
+	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
 // ringEvery is how often the bell repeats until an alarm is acknowledged.
@@ -16,13 +16,13 @@ const ringEvery = 10 * time.Second
 
 // drawBanner takes rows from the top of an area while an alarm rings, and returns the rest.
 func (c *console) drawBanner(area screen.Area) screen.Area {
-	ringing := c.desk.Ringing()
+	ringing := c.timeline.Ringing()
 	if len(ringing) == 0 {
 		return area
 	}
-	a, role := ringing[0], ink.Alarm
+	a, role := ringing[0], style.Alarm
 	if a.Priority != mcdata.Emergency {
-		role = ink.Caution
+		role = style.Caution
 	}
 	banner, rest := area.SplitY(2)
 	var others screen.Line
@@ -36,12 +36,12 @@ func (c *console) drawBanner(area screen.Area) screen.Area {
 	return rest
 }
 
-func (c *console) headline(a *desk.Alarm) string {
+func (c *console) headline(a *timeline.Alarm) string {
 	return priorityWord(a.Priority).Text + "  " + c.nameOf(a.From) + "  " + a.Summary()
 }
 
 // otherTexts follows the headline, so that it is what a narrow screen cuts off.
-func otherTexts(a *desk.Alarm) (text string) {
+func otherTexts(a *timeline.Alarm) (text string) {
 	if a.Before != "" {
 		text += "  · before: " + a.Before
 	}
@@ -51,7 +51,7 @@ func otherTexts(a *desk.Alarm) (text string) {
 	return text
 }
 
-func (c *console) circumstances(a *desk.Alarm) string {
+func (c *console) circumstances(a *timeline.Alarm) string {
 	age := max(0, c.now().Sub(a.Since))
 	words := fmt.Sprintf("%d:%02d ago", age/time.Minute, age%time.Minute/time.Second)
 	if a.Cancelled {
@@ -68,7 +68,7 @@ func (c *console) circumstances(a *desk.Alarm) string {
 
 // ringFor announces a user's alarm, and reports whether there is one. Mute has no say.
 func (c *console) ringFor(from mcdata.UserID, priority mcdata.Priority) bool {
-	a := c.desk.AlarmFrom(from)
+	a := c.timeline.AlarmFrom(from)
 	if a == nil || a.Acknowledged || priority == mcdata.Normal {
 		return false
 	}
@@ -80,16 +80,16 @@ func (c *console) ringFor(from mcdata.UserID, priority mcdata.Priority) bool {
 }
 
 func (c *console) ringAgain() {
-	if len(c.desk.Ringing()) > 0 && c.now().Sub(c.lastRing) >= ringEvery {
+	if len(c.timeline.Ringing()) > 0 && c.now().Sub(c.lastRing) >= ringEvery {
 		c.terminal.bell()
 		c.lastRing = c.now()
 	}
 }
 
-func (c *console) acknowledge() { c.desk.Acknowledge(c.desk.Ringing()[0], c.now()) }
+func (c *console) acknowledge() { c.timeline.Acknowledge(c.timeline.Ringing()[0], c.now()) }
 
 func (c *console) goToAlarm() {
-	a := append(c.desk.Ringing(), c.desk.Alarms()...)[0]
+	a := append(c.timeline.Ringing(), c.timeline.Alarms()...)[0]
 	if c.dialogs, c.pane = nil, &c.groups; c.small() {
 		c.pane = &c.conversation
 	}
@@ -98,9 +98,9 @@ func (c *console) goToAlarm() {
 }
 
 // alertInFocus returns the alarm of the focused thread if its alert is active, or else nil.
-func (c *console) alertInFocus() *desk.Alarm {
-	for _, a := range c.desk.Alarms() {
-		if a.In(c.desk.Focus) && a.Alert() != "" {
+func (c *console) alertInFocus() *timeline.Alarm {
+	for _, a := range c.timeline.Alarms() {
+		if a.In(c.timeline.Focus) && a.Alert() != "" {
 			return a
 		}
 	}

@@ -19,7 +19,7 @@ func (s *stage) calls(g *client.Group, from string, priority mcdata.Priority, te
 func TestTheBannerKeepsEachUnitsFirstText(t *testing.T) {
 	t.Parallel()
 	s := incident(t)
-	fire := s.desk.Focus
+	fire := s.timeline.Focus
 	s.calls(nil, "medic-4", mcdata.Emergency, "Crew attacked")
 	s.calls(nil, "boat-1", mcdata.Emergency, "Taking water")
 	s.calls(&fire.Group, "medic-4", mcdata.Emergency, "ok")
@@ -28,7 +28,7 @@ func TestTheBannerKeepsEachUnitsFirstText(t *testing.T) {
 	s.see("!! medic-4 1", "!! Pier-fire") // both threads that hold its texts are marked
 
 	s.press("!")
-	equal(t, "the thread that the banner leads to", s.desk.Focus.Title(), "medic-4")
+	equal(t, "the thread that the banner leads to", s.timeline.Focus.Title(), "medic-4")
 	s.press("a")
 	s.see("!! EMERGENCY boat-1 Taking water · latest: still here")
 }

@@ -10,10 +10,10 @@ import (
 	"github.com/adhoc-mcx/muster/internal/field/trace"
 	"github.com/adhoc-mcx/muster/internal/support/tasks"
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/directory"
-	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
+	"github.com/adhoc-mcx/muster/ui/internal/style"
+	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
 // view is a pane or a dialog. What else it can do, it shows by the interfaces below.
@@ -45,7 +45,7 @@ type console struct {
 	frames trace.Memory  // for the signalling view
 	typed  command.Queue // the messages and command lines, which keep their order
 
-	desk      *desk.Desk
+	timeline  *timeline.Timeline
 	directory *directory.Directory
 	saved     []string // the names of the user's lists and criteria
 	memory    memory
@@ -76,7 +76,7 @@ type console struct {
 
 func newConsole(config Config, t terminal) (*console, error) {
 	self := config.Client.Profile.User
-	c := &console{config: config, terminal: t, now: time.Now, tasks: tasks.New(), inbox: make(chan update, maxUpdates), desk: desk.New(self)}
+	c := &console{config: config, terminal: t, now: time.Now, tasks: tasks.New(), inbox: make(chan update, maxUpdates), timeline: timeline.New(self)}
 	c.pane, c.composer = &c.groups, newComposer()
 	var err error
 	if c.settings, err = loadSettings(config.ConfigDir); err != nil {
@@ -100,7 +100,7 @@ func newConsole(config Config, t terminal) (*console, error) {
 func (c *console) close() error {
 	c.tasks.Stop()
 	c.keep(c.snapshot())
-	desk.KeepUnacknowledged(c.client, c.desk.Unacknowledged())
+	timeline.KeepUnacknowledged(c.client, c.timeline.Unacknowledged())
 	return c.client.Close()
 }
 
@@ -108,7 +108,7 @@ func (c *console) useTheme(index int) {
 	theme := c.settings.themes[index]
 	c.settings.theme = index
 	c.painter = screen.NewPainter(theme, c.terminal.colours, c.terminal.ascii || c.settings.ASCII)
-	if err := ink.Check(theme); err != nil {
+	if err := style.Check(theme); err != nil {
 		c.warn(err.Error())
 	}
 }
@@ -179,14 +179,14 @@ func (c *console) active() view {
 }
 
 // focus turns to a thread. What was being written stays with the one that is left.
-func (c *console) focus(t *desk.Thread) {
-	if t == nil || t == c.desk.Focus {
+func (c *console) focus(t *timeline.Thread) {
+	if t == nil || t == c.timeline.Focus {
 		return
 	}
-	if left := c.desk.Focus; left != nil {
+	if left := c.timeline.Focus; left != nil {
 		left.Draft = c.composer.text.value()
 	}
-	c.desk.Focus = t
+	c.timeline.Focus = t
 	c.conversation, c.participants, c.composer = conversationPane{}, participantsPane{}, newComposer()
 	c.composer.text.set(t.Draft)
 }
@@ -194,7 +194,7 @@ func (c *console) focus(t *desk.Thread) {
 // quit asks first unless the desk is empty, as a stray key must not end a shift.
 func (c *console) quit() {
 	live := len(c.client.Groups())
-	if _, asked := c.active().(*quitQuestion); asked || live == 0 && c.desk.Focus == nil {
+	if _, asked := c.active().(*quitQuestion); asked || live == 0 && c.timeline.Focus == nil {
 		c.quitting = true
 		return
 	}
@@ -202,13 +202,13 @@ func (c *console) quit() {
 	if live > 0 {
 		detail = "You will leave " + count(live, "live group") + "."
 	}
-	if n := len(c.desk.Transfers); n > 0 {
+	if n := len(c.timeline.Transfers); n > 0 {
 		detail += " " + count(n, "file") + " will be cut off."
 	}
-	if n := len(c.desk.Outbox); n > 0 {
+	if n := len(c.timeline.Outbox); n > 0 {
 		detail += " The outbox has " + count(n, "message") + " to send."
 	}
-	if len(c.desk.Ringing()) > 0 {
+	if len(c.timeline.Ringing()) > 0 {
 		detail = "An emergency has not been acknowledged."
 	}
 	c.open(&quitQuestion{question{title: "Quit Muster?", detail: detail, yes: func() { c.quitting = true }}})

@@ -3,8 +3,8 @@ package ui
 import (
 	"slices"
 
-	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
+	"github.com/adhoc-mcx/muster/ui/internal/style"
 )
 
 func (c *console) open(dialog view) { c.dialogs = append(c.dialogs, dialog) }
@@ -16,9 +16,9 @@ func (c *console) closeDialog(dialog view) {
 // dialogBox frames the active dialog in the middle of an area, with its keys on the
 // bottom edge. It returns the inside, which is as near the given size as there is room for.
 func (c *console) dialogBox(area screen.Area, width, height int, title screen.Span, note ...screen.Span) screen.Area {
-	edge := ink.Accent
-	if title.Role == ink.Danger {
-		edge = ink.Danger
+	edge := style.Accent
+	if title.Role == style.Danger {
+		edge = style.Danger
 	}
 	box := area.Centre(width+4, height+2)
 	inside := box.Box(edge, screen.Line{title}, note)

@@ -31,7 +31,7 @@ func TestAnEmergencyCannotBeMissed(t *testing.T) {
 	s.bells.Reset()
 	send(t, medic, client.Draft{Text: "Need police", Options: emergency})
 	s.see("!! EMERGENCY medic-1 Crew under threat · latest: Need police", "×2")
-	equal(t, "alarms", len(s.desk.Alarms()), 1)
+	equal(t, "alarms", len(s.timeline.Alarms()), 1)
 	s.now = func() time.Time { return time.Now().Add(ringEvery) }
 	s.Update(tick{})
 	equal(t, "bell", s.bells.String(), "\a")

@@ -8,8 +8,8 @@ import (
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/support/plain"
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
+	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
 const restoredMessages = 200
@@ -18,9 +18,9 @@ const restoredMessages = 200
 func (c *console) start() {
 	c.lookUpOwnState()
 	c.background(func(ctx context.Context) update {
-		latest, err := desk.Find(c.client, client.Query{Last: restoredMessages})
+		latest, err := timeline.Find(c.client, client.Query{Last: restoredMessages})
 		c.post(func() {
-			c.desk.Restore(latest)
+			c.timeline.Restore(latest)
 			c.fail(err)
 		})
 		c.onOutbox(client.OutboxChanged{Waiting: c.client.Outbox()})
@@ -41,13 +41,13 @@ func (c *console) onEvent(event client.Event) {
 	case client.MessageReceived:
 		c.show(e.Message)
 	case client.FileOffered:
-		stored := desk.Load(c.client, e.Message)
+		stored := timeline.Load(c.client, e.Message)
 		c.post(func() {
 			c.takeEvent(e)
 			c.takeMessage(stored)
 		})
 	case client.FileProgress:
-		if c.post(func() { c.takeEvent(e) }); e.Done == 0 && e.Message.From == c.desk.Self {
+		if c.post(func() { c.takeEvent(e) }); e.Done == 0 && e.Message.From == c.timeline.Self {
 			c.showIfPlaced(e.Message) // a large file takes a while to be sealed
 		}
 	case client.MessageSent:
@@ -60,13 +60,13 @@ func (c *console) onEvent(event client.Event) {
 }
 
 func (c *console) show(m mcdata.Message) {
-	stored := desk.Load(c.client, m)
+	stored := timeline.Load(c.client, m)
 	c.post(func() { c.takeMessage(stored) })
 }
 
 // showIfPlaced shows the user's own message if it is known whose thread it belongs in.
 func (c *console) showIfPlaced(m mcdata.Message) {
-	if stored := desk.Load(c.client, m); stored.Session != nil || len(stored.Recipients) > 0 {
+	if stored := timeline.Load(c.client, m); stored.Session != nil || len(stored.Recipients) > 0 {
 		c.post(func() { c.takeMessage(stored) })
 	}
 }
@@ -75,7 +75,7 @@ func (c *console) showIfPlaced(m mcdata.Message) {
 func (c *console) reload(ids ...mcdata.MessageID) {
 	for _, id := range ids {
 		if record, err := c.client.Record(id); err == nil {
-			stored := desk.Complete(c.client, record)
+			stored := timeline.Complete(c.client, record)
 			c.post(func() { c.takeMessage(stored) })
 		}
 	}
@@ -99,13 +99,13 @@ func (c *console) reloadLater(ids ...mcdata.MessageID) {
 	})
 }
 
-func (c *console) takeMessage(stored desk.Stored) {
-	e := c.desk.Receive(stored)
+func (c *console) takeMessage(stored timeline.Stored) {
+	e := c.timeline.Receive(stored)
 	m := e.Message
 	if m.ID == c.awaited {
 		c.turnTo(m.ID)
 	}
-	if t := c.desk.Focus; t.Unaddressed() && len(t.Entries) == 0 { // its last message has moved
+	if t := c.timeline.Focus; t.Unaddressed() && len(t.Entries) == 0 { // its last message has moved
 		draft := c.composer.text.value()
 		c.focus(e.Thread)
 		c.composer.text.set(cmp.Or(draft, c.composer.text.value()))
@@ -114,11 +114,11 @@ func (c *console) takeMessage(stored desk.Stored) {
 		return
 	}
 	c.directory.Sight(m.From, m.Location, c.now())
-	if e.Thread != c.desk.Focus && m.Priority == mcdata.Normal {
+	if e.Thread != c.timeline.Focus && m.Priority == mcdata.Normal {
 		const excerpt = 48
 		c.mention("new from " + c.nameOf(m.From) + ": " + strings.TrimSpace(screen.Fit(plain.Line(e.Text), excerpt)))
 	}
-	unseen := e.Thread != c.desk.Focus || c.blurred || len(c.dialogs) > 0 || c.pane == &c.chart
+	unseen := e.Thread != c.timeline.Focus || c.blurred || len(c.dialogs) > 0 || c.pane == &c.chart
 	if !c.ringFor(m.From, m.Priority) && (m.Priority != mcdata.Normal || unseen && !c.settings.Mute) {
 		c.terminal.bell()
 	}
@@ -127,7 +127,7 @@ func (c *console) takeMessage(stored desk.Stored) {
 // turnTo focuses the thread of the user's own message, now or when it arrives.
 func (c *console) turnTo(id mcdata.MessageID) {
 	c.awaited = id
-	if e := c.desk.Entry(id); e != nil {
+	if e := c.timeline.Entry(id); e != nil {
 		c.awaited = mcdata.MessageID{}
 		c.offer(e.Thread)
 	}
@@ -135,14 +135,14 @@ func (c *console) turnTo(id mcdata.MessageID) {
 
 // offer focuses a thread unless the user is busy with another. Otherwise a late answer
 // from the server could send what they are writing to the wrong people.
-func (c *console) offer(t *desk.Thread) {
+func (c *console) offer(t *timeline.Thread) {
 	if len(c.dialogs) == 0 && (c.pane != &c.composer || c.composer.text.value() == "") {
 		c.focus(t)
 	}
 }
 
 func (c *console) takeEvent(event client.Event) {
-	c.desk.Apply(event, c.now())
+	c.timeline.Apply(event, c.now())
 	switch e := event.(type) {
 	case client.ConnectionChanged:
 		c.takeLink(e)
@@ -168,7 +168,7 @@ func (c *console) takeEvent(event client.Event) {
 			c.terminal.bell()
 		}
 	case client.AlertChanged:
-		if e.Active && e.From != c.desk.Self {
+		if e.Active && e.From != c.timeline.Self {
 			c.directory.Sight(e.From, e.Location, c.now())
 			c.ringFor(e.From, mcdata.Emergency)
 		}
@@ -177,8 +177,8 @@ func (c *console) takeEvent(event client.Event) {
 
 // inFocus reports whether a message is in the focused thread, where it speaks for itself.
 func (c *console) inFocus(id mcdata.MessageID) bool {
-	e := c.desk.Entry(id)
-	return e != nil && e.Thread == c.desk.Focus
+	e := c.timeline.Entry(id)
+	return e != nil && e.Thread == c.timeline.Focus
 }
 
 func (c *console) takeLink(e client.ConnectionChanged) {

@@ -6,13 +6,13 @@ import (
 	"strings"
 
 	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
+	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
 // sendFile asks for recipients first, unless the focused thread can take a file.
 func (c *console) sendFile() {
-	if t := c.desk.Focus; needsComposer(c) == "" {
+	if t := c.timeline.Focus; needsComposer(c) == "" {
 		c.pickFile(t.Title(), threadFlag(t))
 		return
 	}
@@ -26,8 +26,8 @@ func (c *console) fileWords(path string, flags ...string) []string {
 	return slices.Concat([]string{"send-file"}, c.asAlias(flags), []string{"--", path})
 }
 
-func (c *console) offered(e *desk.Entry) bool {
-	t := c.desk.Transfer(e.Message.ID)
+func (c *console) offered(e *timeline.Entry) bool {
+	t := c.timeline.Transfer(e.Message.ID)
 	return t != nil && t.Offered
 }
 
@@ -39,16 +39,16 @@ func answers(verb string) func(*console) {
 			return
 		}
 		id := c.conversation.current(c, c.offered).Message.ID
-		c.desk.Transfer(id).Offered = false
+		c.timeline.Transfer(id).Offered = false
 		c.call(call{words: []string{verb, id.String()}, then: func(o outcome) { c.fail(o.Err()) }})
 	}
 }
 
 // fileLines names a file, and says how far it has come.
-func (c *console) fileLines(e *desk.Entry, width int) []screen.Line {
+func (c *console) fileLines(e *timeline.Entry, width int) []screen.Line {
 	file := e.Message.File
 	lines := []screen.Line{{screen.Muted("file "), screen.Text(file.Name), screen.Muted("  " + command.Bytes(file.Size))}}
-	switch t := c.desk.Transfer(e.Message.ID); {
+	switch t := c.timeline.Transfer(e.Message.ID); {
 	case t != nil && t.Offered:
 		return append(lines, screen.Line{screen.Accent(c.keyFor("accept")), screen.Text(" accept  "), screen.Accent(c.keyFor("decline")), screen.Text(" decline")})
 	case t != nil && t.Interrupted:
@@ -65,7 +65,7 @@ func (c *console) fileLines(e *desk.Entry, width int) []screen.Line {
 }
 
 // progressLines has the figures below the bar, so that it stands still while they change.
-func progressLines(t *desk.Transfer, width int) []screen.Line {
+func progressLines(t *timeline.Transfer, width int) []screen.Line {
 	cells := max(0, min(width, 32))
 	full := int(float64(cells) * min(1, float64(t.Done)/float64(max(1, t.Message.File.Size))))
 	bar := screen.Line{screen.Accent(strings.Repeat("█", full)), screen.Muted(strings.Repeat("░", cells-full))}

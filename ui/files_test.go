@@ -102,7 +102,7 @@ func TestProgressHasTheRateAndTheTimeLeft(t *testing.T) {
 	t.Parallel()
 	s := incident(t)
 	m := mcdata.Message{File: &mcdata.File{Name: "pier.mp4", Size: 8_000_000}}
-	m.ID = s.says(&s.desk.Focus.Group, labtest.User("boat-1"), "", func(sent *mcdata.Message) { sent.File = m.File })
+	m.ID = s.says(&s.timeline.Focus.Group, labtest.User("boat-1"), "", func(sent *mcdata.Message) { sent.File = m.File })
 	for _, done := range []int64{1_000_000, 2_000_000} {
 		s.clock = s.clock.Add(time.Second)
 		s.takeEvent(client.FileProgress{Message: m, Done: done})

@@ -155,7 +155,7 @@ func TestASavedGroupIsOfferedAgain(t *testing.T) {
 	s.press("esc", "S", "boats", "enter")
 	s.see("saved")
 	s.press("n", "enter", "enter")
-	s.until("a second group", func() bool { return len(s.desk.Threads()) == 2 })
+	s.until("a second group", func() bool { return len(s.timeline.Threads()) == 2 })
 	s.see("Message to boat-1")
 }
 

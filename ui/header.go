@@ -6,14 +6,14 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
+	"github.com/adhoc-mcx/muster/ui/internal/style"
 )
 
 // drawHeader puts what is abnormal first, and leaves out the rest as room runs short.
 func (c *console) drawHeader(area screen.Area) {
 	area = area.Inset(1, 0)
-	left := screen.Line{screen.Accent("muster  "), screen.Strong(c.desk.Self.Name())}
+	left := screen.Line{screen.Accent("muster  "), screen.Strong(c.timeline.Self.Name())}
 	if len(c.own.aliases) > 0 {
 		left = append(left, screen.Muted(" as "), screen.Text(c.own.aliases[0].Name()))
 	}
@@ -53,15 +53,15 @@ func (c *console) abnormalities() (spans []screen.Span) {
 		}
 	}
 	var alerts []mcdata.UserID
-	for _, a := range c.desk.Alarms() {
+	for _, a := range c.timeline.Alarms() {
 		if a.Acknowledged {
 			alerts = append(alerts, a.From)
 		}
 	}
 	profile := c.config.Client.Profile
-	add(c.own.inEmergency, screen.Span{Text: " YOUR EMERGENCY ", Role: ink.Alarm})
-	add(len(alerts) > 0, screen.Danger("!! "+c.desk.Names(alerts, 1)))
-	add(len(c.desk.Outbox) > 0, screen.Warning("outbox "+strconv.Itoa(len(c.desk.Outbox))))
+	add(c.own.inEmergency, screen.Span{Text: " YOUR EMERGENCY ", Role: style.Alarm})
+	add(len(alerts) > 0, screen.Danger("!! "+c.timeline.Names(alerts, 1)))
+	add(len(c.timeline.Outbox) > 0, screen.Warning("outbox "+strconv.Itoa(len(c.timeline.Outbox))))
 	add(c.config.Simulation, screen.Warning("SIMULATION"))
 	add(profile.Clear, screen.Warning("unencrypted"))
 	add(c.own.known && !c.own.hasKey && !profile.Clear, screen.Warning("no key"))
@@ -74,7 +74,7 @@ func (c *console) normalities() []screen.Span {
 	if c.own.hasKey {
 		spans = append(spans, screen.Muted("   keys ok"))
 	}
-	if len(c.desk.Outbox) == 0 {
+	if len(c.timeline.Outbox) == 0 {
 		spans = append(spans, screen.Muted("   outbox 0"))
 	}
 	return spans

@@ -3,8 +3,8 @@ package ui
 import (
 	"slices"
 
-	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
+	"github.com/adhoc-mcx/muster/ui/internal/style"
 )
 
 // Below this size there is room for one pane only.
@@ -26,7 +26,7 @@ func (c *console) draw() screen.Area {
 
 	c.drawPanes(body)
 	if len(c.dialogs) > 0 {
-		body.Tint(ink.Border)
+		body.Tint(style.Border)
 		c.active().draw(c, body)
 	}
 	return whole
@@ -37,7 +37,7 @@ func (c *console) small() bool { return c.width < fullWidth || c.height < fullHe
 func (c *console) drawPanes(area screen.Area) {
 	small := c.small()
 	switch {
-	case c.pane == &c.chart, small && c.pane != &c.composer && c.desk.Focus != nil:
+	case c.pane == &c.chart, small && c.pane != &c.composer && c.timeline.Focus != nil:
 		c.pane.draw(c, area)
 	case small:
 		c.conversation.draw(c, area)
@@ -55,9 +55,9 @@ func (c *console) drawPanes(area screen.Area) {
 // paneBox frames a pane, so that it shows whether it has the keys.
 func (c *console) paneBox(pane view, area screen.Area, title string, note ...screen.Span) screen.Area {
 	if c.pane == pane {
-		return area.Box(ink.Accent, screen.Line{screen.Accent("▸ " + title)}, note)
+		return area.Box(style.Accent, screen.Line{screen.Accent("▸ " + title)}, note)
 	}
-	return area.Box(ink.Border, screen.Line{screen.Strong(title)}, note)
+	return area.Box(style.Border, screen.Line{screen.Strong(title)}, note)
 }
 
 func (c *console) cyclePanes(step int) {

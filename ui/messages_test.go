@@ -40,7 +40,7 @@ func TestAResendGoesToTheSilentAlone(t *testing.T) {
 func TestAMessageIsReadOnlyOnceItIsSeen(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct{ hide, show func(*story) }{
-		"in another group":  {func(s *story) { s.focus(s.desk.With(labtest.User("cadet"))) }, func(s *story) { s.press("u") }},
+		"in another group":  {func(s *story) { s.focus(s.timeline.With(labtest.User("cadet"))) }, func(s *story) { s.press("u") }},
 		"behind a dialog":   {func(s *story) { s.press("?") }, func(s *story) { s.press("esc") }},
 		"behind the map":    {func(s *story) { s.press("m") }, func(s *story) { s.press("esc") }},
 		"in a window aside": {func(s *story) { s.Update(tea.BlurMsg{}) }, func(s *story) { s.Update(tea.FocusMsg{}) }},
@@ -52,9 +52,9 @@ func TestAMessageIsReadOnlyOnceItIsSeen(t *testing.T) {
 			s := shift(t, lab, "desk")
 			c.hide(s)
 			id := send(t, medic, client.Draft{Text: "On scene", Receipts: mcdata.WantBoth})
-			s.until("the message", func() bool { return s.desk.Entry(id) != nil })
+			s.until("the message", func() bool { return s.timeline.Entry(id) != nil })
 			equal(t, "first receipt", labtest.Await[client.ReceiptReceived](medic).Receipt.Status, mcdata.Delivered)
-			equal(t, "unread", s.desk.Entry(id).Unread(), true)
+			equal(t, "unread", s.timeline.Entry(id).Unread(), true)
 			equal(t, "bell", s.bells.String(), "\a")
 
 			c.show(s)
@@ -72,7 +72,7 @@ func TestAnApplicationsPayloadDisturbsNobody(t *testing.T) {
 	s.Update(tea.BlurMsg{})
 	send(t, medic, client.Draft{Text: "pulse=72", App: "vitals"})
 	s.see("data for the application vitals")
-	equal(t, "unread", s.desk.Focus.Unread, 0)
+	equal(t, "unread", s.timeline.Focus.Unread, 0)
 	equal(t, "bell", s.bells.String(), "")
 }
 
@@ -169,7 +169,7 @@ func TestAnEarlierShiftIsPagedSearchedAndExported(t *testing.T) {
 
 	s := shift(t, lab, "desk", func(c *Config) { c.Client = config })
 	s.see("Ended", last)
-	equal(t, "messages in memory", len(s.desk.Focus.Entries), restoredMessages)
+	equal(t, "messages in memory", len(s.timeline.Focus.Entries), restoredMessages)
 
 	s.press("/", "BUOY 7 ")
 	s.see("Buoy 7 checked")
@@ -216,7 +216,7 @@ func TestAPartnersUserIsToldApartFromTheirNamesake(t *testing.T) {
 func TestAMessageThatDidNotGoOutKeepsItsOptions(t *testing.T) {
 	t.Parallel()
 	s := shift(t, labtest.Start(t), "desk")
-	s.focus(s.desk.With(labtest.User("medic-1")))
+	s.focus(s.timeline.With(labtest.User("medic-1")))
 	s.press("i", "Evacuate", "ctrl+o", " ", "down", " ", "enter", "enter")
 	s.see("choose one of --emergency and --imminent-peril")
 	s.see("› Evacuate", "EMERGENCY · imminent-peril")

@@ -5,15 +5,15 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/ui/internal/desk"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
+	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
 // onOutbox has the messages read again that have come into the outbox, left it, or
 // ceased to wait for a partner system. Only the journal has their text and their fate.
 func (c *console) onOutbox(e client.OutboxChanged) {
 	c.post(func() {
-		was := c.desk.Outbox
+		was := c.timeline.Outbox
 		c.takeEvent(e)
 		type state struct {
 			message mcdata.MessageID
@@ -44,14 +44,14 @@ func awaitedSystems(q client.Queued) (systems []mcdata.UserID) {
 }
 
 // waiting says what a message waits for in the outbox, if it does.
-func (c *console) waiting(e *desk.Entry) screen.Line {
-	switch q := c.desk.Queued(e.Message.ID); {
+func (c *console) waiting(e *timeline.Entry) screen.Line {
+	switch q := c.timeline.Queued(e.Message.ID); {
 	case q == nil:
 		return nil
 	case q.Accepted && len(q.Missing) == 0:
 		return screen.Line{screen.Warning("… waits for any who return after the restart")}
 	case q.Accepted:
-		return screen.Line{screen.Warning("… waits for " + c.desk.Names(q.Missing, 2))}
+		return screen.Line{screen.Warning("… waits for " + c.timeline.Names(q.Missing, 2))}
 	default:
 		return screen.Line{screen.Warning("… waits in the outbox")}
 	}
@@ -59,10 +59,10 @@ func (c *console) waiting(e *desk.Entry) screen.Line {
 
 // showOutbox lists what waits, in whichever thread, and goes to the one that is chosen.
 func (c *console) showOutbox() {
-	var entries []*desk.Entry
+	var entries []*timeline.Entry
 	var items []string
-	for _, q := range c.desk.Outbox {
-		if e := c.desk.Entry(q.Message); e != nil {
+	for _, q := range c.timeline.Outbox {
+		if e := c.timeline.Entry(q.Message); e != nil {
 			entries, items = append(entries, e), append(items, c.timeOf(e.Stored)+"  "+e.Thread.Title()+": "+e.Text)
 		}
 	}
@@ -74,14 +74,14 @@ func (c *console) showOutbox() {
 }
 
 // stoppable reports a message in the outbox, a file under way, or the user's own file that someone has yet to take.
-func (c *console) stoppable(e *desk.Entry) bool {
-	if t := c.desk.Transfer(e.Message.ID); t != nil {
+func (c *console) stoppable(e *timeline.Entry) bool {
+	if t := c.timeline.Transfer(e.Message.ID); t != nil {
 		return !t.Offered
 	}
 	if e.Outgoing && e.Message.File != nil {
 		return e.Failure == "" && e.Tally.Downloaded+e.Tally.Undelivered < e.Tally.Total()
 	}
-	return c.desk.Queued(e.Message.ID) != nil
+	return c.timeline.Queued(e.Message.ID) != nil
 }
 
 func (c *console) stop() {

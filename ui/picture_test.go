@@ -23,14 +23,14 @@ func TestPicture(t *testing.T) {
 		polygon("harbour", 53.5305, 9.944, 53.5290, 9.968, 53.5350, 9.982, 53.5470, 9.978, 53.5515, 9.960, 53.5480, 9.940),
 		polygon("old-town", 53.5530, 9.968, 53.5490, 9.984, 53.5510, 10.004, 53.5620, 10.000, 53.5610, 9.972),
 	)
-	fire := &s.desk.Focus.Group
+	fire := &s.timeline.Focus.Group
 	s.says(fire, labtest.User("boat-1"), "Holding off the pier head, monitor ready")
 	plan := mcdata.Message{File: &mcdata.File{Name: "warehouse-plan.pdf", Size: 42_000_000}}
 	plan.ID = s.says(fire, labtest.User("engine-2"), "", func(m *mcdata.Message) { m.File = plan.File })
 	s.Update(burst{})
 	s.mayday()
 	for i, done := range []int64{23_100_000, 27_300_000} {
-		s.desk.Apply(client.FileProgress{Message: plan, Done: done}, s.clock.Add(time.Duration(i)*time.Second))
+		s.timeline.Apply(client.FileProgress{Message: plan, Done: done}, s.clock.Add(time.Duration(i)*time.Second))
 	}
 	s.press("enter", "Patrol 1 is on its way to you")
 	golden(t, "../docs/console.svg", picture(s.View(), s.width, s.height))

@@ -3,8 +3,8 @@ package ui
 import (
 	"slices"
 
-	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
+	"github.com/adhoc-mcx/muster/ui/internal/style"
 )
 
 // popUp is a dialog that a late answer from the server opens, rather than a key. It never
@@ -56,7 +56,7 @@ func (c *console) drawPopUpBar(area screen.Area) screen.Area {
 	bar, rest := area.SplitY(1)
 	bar.Put(1, 0, screen.Accent(c.popUps[0].summary+" · "+key+" opens it"))
 	if c.popUps[0].urgent {
-		bar.Tint(ink.Alarm)
+		bar.Tint(style.Alarm)
 	}
 	return rest
 }

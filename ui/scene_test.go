@@ -9,7 +9,7 @@ import (
 	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/ui/internal/desk"
+	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
 // stage is a console that never connects. It is given events, at a time that stands
@@ -38,12 +38,12 @@ func newStage(t testing.TB, changes ...func(*Config)) *stage {
 }
 
 func (s *stage) group(name, criteria string, users ...mcdata.UserID) *client.Group {
-	g := client.Group{ID: mcdata.GroupID(labtest.User(name)), State: client.Live, Initiator: s.desk.Self, Encrypted: true, Criteria: criteria}
+	g := client.Group{ID: mcdata.GroupID(labtest.User(name)), State: client.Live, Initiator: s.timeline.Self, Encrypted: true, Criteria: criteria}
 	for _, user := range users {
 		g.Participants = append(g.Participants, mcdata.Participant{User: user, State: mcdata.Joined, Since: s.clock})
 	}
 	s.takeEvent(client.Joined{Group: g})
-	s.desk.Group(g.ID).Entries = nil // the scene begins after they have joined
+	s.timeline.Group(g.ID).Entries = nil // the scene begins after they have joined
 	return &g
 }
 
@@ -57,7 +57,7 @@ func (s *stage) says(g *client.Group, from mcdata.UserID, text string, changes .
 	for _, change := range changes {
 		change(&m)
 	}
-	stored := desk.Stored{Record: client.Record{Stored: s.clock, Message: m, Outgoing: from == s.desk.Self}, Session: g}
+	stored := timeline.Stored{Record: client.Record{Stored: s.clock, Message: m, Outgoing: from == s.timeline.Self}, Session: g}
 	if stored.Outgoing {
 		stored.Recipients = g.Others(from)
 	}
@@ -89,7 +89,7 @@ func incident(t testing.TB, changes ...func(*Config)) *stage {
 	s.takeEvent(client.Released{Group: briefing.ID})
 	closure := s.group("Road-closure", "", user("patrol-1"))
 	fire := s.group("Pier-fire", "area=harbour", labtest.Users("desk", "engine-2", "engine-7", "medic-4", "boat-1")...)
-	s.focus(s.desk.Group(fire.ID))
+	s.focus(s.timeline.Group(fire.ID))
 
 	order := s.says(fire, user("desk"), "Evacuate sector B")
 	s.confirms(order, mcdata.Read, "engine-2", "medic-4")

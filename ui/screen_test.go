@@ -63,7 +63,7 @@ var tour = [][]string{
 
 func (s *stage) visit(keys []string, look func()) {
 	s.t.Helper()
-	home := s.desk.Focus
+	home := s.timeline.Focus
 	s.press(keys...)
 	look()
 	s.dialogs, s.pane = nil, &s.groups
@@ -77,10 +77,10 @@ func (s *stage) fill(text string) {
 	user := mcdata.UserID("sip:" + text + "@" + text)
 	alias, at := mcdata.Alias(user), &mcdata.Location{Lat: 53.54, Lon: 9.96}
 	g := s.group(text, "role="+text, user)
-	s.focus(s.desk.Group(g.ID))
+	s.focus(s.timeline.Group(g.ID))
 	s.list([]client.User{{ID: user, Name: text, Online: true, Aliases: []mcdata.Alias{alias}, Attributes: map[string]string{"role": text, text: text}, Position: at}})
 	s.own.aliases = []mcdata.Alias{alias}
-	sent := s.says(g, s.desk.Self, text)
+	sent := s.says(g, s.timeline.Self, text)
 	s.takeEvent(client.ReceiptReceived{Receipt: mcdata.Receipt{Message: sent, From: user, Status: mcdata.Undelivered, Reason: text}})
 	s.says(g, user, text, func(m *mcdata.Message) { m.App = text })
 	s.says(g, user, strings.Repeat(text, 20), func(m *mcdata.Message) {
@@ -126,7 +126,7 @@ func TestNothingOverflowsAtAnySize(t *testing.T) {
 	}
 }
 
-var style = regexp.MustCompile("\x1b\\[[0-9;]*m")
+var sgrSequence = regexp.MustCompile("\x1b\\[[0-9;]*m")
 
 func TestHostileTextNeverReachesTheTerminal(t *testing.T) {
 	t.Parallel()
@@ -136,7 +136,7 @@ func TestHostileTextNeverReachesTheTerminal(t *testing.T) {
 	acts := func(r rune) bool { return unicode.IsControl(r) && r != '\n' || unicode.Is(unicode.Bidi_Control, r) }
 	for _, keys := range tour {
 		s.visit(keys, func() {
-			if text := style.ReplaceAllString(s.View(), ""); strings.ContainsFunc(text, acts) || strings.Contains(s.View(), "\x1b[8m") {
+			if text := sgrSequence.ReplaceAllString(s.View(), ""); strings.ContainsFunc(text, acts) || strings.Contains(s.View(), "\x1b[8m") {
 				t.Errorf("after %q: %q", keys, text)
 			}
 			s.see("!! EMERGENCY ␛[8m")
@@ -174,7 +174,7 @@ func TestFewColoursOrNone(t *testing.T) {
 		s.useTheme(0)
 		s.Update(burst{})
 		fits := regexp.MustCompile(`^\x1b\[` + allowed + `(;` + allowed + `)*m$`)
-		for _, sequence := range style.FindAllString(s.View(), -1) {
+		for _, sequence := range sgrSequence.FindAllString(s.View(), -1) {
 			if !fits.MatchString(sequence) {
 				t.Fatalf("profile %d has %q", profile, sequence)
 			}
@@ -207,7 +207,7 @@ func TestThemesSwitchLive(t *testing.T) {
 func TestALongMessageLeavesRoomAndHasDetails(t *testing.T) {
 	t.Parallel()
 	s := incident(t)
-	s.says(&s.desk.Focus.Group, labtest.User("boat-1"), strings.Repeat("wave ", 1_000_000))
+	s.says(&s.timeline.Focus.Group, labtest.User("boat-1"), strings.Repeat("wave ", 1_000_000))
 	s.press("tab")
 	s.see("boat-1", "more in its details")
 	s.press("enter", "pgdown", "pgdown", "pgdown")

@@ -9,8 +9,8 @@ import (
 	tea "github.com/charmbracelet/bubbletea"
 
 	"github.com/adhoc-mcx/muster/themes"
-	"github.com/adhoc-mcx/muster/ui/internal/ink"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
+	"github.com/adhoc-mcx/muster/ui/internal/style"
 )
 
 // Choice is what a new user wants to do. It is zero if they quit.
@@ -118,7 +118,7 @@ func completePath(typed string) (found []candidate) {
 // View implements [tea.Model].
 func (w *welcome) View() string {
 	whole := screen.New(w.width, w.height)
-	inside := whole.Centre(70, 17).Box(ink.Accent, screen.Line{screen.Strong("Welcome to Muster")}, nil).Inset(2, 1)
+	inside := whole.Centre(70, 17).Box(style.Accent, screen.Line{screen.Strong("Welcome to Muster")}, nil).Inset(2, 1)
 	inside.Lines([]screen.Line{
 		{screen.Text("Gather units into ad hoc groups, and message them securely.")},
 		{screen.Muted("There is no profile on this machine yet.")},

@@ -7,7 +7,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/ui/internal/atlas"
+	"github.com/adhoc-mcx/muster/ui/internal/geomap"
 )
 
 var (
@@ -31,7 +31,7 @@ func (d *Directory) spelledOut(criteria string) string {
 
 // Circles returns the near terms of criteria, for the map. It passes over any that it
 // cannot place: the server decides who matches.
-func (d *Directory) Circles(criteria string) (circles []atlas.Circle) {
+func (d *Directory) Circles(criteria string) (circles []geomap.Circle) {
 	for _, term := range nearTerm.FindAllStringSubmatch(d.spelledOut(criteria), -1) {
 		separator := ","
 		if strings.Contains(term[1], ";") {
@@ -41,7 +41,7 @@ func (d *Directory) Circles(criteria string) (circles []atlas.Circle) {
 		last := len(arguments) - 1
 		radius, err := geo.ParseDistance(strings.TrimSpace(arguments[last]))
 		if centre := d.place(arguments[:last]); centre != nil && err == nil {
-			circles = append(circles, atlas.Circle{Centre: *centre, Radius: radius})
+			circles = append(circles, geomap.Circle{Centre: *centre, Radius: radius})
 		}
 	}
 	return circles
@@ -61,8 +61,8 @@ func (d *Directory) place(words []string) *mcdata.Location {
 }
 
 // Regions returns the named areas for the map, with those that criteria name as chosen.
-func (d *Directory) Regions(criteria string) []atlas.Region {
-	regions := make([]atlas.Region, len(d.Areas))
+func (d *Directory) Regions(criteria string) []geomap.Region {
+	regions := make([]geomap.Region, len(d.Areas))
 	terms := areaTerm.FindAllStringSubmatch(d.spelledOut(criteria), -1)
 	for i, area := range d.Areas {
 		regions[i].Area = area
@@ -77,7 +77,7 @@ func (d *Directory) Regions(criteria string) []atlas.Region {
 }
 
 // Extent returns what a map must hold to show the shape of criteria.
-func (d *Directory) Extent(criteria string) []atlas.Circle {
+func (d *Directory) Extent(criteria string) []geomap.Circle {
 	extent := d.Circles(criteria)
 	for _, r := range d.Regions(criteria) {
 		if r.Chosen {

@@ -2,12 +2,12 @@
 // can leave it, and no text can reach the terminal as an escape sequence.
 package screen
 
-import "github.com/adhoc-mcx/muster/ui/internal/ink"
+import "github.com/adhoc-mcx/muster/ui/internal/style"
 
 const ellipsis = "…"
 
 type look struct {
-	role     ink.Role
+	role     style.Role
 	selected bool
 }
 
@@ -77,7 +77,7 @@ func (a Area) Centre(width, height int) Area {
 }
 
 // Set puts down one of the program's own glyphs, which is one column wide.
-func (a Area) Set(x, y int, glyph string, role ink.Role) {
+func (a Area) Set(x, y int, glyph string, role style.Role) {
 	a.set(x, y, cell{glyph: glyph, look: look{role: role}})
 }
 
@@ -134,7 +134,7 @@ func (a Area) Lines(lines []Line) {
 }
 
 // Fill covers a with a glyph.
-func (a Area) Fill(glyph string, role ink.Role) {
+func (a Area) Fill(glyph string, role style.Role) {
 	for y := range a.Height {
 		for x := range a.Width {
 			a.Set(x, y, glyph, role)
@@ -146,7 +146,7 @@ func (a Area) Fill(glyph string, role ink.Role) {
 func (a Area) Select() { a.restyle(func(l *look) { l.selected = true }) }
 
 // Tint gives all that has been drawn one role.
-func (a Area) Tint(role ink.Role) { a.restyle(func(l *look) { *l = look{role: role} }) }
+func (a Area) Tint(role style.Role) { a.restyle(func(l *look) { *l = look{role: role} }) }
 
 func (a Area) restyle(change func(*look)) {
 	for _, row := range a.rows[a.y:][:a.Height] {

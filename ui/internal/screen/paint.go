@@ -8,7 +8,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/adhoc-mcx/muster/themes"
-	"github.com/adhoc-mcx/muster/ui/internal/ink"
+	"github.com/adhoc-mcx/muster/ui/internal/style"
 )
 
 const reset = "\x1b[0m"
@@ -22,9 +22,9 @@ type Painter struct {
 // NewPainter returns one for a terminal with the given colours, which may know only ASCII.
 func NewPainter(theme themes.Theme, profile termenv.Profile, ascii bool) Painter {
 	p := Painter{ascii: ascii, starts: map[look]string{}}
-	for role := range ink.Roles {
+	for role := range style.Roles {
 		for _, selected := range []bool{false, true} {
-			start, _, _ := strings.Cut(ink.Style(theme, role, selected, profile).Render("|"), "|")
+			start, _, _ := strings.Cut(style.Style(theme, role, selected, profile).Render("|"), "|")
 			p.starts[look{role, selected}] = reset + start
 		}
 	}
@@ -39,7 +39,7 @@ func (p Painter) Paint(a Area) string {
 		if y > 0 {
 			out.WriteByte('\n')
 		}
-		current := look{role: ink.Roles}
+		current := look{role: style.Roles}
 		for _, c := range row {
 			if c.look != current {
 				current = c.look

@@ -8,35 +8,35 @@ import (
 	"github.com/charmbracelet/x/ansi"
 
 	"github.com/adhoc-mcx/muster/internal/support/plain"
-	"github.com/adhoc-mcx/muster/ui/internal/ink"
+	"github.com/adhoc-mcx/muster/ui/internal/style"
 )
 
 // Span is text in one role.
 type Span struct {
 	Text string
-	Role ink.Role
+	Role style.Role
 }
 
 // Line is a row of spans.
 type Line []Span
 
 // Text is ordinary text.
-func Text(text string) Span { return Span{text, ink.Text} }
+func Text(text string) Span { return Span{text, style.Text} }
 
 // Strong is a name or a title.
-func Strong(text string) Span { return Span{text, ink.Strong} }
+func Strong(text string) Span { return Span{text, style.Strong} }
 
 // Muted is text that may be overlooked.
-func Muted(text string) Span { return Span{text, ink.Muted} }
+func Muted(text string) Span { return Span{text, style.Muted} }
 
 // Accent is a key, or what has the focus.
-func Accent(text string) Span { return Span{text, ink.Accent} }
+func Accent(text string) Span { return Span{text, style.Accent} }
 
 // Warning is text that needs a look.
-func Warning(text string) Span { return Span{text, ink.Warning} }
+func Warning(text string) Span { return Span{text, style.Warning} }
 
 // Danger is an emergency or a failure.
-func Danger(text string) Span { return Span{text, ink.Danger} }
+func Danger(text string) Span { return Span{text, style.Danger} }
 
 // Width returns how many columns the line takes.
 func (l Line) Width() (width int) {

@@ -1,0 +1,157 @@
+package timeline
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/mcdata"
+)
+
+const pageSize = 100
+
+// Stored is a message with all that the journal knows of it. The functions that
+// return it read the disk, so they are not for the goroutine that draws.
+type Stored struct {
+	client.Record
+	Session  *client.Group // nil for a standalone message
+	Receipts []mcdata.Receipt
+}
+
+// Complete looks up the rest of a record.
+func Complete(c *client.Client, r client.Record) Stored {
+	s := Stored{Record: r}
+	if id := r.Message.Group; id != "" {
+		if g, ok := c.Group(id); ok {
+			s.Session = &g
+		}
+	}
+	if r.Outgoing {
+		s.Receipts, _ = c.Receipts(r.Message.ID) // a damaged one leaves its sender among the silent
+	}
+	return s
+}
+
+// Find returns the matching messages, the oldest first, and the faults of those that are damaged.
+func Find(c *client.Client, q client.Query) ([]Stored, error) {
+	records, err := read(c, q)
+	found := make([]Stored, len(records))
+	for i, r := range records {
+		found[i] = Complete(c, r)
+	}
+	return found, err
+}
+
+func read(c *client.Client, q client.Query) (records []client.Record, fault error) {
+	for r, err := range c.History(q) {
+		if err != nil {
+			fault = errors.Join(fault, err)
+		} else {
+			records = append(records, r)
+		}
+	}
+	return records, fault
+}
+
+// Restore puts the journal's latest messages on the desk at the start of a shift.
+// An emergency that was never read rings again.
+func (d *Timeline) Restore(latest []Stored) {
+	for _, s := range latest {
+		restored := d.Entry(s.Message.ID) != nil
+		e := d.Add(s)
+		a := d.AlarmFrom(e.Message.From)
+		acknowledged := a != nil && e.Stored.Before(a.Since) // or it would be part of that alarm
+		if e.Unread() && !restored && !acknowledged {
+			d.alarmOf(e)
+		}
+	}
+}
+
+// unacknowledgedName names the journal's list of the messages whose alarm still rings.
+const unacknowledgedName = "unacknowledged"
+
+// Unacknowledged encodes which messages are to ring again after a restart, for [KeepUnacknowledged].
+func (d *Timeline) Unacknowledged() []byte {
+	var ids []mcdata.MessageID
+	for _, a := range d.alarms {
+		if !a.Acknowledged {
+			ids = append(ids, a.messages...)
+		}
+	}
+	data, _ := json.Marshal(ids) // IDs always encode
+	return data
+}
+
+// KeepUnacknowledged writes the result of [Timeline.Unacknowledged] to the journal.
+func KeepUnacknowledged(c *client.Client, data []byte) {
+	_ = c.Keep(unacknowledgedName, data) // the client has warned of a journal that fails
+}
+
+// RestoreUnacknowledged raises the alarms again that were ringing at the last exit, even
+// if their messages have been read. It reads the disk, and must come before [Timeline.Restore].
+func (d *Timeline) RestoreUnacknowledged(c *client.Client) {
+	var ids []mcdata.MessageID
+	_ = json.Unmarshal(c.Kept(unacknowledgedName), &ids) // a list that cannot be read counts as empty
+	for _, id := range ids {
+		if record, err := c.Record(id); err == nil {
+			d.Receive(Complete(c, record))
+		}
+	}
+}
+
+// Page is a stretch of one thread's past.
+type Page struct {
+	group  mcdata.GroupID
+	key    string
+	before int64
+	found  []Stored
+	last   bool
+}
+
+// OlderPage returns the page before the thread's entries, which is yet to be read.
+func (t *Thread) OlderPage() *Page { return &Page{group: t.Group.ID, key: t.key, before: t.before} }
+
+// Read fills the page. The journal has no index of peers, so for standalone
+// messages it may have to look far back.
+func (p *Page) Read(ctx context.Context, c *client.Client) (fault error) {
+	for len(p.found) < pageSize && !p.last && ctx.Err() == nil {
+		records, err := read(c, client.Query{Group: p.group, Before: p.before, Last: pageSize})
+		fault, p.last = errors.Join(fault, err), len(records) < pageSize
+		for _, r := range slices.Backward(records) {
+			if p.before = r.Seq; p.group == "" && peersKey(peersOf(r)) != p.key {
+				continue
+			}
+			if s := Complete(c, r); p.group != "" || s.Session == nil {
+				p.found = append(p.found, s)
+			}
+		}
+	}
+	return fault
+}
+
+// Full reports whether the thread has no room for another page.
+func (t *Thread) Full() bool { return len(t.Entries) > maxFocusedEntries-2*pageSize }
+
+// Extend adds a page that has been read, if its thread still has the focus.
+func (d *Timeline) Extend(p *Page) {
+	t := d.byKey[p.key]
+	if t == nil || t != d.Focus {
+		return
+	}
+	for _, s := range slices.Backward(p.found) {
+		d.Add(s)
+	}
+	t.HasOlder, t.before = !p.last, p.before
+}
+
+// Load returns one message. It makes do without a journal that has failed, of which the client has warned.
+func Load(c *client.Client, m mcdata.Message) Stored {
+	record, err := c.Record(m.ID)
+	if err != nil {
+		record = client.Record{Stored: time.Now(), Message: m, Outgoing: m.From == c.Profile().User}
+	}
+	return Complete(c, record)
+}
