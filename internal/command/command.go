@@ -1,8 +1,12 @@
 // Package command holds Muster's verbs, once, for the shell, for headless mode
 // and for the console's command line.
 //
-// [Split] cuts a line into words, [Parse] makes a [Command] of them, and a
-// [Runner] carries that out on a client. What comes of it is an [Event].
+// A [Command] comes from text or from values. [Split] and [Parse] read a line that a
+// person or a script has written, and [New] takes a typed [Request]. A [Runner] carries
+// the command out on a client, and reports with [Event] values and a final [Result].
+//
+// The package has no global state. A Command belongs to the goroutine that runs it, and
+// the Runner and the [Printer] each guard their own fields with a mutex.
 package command
 
 import (
@@ -63,12 +67,17 @@ func (v Verb) Flags() *pflag.FlagSet {
 }
 
 func (v Verb) bind(c *Command) (*pflag.FlagSet, action) {
-	flags := pflag.NewFlagSet(v.Name, pflag.ContinueOnError)
-	flags.SetOutput(io.Discard)
-	flags.SortFlags = false
+	flags := newFlagSet(v.Name)
 	run := v.define(flags)
 	flags.StringVar(&c.Tag, "tag", "", "`TEXT` that the result echoes")
 	return flags, run
+}
+
+func newFlagSet(verb string) *pflag.FlagSet {
+	flags := pflag.NewFlagSet(verb, pflag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	flags.SortFlags = false
+	return flags
 }
 
 // Command is a verb with its flags and arguments. It runs once.
@@ -77,6 +86,8 @@ type Command struct {
 	Tag  string
 	// Focus is the group that the console's user is looking at.
 	Focus mcdata.GroupID
+	// Alias is the functional alias to send or open a group as, unless --as names another.
+	Alias mcdata.Alias
 
 	verb  Verb
 	flags *pflag.FlagSet
@@ -150,7 +161,8 @@ func findVerb(words []string) (Verb, error) {
 		if len(words) >= len(name) && slices.Equal(words[:len(name)], name) {
 			return verb, nil
 		}
-		if names = append(names, name[0]); name[0] == words[0] {
+		names = append(names, name[0])
+		if name[0] == words[0] {
 			family = append(family, verb.Name)
 		}
 	}
@@ -166,7 +178,7 @@ func findVerb(words []string) (Verb, error) {
 	return Verb{}, Invalid("unknown command %.40q; there are: %s", words[0], strings.Join(slices.Compact(names), ", "))
 }
 
-// separate parts flags from arguments, so that a negative number or a text
+// separate tells flags from arguments, so that a negative number or a text
 // such as "- all clear" needs no "--".
 func separate(flags *pflag.FlagSet, words []string) (options, args []string) {
 	for i := 0; i < len(words); i++ {
@@ -213,7 +225,7 @@ func FlagError(flags *pflag.FlagSet, err error) error {
 	return Invalid("unknown flag %.40s; %s takes %s", typed, flags.Name(), strings.Join(names, ", "))
 }
 
-// cause spares the user the names of strconv's functions.
+// cause rewords strconv's errors, which name Go functions.
 func cause(err *pflag.InvalidValueError) error {
 	switch err.GetFlag().Value.Type() {
 	case "int":

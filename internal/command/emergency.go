@@ -12,15 +12,15 @@ import (
 
 var emergencyVerbs = []Verb{
 	{Name: "alert", Summary: "Raise an emergency alert with your position, or cancel one", Example: `alert --where "role=dispatcher"`, define: defineAlert},
-	{Name: "emergency cancel", Summary: "End your emergency state and your alerts", define: plainly(cancelEmergency)},
+	{Name: "emergency cancel", Summary: "End your emergency state and your alerts", define: plainly(CancelEmergency{}.run)},
 }
 
 const emergencyLasts = "all that you send is marked so until `emergency cancel`"
 
-// earlierEmergency is for those who have no console's header to remind them.
+// earlierEmergency reminds a user of the shell or of headless mode, who has no header that shows the state.
 var earlierEmergency = warning{"you are still in an EMERGENCY: " + emergencyLasts}
 
-// remindOfEmergency tells the shell's user of the state, which outlasts their command.
+// remindOfEmergency tells a user of the shell that their emergency state outlasts the command.
 func (j *job) remindOfEmergency(asked mcdata.Priority) {
 	switch {
 	case j.Door != Shell || !j.Client.InEmergency():
@@ -48,13 +48,13 @@ func defineAlert(flags *pflag.FlagSet) action {
 		if *cancel && (group == "" || where != "") {
 			return Invalid("--cancel takes --group ID alone; `emergency cancel` ends all of your own alerts")
 		}
+		if *cancel {
+			return CancelAlert{o.Group}.run(j)
+		}
 		if err := j.connect(); err != nil {
 			return err
 		}
-		if j.result.Group = o.Group; *cancel {
-			j.result.say("cancelled the alert %s", o.Group.NameFor(j.self()))
-			return j.Client.CancelAlert(j.ctx, o.Group)
-		}
+		j.result.Group = o.Group
 		return raiseAlert(j, o)
 	}
 }
@@ -69,7 +69,8 @@ func raiseAlert(j *job, o client.AlertOptions) error {
 	r.note(outcome)
 	r.say("EMERGENCY alert %s is active; end it with: emergency cancel", id.Name())
 	r.sayWho("acknowledged by", r.Reached)
-	switch r.Delivery = deliveryIncomplete; {
+	r.Delivery = deliveryIncomplete
+	switch {
 	case !outcome.Known:
 		r.Delivery = deliveryUnknown
 	case len(r.Unreached) > 0:
@@ -82,7 +83,26 @@ func raiseAlert(j *job, o client.AlertOptions) error {
 	return nil
 }
 
-func cancelEmergency(j *job) error {
+// CancelAlert is the request to end the alert with that group ID.
+type CancelAlert struct{ Group mcdata.GroupID }
+
+func (CancelAlert) verbName() string { return "alert" }
+
+func (c CancelAlert) run(j *job) error {
+	if err := j.connect(); err != nil {
+		return err
+	}
+	j.result.Group = c.Group
+	j.result.say("cancelled the alert %s", c.Group.NameFor(j.self()))
+	return j.Client.CancelAlert(j.ctx, c.Group)
+}
+
+// CancelEmergency is the request to end the user's emergency state and alerts.
+type CancelEmergency struct{}
+
+func (CancelEmergency) verbName() string { return "emergency cancel" }
+
+func (CancelEmergency) run(j *job) error {
 	if err := j.connect(); err != nil {
 		return err
 	}
@@ -95,7 +115,8 @@ func cancelEmergency(j *job) error {
 	}
 	j.result.say("%s", outcome)
 	for _, q := range j.Client.Outbox() {
-		if record, err := j.Client.Record(q.Message); err == nil && record.Message.Priority == mcdata.Emergency {
+		record, err := j.Client.Record(q.Message)
+		if err == nil && record.Message.Priority == mcdata.Emergency {
 			j.Emit(warning{fmt.Sprintf("an EMERGENCY message still waits in the outbox, and will go out as one; drop it with `cancel %s`", q.Message)})
 		}
 	}

@@ -2,7 +2,7 @@ package command
 
 const exampleID = "6f1c2a9e-53b7-4d08-9a41-0c7e5d2b8f13"
 
-// examples are for the verbs that bring none of their own.
+// examples are for the verbs whose definition has no Example.
 var examples = map[string]string{
 	"read":             "read " + exampleID,
 	"cancel":           "cancel " + exampleID,

@@ -2,7 +2,6 @@ package command
 
 import (
 	"cmp"
-
 	"errors"
 	"os"
 	"slices"
@@ -19,40 +18,55 @@ var fileVerbs = []Verb{{
 	Name: "send-file", Args: "PATH", Summary: "Send a file to users, to whoever matches criteria, or to a group's participants",
 	Example: "send-file --where area=harbour --mandatory --wait 2m floorplan.pdf", minArgs: 1, maxArgs: 1, define: defineSendFile,
 }, {
-	Name: "cancel", Args: "ID", Summary: "Drop a queued message, or stop a file that you are sending or receiving", minArgs: 1, maxArgs: 1, define: plainly(cancel),
+	Name: "cancel", Args: "ID", Summary: "Drop a queued message, or stop a file that you are sending or receiving", minArgs: 1, maxArgs: 1, define: plainly(withMessageID(func(id mcdata.MessageID) Request { return Cancel{id} })),
 }, {
 	Name: "outbox", Summary: "List the queued messages that are yet to reach someone", Example: "outbox --retry", define: defineOutbox,
 }}
 
-type fileFlags struct {
-	target  targetFlags
-	options optionFlags
+// SendFile is the request to send a file.
+type SendFile struct {
+	Target  Target
+	Options Options
+	Path    string
+	ReplyTo mcdata.MessageID
+
+	// Only flags set the rest.
 	draft   client.FileDraft
 	receipt *bool
 	wait    tomlfile.Duration
 }
 
+func (*SendFile) verbName() string { return NameSendFile }
+
 func defineSendFile(flags *pflag.FlagSet) action {
-	var f fileFlags
-	f.target.define(flags, "a live group's `ID`")
-	f.options.define(flags)
+	var f SendFile
+	f.defineFlags(flags)
+	return func(j *job) error {
+		f.Path = j.args[0]
+		return f.run(j)
+	}
+}
+
+func (f *SendFile) defineFlags(flags *pflag.FlagSet) {
+	f.Target.define(flags, "a live group's `ID`")
+	f.Options.define(flags)
 	flags.BoolVar(&f.draft.Mandatory, "mandatory", false, "recipients download it without being asked")
 	Choice(flags, &f.receipt, "receipt", "ask for a `KIND` of receipt: downloaded or none", map[string]*bool{"downloaded": new(true), "none": new(false)})
 	Text(flags, &f.wait, "wait", "once the server has it, wait up to this `DURATION` for the receipts")
-	Text(flags, &f.draft.ReplyTo, "reply-to", "answer the message with this `ID`")
+	Text(flags, &f.ReplyTo, "reply-to", "answer the message with this `ID`")
 	flags.StringVar(&f.draft.Metadata, "metadata", "", "`TEXT` for the metadata container, which is not encrypted end to end")
-	return f.run
 }
 
-func (f *fileFlags) run(j *job) error {
+func (f *SendFile) run(j *job) error {
 	d := &f.draft
-	d.Path, d.Receipt = j.args[0], *cmp.Or(f.receipt, new(j.Door == Console || f.wait.Duration > 0))
+	d.Path, d.ReplyTo = f.Path, f.ReplyTo
+	d.Receipt = *cmp.Or(f.receipt, new(j.Door == Console || f.wait.Duration > 0))
 	var faults [4]error
 	if !d.Receipt && f.wait.Duration > 0 {
 		faults[0] = errWaitsForNothing
 	}
-	d.Options, faults[1] = f.options.resolve(j)
-	d.Target, faults[2] = f.target.resolveOrCurrent(j, d.ReplyTo)
+	d.Options, faults[1] = f.Options.resolve(j)
+	d.Target, faults[2] = f.Target.resolveOrCurrent(j, d.ReplyTo)
 	if _, err := os.Stat(d.Path); err != nil {
 		faults[3] = Invalid("cannot send the file: %v", err)
 	}
@@ -63,7 +77,8 @@ func (f *fileFlags) run(j *job) error {
 	if err != nil {
 		return err
 	}
-	// A large file is sealed before it is offered, and that holds up no other command either.
+	// The next command may start once the server has accepted the offer. It may also start
+	// after setupGrace, because encrypting a large file can take long.
 	d.Accepted = func() { j.proceed(true) }
 	defer time.AfterFunc(setupGrace, d.Accepted).Stop()
 	defer j.remindOfEmergency(d.Priority)
@@ -71,12 +86,14 @@ func (f *fileFlags) run(j *job) error {
 	if err != nil {
 		return err
 	}
-	if err = j.follow(sent, f.wait.Duration); f.wait.Duration == 0 {
+	err = j.follow(sent, f.wait.Duration)
+	if f.wait.Duration == 0 {
 		j.result.say("the server has the file and passes it on; with --wait you learn who has it whole")
 	}
 	return err
 }
 
+// messageID reads the command's first argument, and records it in the result.
 func (j *job) messageID() (id mcdata.MessageID, err error) {
 	if id, err = mcdata.ParseMessageID(j.args[0]); err != nil {
 		return id, Invalid("%v", err)
@@ -85,40 +102,56 @@ func (j *job) messageID() (id mcdata.MessageID, err error) {
 	return id, nil
 }
 
-func cancel(j *job) error {
-	id, err := j.messageID()
-	if err == nil && j.Client.Unqueue(id) {
+// withMessageID is the action of a verb whose one argument is a message's ID.
+func withMessageID(request func(mcdata.MessageID) Request) action {
+	return func(j *job) error {
+		id, err := j.messageID()
+		if err != nil {
+			return err
+		}
+		return request(id).run(j)
+	}
+}
+
+// Cancel is the request to drop a message from the outbox, or to stop a file's transfer.
+type Cancel struct{ Message mcdata.MessageID }
+
+func (Cancel) verbName() string { return "cancel" }
+
+func (c Cancel) run(j *job) error {
+	j.result.Message = c.Message
+	dropped := j.Client.Unqueue(c.Message)
+	if dropped {
 		j.result.say("dropped the message from the outbox")
 		return nil
 	}
-	if err == nil {
-		err = j.connect()
-	}
-	if err != nil {
+	if err := j.connect(); err != nil {
 		return err
 	}
 	j.result.say("cancelled the transfer")
-	return j.Client.CancelFile(j.ctx, id)
+	return j.Client.CancelFile(j.ctx, c.Message)
 }
 
-// orOffer lets a verb that answers invitations answer the offer of a file: the one
-// that it names, or else the only thing that waits for an answer.
-func orOffer(group *groupFlag, done string, answer func(*client.Client, mcdata.MessageID) error, forGroup action) action {
-	return func(j *job) (err error) {
-		id, err := j.offerMeant(group.text)
-		switch {
-		case err != nil:
-			return err
-		case id.IsZero():
-			return forGroup(j)
-		}
-		j.result.Message = id
-		j.result.say("%s the file", done)
-		return answer(j.Client, id)
+// AnswerOffer is the request to accept or decline a file.
+type AnswerOffer struct {
+	Message mcdata.MessageID
+	Accept  bool
+}
+
+func (a AnswerOffer) verbName() string { return answerVerb(a.Accept) }
+
+func (a AnswerOffer) run(j *job) error {
+	j.result.Message = a.Message
+	if a.Accept {
+		j.result.say("accepted the file")
+		return j.Client.AcceptFile(a.Message)
 	}
+	j.result.say("declined the file")
+	return j.Client.DeclineFile(a.Message)
 }
 
-// offerMeant returns the zero ID if the command is about an invitation.
+// offerMeant returns the file that accept or decline is about: the one that the command names,
+// or else the only one on offer. It returns the zero ID if the command is about an invitation.
 func (j *job) offerMeant(groupText string) (mcdata.MessageID, error) {
 	if len(j.args) > 0 {
 		return j.messageID()

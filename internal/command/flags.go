@@ -25,7 +25,7 @@ func Choice[Value any](flags *pflag.FlagSet, value *Value, name, usage string, w
 	})
 }
 
-// Text defines a flag whose value reads itself.
+// Text defines a flag whose value is parsed by its UnmarshalText method.
 func Text(flags *pflag.FlagSet, value encoding.TextUnmarshaler, name, usage string) {
 	flags.Func(name, usage, func(text string) error { return value.UnmarshalText([]byte(text)) })
 }
@@ -37,37 +37,45 @@ func once(flags *pflag.FlagSet, value *string, name, usage string) {
 		if *value != "" {
 			return fmt.Errorf("it is given twice, as %q and %q; give it once", *value, text)
 		}
-		if *value = text; strings.TrimSpace(text) == "" {
+		*value = text
+		if strings.TrimSpace(text) == "" {
 			return errEmpty
 		}
 		return nil
 	})
 }
 
-// optionFlags are those that a message and a session share.
-type optionFlags struct {
-	emergency, peril, clear, withLocation bool
-	as                                    string
+// Options are those that a message, a file and a session share.
+type Options struct {
+	Emergency, ImminentPeril bool
+	Clear                    bool // without end-to-end encryption
+	WithLocation             bool
+
+	aliasFlag string
 }
 
-func (o *optionFlags) define(flags *pflag.FlagSet) {
-	flags.BoolVar(&o.emergency, "emergency", false, "as an emergency, which lasts until: emergency cancel")
-	flags.BoolVar(&o.peril, "imminent-peril", false, "as imminent peril")
-	once(flags, &o.as, "as", "as an active functional `ALIAS`")
-	flags.BoolVar(&o.clear, "clear", false, "without end-to-end encryption")
-	flags.BoolVar(&o.withLocation, "with-location", false, "with your position")
+type optionFlags = Options
+
+func (o *Options) define(flags *pflag.FlagSet) {
+	flags.BoolVar(&o.Emergency, "emergency", o.Emergency, "as an emergency, which lasts until: emergency cancel")
+	flags.BoolVar(&o.ImminentPeril, "imminent-peril", o.ImminentPeril, "as imminent peril")
+	once(flags, &o.aliasFlag, "as", "as an active functional `ALIAS`")
+	flags.BoolVar(&o.Clear, "clear", o.Clear, "without end-to-end encryption")
+	flags.BoolVar(&o.WithLocation, "with-location", o.WithLocation, "with your position")
 }
 
-func (o *optionFlags) resolve(j *job) (options client.Options, err error) {
-	options = client.Options{Clear: o.clear, WithLocation: o.withLocation}
+func (o *Options) resolve(j *job) (options client.Options, err error) {
+	options = client.Options{Clear: o.Clear, WithLocation: o.WithLocation, As: j.command.Alias}
 	switch {
-	case o.emergency && o.peril:
+	case o.Emergency && o.ImminentPeril:
 		return options, Invalid("choose one of --emergency and --imminent-peril")
-	case o.emergency:
+	case o.Emergency:
 		options.Priority = mcdata.Emergency
-	case o.peril:
+	case o.ImminentPeril:
 		options.Priority = mcdata.ImminentPeril
 	}
-	options.As, err = j.alias(o.as)
+	if o.aliasFlag != "" {
+		options.As, err = j.alias(o.aliasFlag)
+	}
 	return options, err
 }

@@ -22,7 +22,7 @@ var journalVerbs = []Verb{
 	{Name: "receipts", Args: "ID", Summary: "Show what became of a message at each recipient", minArgs: 1, maxArgs: 1, define: plainly(showReceipts)},
 }
 
-// records passes on each message of a query, and returns the faults of those that are damaged.
+// records calls take for each message of a query. It returns the errors of the damaged records.
 type records func(take func(storedMessage)) error
 
 type exporter func(io.Writer, records) error
@@ -35,23 +35,28 @@ const (
 	commaSeparated
 )
 
-type historyFlags struct {
-	query         client.Query
-	group, output string
-	format        format
+// History is the request to show the journal, or to export it to a new file.
+type History struct {
+	Query  client.Query
+	Output string // a name that ends in .csv gets CSV, and any other JSON Lines
+
+	groupFlag string
+	format    format
 }
 
+func (*History) verbName() string { return "history" }
+
 func defineHistory(flags *pflag.FlagSet) action {
-	var h historyFlags
+	var h History
 	flags.Func("since", "from this `TIME` on: 90m, 2d, 2026-03-01 or 2026-03-01T08:00:00Z", func(text string) (err error) {
-		h.query.Since, err = parseSince(text, time.Now())
+		h.Query.Since, err = parseSince(text, time.Now())
 		return err
 	})
-	flags.StringVar(&h.query.Search, "search", "", "with this `TEXT` in the message, its sender or its alias")
-	once(flags, &h.group, "group", "of the group with this `ID`")
-	flags.IntVar(&h.query.Last, "last", 0, "only the newest `N`")
+	flags.StringVar(&h.Query.Search, "search", "", "with this `TEXT` in the message, its sender or its alias")
+	once(flags, &h.groupFlag, "group", "of the group with this `ID`")
+	flags.IntVar(&h.Query.Last, "last", 0, "only the newest `N`")
 	Choice(flags, &h.format, "format", "the `FORMAT` of an export: jsonl or csv", map[string]format{"jsonl": jsonLines, "csv": commaSeparated})
-	once(flags, &h.output, "output", "export to a new `FILE`")
+	once(flags, &h.Output, "output", "export to a new `FILE`")
 	return h.run
 }
 
@@ -71,16 +76,19 @@ func parseSince(text string, now time.Time) (time.Time, error) {
 	return time.Time{}, fmt.Errorf("%q is not a time, such as 90m, 2d, 2026-03-01 or 2026-03-01T08:00:00Z", text)
 }
 
-func (h *historyFlags) run(j *job) (err error) {
-	if h.query.Group, err = j.groupID(h.group); err != nil {
-		return err
+func (h *History) run(j *job) (err error) {
+	if h.groupFlag != "" {
+		h.Query.Group, err = j.groupID(h.groupFlag)
+		if err != nil {
+			return err
+		}
 	}
-	if h.query.Last < 0 {
+	if h.Query.Last < 0 {
 		return Invalid("--last must be 1 or more")
 	}
 	each := func(take func(storedMessage)) error {
 		var faults []error
-		for record, err := range j.Client.History(h.query) {
+		for record, err := range j.Client.History(h.Query) {
 			if err != nil {
 				faults = append(faults, err)
 			} else {
@@ -90,14 +98,14 @@ func (h *historyFlags) run(j *job) (err error) {
 		return errors.Join(faults...)
 	}
 	export := exportJSON
-	if h.format == commaSeparated || h.format == asEvents && strings.HasSuffix(strings.ToLower(h.output), ".csv") {
+	if h.format == commaSeparated || h.format == asEvents && strings.HasSuffix(strings.ToLower(h.Output), ".csv") {
 		export = exportCSV
 	}
 	switch {
-	case h.output != "":
-		j.result.Path = h.output
-		j.result.say("wrote %s", h.output)
-		return exportToFile(h.output, export, each)
+	case h.Output != "":
+		j.result.Path = h.Output
+		j.result.say("wrote %s", h.Output)
+		return exportToFile(h.Output, export, each)
 	case h.format != asEvents && j.Stdout != nil:
 		return export(j.Stdout, each)
 	case h.format == commaSeparated:

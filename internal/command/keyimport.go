@@ -21,7 +21,7 @@ import (
 
 const maxKeyFile = 4 << 20
 
-// keyFile is a file to import, of one of three kinds.
+// keyFile is a file to import: a KMS's reply, a MIKEY message, or a file of group keys.
 type keyFile struct {
 	path    string
 	wallet  mikey.Wallet
@@ -56,8 +56,9 @@ func (f *keyFile) parse(data []byte) (err error) {
 		f.message = data
 		return nil
 	}
-	text, _ := textfile.Decode(data) // what is no text is none of the kinds
-	switch text = strings.TrimSpace(text); {
+	text, _ := textfile.Decode(data) // a file that is not text ends in the default case
+	text = strings.TrimSpace(text)
+	switch {
 	case strings.HasPrefix(text, "<"):
 		f.wallet, err = mikey.ParseReply(text)
 	case strings.HasPrefix(text, "{"):
@@ -65,7 +66,8 @@ func (f *keyFile) parse(data []byte) (err error) {
 	case strings.Contains(text, "[profile]"):
 		err = errors.New("it is an enrolment file; give it to `muster enroll`")
 	default:
-		if f.message = messageIn(text); f.message == nil {
+		f.message = messageIn(text)
+		if f.message == nil {
 			err = errors.New("it is none of a KMS's reply in XML, a MIKEY-SAKKE I_MESSAGE in binary, hex or base64, and a key file of `muster keys generate`")
 		}
 	}
@@ -205,7 +207,7 @@ func (k *keyImport) groupsOf(f keyFile, key keystore.GroupKey) ([]mcdata.GroupID
 	}
 }
 
-// show has the keys as they are stored, where one may have been revoked before.
+// show prints the keys as the store has them, because an imported key may have been revoked earlier.
 func (k *keyImport) show(added []keystore.GroupKey) {
 	k.showIdentities(k.wallet)
 	for _, key := range k.Keys.Secrets().GroupKeys {

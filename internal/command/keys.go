@@ -47,7 +47,8 @@ func (j *job) showKey(key keystore.GroupKey) {
 	j.Emit(keyEvent{key.ID, append([]mcdata.GroupID{}, key.Groups...), key.State(time.Now()), key.Activates.UTC(), key.Expires.UTC()})
 }
 
-// identityEvent is a user's keys of one period, or with no user a KMS that has issued them none.
+// identityEvent describes a user's identity keys for one key period. Without a user, it
+// describes a KMS that has not issued any keys yet.
 type identityEvent struct {
 	KMS       string            `json:"kms"`
 	User      string            `json:"user,omitempty"`
@@ -87,7 +88,8 @@ func listKeys(j *job) error {
 	for _, key := range keys {
 		j.showKey(key)
 	}
-	if j.showIdentities(keymessage.Wallet(j.Keys.Secrets())); len(keys) == 0 {
+	j.showIdentities(keymessage.Wallet(j.Keys.Secrets()))
+	if len(keys) == 0 {
 		j.result.say("there are no group keys: add one with `muster keys import`")
 	}
 	return err
@@ -120,10 +122,12 @@ func defineGenerate(flags *pflag.FlagSet) action {
 			return err
 		}
 		keys := []keystore.GroupKey{keystore.NewGroupKey(id)}
-		if keys[0].Activates = keys[0].Activates.Add(*after); *lifetime > 0 {
+		keys[0].Activates = keys[0].Activates.Add(*after)
+		if *lifetime > 0 {
 			keys[0].Expires = keys[0].Activates.Add(*lifetime)
 		}
-		if j.result.Key, j.result.Path = &keys[0].ID, *output; *output == "" {
+		j.result.Key, j.result.Path = &keys[0].ID, *output
+		if *output == "" {
 			j.result.say("only this profile has the key, so nobody else can read what it sends; --output FILE makes a key to share")
 			return j.addKey(keys[0])
 		}
@@ -150,7 +154,8 @@ func (j *job) addKey(key keystore.GroupKey) error {
 func removeKey(j *job) error {
 	name := j.args[0]
 	return j.Keys.Update(func(secrets *keystore.Secrets) error {
-		if mikey.WalletIn(&secrets.Identity).Forget(name) {
+		wasKMS := mikey.WalletIn(&secrets.Identity).Forget(name)
+		if wasKMS {
 			j.result.say("removed the KMS %s, and the identity keys from it", name)
 			return nil
 		}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"strings"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
@@ -20,7 +19,8 @@ func RunAlone(ctx context.Context, unlock func() (*keystore.Store, error), c *Co
 	return (&Runner{Door: Shell, Emit: printer.Print, Stdin: stdin, unlock: unlock}).Run(ctx, c)
 }
 
-// Unasked returns nil for an event that a one-shot command does not print.
+// Unasked returns the line for an event that a one-shot command prints although it did not
+// cause it, such as an incoming message. It returns nil for all other events.
 func Unasked(event client.Event, reader mcdata.UserID) Event {
 	switch event.(type) {
 	case client.Warning, client.FileProgress, client.MessageReceived, client.AlertChanged, client.Invited, client.FileOffered, client.FileReceived:
@@ -38,14 +38,17 @@ func RunOnce(ctx context.Context, config client.Config, c *Command, stdin io.Rea
 		r.Stdout = printer
 	}
 	started := time.Now().Truncate(time.Millisecond)
-	// Only a whole device can open a session. It answers nothing, and prints what it gets beside the console.
+	// A send-only client cannot open a session, so --session needs a full one. That one answers
+	// no invitation or offer, and prints what it receives. The user's console receives it too.
 	config.SendOnly, config.ManualAnswer, config.ManualDownload = !c.Has("session"), true, true
 	config.OnEvent = func(event client.Event) {
 		r.Observe(event)
 		printer.Print(Unasked(event, config.Profile.User))
 		if e, ok := event.(client.ReceiptReceived); ok { // those for earlier messages only go to the journal
 			r.receiptsSeen.Add(1)
-			if record, err := r.Client.Record(e.Receipt.Message); err == nil && strings.HasPrefix(c.Name, "send") && !record.Stored.Before(started) {
+			record, err := r.Client.Record(e.Receipt.Message)
+			sends := c.Name == NameSend || c.Name == NameSendFile
+			if err == nil && sends && !record.Stored.Before(started) {
 				printer.Print(EventOf(e, config.Profile.User))
 			}
 		}
@@ -54,13 +57,14 @@ func RunOnce(ctx context.Context, config client.Config, c *Command, stdin io.Rea
 	if r.Client, err = client.New(config); err != nil {
 		return c.Failed(err)
 	}
-	if c.Name == "probe" { // others end by themselves, and must not be cut short
+	if c.Name == "probe" { // only a probe stops when its output is closed; other verbs run to their end
 		var stop func()
 		ctx, stop = printer.whileRead(ctx)
 		defer stop()
 	}
 	result := r.Run(ctx, c)
-	if err := errors.Join(r.Client.Close(), printer.Failure()); err != nil && result.OK {
+	err = errors.Join(r.Client.Close(), printer.Failure())
+	if err != nil && result.OK {
 		return result.ended(err)
 	}
 	return result

@@ -64,7 +64,8 @@ func defineOutbox(flags *pflag.FlagSet) action {
 			}
 		}
 		queued := j.Client.Outbox()
-		if j.Emit(outboxOf(queued, j.self())); err == nil && *retry && len(queued) > 0 {
+		j.Emit(outboxOf(queued, j.self()))
+		if err == nil && *retry && len(queued) > 0 {
 			return unreached("still in the outbox: %d", len(queued))
 		}
 		return err

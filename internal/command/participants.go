@@ -13,10 +13,10 @@ import (
 
 var participantVerbs = []Verb{{
 	Name: "add", Args: "LIST", Summary: "Add users to a group", minArgs: 1, maxArgs: many,
-	define: defineChange(func(m *modifyFlags, args []string) { m.add = args }),
+	define: defineChange(func(m *Modify, args []string) { m.Add = args }),
 }, {
 	Name: "remove", Args: "LIST", Summary: "Remove users from a group", minArgs: 1, maxArgs: many,
-	define: defineChange(func(m *modifyFlags, args []string) { m.remove = args }),
+	define: defineChange(func(m *Modify, args []string) { m.removeFlag = args }),
 }, {
 	Name: "modify", Summary: "Add and remove users in one step, or give a group new criteria",
 	Example: "modify --group adhoc-7f3a --add engine-7 --remove medic-9", define: defineModify,
@@ -25,39 +25,52 @@ var participantVerbs = []Verb{{
 	minArgs: 1, maxArgs: 1, define: defineSave,
 }}
 
-type modifyFlags struct {
-	group       *groupFlag
-	add, remove []string
-	where       string
+// Modify is the request to add and remove users, or else to give a group new criteria.
+type Modify struct {
+	Group  mcdata.GroupID
+	Add    []string // as [Target.Lists]
+	Remove []mcdata.UserID
+	Where  string
+
+	groupFlag  *groupFlag // nil unless the request was parsed
+	removeFlag []string
 }
 
-func defineChange(take func(*modifyFlags, []string)) func(*pflag.FlagSet) action {
+func (*Modify) verbName() string { return "modify" }
+
+// defineChange defines add and remove, which take their list as arguments.
+func defineChange(setList func(*Modify, []string)) func(*pflag.FlagSet) action {
 	return func(flags *pflag.FlagSet) action {
-		m := &modifyFlags{group: defineGroup(flags)}
+		m := &Modify{groupFlag: defineGroup(flags)}
 		return func(j *job) error {
-			take(m, j.args)
+			setList(m, j.args)
 			return m.run(j)
 		}
 	}
 }
 
 func defineModify(flags *pflag.FlagSet) action {
-	m := &modifyFlags{group: defineGroup(flags)}
-	flags.StringArrayVar(&m.add, "add", nil, "the `LIST` to add")
-	flags.StringArrayVar(&m.remove, "remove", nil, "the `LIST` to remove")
-	once(flags, &m.where, "where", "new `CRITERIA`")
+	m := &Modify{groupFlag: defineGroup(flags)}
+	flags.StringArrayVar(&m.Add, "add", nil, "the `LIST` to add")
+	flags.StringArrayVar(&m.removeFlag, "remove", nil, "the `LIST` to remove")
+	once(flags, &m.Where, "where", "new `CRITERIA`")
 	return m.run
 }
 
-func (m *modifyFlags) run(j *job) error {
-	if (m.add != nil || m.remove != nil) == (m.where != "") {
+func (m *Modify) run(j *job) error {
+	byList, byCriteria := m.Add != nil || m.Remove != nil || m.removeFlag != nil, m.Where != ""
+	if byList == byCriteria {
 		return Invalid("give --add and --remove, or else --where")
 	}
-	change := client.Change{Where: j.criteria(m.where)}
+	change := client.Change{Where: j.criteria(m.Where)}
 	var faults [3]error
-	change.Add, faults[0] = j.users("add", m.add)
-	change.Remove, faults[1] = j.users("remove", m.remove)
-	_, faults[2] = m.group.resolve(j, (*job).currentGroup)
+	change.Add, faults[0] = j.users("add", m.Add)
+	change.Remove, faults[1] = j.users("remove", m.removeFlag)
+	change.Remove = append(change.Remove, m.Remove...)
+	j.result.Group = m.Group
+	if m.groupFlag != nil {
+		_, faults[2] = m.groupFlag.resolve(j, (*job).currentGroup)
+	}
 	err := errors.Join(faults[:]...)
 	if err == nil {
 		err = j.connect()
@@ -81,31 +94,46 @@ func (m *modifyFlags) run(j *job) error {
 
 var savedName = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN_-]*$`)
 
+// Save is the request to keep users or criteria under a name. A target's group stands for
+// its participants and criteria.
+type Save struct {
+	Name   string
+	Target Target
+}
+
+func (*Save) verbName() string { return NameSave }
+
 func defineSave(flags *pflag.FlagSet) action {
-	var flagged targetFlags
-	flagged.define(flags, "the group's `ID`, if not the current or the last one")
+	var s Save
+	s.Target.define(flags, "the group's `ID`, if not the current or the last one")
 	return func(j *job) error {
-		name := j.args[0]
-		if !savedName.MatchString(name) {
-			return Invalid("%q cannot be a name: use letters, digits and dashes", name)
-		}
-		target, err := flagged.resolve(j)
-		if err == nil && len(target.To) == 0 && target.Where == "" {
-			target, err = j.targetOf(target.Group)
-		}
-		if err != nil {
-			return err
-		}
-		j.result.Group, j.result.Users = target.Group, target.To
-		j.result.say("saved, for --to @%s and --where %[1]s", name)
-		return j.Client.Save(name, target.To, target.Where)
+		s.Name = j.args[0]
+		return s.run(j)
 	}
 }
 
-// targetOf describes a group: by default the current one, or else the last.
+func (s *Save) run(j *job) error {
+	if !savedName.MatchString(s.Name) {
+		return Invalid("%q cannot be a name: use letters, digits and dashes", s.Name)
+	}
+	target, err := s.Target.resolve(j)
+	if err == nil && len(target.To) == 0 && target.Where == "" {
+		target, err = j.targetOf(target.Group)
+	}
+	if err != nil {
+		return err
+	}
+	j.result.Group, j.result.Users = target.Group, target.To
+	j.result.say("saved, for --to @%s and --where %[1]s", s.Name)
+	return j.Client.Save(s.Name, target.To, target.Where)
+}
+
+// targetOf returns a group's members and criteria. Without an ID it takes the current
+// group, or else the one that ended last.
 func (j *job) targetOf(id mcdata.GroupID) (target client.Target, err error) {
 	if id == "" {
-		if id, err = j.currentGroup(); err != nil && len(j.Client.Groups()) == 0 {
+		id, err = j.currentGroup()
+		if err != nil && len(j.Client.Groups()) == 0 {
 			id, err = j.endedGroup()
 		}
 	}

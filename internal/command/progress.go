@@ -92,8 +92,9 @@ type Meter struct {
 
 // Note records how far the transfer has come.
 func (m *Meter) Note(done, size int64, now time.Time) {
-	// The wait for the first bytes holds the sealing and the set-up, and is no measure.
-	if seconds := now.Sub(m.at).Seconds(); m.done > 0 && done >= m.done && seconds > 0 {
+	// The time before the first bytes includes encryption and set-up, so it is left out of the rate.
+	seconds := now.Sub(m.at).Seconds()
+	if m.done > 0 && done >= m.done && seconds > 0 {
 		weight := min(seconds/3, 1)
 		if m.rate == 0 {
 			weight = 1

@@ -21,8 +21,10 @@ func showReceipts(j *job) error {
 	if fault == nil {
 		stored, fault = j.serverReceipts(id)
 	}
-	if record, err := j.Client.Record(id); err == nil && record.Outgoing {
-		// Only the journal knows whether a partner that was down has since said who matches.
+	record, err := j.Client.Record(id)
+	if err == nil && record.Outgoing {
+		// Drop the server's placeholders for partner systems that were down. Only the
+		// journal knows whether such a system has named its recipients since.
 		stored = slices.DeleteFunc(stored, func(r mcdata.Receipt) bool { return r.From.IsStandIn() })
 	} else if fault != nil {
 		return fault
@@ -53,7 +55,8 @@ func (j *job) serverReceipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
 		if j.Door != Shell {
 			return receipts, err
 		}
-		if j.Client.Flush(); j.receiptsSeen.Load() == before {
+		j.Client.Flush()
+		if j.receiptsSeen.Load() == before {
 			return receipts, err
 		}
 	}

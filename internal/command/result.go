@@ -12,8 +12,8 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// Result is the event that ends a command. A list that is present and empty
-// says "nobody"; one that is absent says nothing.
+// Result is the event that ends a command. An empty list means "nobody", and
+// an absent list means "not known".
 type Result struct {
 	Command  string           `json:"command"`
 	OK       bool             `json:"ok"`
@@ -71,13 +71,15 @@ func Done(command, path, words string) Result {
 	return Result{Command: command, OK: true, Path: path, lines: []string{words}}
 }
 
+// ended completes the result with the command's error, which may be nil.
 func (r Result) ended(err error) Result {
-	if r.OK, r.err = err == nil, err; err == nil {
+	r.OK, r.err = err == nil, err
+	if err == nil {
 		return r
 	}
 	r.Error = &Fault{Text: err.Error(), Exit: ExitCode(err)}
 	if r.Delivery == "" {
-		r.lines = nil // they were written in hope
+		r.lines = nil // Drop the success text: the command failed.
 	}
 	if refusal, ok := errors.AsType[*client.Refusal](err); ok {
 		r.Error.Code = refusal.Code
@@ -94,6 +96,7 @@ func (Result) name() string { return "result" }
 // String says what was done, without the error.
 func (r Result) String() string { return plain.Text(strings.Join(r.lines, "\n")) }
 
+// say adds a line for a person. The lines are dropped if the command fails, unless it has a delivery to report.
 func (r *Result) say(format string, args ...any) {
 	r.lines = append(r.lines, fmt.Sprintf(format, args...))
 }
@@ -108,13 +111,15 @@ func (r *Result) sayWho(what string, users []mcdata.UserID) {
 func (r *Result) explained(users []mcdata.UserID) string {
 	names := make([]string, len(users))
 	for i, user := range users {
-		if names[i] = user.NameFor(r.reader); r.Reasons[user] != "" {
+		names[i] = user.NameFor(r.reader)
+		if r.Reasons[user] != "" {
 			names[i] += " (" + r.Reasons[user] + ")"
 		}
 	}
 	return abridged(names)
 }
 
+// note copies whom the server has reached and missed into the result.
 func (r *Result) note(outcome client.Outcome) {
 	if !outcome.Known {
 		return
@@ -141,7 +146,8 @@ func (r *Result) delivered(outcome client.Outcome) error {
 	r.sayWho("reached", r.Reached)
 	r.sayWho("held until they answer", r.Pending)
 	r.sayLeftOut()
-	switch r.Delivery = deliveryIncomplete; {
+	r.Delivery = deliveryIncomplete
+	switch {
 	case len(r.Unreached) > 0:
 		return unreached("not reached: %s", r.explained(r.Unreached))
 	case outcome.HiddenUnreached > 0:
@@ -159,8 +165,8 @@ func (r *Result) delivered(outcome client.Outcome) error {
 	return nil
 }
 
-// confirmed is delivered for a sender who has waited for receipts. A receipt
-// outweighs the server's earlier word.
+// confirmed is like [Result.delivered], for a sender who has waited for receipts. A user who
+// has sent one counts as reached, even if the server reported otherwise.
 func (r *Result) confirmed(outcome client.Outcome, confirmed, silent []mcdata.UserID, waited time.Duration) error {
 	isConfirmed := func(user mcdata.UserID) bool { _, found := slices.BinarySearch(confirmed, user); return found }
 	outcome.Unreached = slices.DeleteFunc(slices.Clone(outcome.Unreached), func(miss client.Miss) bool { return isConfirmed(miss.User) })

@@ -30,7 +30,7 @@ var messageVerbs = []Verb{{
 	maxArgs: many, define: defineSend,
 }, {
 	Name: "read", Args: "ID", Summary: "Mark a message read, and tell its sender if they asked",
-	minArgs: 1, maxArgs: 1, define: plainly(markRead),
+	minArgs: 1, maxArgs: 1, define: plainly(withMessageID(func(id mcdata.MessageID) Request { return MarkRead{id} })),
 }}
 
 // plainly defines a verb that has no flags of its own.
@@ -38,9 +38,16 @@ func plainly(run action) func(*pflag.FlagSet) action {
 	return func(*pflag.FlagSet) action { return run }
 }
 
-type sendFlags struct {
-	target        targetFlags
-	options       optionFlags
+// Send is the request for a message.
+type Send struct {
+	Target  Target
+	Options Options
+	Text    string
+	Alert   bool // raise an emergency alert with it
+	ReplyTo mcdata.MessageID
+
+	// Only flags and arguments set the rest.
+	textOmitted   bool
 	draft         client.Draft
 	receipts      *mcdata.ReceiptRequest
 	receiptFrom   []string
@@ -49,11 +56,21 @@ type sendFlags struct {
 	data          string
 }
 
+func (*Send) verbName() string { return NameSend }
+
 func defineSend(flags *pflag.FlagSet) action {
-	var s sendFlags
-	s.target.define(flags, "a live group's `ID`")
-	s.options.define(flags)
-	flags.BoolVar(&s.draft.Alert, "alert", false, "raise an emergency alert with it, and with your position; implies --emergency")
+	var s Send
+	s.defineFlags(flags)
+	return func(j *job) error {
+		s.Text, s.textOmitted = strings.Join(j.args, " "), len(j.args) == 0
+		return s.run(j)
+	}
+}
+
+func (s *Send) defineFlags(flags *pflag.FlagSet) {
+	s.Target.define(flags, "a live group's `ID`")
+	s.Options.define(flags)
+	flags.BoolVar(&s.Alert, "alert", s.Alert, "raise an emergency alert with it, and with your position; implies --emergency")
 	Choice(flags, &s.receipts, "receipt", "ask for a `KIND` of receipt: delivered, read, both or none", map[string]*mcdata.ReceiptRequest{
 		"delivered": new(mcdata.WantDelivered), "read": new(mcdata.WantRead), "both": new(mcdata.WantBoth), "none": new(mcdata.ReceiptRequest(0)),
 	})
@@ -61,17 +78,16 @@ func defineSend(flags *pflag.FlagSet) action {
 	Text(flags, &s.wait, "wait", "wait up to this `DURATION` for the receipts")
 	flags.BoolVar(&s.queue, "queue", false, "keep it in the outbox until each recipient has it")
 	Text(flags, &s.expires, "expires", "give up after this `DURATION`, if not 1h; implies --queue")
-	Text(flags, &s.draft.ReplyTo, "reply-to", "answer the message with this `ID`")
+	Text(flags, &s.ReplyTo, "reply-to", "answer the message with this `ID`")
 	flags.StringVar(&s.draft.App, "app", "", "for the application with this `ID`, not for the user")
 	flags.StringVar(&s.draft.Metadata, "metadata", "", "`TEXT` for the metadata container, which is not encrypted end to end")
 	once(flags, &s.data, "data", "add the bytes of a `FILE` as a binary payload")
 	flags.Func("link", "add a hyperlink to a `URL`", s.payload(linkPayload))
 	flags.Func("place", "add a place, as `LAT,LON`", s.payload(placePayload))
 	flags.Func("status", "add an enhanced status `NUMBER`", s.payload(statusPayload))
-	return s.run
 }
 
-func (s *sendFlags) payload(parse func(string) (mcdata.Payload, error)) func(string) error {
+func (s *Send) payload(parse func(string) (mcdata.Payload, error)) func(string) error {
 	return func(text string) error {
 		payload, err := parse(text)
 		s.draft.Payloads = append(s.draft.Payloads, payload)
@@ -99,12 +115,14 @@ func statusPayload(text string) (mcdata.Payload, error) {
 	return mcdata.Payload{Type: mcdata.PayloadStatus, Data: binary.BigEndian.AppendUint16(nil, uint16(status))}, nil
 }
 
-// byHemisphere parts a latitude from a longitude where each ends, or each begins, with its letter.
+// byHemisphere splits a position such as "48.5 N 0.2 W" or "N 48.5 W 0.2" into latitude and longitude.
 var byHemisphere = regexp.MustCompile(`(?i)^(?:(.+[ns])[, ]+(.+[ew])|([ns].+?)[, ]+([ew].+))$`)
 
-// parsePlace takes two words, one with a comma as maps put it on the clipboard, or any number with hemispheres.
+// parsePlace reads a position given as two words, as one word with a comma (as maps copy it),
+// or as any number of words with hemisphere letters.
 func parsePlace(words []string) (mcdata.Location, error) {
-	if match := byHemisphere.FindStringSubmatch(strings.Join(words, " ")); match != nil && len(words) != 2 {
+	match := byHemisphere.FindStringSubmatch(strings.Join(words, " "))
+	if match != nil && len(words) != 2 {
 		words = []string{match[1] + match[3], match[2] + match[4]}
 	} else if len(words) == 1 {
 		words = strings.Split(words[0], ",")
@@ -119,13 +137,14 @@ func parsePlace(words []string) (mcdata.Location, error) {
 	return place, nil
 }
 
-func (s *sendFlags) run(j *job) error {
+func (s *Send) run(j *job) error {
 	if err := s.compose(j); err != nil {
 		return err
 	}
-	offline := j.connect()
-	if offline != nil && (s.draft.QueueFor == 0 || !errors.Is(offline, client.ErrUnreachable)) {
-		return offline
+	connectErr := j.connect()
+	canQueue := s.draft.QueueFor > 0 && errors.Is(connectErr, client.ErrUnreachable)
+	if connectErr != nil && !canQueue {
+		return connectErr
 	}
 	defer j.remindOfEmergency(s.draft.Priority)
 	s.draft.WithLocation = s.draft.WithLocation || s.draft.Alert && j.Client.Position() != nil
@@ -134,7 +153,7 @@ func (s *sendFlags) run(j *job) error {
 	}
 	sent, err := j.Client.Send(j.ctx, s.draft)
 	if queued, ok := errors.AsType[*client.QueuedError](err); ok {
-		queued.Cause = cmp.Or(offline, queued.Cause)
+		queued.Cause = cmp.Or(connectErr, queued.Cause)
 		j.result.Message, j.result.Group, j.result.Delivery, j.result.Queued = queued.Message.ID, queued.Message.Group, deliveryQueued, true
 		j.result.say("queued %s; %s", queued.Message.ID, whoRetries)
 	}
@@ -164,16 +183,17 @@ func (j *job) follow(sent *client.Sent, wait time.Duration) error {
 		return cmp.Or(err, j.result.delivered(outcome))
 	}
 	confirmed, silent := sent.AwaitReceipts(waiting)
-	outcome, _ = sent.Outcome(j.ctx) // it is there, and may have changed meanwhile
+	outcome, _ = sent.Outcome(j.ctx) // it has arrived already, and may have been updated during the wait
 	return j.result.confirmed(outcome, confirmed, silent, wait)
 }
 
 var errWaitsForNothing = Invalid("--wait waits for receipts, and --receipt none asks for none")
 
-func (s *sendFlags) compose(j *job) (err error) {
+func (s *Send) compose(j *job) (err error) {
 	d := &s.draft
-	s.options.emergency = s.options.emergency || d.Alert
-	if d.Options, err = s.options.resolve(j); err != nil {
+	d.Text, d.Alert, d.ReplyTo = s.Text, s.Alert, s.ReplyTo
+	s.Options.Emergency = s.Options.Emergency || s.Alert
+	if d.Options, err = s.Options.resolve(j); err != nil {
 		return err
 	}
 	if d.ReceiptFrom, err = j.users("--receipt-from", s.receiptFrom); err != nil {
@@ -193,21 +213,23 @@ func (s *sendFlags) compose(j *job) (err error) {
 	if d.Receipts == 0 && s.wait.Duration > 0 {
 		return errWaitsForNothing
 	}
-	if d.Target, err = s.target.resolveOrCurrent(j, d.ReplyTo); err != nil {
+	if d.Target, err = s.Target.resolveOrCurrent(j, d.ReplyTo); err != nil {
 		return err
 	}
-	return s.fill(j)
+	return s.loadContent(j)
 }
 
-func (s *sendFlags) fill(j *job) (err error) {
+// loadContent reads the text and the data that come from stdin or a file, and converts the text to UTF-8.
+func (s *Send) loadContent(j *job) (err error) {
 	d := &s.draft
-	if d.Text = strings.Join(j.args, " "); d.Text == "-" && j.Door != Console {
+	if d.Text == "-" && j.Door != Console {
 		if d.Text, err = j.readText(); err != nil {
 			return err
 		}
 	}
 	if !utf8.ValidString(d.Text) {
-		if d.Text, err = textfile.Decode([]byte(d.Text)); err == nil && strings.ContainsRune(d.Text, utf8.RuneError) {
+		d.Text, err = textfile.Decode([]byte(d.Text))
+		if err == nil && strings.ContainsRune(d.Text, utf8.RuneError) {
 			err = errors.New("it is in no encoding that Muster knows")
 		}
 		if err != nil {
@@ -221,7 +243,7 @@ func (s *sendFlags) fill(j *job) (err error) {
 		}
 		d.Payloads = append(d.Payloads, mcdata.Payload{Type: mcdata.PayloadBinary, Data: data})
 	}
-	if len(j.args) == 0 && len(d.Payloads) == 0 {
+	if s.textOmitted && len(d.Payloads) == 0 {
 		return Invalid("there is nothing to send: give a text, - to read it from stdin, or --data FILE")
 	}
 	return nil
@@ -256,16 +278,19 @@ func (j *job) readData(path string) ([]byte, error) {
 	return data, err
 }
 
-func markRead(j *job) error {
-	if _, err := j.messageID(); err != nil {
-		return err
-	}
-	if _, err := j.Client.Record(j.result.Message); err != nil {
+// MarkRead is the request to mark a message read.
+type MarkRead struct{ Message mcdata.MessageID }
+
+func (MarkRead) verbName() string { return "read" }
+
+func (r MarkRead) run(j *job) error {
+	j.result.Message = r.Message
+	if _, err := j.Client.Record(r.Message); err != nil {
 		return err
 	}
 	if err := j.connect(); err != nil {
 		return err
 	}
 	j.result.say("marked read")
-	return j.Client.MarkRead(j.ctx, j.result.Message)
+	return j.Client.MarkRead(j.ctx, r.Message)
 }

@@ -6,7 +6,8 @@ import (
 	"unicode"
 )
 
-// closers are the quotes, with those that word processors and phones put in.
+// closers maps each opening quote to those that close it. It includes the curly quotes
+// that word processors and phones insert.
 var closers = map[rune]string{'"': `"`, '\'': `'`, '“': `”“"`, '„': `“”"`}
 
 // Split cuts a line into words. The line is a JSON array of strings, or else
@@ -16,7 +17,8 @@ var closers = map[rune]string{'"': `"`, '\'': `'`, '“': `”“"`, '„': `“
 // Unlike in a shell, an apostrophe inside a word is a letter, and a backslash is
 // one unless it stands before a quote, a space or another backslash.
 func Split(line string) ([]string, error) {
-	switch line = strings.TrimSpace(line); {
+	line = strings.TrimSpace(line)
+	switch {
 	case strings.HasPrefix(line, "#"):
 		return nil, nil
 	case strings.HasPrefix(line, "["):

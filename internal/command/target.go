@@ -17,37 +17,57 @@ import (
 
 var errEmpty = errors.New("it is empty; give it a value, or leave it out")
 
-type targetFlags struct {
-	to           []string
-	where, group string
+// Target says whom a command is for. At most one of its fields is set.
+type Target struct {
+	Users []mcdata.UserID
+	// Lists are users as a person names them: names, URIs, alias:NAME, @FILE or @SAVED, with commas between them.
+	Lists []string
+	Where string // criteria, which may name what the user has saved
+	Group mcdata.GroupID
+
+	groupFlag string
 }
 
-func (t *targetFlags) define(flags *pflag.FlagSet, group string) {
-	flags.StringArrayVar(&t.to, "to", nil, "a `LIST` of names, URIs, alias:NAME, @FILE or @SAVED")
-	once(flags, &t.where, "where", "whoever matches the `CRITERIA`")
-	once(flags, &t.group, "group", group)
+type targetFlags = Target
+
+func (t *Target) define(flags *pflag.FlagSet, groupUsage string) {
+	flags.StringArrayVar(&t.Lists, "to", t.Lists, "a `LIST` of names, URIs, alias:NAME, @FILE or @SAVED")
+	once(flags, &t.Where, "where", "whoever matches the `CRITERIA`")
+	once(flags, &t.groupFlag, "group", groupUsage)
+	// The queue asks the flags whether a command names its target, so a typed target counts as given.
+	flags.Lookup("to").Changed = t.Users != nil || t.Lists != nil
+	flags.Lookup("where").Changed = t.Where != ""
+	flags.Lookup("group").Changed = t.Group != ""
 }
 
 // resolve returns the zero target if none is given.
-func (t *targetFlags) resolve(j *job) (target client.Target, err error) {
-	if t.to != nil && t.where != "" || t.group != "" && (t.to != nil || t.where != "") {
+func (t *Target) resolve(j *job) (target client.Target, err error) {
+	byList, byCriteria, byGroup := t.Users != nil || t.Lists != nil, t.Where != "", t.Group != "" || t.groupFlag != ""
+	if byList && byCriteria || byGroup && (byList || byCriteria) {
 		return target, Invalid("give one target: --to, --where or --group")
 	}
-	if len(t.to) == 1 && strings.HasPrefix(t.to[0], "@") {
-		if users, where, _ := j.Client.Saved(t.to[0][1:]); len(users) == 0 && where != "" {
+	if t.Users != nil || t.Group != "" {
+		return client.Target{To: t.Users, Group: t.Group}, nil
+	}
+	if len(t.Lists) == 1 && strings.HasPrefix(t.Lists[0], "@") {
+		users, where, _ := j.Client.Saved(t.Lists[0][1:])
+		if len(users) == 0 && where != "" {
 			return client.Target{Where: where}, nil
 		}
 	}
-	target.Where = j.criteria(t.where)
-	if target.To, err = j.users("--to", t.to); err == nil {
-		target.Group, err = j.groupID(t.group)
+	target.Where = j.criteria(t.Where)
+	target.To, err = j.users("--to", t.Lists)
+	if err != nil {
+		return target, err
 	}
+	target.Group, err = j.groupID(t.groupFlag)
 	return target, err
 }
 
-// resolveOrCurrent turns to the current group if no target is given, unless it is for a reply.
-func (t *targetFlags) resolveOrCurrent(j *job, replyTo mcdata.MessageID) (target client.Target, err error) {
-	if target, err = t.resolve(j); err != nil || !target.IsZero() || !replyTo.IsZero() {
+// resolveOrCurrent falls back to the current group if no target is given. A reply needs no target.
+func (t *Target) resolveOrCurrent(j *job, replyTo mcdata.MessageID) (target client.Target, err error) {
+	target, err = t.resolve(j)
+	if err != nil || !target.IsZero() || !replyTo.IsZero() {
 		return target, err
 	}
 	if j.Door == Shell {
@@ -57,7 +77,7 @@ func (t *targetFlags) resolveOrCurrent(j *job, replyTo mcdata.MessageID) (target
 	return target, err
 }
 
-// users reads the lists of one flag or verb.
+// users resolves lists of names, without duplicates. Errors begin with what, the name of the flag or verb.
 func (j *job) users(what string, lists []string) (users []mcdata.UserID, err error) {
 	seen := map[mcdata.UserID]bool{}
 	for _, list := range lists {
@@ -89,7 +109,8 @@ func (j *job) names(list string) (names []string, err error) {
 			names = append(names, roster.ParseList(item)...)
 			continue
 		}
-		if users, _, _ := j.Client.Saved(source); len(users) > 0 {
+		users, _, _ := j.Client.Saved(source)
+		if len(users) > 0 {
 			for _, user := range users {
 				names = append(names, string(user))
 			}
@@ -104,8 +125,8 @@ func (j *job) names(list string) (names []string, err error) {
 	return names, nil
 }
 
-// criteria puts what the user has saved in place of a term that names it. All
-// else goes to the server as typed.
+// criteria expands each term that names a saved list or saved criteria. The other
+// terms go to the server as typed.
 func (j *job) criteria(text string) string {
 	terms := strings.Split(text, ",")
 	for i, term := range terms {
@@ -174,6 +195,7 @@ func (j *job) currentGroup() (mcdata.GroupID, error) {
 	return j.only(live, "live group")
 }
 
+// only returns the single one of ids, or an error that says what to choose from.
 func (j *job) only(ids []mcdata.GroupID, what string) (mcdata.GroupID, error) {
 	switch len(ids) {
 	case 0:
@@ -198,11 +220,24 @@ func defineGroup(flags *pflag.FlagSet) *groupFlag {
 	return &g
 }
 
-// resolve turns to the given default if no group is named, and puts the group in the result.
+// resolve returns the named group or else the default one, and records it in the result.
 func (g *groupFlag) resolve(j *job, byDefault func(*job) (mcdata.GroupID, error)) (id mcdata.GroupID, err error) {
-	if id, err = j.groupID(g.text); g.text == "" {
+	if g.text == "" {
 		id, err = byDefault(j)
+	} else {
+		id, err = j.groupID(g.text)
 	}
 	j.result.Group = id
 	return id, err
+}
+
+// then returns the action that resolves the group, and runs the request for it.
+func (g *groupFlag) then(byDefault func(*job) (mcdata.GroupID, error), request func(mcdata.GroupID) Request) action {
+	return func(j *job) error {
+		id, err := g.resolve(j, byDefault)
+		if err != nil {
+			return err
+		}
+		return request(id).run(j)
+	}
 }
