@@ -31,7 +31,8 @@ func (a *app) labInit() *cobra.Command {
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&o.Roster, "roster", "", "the users, as a CSV `FILE` with an id column")
-	flags.StringVar(&o.Areas, "areas", "", "named areas, as a GeoJSON `FILE`")
+	flags.StringVar(&o.Areas, "areas", "", "named areas, as a GeoJSON, KML or KMZ `FILE`")
+	flags.StringVar(&o.AreaName, "area-name", "", "the `PROPERTY` that names each area, if not the one that is found")
 	flags.StringVar(&o.Domain, "domain", "example.org", "the system's `DOMAIN`")
 	flags.StringVar(&o.Listen, "listen", "127.0.0.1:5061", "the `HOST:PORT` for SIP; port 0 picks a free one")
 	flags.StringVar(&o.Advertise, "advertise", "", "the `HOST[:PORT]` that clients are told, if not the one listened on")
@@ -59,10 +60,17 @@ func (a *app) initLab(dir string, o lab.Options) error {
 	if err := draft.Write(dir); err != nil {
 		return err
 	}
+	a.warn(draft.Warnings)
 	users := draft.Setup.Roster.Users
-	return a.report(command.Done("lab", path, fmt.Sprintf("made a lab at %s, with a roster of %d. Next:\n  muster serve --config %s\n  muster enroll %s\n"+
+	return a.report(command.Done("lab", path, strings.Join(draft.Summary, "\n")+fmt.Sprintf("\nmade a lab at %s, with a roster of %d. Next:\n  muster serve --config %s\n  muster enroll %s\n"+
 		"%s holds its master secrets. The server does not need it: keep it elsewhere.",
 		draft.Addr, len(users), path, filepath.Join(dir, lab.EnrolmentFile(users[0].ID)), filepath.Join(dir, lab.MasterFile))))
+}
+
+func (a *app) warn(warnings []string) {
+	for _, warning := range warnings {
+		a.printer.Print(command.Warning("%s", warning))
+	}
 }
 
 const masterUsage = "the lab's master secrets, if that `FILE` is not in DIR"
@@ -90,10 +98,14 @@ func (a *app) changeLabs(dirs, masters []string, change func([]*lab.Folder) (pat
 		return command.Invalid("%v", err)
 	}
 	path, words, err := change(folders)
-	if _, ofDisk := errors.AsType[*fs.PathError](err); ofDisk {
+	if _, isDiskFault := errors.AsType[*fs.PathError](err); isDiskFault {
 		return err
-	} else if err != nil {
+	}
+	if err != nil {
 		return command.Invalid("%v", err)
+	}
+	for _, folder := range folders {
+		a.warn(folder.Warnings())
 	}
 	return a.report(command.Done("lab", path, words))
 }

@@ -12,7 +12,7 @@ import (
 const metresPerDegree = orb.EarthRadius * math.Pi / 180
 
 // Area is a named region of one or more polygons, which may have holes.
-// [ParseAreas] makes them.
+// [ReadAreas] makes them.
 type Area struct {
 	Name  string
 	parts []part
@@ -65,6 +65,23 @@ func (p part) edgeWithin(metres float64, point orb.Point) bool {
 		}
 	}
 	return false
+}
+
+// Gap is roughly the distance in metres from l to the area. It measures to the boxes round the area's parts, so it errs low.
+func (a Area) Gap(l mcdata.Location) float64 {
+	gap := math.Inf(1)
+	for _, p := range a.parts {
+		lon := l.Lon + turnsToward(l.Lon, p.bound.Center().Lon())
+		nearest := mcdata.Location{Lat: min(max(l.Lat, p.bound.Bottom()), p.bound.Top()), Lon: min(max(lon, p.bound.Left()), p.bound.Right())}
+		gap = min(gap, Distance(l, nearest))
+	}
+	return gap
+}
+
+// Centre is the middle of the box round the area's first part.
+func (a Area) Centre() mcdata.Location {
+	centre := a.parts[0].bound.Center()
+	return mcdata.Location{Lat: centre.Lat(), Lon: centre.Lon() + turnsToward(centre.Lon(), 0)}
 }
 
 // turnsToward is the multiple of 360° that brings lon within 180° of target.

@@ -45,7 +45,8 @@ func CoverCircle(centre mcdata.Location, metres float64) []Cell {
 func CoverAreas(areas []Area) (cells []Cell) {
 	for _, area := range areas {
 		for _, p := range area.parts {
-			if cells = cover(cells, p.bound); cells == nil {
+			cells = cover(cells, p.bound)
+			if cells == nil {
 				return nil
 			}
 		}
@@ -55,7 +56,8 @@ func CoverAreas(areas []Area) (cells []Cell) {
 
 func cover(cells []Cell, b orb.Bound) []Cell {
 	b = b.Pad(slack)
-	if count := ((b.Right()-b.Left())*cellsPerDegree + 2) * ((b.Top()-b.Bottom())*cellsPerDegree + 2); float64(len(cells))+count > maxCells {
+	count := ((b.Right()-b.Left())*cellsPerDegree + 2) * ((b.Top()-b.Bottom())*cellsPerDegree + 2)
+	if float64(len(cells))+count > maxCells {
 		return nil
 	}
 	for row := gridLine(b.Bottom()); row <= gridLine(b.Top()); row++ {

@@ -1,5 +1,5 @@
 // Package geo reads positions, distances and areas as people write them, and
-// measures between them. It does no I/O.
+// measures between them. Its only I/O is to read a file of areas.
 package geo
 
 import (

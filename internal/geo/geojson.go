@@ -2,145 +2,217 @@ package geo
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
+	"reflect"
+	"regexp"
+	"slices"
 	"strings"
 )
 
 // These stand in for orb/geojson, which would link in a database driver.
 type (
-	document struct {
+	jsonDocument struct {
 		Type     string
 		Features []json.RawMessage
+		CRS      json.RawMessage
+		// An ArcGIS server says here, or among the properties, that it has sent only the first features.
+		ExceededTransferLimit bool
+		Properties            json.RawMessage
+		GeometryType          json.RawMessage // Esri's own JSON has this.
 	}
-	feature struct {
-		ID         json.RawMessage
-		Properties struct{ Name, Title json.RawMessage }
-		Geometry   geometry
+	jsonFeature struct {
+		ID, Properties, CRS json.RawMessage
+		Geometry            jsonGeometry
 	}
-	geometry struct {
-		Type        string
-		Coordinates json.RawMessage
-		Geometries  []geometry
+	jsonGeometry struct {
+		Type             string
+		Coordinates, CRS json.RawMessage
+		Geometries       []jsonGeometry
 	}
 )
 
 var straightQuotes = strings.NewReplacer("“", `"`, "”", `"`, "„", `"`, "\u00a0", " ")
 
-// ParseAreas reads a GeoJSON FeatureCollection or Feature, in UTF-8. Each
-// feature is one area, named by its name or title property or else by its ID.
-func ParseAreas(geojson []byte) ([]Area, error) {
-	features, err := splitFeatures(geojson)
-	if err != nil {
-		return nil, err
-	}
-	areas := make([]Area, 0, len(features))
-	numbers := map[string]int{}
-	for i, raw := range features {
-		area, err := parseFeature(raw)
-		key := strings.ToLower(area.Name)
-		switch {
-		case err != nil && area.Name == "":
-			return nil, fmt.Errorf("feature %d: %w", i+1, err)
-		case err != nil:
-			return nil, fmt.Errorf("feature %d (%q): %w", i+1, area.Name, err)
-		case numbers[key] != 0:
-			return nil, fmt.Errorf("feature %d (%q): feature %d has the same name; rename one, or join them in a MultiPolygon",
-				i+1, area.Name, numbers[key])
-		}
-		numbers[key] = i + 1
-		areas = append(areas, area)
-	}
-	return areas, nil
-}
+var featurePerLine = regexp.MustCompile(`^\{.*"Feature".*\}\n\{`)
 
-func splitFeatures(geojson []byte) ([]json.RawMessage, error) {
-	if !json.Valid(geojson) {
-		geojson = []byte(straightQuotes.Replace(string(geojson)))
+// parseGeoJSON reads a FeatureCollection or a Feature. It numbers the features on from the earlier ones.
+func (r *areaReader) parseGeoJSON(text string, earlier int) ([]feature, error) {
+	content := []byte(text)
+	if !json.Valid(content) {
+		content = []byte(straightQuotes.Replace(text))
 	}
-	var doc document
-	err := json.Unmarshal(geojson, &doc)
+	var doc jsonDocument
+	err := json.Unmarshal(content, &doc)
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		line := 1 + bytes.Count(geojson[:max(syntax.Offset-1, 0)], []byte("\n"))
+		if featurePerLine.MatchString(text) {
+			return nil, otherFormat("GeoJSON with a feature on each line")
+		}
+		line := 1 + bytes.Count(content[:max(syntax.Offset-1, 0)], []byte("\n"))
 		return nil, fmt.Errorf("line %d: not valid JSON: %w", line, err)
 	}
 	switch {
 	case err == nil && strings.EqualFold(doc.Type, "Feature"):
-		return []json.RawMessage{geojson}, nil
+		doc.Features = []json.RawMessage{content}
 	case err == nil && strings.EqualFold(doc.Type, "FeatureCollection") && doc.Features != nil:
-		return doc.Features, nil
+	case doc.Type == "Topology":
+		return nil, otherFormat("TopoJSON")
+	case doc.GeometryType != nil:
+		return nil, otherFormat("Esri JSON")
+	default:
+		return nil, errors.New(`not a GeoJSON Feature, nor a FeatureCollection with a list of "features"`)
 	}
-	return nil, errors.New(`not a GeoJSON Feature, nor a FeatureCollection with a list of "features"`)
-}
-
-// parseFeature returns the name even with an error, so that the error can give it.
-func parseFeature(raw json.RawMessage) (Area, error) {
-	var f feature
-	err := json.Unmarshal(raw, &f)
-	area := Area{Name: f.name()}
-	switch {
-	case err != nil:
-		return area, errors.New(`it is not an object with the objects "properties" and "geometry"`)
-	case area.Name == "":
-		return area, errors.New(`it has no name; add "properties": {"name": "..."}`)
+	if doc.ExceededTransferLimit || slices.Contains(orderedMembers(doc.Properties), member{"exceededTransferLimit", "true"}) {
+		r.warn("the server that made it sent only its first %d features; download the whole layer", len(doc.Features))
 	}
-	area.parts, err = f.Geometry.parts()
-	if err == nil && len(area.parts) == 0 {
-		err = errors.New("it has no polygon")
-	}
-	return area, err
-}
-
-func (f feature) name() string {
-	for _, raw := range []json.RawMessage{f.Properties.Name, f.Properties.Title, f.ID} {
-		var text string
-		var number json.Number
-		if json.Unmarshal(raw, &text) != nil && json.Unmarshal(raw, &number) == nil {
-			text = number.String()
-		}
-		if name := singleSpaced(text); name != "" {
-			return name
+	features := make([]feature, len(doc.Features))
+	for i, raw := range doc.Features {
+		features[i], err = parseFeature(earlier+i+1, raw, crsName(doc.CRS))
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", features[i], err)
 		}
 	}
-	return ""
+	return features, nil
 }
 
-func (g geometry) parts() ([]part, error) {
-	polygons, err := g.polygons()
+// parseFeature returns the properties even with an error, so that the error can give the name.
+func parseFeature(number int, raw json.RawMessage, crs string) (feature, error) {
+	var given jsonFeature
+	err := json.Unmarshal(raw, &given)
+	f := feature{number: number, id: scalarText(string(given.ID))}
+	for _, m := range orderedMembers(given.Properties) {
+		f.properties = append(f.properties, property{m.key, scalarText(m.json)})
+	}
 	if err != nil {
-		return nil, err
+		return f, errors.New(`it is not an object with the objects "properties" and "geometry"`)
 	}
-	parts := make([]part, len(polygons))
-	for i, rings := range polygons {
-		if parts[i], err = newPart(rings); err != nil {
-			return nil, err
-		}
-	}
-	return parts, nil
+	f.shapes.crs = cmp.Or(crsName(given.Geometry.CRS), crsName(given.CRS), crs)
+	err = given.Geometry.addTo(&f.shapes)
+	return f, err
 }
 
-func (g geometry) polygons() (polygons [][][]position, err error) {
-	switch strings.ToLower(g.Type) {
-	case "":
-	case "polygon":
+type member struct{ key, json string }
+
+// orderedMembers returns those of a valid JSON object in the file's order, and none for any other value.
+func orderedMembers(object json.RawMessage) (members []member) {
+	decoder := json.NewDecoder(bytes.NewReader(object))
+	opening, _ := decoder.Token()
+	for opening == json.Delim('{') && decoder.More() {
+		key, _ := decoder.Token()
+		var value json.RawMessage
+		if decoder.Decode(&value) != nil {
+			break
+		}
+		members = append(members, member{fmt.Sprint(key), string(value)})
+	}
+	return members
+}
+
+// scalarText returns a JSON string or number as text, and "" for any other value.
+func scalarText(value string) string {
+	var text string
+	var number json.Number
+	if json.Unmarshal([]byte(value), &text) != nil && json.Unmarshal([]byte(value), &number) == nil {
+		text = number.String()
+	}
+	return singleSpaced(text)
+}
+
+// crsName reads the member "crs" of GeoJSON from before RFC 7946.
+func crsName(raw json.RawMessage) string {
+	var crs struct {
+		Properties struct{ Name, Code, URN, Href json.RawMessage }
+	}
+	if json.Unmarshal(raw, &crs) != nil {
+		return scalarText(string(raw))
+	}
+	p := crs.Properties
+	if code := scalarText(string(p.Code)); code != "" {
+		return "EPSG:" + code
+	}
+	return cmp.Or(scalarText(string(p.Name)), scalarText(string(p.URN)), scalarText(string(p.Href)))
+}
+
+func (g jsonGeometry) addTo(s *shapes) error {
+	var polygons [][][]position
+	var err error
+	switch kind := strings.ToLower(g.Type); {
+	case kind == "" || g.Coordinates == nil && strings.HasSuffix(kind, "polygon"):
+	case kind == "polygon":
 		polygons = make([][][]position, 1)
 		err = json.Unmarshal(g.Coordinates, &polygons[0])
-	case "multipolygon":
+	case kind == "multipolygon":
 		err = json.Unmarshal(g.Coordinates, &polygons)
-	case "geometrycollection":
+	case kind == "geometrycollection":
 		for _, member := range g.Geometries {
-			more, err := member.polygons()
-			if err != nil {
-				return nil, err
+			if err := member.addTo(s); err != nil {
+				return err
 			}
-			polygons = append(polygons, more...)
 		}
 	default:
-		return nil, fmt.Errorf("a %.40q is not an area; draw it as a Polygon, or remove it", g.Type)
+		s.others = append(s.others, g.Type)
 	}
-	if err != nil {
-		return nil, fmt.Errorf("its coordinates are not those of a %s; a polygon is [[[longitude, latitude], ...]]", g.Type)
+	if _, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return fmt.Errorf("its coordinates are not those of a %s; a polygon is [[[longitude, latitude], ...]]", g.Type)
 	}
-	return polygons, nil
+	s.polygons = append(s.polygons, polygons...)
+	return err
+}
+
+// UnmarshalJSON takes the first two numbers. A height and a measure may follow them.
+func (p *position) UnmarshalJSON(text []byte) error {
+	var numbers []json.Number // As plain floats, a null would be read as zero.
+	if err := json.Unmarshal(text, &numbers); err != nil {
+		return err
+	}
+	texts := make([]string, len(numbers))
+	for i, number := range numbers {
+		texts[i] = number.String()
+	}
+	var err error
+	*p, err = parsePosition(texts)
+	return err
+}
+
+// GeoJSON returns a text in which [ReadAreas] finds the same areas, with no warning.
+// That is the file's own text, if it will do.
+func (f AreaFile) GeoJSON() ([]byte, error) {
+	var reader areaReader
+	asStored, err := reader.read([]byte(f.geoJSON))
+	if err == nil && reader.warnings == nil && reflect.DeepEqual(asStored.Areas, f.Areas) {
+		return []byte(f.geoJSON), nil
+	}
+	lines := make([]string, len(f.Areas))
+	for i, area := range f.Areas {
+		line, err := area.geoJSON()
+		if err != nil {
+			return nil, err
+		}
+		lines[i] = line
+	}
+	return []byte(`{"type":"FeatureCollection","features":[` + "\n" + strings.Join(lines, ",\n") + "\n]}\n"), nil
+}
+
+func (a Area) geoJSON() (string, error) {
+	var polygons [][][]position
+	for _, p := range a.parts {
+		rings := make([][]position, len(p.rings))
+		turns := 0.0
+		if math.Max(-p.bound.Left(), p.bound.Right()) > 360 {
+			turns = turnsToward(p.bound.Center().Lon(), 0)
+		}
+		for i, ring := range p.rings {
+			for _, corner := range ring {
+				rings[i] = append(rings[i], position{corner.Lon() + turns, corner.Lat()})
+			}
+		}
+		polygons = append(polygons, rings)
+	}
+	name, nameErr := json.Marshal(a.Name)
+	coordinates, err := json.Marshal(polygons)
+	const form = `{"type":"Feature","properties":{"name":%s},"geometry":{"type":"MultiPolygon","coordinates":%s}}`
+	return fmt.Sprintf(form, name, coordinates), errors.Join(nameErr, err)
 }

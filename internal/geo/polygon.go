@@ -1,77 +1,144 @@
 package geo
 
 import (
-	"encoding/json"
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
+	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/paulmach/orb"
 	"github.com/paulmach/orb/planar"
 )
 
-// position is GeoJSON's longitude, latitude and optional height. As plain
-// floats, a null would be read as zero.
-type position []json.Number
+// position is a corner as a file has it: longitude and latitude, or easting and northing.
+type position [2]float64
 
-// newPart takes a polygon's outline followed by its holes.
-func newPart(rings [][]position) (part, error) {
-	if len(rings) == 0 {
-		return part{}, errors.New("a polygon has no outline")
+// parsePosition takes the first two numbers. A height and a measure may follow them.
+func parsePosition(numbers []string) (position, error) {
+	// [9,95, 53,54] is one position with decimal commas, and [9, 53, 0, 0] one with a height and a measure.
+	hasDecimalCommas := len(numbers) >= 4 && !strings.Contains(strings.Join(numbers, ""), ".") && numbers[3] != "0" && numbers[3] != ""
+	if len(numbers) < 2 || len(numbers) > 4 || hasDecimalCommas {
+		return position{}, fmt.Errorf("position %.20v is not [longitude, latitude] with decimal points", numbers[:min(len(numbers), 6)])
 	}
-	var p part
-	for i, positions := range rings {
-		ring, err := newRing(positions)
-		if err != nil {
-			return part{}, err
-		}
-		if i == 0 {
-			p.bound = ring.Bound()
-		}
-		shift := turnsToward(ring.Bound().Center().Lon(), p.bound.Center().Lon())
-		for j := range ring {
-			ring[j][0] += shift
-		}
-		if !p.bound.Intersects(ring.Bound()) {
-			return part{}, errors.New("a hole lies outside its outline; use a MultiPolygon for separate pieces")
-		}
-		p.rings = append(p.rings, ring)
+	x, xErr := strconv.ParseFloat(numbers[0], 64)
+	y, yErr := strconv.ParseFloat(numbers[1], 64)
+	if xErr != nil || yErr != nil {
+		return position{}, fmt.Errorf("position %.20q is not on Earth; it needs two numbers", numbers)
 	}
-	return p, nil
+	return position{x, y}, nil
 }
 
+// isOffEarth allows longitudes past ±180, which web maps write for a shape that is drawn across that meridian.
+func (p position) isOffEarth() bool {
+	onEarth := math.Abs(p[0]) <= 360 && math.Abs(p[1]) <= 90 // Written so that NaN fails too.
+	return !onEarth
+}
+
+// newParts takes a polygon's outline followed by its holes. Some programs also list islands
+// there, so each ring is placed by where it lies. The remarks say what was skipped or moved.
+func newParts(polygon [][]position) (parts []part, remarks []string, err error) {
+	type numberedRing struct {
+		orb.Ring
+		number int
+		size   float64
+	}
+	var rings []numberedRing
+	for i, positions := range polygon {
+		ring, err := newRing(positions)
+		switch {
+		case err != nil:
+			return nil, nil, err
+		case ring == nil:
+			remarks = append(remarks, "a ring that encloses nothing is skipped; a ring needs three corners or more, in order round its edge")
+		case len(rings) > 0 && ring.Equal(rings[0].Ring):
+			remarks = append(remarks, "a ring that repeats the outline is skipped")
+		default:
+			rings = append(rings, numberedRing{ring, i + 1, math.Abs(planar.Area(ring))})
+		}
+	}
+	if len(polygon) == 0 {
+		remarks = append(remarks, "a polygon with no outline is skipped")
+	}
+	slices.SortStableFunc(rings, func(a, b numberedRing) int { return cmp.Compare(b.size, a.size) })
+	for _, ring := range rings {
+		if addHole(parts, ring.Ring) {
+			continue
+		}
+		if ring.number > 1 {
+			remarks = append(remarks, fmt.Sprintf("ring %d of a polygon is no hole in the others, so it is taken as an outline, such as an island's", ring.number))
+		}
+		parts = append(parts, part{rings: orb.Polygon{ring.Ring}, bound: ring.Bound()})
+	}
+	return parts, remarks, nil
+}
+
+// addHole cuts a ring out of the smallest part that it lies in, and reports whether there is one.
+// The parts are in order of size, and all larger than the ring.
+func addHole(parts []part, ring orb.Ring) bool {
+	bound := ring.Bound()
+	for i, p := range slices.Backward(parts) {
+		turns := turnsToward(bound.Center().Lon(), p.bound.Center().Lon())
+		if !p.bound.Intersects(orb.Bound{Min: orb.Point{bound.Left() + turns, bound.Bottom()}, Max: orb.Point{bound.Right() + turns, bound.Top()}}) {
+			continue
+		}
+		hole := ring.Clone()
+		for j := range hole {
+			hole[j][0] += turns
+		}
+		corners := someCorners(hole)
+		isInLake := slices.ContainsFunc(p.rings[1:], func(lake orb.Ring) bool {
+			return !slices.ContainsFunc(corners, func(corner orb.Point) bool { return !planar.RingContains(lake, corner) })
+		})
+		if !isInLake && reachesInto(p.rings[0], corners) {
+			parts[i].rings = append(p.rings, hole)
+			return true
+		}
+	}
+	return false
+}
+
+// someCorners picks corners from all round a ring, which bounds the work for a coastline.
+func someCorners(ring orb.Ring) (corners []orb.Point) {
+	const most = 32
+	for i := 0; i < len(ring); i += 1 + len(ring)/most {
+		corners = append(corners, ring[i])
+	}
+	return corners
+}
+
+// reachesInto tells a hole from an island. Either may touch the outline, so corners on it count only if all are.
+func reachesInto(outline orb.Ring, corners []orb.Point) bool {
+	const onTheEdge = 1e-7 // degrees, or a centimetre
+	anyOutside := false
+	for _, corner := range corners {
+		if !planar.RingContains(outline, corner) {
+			anyOutside = true
+		} else if planar.DistanceFrom(outline, corner) > onTheEdge {
+			return true
+		}
+	}
+	return !anyOutside
+}
+
+// newRing closes a ring. It returns nil for one that encloses nothing.
 func newRing(positions []position) (orb.Ring, error) {
 	ring := make(orb.Ring, 0, len(positions)+1)
 	for _, p := range positions {
-		point, err := p.point()
-		if err != nil {
-			return nil, err
+		if p.isOffEarth() {
+			return nil, fmt.Errorf("position [%.8g, %.8g] is not on Earth; areas take WGS 84 degrees, longitude first, unless a crs names another system", p[0], p[1])
 		}
-		ring = append(ring, point)
+		ring = append(ring, orb.Point(p))
 	}
 	if len(ring) > 0 && ring[0] != ring[len(ring)-1] {
 		ring = append(ring, ring[0])
 	}
-	if len(ring) < 4 {
-		return nil, errors.New("a ring needs at least three corners")
-	}
-	if planar.Area(ring) == 0 {
-		return nil, errors.New("a ring encloses nothing; list its corners in order round the edge")
+	if len(ring) < 4 || planar.Area(ring) == 0 {
+		return nil, nil
 	}
 	return unwrap(ring)
-}
-
-func (p position) point() (orb.Point, error) {
-	if len(p) < 2 || len(p) > 3 {
-		return orb.Point{}, fmt.Errorf("position %.20v is not [longitude, latitude] with decimal points", p)
-	}
-	lon, lonErr := p[0].Float64()
-	lat, latErr := p[1].Float64()
-	// Web maps write longitudes past ±180 for a shape drawn across that meridian.
-	if lonErr != nil || latErr != nil || math.Abs(lon) > 360 || math.Abs(lat) > 90 {
-		return orb.Point{}, fmt.Errorf("position %.20v is not on Earth; GeoJSON takes WGS 84 degrees, longitude first", p)
-	}
-	return orb.Point{lon, lat}, nil
 }
 
 // unwrap makes each edge of a closed ring go the short way round the Earth.

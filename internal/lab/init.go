@@ -10,7 +10,6 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/server"
 	"github.com/adhoc-mcx/muster/internal/support/tomlfile"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -25,6 +24,7 @@ func EnrolmentFile(user mcdata.UserID) string { return filepath.Join("enroll", u
 // Options are those of `muster lab init`.
 type Options struct {
 	Roster, Areas string // paths; Areas may be empty
+	AreaName      string // the property that names each area; empty to find it
 	Domain        string
 	Listen        string
 	Advertise     string   // the HOST or HOST:PORT that clients are told
@@ -38,7 +38,11 @@ type Draft struct {
 	*Lab
 	Addr string // where clients will find the server
 
-	areas string
+	// Summary says what was read, a line for each file. Warnings say what was skipped or looks wrong.
+	Summary, Warnings []string
+
+	areasSource string // the path that the areas came from
+	areas       []byte // as the lab keeps them
 }
 
 // Prepare reads and checks all that a lab is made from. Its errors are faults of that input.
@@ -48,13 +52,8 @@ func Prepare(o Options) (*Draft, error) {
 		return nil, err
 	}
 	d, plan := &Draft{}, Plan{Config: config, Fallbacks: o.Fallbacks}
-	if plan.Roster, err = roster.Read(o.Roster, config.Domain); err != nil {
+	if err := d.readInput(o, &plan); err != nil {
 		return nil, err
-	}
-	if o.Areas != "" {
-		if plan.Areas, d.areas, err = server.ReadAreas(o.Areas); err != nil {
-			return nil, err
-		}
 	}
 	host, port, err := net.SplitHostPort(config.SIP.Listen)
 	if err != nil {
@@ -97,7 +96,8 @@ func (o Options) config() (server.Config, error) {
 		config.Media.TLSListen, config.Media.TCPListen, config.Media.DataChannelListen = anyPort, anyPort, anyPort
 	}
 	config.Files.KeyMessages, config.Files.Audit = "key-messages.toml", "audit.jsonl"
-	if config.Files.History, config.Files.Spool = "history.db", "spool"; o.Areas != "" {
+	config.Files.History, config.Files.Spool = "history.db", "spool"
+	if o.Areas != "" {
 		config.Files.Areas = "areas.geojson"
 	}
 	for _, setting := range o.Settings {
@@ -125,8 +125,8 @@ func (d *Draft) Write(dir string) error {
 		func() error { return f.sealKeys(users) }, func() error { return forEach(users, f.writeEnrolment) },
 		f.writeMaster, f.writeRoster, f.writeCredentials, f.writeKeyMessages,
 	}
-	if d.areas != "" {
-		steps = append(steps, file(files.Areas, []byte(d.areas)))
+	if d.areas != nil {
+		steps = append(steps, func() error { return d.keepSource(files.Areas) }, file(files.Areas, d.areas))
 	}
 	return inOrder(append(steps, file(filepath.Join(dir, ConfigFile), config))...)
 }

@@ -3,7 +3,7 @@ package roster
 import (
 	"strings"
 
-	"github.com/adhoc-mcx/muster/internal/table"
+	"github.com/adhoc-mcx/muster/internal/support/table"
 )
 
 // wrappers are what people and programs put round a name.

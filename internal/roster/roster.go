@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/adhoc-mcx/muster/internal/support/table"
 	"github.com/adhoc-mcx/muster/internal/support/textfile"
-	"github.com/adhoc-mcx/muster/internal/table"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/adhoc-mcx/muster/internal/table"
+	"github.com/adhoc-mcx/muster/internal/support/table"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -8,7 +8,7 @@ import (
 	"unicode"
 
 	"github.com/adhoc-mcx/muster/internal/geo"
-	"github.com/adhoc-mcx/muster/internal/table"
+	"github.com/adhoc-mcx/muster/internal/support/table"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

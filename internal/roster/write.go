@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/adhoc-mcx/muster/internal/table"
+	"github.com/adhoc-mcx/muster/internal/support/table"
 )
 
 // WriteCSV writes the roster with commas, in UTF-8, with full URIs and with each

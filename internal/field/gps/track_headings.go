@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/table"
+	"github.com/adhoc-mcx/muster/internal/support/table"
 )
 
 // Each list has the surest pattern first. The patterns see a heading as [headingWords] returns it.

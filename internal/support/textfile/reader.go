@@ -45,7 +45,7 @@ func (r *reader) Read(p []byte) (int, error) {
 // readLine ends a line at CR already, as an LF may never follow.
 func (r *reader) readLine() ([]byte, error) {
 	var line []byte
-	for len(line) <= maxSize {
+	for len(line) <= MaxSize {
 		b, err := r.text.ReadByte()
 		if errors.Is(err, io.EOF) {
 			return line, io.EOF
@@ -63,7 +63,7 @@ func (r *reader) readLine() ([]byte, error) {
 			line = append(line, b)
 		}
 	}
-	return nil, fmt.Errorf("a line is longer than %d MiB", maxSize>>20)
+	return nil, fmt.Errorf("a line is longer than %d MiB", MaxSize>>20)
 }
 
 // narrow turns UTF-16 or UTF-32 into UTF-8, and leaves anything else as it is.

@@ -17,29 +17,46 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// maxSize bounds a file, and one line of a stream.
-const maxSize = 64 << 20
+// MaxSize bounds a file, and one line of a stream.
+const MaxSize = 64 << 20
 
 // Read returns the text of the file at path. Its errors name the file.
 func Read(path string) (string, error) {
-	file, err := os.Open(path)
+	data, err := ReadBytes(path)
 	if err != nil {
 		return "", err
-	}
-	defer file.Close()
-
-	data, err := io.ReadAll(io.LimitReader(file, maxSize+1))
-	if err != nil {
-		return "", err
-	}
-	if len(data) > maxSize {
-		return "", fmt.Errorf("%s: larger than the %d MiB allowed for a text file", path, maxSize>>20)
 	}
 	text, err := Decode(data)
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", path, err)
 	}
 	return text, nil
+}
+
+// ReadBytes is [Read] without the decoding, for a file that may turn out to be an archive.
+func ReadBytes(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	data, err := ReadAll(file)
+	if errors.Is(err, ErrTooLarge) {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return data, err
+}
+
+// ErrTooLarge is the error for more than [MaxSize] bytes.
+var ErrTooLarge = fmt.Errorf("larger than the %d MiB allowed for a text file", MaxSize>>20)
+
+// ReadAll is [io.ReadAll] with the limit on a file's size.
+func ReadAll(source io.Reader) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(source, MaxSize+1))
+	if err == nil && len(data) > MaxSize {
+		return nil, ErrTooLarge
+	}
+	return data, err
 }
 
 // Decode returns the text that data holds, or an error if it is not text.

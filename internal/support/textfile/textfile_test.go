@@ -93,7 +93,7 @@ func TestRead(t *testing.T) {
 	if got, err := Read(path); got != "café\n" || err != nil {
 		t.Errorf("Read = %q, %v", got, err)
 	}
-	if err := os.Truncate(path, maxSize+1); err != nil {
+	if err := os.Truncate(path, MaxSize+1); err != nil {
 		t.Fatal(err)
 	}
 	if _, err := Read(path); err == nil || !strings.Contains(err.Error(), "list.txt: larger than") {
