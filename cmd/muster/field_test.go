@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"encoding/xml"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -64,7 +65,34 @@ func TestFieldTestingPage(t *testing.T) {
 
 func TestExamples(t *testing.T) {
 	t.Parallel()
-	withExamples(t, "mkdir tmp\nenv TMPDIR=$WORK/tmp\nexec bash -c 'muster run --demo --var limit=30s examples/*.muster && rmdir tmp'\nstdout -count=6 ^PASS\n", nil)
+	withExamples(t, "mkdir tmp\nenv TMPDIR=$WORK/tmp\nexec bash -c 'muster run --demo --var limit=30s examples/*.muster && rmdir tmp'\nstdout -count=7 ^PASS\n", nil)
+}
+
+func TestTheRailwayExampleGivesItsReport(t *testing.T) {
+	t.Parallel()
+	withExamples(t, "exits 0 run --demo --var limit=30s --report page.html --junit report.xml examples/railway.muster\ncheck\n", func(ts *testscript.TestScript) {
+		var junit struct {
+			Cases []struct {
+				Name       string `xml:"name,attr"`
+				Properties []struct {
+					Name string `xml:"name,attr"`
+				} `xml:"properties>property"`
+			} `xml:"testsuite>testcase"`
+		}
+		ts.Check(xml.Unmarshal([]byte(ts.ReadFile("report.xml")), &junit))
+		labtest.Equal(t, "cases", len(junit.Cases), 6)
+		page := ts.ReadFile("page.html")
+		for i, c := range junit.Cases {
+			requirement := fmt.Sprintf("RW-%02d", i+1)
+			labtest.Contains(t, c.Name, requirement+": ")
+			labtest.Equal(t, "its properties", fmt.Sprint(c.Properties), "[{requirement} {measured_ms} {limit_ms} {version} {server}]")
+			labtest.Contains(t, page, `<tr class="passed"><td class="ref">`+requirement)
+		}
+		// The six points of the tunnel are on the map as lost, and the time line shows why.
+		for _, want := range []string{"6 passed, 0 failed", "Position reports", "Probe deliveries", ">train-7: link down<", ">Lost (6)<", ">train-12<", "embedded demo system"} {
+			labtest.Contains(t, page, want)
+		}
+	})
 }
 
 func TestEachCommandHasAnExampleThatParses(t *testing.T) {

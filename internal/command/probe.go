@@ -13,6 +13,7 @@ import (
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/field/gps"
 	"github.com/adhoc-mcx/muster/internal/field/probe"
+	"github.com/adhoc-mcx/muster/internal/field/report"
 	"github.com/adhoc-mcx/muster/internal/support/tomlfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -29,13 +30,13 @@ const (
 )
 
 type probeFlags struct {
-	target       targetFlags
-	options      optionFlags
-	plan         probe.Plan
-	limits       probe.Limits
-	yes          bool
-	csv, geojson string
-	receiver     gps.Source
+	target               targetFlags
+	options              optionFlags
+	plan                 probe.Plan
+	limits               probe.Limits
+	yes                  bool
+	csv, geojson, report string
+	receiver             gps.Source
 }
 
 func defineProbe(flags *pflag.FlagSet) action {
@@ -45,7 +46,8 @@ func defineProbe(flags *pflag.FlagSet) action {
 	flags.Lookup("emergency").Usage = "as emergencies, marked as tests; needs --yes"
 	flags.BoolVar(&p.yes, "yes", false, "those who get an emergency or imminent-peril probe know of the test")
 	flags.Func("count", "send `N` probes; 10 without --duration", func(text string) (err error) {
-		if p.plan.Count, err = strconv.Atoi(text); err != nil || p.plan.Count < 1 {
+		p.plan.Count, err = strconv.Atoi(text)
+		if err != nil || p.plan.Count < 1 {
 			return fmt.Errorf("%q is not a whole number from 1 up", text)
 		}
 		return nil
@@ -56,7 +58,8 @@ func defineProbe(flags *pflag.FlagSet) action {
 	flags.IntVar(&p.plan.Size, "size", 0, "pad each text to `N` bytes")
 	flags.BoolVar(&p.plan.Session, "session", false, "open and release a session for each probe, and time its set-up too")
 	flags.Func("max-loss", "fail above this `PERCENT` of loss; 0 by default", func(text string) (err error) {
-		if p.limits.Loss, err = strconv.ParseFloat(strings.TrimSuffix(text, "%"), 64); err == nil && p.limits.Loss >= 0 && p.limits.Loss <= 100 {
+		p.limits.Loss, err = strconv.ParseFloat(strings.TrimSuffix(text, "%"), 64)
+		if err == nil && p.limits.Loss >= 0 && p.limits.Loss <= 100 {
 			return nil
 		}
 		return fmt.Errorf("%q is not a percentage from 0 to 100, such as 0.5%%", text)
@@ -67,6 +70,7 @@ func defineProbe(flags *pflag.FlagSet) action {
 	positive(flags, &p.limits.Setup, "max-setup", "the same `DURATION` for the 95th percentile of set-up, with --session")
 	once(flags, &p.csv, "csv", "write a row for each probe and recipient to a `FILE`")
 	once(flags, &p.geojson, "geojson", "write a point for each probe to a `FILE`")
+	once(flags, &p.report, "report", "write the verdicts, charts and map to one HTML `FILE`")
 	ReceiverFlags(flags, &p.receiver)
 	return p.run
 }
@@ -75,7 +79,8 @@ func positive(flags *pflag.FlagSet, value *time.Duration, name, usage string) {
 	flags.Func(name, usage, func(text string) error {
 		var d tomlfile.Duration
 		err := d.UnmarshalText([]byte(text))
-		if *value = d.Duration; err == nil && d.Duration <= 0 {
+		*value = d.Duration
+		if err == nil && d.Duration <= 0 {
 			return errors.New("it must be above zero")
 		}
 		return err
@@ -84,10 +89,12 @@ func positive(flags *pflag.FlagSet, value *time.Duration, name, usage string) {
 
 func (p *probeFlags) resolve(j *job) (err error) {
 	plan := &p.plan
-	if plan.Options, err = p.options.resolve(j); err != nil {
+	plan.Options, err = p.options.resolve(j)
+	if err != nil {
 		return err
 	}
-	if plan.Target, err = p.target.resolveOrCurrent(j, mcdata.MessageID{}); err != nil {
+	plan.Target, err = p.target.resolveOrCurrent(j, mcdata.MessageID{})
+	if err != nil {
 		return err
 	}
 	if plan.Count == 0 && plan.Duration == 0 {
@@ -108,6 +115,8 @@ func (p *probeFlags) resolve(j *job) (err error) {
 		return Invalid("--max-setup needs --session")
 	case p.csv != "" && p.csv == p.geojson:
 		return Invalid("--csv and --geojson name the same file")
+	case p.report != "" && (p.report == p.csv || p.report == p.geojson):
+		return Invalid("--report names the same file as --csv or --geojson")
 	}
 	return j.connect()
 }
@@ -122,30 +131,54 @@ func (p *probeFlags) run(j *job) error {
 	}
 	defer stopFollowing()
 	p.plan.Position = position
-	if p.geojson != "" && p.plan.Position() == nil {
+	if p.geojson+p.report != "" && p.plan.Position() == nil {
 		j.Emit(Warning("there is no position yet, so probes are left off the map until there is; it comes from `locate`, --gpsd or --nmea"))
 	}
+	summary, err := p.measure(j)
+	if err != nil {
+		return err
+	}
+	breaches := p.limits.Breaches(summary)
+	if len(breaches) > 0 {
+		return unreached("%s", strings.Join(breaches, "; "))
+	}
+	return nil
+}
+
+// measure sends the probes, and writes the files that were asked for.
+func (p *probeFlags) measure(j *job) (probe.Summary, error) {
 	files, err := probe.CreateFiles(p.csv, p.geojson)
 	if err != nil {
-		return Invalid("%v; name a file in a folder that exists", err)
+		return probe.Summary{}, Invalid("%v; name a file in a folder that exists", err)
+	}
+	var pageFile *report.File
+	if p.report != "" {
+		pageFile, err = report.Create(p.report)
+		if err != nil {
+			return probe.Summary{}, errors.Join(Invalid("--report: %v", err), files.Close())
+		}
 	}
 	running := probe.New(j.Client, p.plan)
-	defer j.feed(running)()
+	stopFeeding := j.feed(running)
+	defer stopFeeding()
 	j.proceed(true)
+
+	var page probe.PageBuilder
 	summary, err := running.Run(j.ctx, func(round probe.Round) {
 		files.Add(round)
+		if pageFile != nil {
+			page.Add(round)
+		}
 		j.Emit(Named("probe", round))
 	})
 	if summary.Sent > 0 {
 		j.Emit(Named("summary", summary))
 	}
-	if err = errors.Join(err, files.Close()); err != nil {
-		return err
+	err = errors.Join(err, files.Close())
+	if pageFile != nil {
+		err = errors.Join(err, pageFile.Finish(page.Page(running, p.limits, summary, err)))
 	}
-	if breaches := p.limits.Breaches(summary); len(breaches) > 0 {
-		return unreached("%s", strings.Join(breaches, "; "))
-	}
-	return nil
+	return summary, err
 }
 
 // feed passes the client's events to a probe until stop is called.

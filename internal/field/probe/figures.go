@@ -3,14 +3,12 @@ package probe
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
 	"time"
 
-	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/support/plain"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -31,7 +29,8 @@ func (d Delay) milliseconds() string {
 func (d Delay) MarshalJSON() ([]byte, error) { return []byte(cmp.Or(d.milliseconds(), "null")), nil }
 
 func (d Delay) String() string {
-	switch length := time.Duration(d); {
+	length := time.Duration(d)
+	switch {
 	case d == 0:
 		return "-"
 	case length < time.Second:
@@ -45,7 +44,8 @@ func (d Delay) String() string {
 type series []Delay
 
 func (s *series) add(d Delay) {
-	if i, _ := slices.BinarySearch(*s, d); d > 0 {
+	if d > 0 {
+		i, _ := slices.BinarySearch(*s, d)
 		*s = slices.Insert(*s, i, d)
 	}
 }
@@ -109,82 +109,6 @@ type Summary struct {
 	Histogram  []Bucket  `json:"histogram,omitempty"`
 }
 
-type account struct {
-	copies          int
-	delivery, setup series
-}
-
-func (a *account) add(c Copy) {
-	a.copies++
-	a.delivery.add(c.Delivered)
-	a.setup.add(c.Setup)
-}
-
-func (a *account) figures(user mcdata.UserID) Figures {
-	lost := a.copies - len(a.delivery)
-	return Figures{user, a.copies, lost, 100 * float64(lost) / float64(max(a.copies, 1)), a.delivery.spread(), a.setup.spread()}
-}
-
-// tally takes the rounds in order.
-type tally struct {
-	sent       int
-	acceptance series
-	all        account
-	each       map[mcdata.UserID]*account
-	expected   []mcdata.UserID // the recipients of the round before
-}
-
-// add completes a round. Whoever had the one before and has dropped out since is a
-// loss, though the server no longer tries them; only ceasing to match is none.
-func (t *tally) add(r Round, target client.Target) Round {
-	if t.sent++; t.sent == 1 {
-		t.each = map[mcdata.UserID]*account{}
-	}
-	for _, user := range slices.Concat(t.expected, target.To) {
-		if r.copies[user] == nil && slices.Contains(r.leftOut, user) {
-			r.copyFor(user).Lost = "offline, or at a stale position"
-		}
-	}
-	if !r.named {
-		for _, user := range t.expected {
-			r.copyFor(user)
-		}
-	}
-	if len(r.copies) == 0 {
-		for _, user := range target.To {
-			r.copyFor(user)
-		}
-	}
-	if len(r.copies) == 0 {
-		r.copyFor("")
-	}
-	t.expected = nil
-	for _, user := range slices.Sorted(maps.Keys(r.copies)) {
-		c := *r.copies[user]
-		if c.Delivered == 0 {
-			c.Lost = cmp.Or(c.Lost, r.Failure, "no receipt")
-		}
-		if r.Recipients = append(r.Recipients, c); user != "" {
-			t.expected = append(t.expected, user)
-		}
-		t.each[user] = cmp.Or(t.each[user], &account{})
-		t.each[user].add(c)
-		t.all.add(c)
-	}
-	t.acceptance.add(r.Accepted)
-	sofar := t.all.figures("")
-	r.Loss, r.P50 = sofar.Loss, sofar.Delivery.P50
-	return r
-}
-
-func (t *tally) summary() Summary {
-	s := Summary{Sent: t.sent, Figures: t.all.figures(""), Acceptance: t.acceptance.spread(), Histogram: t.all.delivery.histogram()}
-	for _, user := range slices.Sorted(maps.Keys(t.each)) {
-		s.Recipients = append(s.Recipients, t.each[user].figures(user))
-	}
-	return s
-}
-
 func (s Summary) String() string {
 	const barWidth = 40
 	var text strings.Builder
@@ -211,31 +135,4 @@ func (s Summary) String() string {
 		fmt.Fprintf(&text, "\nup to %-6s %-*s %d", time.Duration(b.UpTo), barWidth, bar, b.Count)
 	}
 	return strings.TrimSuffix(text.String(), "\n")
-}
-
-// Limits are what a run must keep to. A zero duration sets none.
-type Limits struct {
-	Loss          float64 // in percent
-	P50, P95, P99 time.Duration
-	Setup         time.Duration // at the 95th percentile
-}
-
-// Breaches names each limit that a run did not keep. What was never measured keeps none.
-func (l Limits) Breaches(s Summary) (breaches []string) {
-	if s.Sent == 0 {
-		return []string{"no probe was sent"}
-	}
-	if s.Loss > l.Loss {
-		breaches = append(breaches, fmt.Sprintf("%d of %d copies were lost (%.1f%%), and --max-loss is %g%%", s.Lost, s.Copies, s.Loss, l.Loss))
-	}
-	check := func(name string, got Delay, limit time.Duration) {
-		if limit > 0 && (got == 0 || got > Delay(limit)) {
-			breaches = append(breaches, fmt.Sprintf("--max-%s is %s, and the run has %s", name, limit, got))
-		}
-	}
-	check("p50", s.Delivery.P50, l.P50)
-	check("p95", s.Delivery.P95, l.P95)
-	check("p99", s.Delivery.P99, l.P99)
-	check("setup", s.Setup.P95, l.Setup)
-	return breaches
 }

@@ -26,10 +26,12 @@ const (
 // CreateFiles makes those whose path is not empty, in place of any earlier ones.
 func CreateFiles(csvPath, geoJSONPath string) (*Files, error) {
 	f := &Files{}
-	if f.table = f.create(csvPath); f.table != nil {
+	f.table = f.create(csvPath)
+	if f.table != nil {
 		f.writeRows([][]string{{"seq", "time", "message", "recipient", "status", "setup_ms", "accept_ms", "delivery_ms", "lat", "lon", "reason"}})
 	}
-	if f.points = f.create(geoJSONPath); f.points != nil {
+	f.points = f.create(geoJSONPath)
+	if f.points != nil {
 		f.extendPoints(pointsHead)
 	}
 	if f.err != nil {
@@ -45,19 +47,19 @@ func (f *Files) create(path string) (file *os.File) {
 	return file
 }
 
-// note keeps the first fault. A failed file does not stop the run.
-func (f *Files) note(err error) {
+// keepError keeps the first fault. A failed file does not stop the run.
+func (f *Files) keepError(err error) {
 	if f.err == nil {
 		f.err = err
 	}
 }
 
-func (f *Files) writeRows(rows [][]string) { f.note(csv.NewWriter(f.table).WriteAll(rows)) }
+func (f *Files) writeRows(rows [][]string) { f.keepError(csv.NewWriter(f.table).WriteAll(rows)) }
 
 func (f *Files) extendPoints(text string) {
 	_, err := f.points.WriteAt([]byte(text+pointsTail), f.pointsEnd)
 	f.pointsEnd += int64(len(text))
-	f.note(err)
+	f.keepError(err)
 }
 
 // Add writes a round.
@@ -67,7 +69,7 @@ func (f *Files) Add(r Round) {
 	}
 	if f.points != nil {
 		encoded, err := json.Marshal(featureOf(r))
-		f.note(err)
+		f.keepError(err)
 		separator := ",\n"
 		if f.pointsEnd == int64(len(pointsHead)) {
 			separator = "\n"
@@ -80,7 +82,7 @@ func (f *Files) Add(r Round) {
 func (f *Files) Close() error {
 	for _, file := range []*os.File{f.table, f.points} {
 		if file != nil {
-			f.note(file.Close())
+			f.keepError(file.Close())
 		}
 	}
 	if f.err != nil {
@@ -122,7 +124,7 @@ type feature struct {
 		Setup      Delay     `json:"setup_ms"`
 		Accepted   Delay     `json:"accept_ms"`
 		Delivery   Delay     `json:"delivery_ms"`
-		Colour     string    `json:"marker-color"` // which web maps draw unasked
+		Colour     string    `json:"marker-color"` // many web maps use this without any styling
 	} `json:"properties"`
 }
 
@@ -138,7 +140,8 @@ func featureOf(r Round) feature {
 	}
 	p := &f.Properties
 	p.Seq, p.Time, p.Recipients, p.Accepted = r.Seq, r.Sent, len(r.Recipients), r.Accepted
-	switch p.Delivered, p.Setup, p.Delivery = r.worst(); p.Delivered {
+	p.Delivered, p.Setup, p.Delivery = r.worst()
+	switch p.Delivered {
 	case p.Recipients:
 		p.Status, p.Colour = "delivered", "#0072b2"
 	case 0:

@@ -17,7 +17,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// maxUnderWay bounds the probes that wait for answers. The next one waits for a place.
+// maxUnderWay bounds the probes that wait for answers. The next one waits until one of them ends.
 const maxUnderWay = 1024
 
 // Plan says what to send. It ends at its count or its duration, whichever is set and comes first.
@@ -37,7 +37,7 @@ type Probe struct {
 	plan   Plan
 
 	mu       sync.Mutex
-	news     []news // what a round under way may still ask for, oldest first
+	updates  []update // those that a round under way may still need, oldest first
 	changed  chan struct{}
 	alerted  bool // the user has raised an alert meanwhile
 	accepted bool // the server has taken a probe
@@ -60,7 +60,8 @@ func (p *Probe) Run(ctx context.Context, report func(Round)) (Summary, error) {
 	var tally tally
 	var fatal error
 	for ended := range rounds {
-		if round := <-ended; round.fatal == nil {
+		round := <-ended
+		if round.fatal == nil {
 			report(tally.add(round, p.plan.Target))
 		} else if fatal == nil {
 			fatal = round.fatal
@@ -73,7 +74,7 @@ func (p *Probe) Run(ctx context.Context, report func(Round)) (Summary, error) {
 	return tally.summary(), fatal
 }
 
-// schedule keeps the interval whatever becomes of each probe, as waiting for a slow one would hide how long an outage lasts.
+// schedule keeps the interval whatever becomes of each probe. Waiting for a slow one would hide how long an outage lasts.
 func (p *Probe) schedule(ctx context.Context, rounds chan<- chan Round) {
 	defer close(rounds)
 	ticker := time.NewTicker(p.plan.Interval)
@@ -93,20 +94,20 @@ func (p *Probe) schedule(ctx context.Context, rounds chan<- chan Round) {
 	}
 }
 
-// endEmergency spares a state that the user may have come to need while the probe ran.
+// endEmergency ends the state that the probes began, unless the user has had a real emergency meanwhile.
 func (p *Probe) endEmergency(ctx context.Context, since time.Time) error {
 	if !p.client.InEmergency() {
 		return nil
 	}
 	p.client.Flush()
 	p.mu.Lock()
-	meant := p.alerted
+	realEmergency := p.alerted
 	p.mu.Unlock()
 	for record, err := range p.client.History(client.Query{Since: since}) {
 		m := record.Message
-		meant = meant || err == nil && record.Outgoing && m.Priority == mcdata.Emergency && !strings.HasPrefix(m.Text(), label)
+		realEmergency = realEmergency || err == nil && record.Outgoing && m.Priority == mcdata.Emergency && !strings.HasPrefix(m.Text(), label)
 	}
-	if meant {
+	if realEmergency {
 		return errors.New("you are still in an emergency, as something other than a probe was sent as one meanwhile; end it with `muster emergency cancel`")
 	}
 	// A drive may well end out of coverage.
@@ -120,7 +121,8 @@ func (p *Probe) endEmergency(ctx context.Context, since time.Time) error {
 		if err == nil {
 			return nil
 		}
-		if !errors.Is(err, client.ErrUnreachable) || !await(ctx, changed) {
+		retry := errors.Is(err, client.ErrUnreachable) && await(ctx, changed)
+		if !retry {
 			return fmt.Errorf("you are still in the probe's emergency; end it with `muster emergency cancel`: %w", err)
 		}
 	}
@@ -137,8 +139,8 @@ func await(ctx context.Context, changed <-chan struct{}) bool {
 	}
 }
 
-// news is a receipt, or a change in a session, with when it came.
-type news struct {
+// update is a receipt or a join, with the time that it came.
+type update struct {
 	at      time.Time
 	user    mcdata.UserID
 	message mcdata.MessageID
@@ -153,36 +155,36 @@ func (p *Probe) Observe(event client.Event) {
 	defer p.mu.Unlock()
 	switch e := event.(type) {
 	case client.ReceiptReceived:
-		n := news{at: now, user: e.Receipt.From, message: e.Receipt.Message}
+		n := update{at: now, user: e.Receipt.From, message: e.Receipt.Message}
 		if e.Receipt.Status == mcdata.Undelivered {
 			n.failure = cmp.Or(e.Receipt.Reason, string(mcdata.Undelivered))
 		}
-		p.news = append(p.news, n)
+		p.updates = append(p.updates, n)
 	case client.ParticipantsChanged:
 		for _, participant := range e.Participants {
 			if participant.State == mcdata.Joined {
-				p.news = append(p.news, news{at: now, user: participant.User, group: e.Group})
+				p.updates = append(p.updates, update{at: now, user: participant.User, group: e.Group})
 			}
 		}
 	case client.AlertChanged:
 		p.alerted = p.alerted || e.Active && e.From == p.client.Profile().User
 	}
 	// A round takes one timeout for its session and one for its message.
-	p.news = p.news[p.firstSince(now.Add(-3*p.plan.Timeout)):]
+	p.updates = p.updates[p.firstSince(now.Add(-3*p.plan.Timeout)):]
 	close(p.changed)
 	p.changed = make(chan struct{})
 }
 
 func (p *Probe) firstSince(t time.Time) int {
-	i, _ := slices.BinarySearchFunc(p.news, t, func(n news, t time.Time) int { return n.at.Compare(t) })
+	i, _ := slices.BinarySearchFunc(p.updates, t, func(n update, t time.Time) int { return n.at.Compare(t) })
 	return i
 }
 
-// watch shows take each piece of news since a time, until done holds or ctx ends.
-func (p *Probe) watch(ctx context.Context, since time.Time, take func(news), done func() bool) {
+// watch passes each update since a time to take, until done holds or ctx ends.
+func (p *Probe) watch(ctx context.Context, since time.Time, take func(update), done func() bool) {
 	for more := true; ; {
 		p.mu.Lock()
-		fresh, changed := p.news[p.firstSince(since):], p.changed
+		fresh, changed := p.updates[p.firstSince(since):], p.changed
 		p.mu.Unlock()
 		for _, n := range fresh {
 			take(n)

@@ -31,6 +31,12 @@ type Round struct {
 	Loss float64 `json:"loss_percent"`
 	P50  Delay   `json:"p50_ms,omitzero"`
 
+	// These are for its ladder diagram.
+	inSession      bool
+	refusal        string // the server's answer, if it was one
+	started, ended time.Time
+	handedOver     time.Time // when the message went to the client; zero if its session could not be set up
+
 	copies  map[mcdata.UserID]*Copy
 	leftOut []mcdata.UserID // they match, but were not tried
 	named   bool            // the recipients were known without their receipts
@@ -52,7 +58,7 @@ func (r *Round) copyFor(user mcdata.UserID) *Copy {
 	return r.copies[user]
 }
 
-func (r *Round) note(outcome client.Outcome) {
+func (r *Round) addOutcome(outcome client.Outcome) {
 	for _, user := range outcome.Recipients() {
 		r.copyFor(user)
 	}
@@ -67,22 +73,25 @@ func (r *Round) note(outcome client.Outcome) {
 
 func (p *Probe) round(ctx context.Context, seq int) Round {
 	r := Round{Seq: seq, Location: p.plan.Position(), Sent: time.Now().UTC().Truncate(time.Millisecond), copies: map[mcdata.UserID]*Copy{}}
+	r.started, r.inSession = time.Now(), p.plan.Session
 	var err error
 	if p.plan.Session {
 		err = p.inSession(ctx, &r)
 	} else {
 		err = p.send(ctx, &r, p.plan.Target)
 	}
+	r.ended = time.Now()
 	refusal, refused := errors.AsType[*client.Refusal](err)
 	if refused {
-		r.note(refusal.Outcome)
+		r.addOutcome(refusal.Outcome)
+		r.refusal = fmt.Sprintf("%d %s", refusal.Status, refusal.Text)
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	switch {
 	case err == nil:
 		p.accepted = true
-	case !p.accepted && (errors.Is(err, client.ErrInvalid) || errors.Is(err, client.ErrNoKey) || refused && forGood(refusal)):
+	case !p.accepted && (errors.Is(err, client.ErrInvalid) || errors.Is(err, client.ErrNoKey) || refused && isPermanent(refusal)):
 		r.fatal = err
 	case errors.Is(err, context.DeadlineExceeded):
 		r.Failure = fmt.Sprintf("no answer in %s", p.plan.Timeout)
@@ -92,8 +101,8 @@ func (p *Probe) round(ctx context.Context, seq int) Round {
 	return r
 }
 
-// forGood tells a refusal of what was asked from one that says who is out of reach now.
-func forGood(refusal *client.Refusal) bool {
+// isPermanent reports whether the request itself was refused, and not because its recipients are out of reach now.
+func isPermanent(refusal *client.Refusal) bool {
 	const forbidden = 403
 	o := refusal.Outcome
 	return refusal.Status == forbidden && !errors.Is(refusal, client.ErrUnanswered) && len(o.Offline)+len(o.Stale) == 0 &&
@@ -106,7 +115,8 @@ func (p *Probe) inSession(parent context.Context, r *Round) error {
 	defer cancel()
 	g, outcome, err := p.client.Open(ctx, client.OpenOptions{Target: p.plan.Target, Options: p.plan.Options})
 	opened := time.Now()
-	if r.note(outcome); err != nil {
+	r.addOutcome(outcome)
+	if err != nil {
 		return err
 	}
 	defer func() {
@@ -116,7 +126,7 @@ func (p *Probe) inSession(parent context.Context, r *Round) error {
 	}()
 	self := p.client.Profile().User
 	alone := len(r.copies) == 1 || !outcome.Known && len(p.plan.Target.To) == 1
-	p.watch(ctx, started, func(n news) {
+	p.watch(ctx, started, func(n update) {
 		if n.group == g.ID && n.user != self && r.copyFor(n.user).Setup == 0 {
 			r.copyFor(n.user).Setup = between(started, n.at)
 		}
@@ -126,7 +136,8 @@ func (p *Probe) inSession(parent context.Context, r *Round) error {
 	})
 	err = p.send(parent, r, client.Target{Group: g.ID})
 	// The answer is that of the only invitee, whether or not the server reports on participants.
-	if only := slices.Collect(maps.Values(r.copies)); len(only) == 1 && only[0].Setup == 0 {
+	only := slices.Collect(maps.Values(r.copies))
+	if len(only) == 1 && only[0].Setup == 0 {
 		only[0].Setup = between(started, opened)
 	}
 	return err
@@ -136,7 +147,8 @@ func (p *Probe) inSession(parent context.Context, r *Round) error {
 func (r *Round) allAnswered(participants []mcdata.Participant, self mcdata.UserID) bool {
 	out := map[mcdata.UserID]bool{}
 	for _, p := range participants {
-		if out[p.User] = p.State != mcdata.Invited && p.State != mcdata.Joined; !out[p.User] && p.User != self {
+		out[p.User] = p.State != mcdata.Invited && p.State != mcdata.Joined
+		if !out[p.User] && p.User != self {
 			r.copyFor(p.User)
 		}
 	}
@@ -152,6 +164,7 @@ func (p *Probe) send(ctx context.Context, r *Round, target client.Target) error 
 	text := fmt.Sprintf("%s %d", label, r.Seq)
 	text += strings.Repeat(".", max(p.plan.Size-len(text), 0))
 	started := time.Now()
+	r.handedOver = started
 	ctx, cancel := context.WithTimeout(ctx, p.plan.Timeout)
 	defer cancel()
 	sent, err := p.client.Send(ctx, client.Draft{Target: target, Options: p.plan.Options, Text: text, Receipts: mcdata.WantDelivered})
@@ -160,19 +173,21 @@ func (p *Probe) send(ctx context.Context, r *Round, target client.Target) error 
 	}
 	r.Message, r.Accepted = sent.Message.ID, between(started, time.Now())
 	outcome, _ := sent.Outcome(ctx) // without one, receipts alone tell
-	r.note(outcome)
+	r.addOutcome(outcome)
 	if !outcome.Known {
 		for _, user := range target.To {
 			r.copyFor(user)
 		}
 	}
 	r.named = outcome.Known && outcome.Hidden == 0 || len(target.To) > 0
-	p.watch(ctx, started, func(n news) {
+	p.watch(ctx, started, func(n update) {
 		if n.message != r.Message || n.at.Sub(started) > p.plan.Timeout {
 			return
 		}
-		if c := r.copyFor(n.user); c.Delivered == 0 {
-			if c.Lost = n.failure; n.failure == "" {
+		c := r.copyFor(n.user)
+		if c.Delivered == 0 {
+			c.Lost = n.failure
+			if n.failure == "" {
 				c.Delivered = between(started, n.at)
 			}
 		}
@@ -197,7 +212,8 @@ func (r *Round) settled() bool {
 // worst returns how many copies were delivered, and the longest that one took.
 func (r Round) worst() (delivered int, setup, delivery Delay) {
 	for _, c := range r.Recipients {
-		if setup, delivery = max(setup, c.Setup), max(delivery, c.Delivered); c.Lost == "" {
+		setup, delivery = max(setup, c.Setup), max(delivery, c.Delivered)
+		if c.Lost == "" {
 			delivered++
 		}
 	}

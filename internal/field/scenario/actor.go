@@ -1,139 +1,124 @@
 package scenario
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
-	"sync"
+	"net"
+	"sync/atomic"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
+	"github.com/adhoc-mcx/muster/internal/field/impair"
 )
 
-// The times of an expectation that has no "within".
 const (
-	defaultPatience = 5 * time.Second
-	defaultSilence  = time.Second
+	// The times of an "expect" and of an "expect no" that have no "within".
+	defaultTimeout = 5 * time.Second
+	defaultSilence = time.Second
+	// reconnectTimeout is enough for a client to give up a dead link, and then wait its longest before it dials.
+	reconnectTimeout = 30 * time.Second
+	retryInterval    = 200 * time.Millisecond
 )
 
 // actor is one profile, with a client of its own.
 type actor struct {
-	name   string
-	line   int // where it first appears
-	manual bool
-	last   *step // its latest verb, while parsing
-	config client.Config
+	name     string
+	declared location // where it first appears
+	manual   bool
+	impaired bool // some line cuts or slows its link
+	// startsEmergency is set if the scenario puts it into an emergency that it was not in before.
+	startsEmergency bool
+	config          client.Config
 
 	runner *command.Runner // nil while it is offline
-	// declares is set if the scenario puts it into an emergency that it was not in before.
-	declares bool
-
-	mu       sync.Mutex
-	inbox    []event // those that no expectation has taken, oldest first
-	changed  chan struct{}
-	latest   map[string]string // for ${ACTOR.FIELD}
-	linkDown bool
+	inbox  *inbox
+	link   impair.Link
+	wasCut atomic.Bool // its link has been down since its latest position report got through
 }
 
-func (a *actor) declare(words []string) error {
-	switch strings.Join(words, "=") {
-	case "", "--accept=auto":
-	case "--accept=manual":
-		a.manual = true
-	default:
-		return errors.New("the form is: actor NAME [--accept auto|manual]")
+// tapConnections adds a wrapper beneath those that the actor's connections have already.
+func (a *actor) tapConnections(inner func(net.Conn) net.Conn) {
+	outer := a.config.WrapConn
+	if outer == nil {
+		a.config.WrapConn = inner
+		return
 	}
-	return nil
+	a.config.WrapConn = func(conn net.Conn) net.Conn { return outer(inner(conn)) }
 }
 
-func (a *actor) connect(ctx context.Context) (err error) {
+// connect passes each event to observe, as well as to the inbox.
+func (a *actor) connect(ctx context.Context, observe func(event)) (err error) {
 	if a.runner != nil {
 		return nil
 	}
+	receive := func(e command.Event) {
+		if e != nil {
+			received := eventOf(e)
+			observe(received)
+			a.inbox.add(received)
+		}
+	}
 	config := a.config
-	runner := &command.Runner{Door: command.Headless, Keys: config.Keys, Emit: a.hear}
+	runner := &command.Runner{Door: command.Headless, Keys: config.Keys, Emit: receive}
 	config.ManualAnswer, config.ManualDownload = a.manual, a.manual
 	config.OnEvent = func(e client.Event) {
 		runner.Observe(e)
-		a.hear(command.EventOf(e, config.Profile.User))
+		receive(command.EventOf(e, config.Profile.User))
 	}
-	if runner.Client, err = client.New(config); err != nil {
+	runner.Client, err = client.New(config)
+	if err != nil {
 		return err
 	}
+	runner.Follower = command.NewFollower(runner.Client, func(text string) { receive(command.Warning("%s", text)) })
 	if err := runner.Client.Connect(ctx); err != nil {
 		return errors.Join(err, runner.Client.Close())
 	}
 	a.runner = runner
 	runner.Client.Flush()
-	a.forget("connection")
+	a.inbox.discard("connection")
 	return nil
 }
 
 func (a *actor) disconnect() error {
-	runner := a.runner
-	if a.runner = nil; runner == nil {
+	if a.runner == nil {
 		return nil
 	}
+	runner := a.runner
+	a.runner = nil
+	runner.Follower.Stop()
 	return runner.Client.Close()
 }
 
-func (a *actor) hear(e command.Event) {
-	if e == nil {
-		return
-	}
-	heard := eventOf(e)
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if heard.kind() == "connection" {
-		a.linkDown = heard.get("state") != string(client.Online)
-	}
-	a.inbox = append(a.inbox, heard)
-	close(a.changed)
-	a.changed = make(chan struct{})
-}
+func (a *actor) inEmergency() bool { return a.runner != nil && a.runner.Client.InEmergency() }
 
-func (a *actor) forget(kind string) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.inbox = slices.DeleteFunc(a.inbox, func(e event) bool { return e.kind() == kind })
-}
-
-func (a *actor) remember(e event) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	for field := range standIns {
-		if value := text(e.get(field)); value != "" {
-			a.latest[field] = value
+// endEmergency gives a client whose link was cut the time to reconnect.
+func (a *actor) endEmergency(ctx context.Context) error {
+	deadline := time.Now().Add(reconnectTimeout)
+	for a.inEmergency() {
+		err := a.runner.Client.CancelEmergency(ctx)
+		if !a.impaired || !errors.Is(err, client.ErrUnreachable) || time.Now().After(deadline) {
+			return err
+		}
+		if err := pause(ctx, retryInterval); err != nil {
+			return err
 		}
 	}
+	return nil
 }
 
-// take removes the earliest event that matches, and waits for one until a deadline.
-func (a *actor) take(ctx context.Context, e *expectation, deadline time.Time) (event, bool) {
-	ctx, cancel := context.WithDeadline(ctx, deadline)
+// awaitReconnection returns at once unless the client knows that it has lost its link.
+func (a *actor) awaitReconnection(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, reconnectTimeout)
 	defer cancel()
-	for {
-		last := ctx.Err() != nil
-		a.mu.Lock()
-		changed := a.changed
-		if i := slices.IndexFunc(a.inbox, e.matches); i >= 0 {
-			defer a.mu.Unlock()
-			found := a.inbox[i]
-			a.inbox = slices.Delete(a.inbox, i, i+1)
-			return found, true
-		}
-		a.mu.Unlock()
-		if last {
-			return event{}, false
-		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
+	for a.runner != nil && a.inbox.isDisconnected() {
+		if pause(ctx, retryInterval) != nil {
+			return fmt.Errorf("it has not reconnected in %s", reconnectTimeout)
 		}
 	}
+	return nil
 }
 
 // mismatch is the failure of an expectation.
@@ -141,66 +126,59 @@ type mismatch struct{ expected, got string }
 
 func (m mismatch) Error() string { return "expected " + m.expected + ", but got " + m.got }
 
-// meet returns the event that was expected. Its "within" counts from a mark: when the latest verb began.
-func (a *actor) meet(ctx context.Context, e *expectation, mark time.Time) (event, error) {
+// expect returns the event that matches. Its "within" counts from since.
+func (a *actor) expect(ctx context.Context, e *expectation, since time.Time) (event, error) {
 	if e.none {
-		return a.hearNothing(ctx, e)
+		return a.expectNone(ctx, e)
 	}
-	deadline := time.Now().Add(defaultPatience)
+	deadline := time.Now().Add(defaultTimeout)
 	if e.within > 0 {
-		deadline = mark.Add(e.within)
+		deadline = since.Add(e.within)
 	}
-	found, ok := a.take(ctx, e, deadline)
+	found, ok := a.inbox.await(ctx, e, deadline)
 	switch {
 	case ctx.Err() != nil:
 		return found, ctx.Err()
 	case !ok:
-		return found, mismatch{e.String(), a.instead(e)}
+		return found, mismatch{e.String(), a.inbox.describeInstead(e)}
 	case found.at.After(deadline):
-		return found, mismatch{e.String(), fmt.Sprintf("it only after %s", found.at.Sub(mark).Round(time.Microsecond))}
+		return found, mismatch{e.String(), fmt.Sprintf("it only after %s", found.at.Sub(since).Round(time.Microsecond))}
 	default:
-		a.remember(found)
+		a.inbox.remember(found)
 		return found, nil
 	}
 }
 
-func (a *actor) hearNothing(ctx context.Context, e *expectation) (event, error) {
-	silence := e.within
-	if silence == 0 {
-		silence = defaultSilence
-	}
-	found, ok := a.take(ctx, e, time.Now().Add(silence))
-	a.mu.Lock()
-	defer a.mu.Unlock()
+func (a *actor) expectNone(ctx context.Context, e *expectation) (event, error) {
+	found, ok := a.inbox.await(ctx, e, time.Now().Add(cmp.Or(e.within, defaultSilence)))
 	switch {
 	case ok:
 		return found, mismatch{e.String(), e.describe(found)}
-	case a.linkDown && a.runner != nil:
+	case a.runner != nil && a.inbox.isDisconnected() && !a.link.Condition().Down:
 		return found, mismatch{e.String(), "a lost link to the server, so the silence proves nothing"}
 	default:
 		return found, ctx.Err()
 	}
 }
 
-// instead shows the latest events of the expected kind, or else of any.
-func (a *actor) instead(e *expectation) string {
-	const most = 3
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	var alike, others []string
-	for _, got := range slices.Backward(a.inbox) {
-		if got.kind() == e.kind && len(alike) < most {
-			alike = slices.Insert(alike, 0, e.describe(got))
-		} else if got.kind() != "result" && len(others) < most {
-			others = slices.Insert(others, 0, e.describe(got))
-		}
+// startVerb returns once the server has answered, as the next line of `muster headless` would.
+func (a *actor) startVerb(ctx context.Context, words []string, mayFail bool) completion {
+	c, err := command.Parse(words)
+	if err != nil {
+		return completed(event{}, err)
 	}
-	switch {
-	case alike != nil:
-		return strings.Join(alike, "; ")
-	case others != nil:
-		return "no " + e.kind + ", only " + strings.Join(others, "; ")
-	default:
-		return "nothing"
+	a.inbox.discard("result") // so that "expect result" means this one
+	runner := a.runner
+	running := runner.Start(ctx, c)
+	return func() (event, error) {
+		result := <-running.Result
+		runner.Client.Flush()
+		proof := eventOf(result)
+		a.inbox.remember(proof)
+		a.inbox.add(proof)
+		if result.OK || mayFail {
+			return proof, nil
+		}
+		return proof, mismatch{c.Name + " to succeed", "the error: " + result.Err().Error()}
 	}
 }

@@ -11,32 +11,33 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// Check gives each actor its profile, and judges the input of each verb. It sends nothing.
-func (s *Scenario) Check(ctx context.Context, cast func(name string) (client.Config, error)) error {
-	faults := problems{path: s.path}
+// Check loads each actor's profile, and checks the input of each verb. It sends nothing.
+func (s *Scenario) Check(ctx context.Context, load func(name string) (client.Config, error)) error {
+	var found faults
 	for _, a := range s.actors {
 		var err error
-		a.changed, a.latest = make(chan struct{}), map[string]string{}
-		switch a.config, err = cast(a.name); {
+		a.config, err = load(a.name)
+		switch {
 		case errors.Is(err, client.ErrNoProfile):
-			return command.Invalid("%s:%d: there is no profile %q: make it with `muster enroll`, or add --demo", s.path, a.line, a.name)
+			return command.Invalid("%s: there is no profile %q: make it with `muster enroll`, or add --demo", a.declared, a.name)
 		case errors.Is(err, client.ErrInvalid):
-			faults.add(a.line, err)
+			found.add(a.declared, err)
 		case err != nil:
 			return err
 		default:
-			if err := s.checkVerbs(ctx, a, &faults); err != nil {
+			if err := s.checkVerbs(ctx, a, &found); err != nil {
 				return err
 			}
 		}
 	}
-	return faults.err()
+	return found.err()
 }
 
 var savedName = regexp.MustCompile(`@([^,]+)`)
 
-// checkVerbs uses a client that has a journal of its own and no server, so that nothing can come of it.
-func (s *Scenario) checkVerbs(ctx context.Context, a *actor, faults *problems) error {
+// checkVerbs runs the verbs on a scratch client, which has no server and a journal
+// in memory. The profile's own journal is only read, for its saved lists and its emergency state.
+func (s *Scenario) checkVerbs(ctx context.Context, a *actor, found *faults) error {
 	own, err := client.New(client.Config{Profile: a.config.Profile, Keys: a.config.Keys, Journal: a.config.Journal, SendOnly: true})
 	if err != nil {
 		return err
@@ -48,23 +49,27 @@ func (s *Scenario) checkVerbs(ctx context.Context, a *actor, faults *problems) e
 	}
 	defer scratch.Close()
 	for _, step := range s.steps {
-		if step.actor != a || !step.isVerb() {
+		if step.actor != a || step.kind != verbStep {
 			continue
 		}
-		words, _ := step.variables.expandAll(step.words, s.standIn) // Read has judged both
+		at := step.line.location
+		words, _ := step.variables.expandAll(step.words, s.placeholder) // Read has checked both
 		c, _ := command.Parse(words)
 		for _, word := range words {
 			for _, match := range savedName.FindAllStringSubmatch(word, -1) {
-				if users, where, ok := own.Saved(strings.TrimSpace(match[1])); ok {
-					faults.add(step.line, scratch.Save(strings.TrimSpace(match[1]), users, where))
+				name := strings.TrimSpace(match[1])
+				if users, where, ok := own.Saved(name); ok {
+					found.add(at, scratch.Save(name, users, where))
 				}
 			}
-			if c.Name == "save" {
-				faults.add(step.line, scratch.Save(word, []mcdata.UserID{"sip:user@saved.invalid"}, ""))
+			if c.Name == "save" { // later lines may use the name
+				found.add(at, scratch.Save(word, []mcdata.UserID{"sip:user@saved.invalid"}, ""))
 			}
 		}
-		a.declares = a.declares || !own.InEmergency() && (c.Name == "alert" || c.Has("emergency") || c.Has("alert"))
-		faults.add(step.line, c.Check(ctx, scratch))
+		if (c.Name == "alert" || c.Has("emergency") || c.Has("alert")) && !own.InEmergency() {
+			a.startsEmergency = true
+		}
+		found.add(at, c.Check(ctx, scratch))
 	}
 	return nil
 }

@@ -1,7 +1,6 @@
 package scenario
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -29,23 +28,25 @@ type condition struct{ field, operator, value string }
 var (
 	conditionForm = regexp.MustCompile(`(?s)^([\w.]+)(!=|=|~|<|>)(.*)$`)
 	eventFields   = command.EventFields()
-	truth         = []string{"true", "false"}
+	booleans      = []string{"true", "false"}
 	keyStates     = []string{"pending", "active", "expired", "revoked"}
-	// fieldValues catch a slip that would let an "expect no" pass whatever comes.
+	// fieldValues are all that some fields can hold. A misspelt value would let an "expect no" pass whatever comes.
 	fieldValues = map[string][]string{
 		"priority": {"normal", "imminent-peril", "emergency"}, "receipt.status": {"delivered", "read", "downloaded", "undelivered"},
-		"connection.state": {"online", "reconnecting", "offline"}, "ok": truth, "encrypted": truth, "broadcast": truth, "active": truth, "mandatory": truth,
-		"waiting.accepted": truth, "key.state": keyStates, "identity.state": keyStates,
+		"connection.state": {"online", "reconnecting", "offline"}, "ok": booleans, "encrypted": booleans, "broadcast": booleans, "active": booleans, "mandatory": booleans,
+		"waiting.accepted": booleans, "key.state": keyStates, "identity.state": keyStates,
 	}
 )
 
 func parseExpectation(words []string) (e *expectation, err error) {
 	e = &expectation{}
-	if e.none = len(words) > 0 && words[0] == "no"; e.none {
+	e.none = len(words) > 0 && words[0] == "no"
+	if e.none {
 		words = words[1:]
 	}
 	if n := len(words) - 2; n >= 0 && words[n] == "within" {
-		if e.within, err = parseDuration(words[n+1]); err != nil {
+		e.within, err = parseDuration(words[n+1])
+		if err != nil {
 			return e, err
 		}
 		words = words[:n]
@@ -76,10 +77,12 @@ func parseCondition(kind, word string) (condition, error) {
 	if err := oneOf(kind+" field", c.field, eventFields[kind]); err != nil {
 		return c, err
 	}
-	if _, err := strconv.ParseFloat(c.value, 64); err != nil && strings.ContainsAny(c.operator, "<>") {
+	_, err := strconv.ParseFloat(c.value, 64)
+	if err != nil && strings.ContainsAny(c.operator, "<>") {
 		return c, fmt.Errorf("%s compares numbers, and %.40q is none", c.operator, c.value)
 	}
-	if values := slices.Concat(fieldValues[c.field], fieldValues[kind+"."+c.field]); values != nil && c.operator != "~" {
+	values := slices.Concat(fieldValues[c.field], fieldValues[kind+"."+c.field])
+	if values != nil && c.operator != "~" {
 		return c, oneOf(c.field, c.value, values)
 	}
 	return c, nil
@@ -95,64 +98,14 @@ func oneOf(what, word string, valid []string) error {
 	return fmt.Errorf("unknown %s %.40q; there are: %s", what, word, strings.Join(valid, ", "))
 }
 
-// judgesResult reports whether the scenario has its own say on a command's failure.
-func (e *expectation) judgesResult() bool {
+// isVerbOutput reports whether the event is printed by the actor's own verb, and does not come from the network.
+func (e *expectation) isVerbOutput() bool {
+	return slices.Contains([]string{"result", "probe", "summary", "key", "identity", "decoded"}, e.kind)
+}
+
+// testsSuccess reports whether the expectation decides if the actor's latest verb may fail.
+func (e *expectation) testsSuccess() bool {
 	return e.kind == "result" && !e.none && slices.ContainsFunc(e.conditions, func(c condition) bool { return c.field == "ok" || strings.HasPrefix(c.field, "error") })
-}
-
-// event is one that an actor has had, as `muster headless` would print it.
-type event struct {
-	at     time.Time
-	line   json.RawMessage
-	fields map[string]any
-}
-
-func eventOf(e command.Event) event {
-	parsed := event{at: time.Now(), line: json.RawMessage(strings.TrimSpace(command.Encode(e)))}
-	_ = json.Unmarshal(parsed.line, &parsed.fields) // Encode has just written it
-	return parsed
-}
-
-func (e event) kind() string { return text(e.fields["event"]) }
-
-func (e event) get(path string) any {
-	var value any = e.fields
-	for name := range strings.SplitSeq(path, ".") {
-		value = fieldOf(value, name)
-	}
-	return value
-}
-
-// fieldOf gathers the field of each object in a list into one flat list.
-func fieldOf(value any, name string) any {
-	list, isList := value.([]any)
-	if !isList {
-		object, _ := value.(map[string]any)
-		return object[name]
-	}
-	gathered := []any{}
-	for _, item := range list {
-		switch field := fieldOf(item, name).(type) {
-		case nil:
-		case []any:
-			gathered = append(gathered, field...)
-		default:
-			gathered = append(gathered, field)
-		}
-	}
-	return gathered
-}
-
-func text(value any) string {
-	switch v := value.(type) {
-	case nil:
-		return ""
-	case string:
-		return v
-	default:
-		encoded, _ := json.Marshal(v) // it came from JSON
-		return string(encoded)
-	}
 }
 
 func (e *expectation) matches(candidate event) bool {
@@ -207,10 +160,11 @@ func all[Item any](items []Item, holds func(Item) bool) bool {
 	return !slices.ContainsFunc(items, func(item Item) bool { return !holds(item) })
 }
 
-// same lets a bare name stand for a URI, and false for a field that is left out.
+// same compares a field with a value. A bare name equals its URI, and a missing field equals false.
 func same(value any, wanted string) bool {
 	got := text(value)
-	if number, err := strconv.ParseFloat(wanted, 64); err == nil && value == any(number) {
+	number, err := strconv.ParseFloat(wanted, 64)
+	if err == nil && value == any(number) {
 		return true
 	}
 	if strings.HasPrefix(got, "sip:") && !strings.Contains(got, " ") {
@@ -233,14 +187,16 @@ func (e *expectation) String() string {
 	return strings.Join(words, " ")
 }
 
+// quoted also makes invisible characters visible, since they may be why two values differ.
 func quoted(value string) string {
-	if value == "" || len(value) > 200 || strings.ContainsAny(value, " \n") {
+	needsQuotes := func(r rune) bool { return r == ' ' || !strconv.IsPrint(r) }
+	if value == "" || len(value) > 200 || strings.ContainsFunc(value, needsQuotes) {
 		return fmt.Sprintf("%.200q", value)
 	}
 	return value
 }
 
-// describe shows the fields of an event that were tested, and those that tell most.
+// describe shows the fields of an event that were tested, and a few that identify it.
 func (e *expectation) describe(got event) string {
 	var fields []string
 	for _, c := range e.conditions {
@@ -251,7 +207,8 @@ func (e *expectation) describe(got event) string {
 	tested := len(fields)
 	words := []string{got.kind()}
 	for i, field := range append(fields, "command", "from", "text", "status", "state", "reason", "error.text") {
-		if value := text(got.get(field)); (value != "" || i < tested) && !slices.Contains(fields[:min(i, tested)], field) {
+		value := text(got.get(field))
+		if (value != "" || i < tested) && !slices.Contains(fields[:min(i, tested)], field) {
 			words = append(words, field+"="+quoted(value))
 		}
 	}

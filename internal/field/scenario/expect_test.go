@@ -16,16 +16,18 @@ func TestEachEventThatAnActorCanGetCanBeExpected(t *testing.T) {
 	labtest.Must(t, err)
 	_, table, _ := strings.Cut(string(manual), "| `event` | Fields |")
 	table, _, _ = strings.Cut(table, "\n\n")
-	ofOtherCommands := []string{"ready", "partner", "step", "scenario", "check"}
+	ofOtherCommands := []string{"ready", "partner", "step", "test", "scenario", "check"}
 	listed := 0
 	for _, row := range regexp.MustCompile("(?m)^\\| `(.+?)` \\|").FindAllStringSubmatch(table, -1) {
 		for kind := range strings.SplitSeq(row[1], "`, `") {
 			_, err := parseExpectation([]string{kind})
 			labtest.Equal(t, kind+" can be expected", err == nil, !slices.Contains(ofOtherCommands, kind))
-			listed++
+			if err == nil {
+				listed++
+			}
 		}
 	}
-	labtest.Equal(t, "events in the manual", listed, len(eventFields)+len(ofOtherCommands))
+	labtest.Equal(t, "events in the manual", listed, len(eventFields))
 }
 
 func TestConditionsReachIntoAListOfObjects(t *testing.T) {

@@ -4,166 +4,290 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
-
-	"github.com/adhoc-mcx/muster/internal/command"
 )
 
-// run is a scenario under way.
+// OnFailure says how a scenario goes on after a line has failed.
+type OnFailure string
+
+// The choices.
+const (
+	Stop OnFailure = "stop"
+	// NextTest ends the named test that has the line. Outside a test it stops the scenario.
+	NextTest OnFailure = "next-test"
+	NextLine OnFailure = "next-line"
+)
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (o *OnFailure) UnmarshalText(text []byte) error {
+	*o = OnFailure(text)
+	return oneOf("choice", string(text), []string{string(Stop), string(NextTest), string(NextLine)})
+}
+
+// Options are those of [Scenario.Run].
+type Options struct {
+	OnFailure OnFailure // NextTest if it is empty
+	// KeepEvidence records the signalling and the measurements that [Page] needs.
+	KeepEvidence bool
+	// These are called as each step and each named test ends, one call at a time.
+	OnStep func(StepResult)
+	OnTest func(TestResult)
+}
+
+// run is a scenario under way. One goroutine plays its lines in order. Steps run on
+// goroutines of their own, and share only the result, the evidence and the inboxes.
 type run struct {
 	*Scenario
-	show       func(Step)
-	stop       context.CancelFunc
-	background sync.WaitGroup
-	mark       time.Time // what "within" counts from
+	options  Options
+	evidence *evidence // nil unless it is kept
+	whole    *scope
+	// since is what "within" counts from: the start of the latest verb or link step, or the end of a later wait, move, online or offline.
+	since    time.Time
+	triggers []trigger // the start of the run or of the latest test, and each verb since
 
 	mu     sync.Mutex
-	report Report
+	result Result
 }
 
-// Run plays a scenario that has passed [Scenario.Check], up to its first failure.
-// It shows each step as it ends, and leaves each actor's emergency state as it found it.
-func (s *Scenario) Run(parent context.Context, show func(Step)) Report {
+// scope is the scenario as a whole, or one test: what a failure ends, and what waits for its background lines.
+type scope struct {
+	ctx        context.Context
+	stop       context.CancelFunc
+	background sync.WaitGroup
+}
+
+func newScope(parent context.Context) *scope {
 	ctx, stop := context.WithCancel(parent)
-	defer stop()
-	r := &run{Scenario: s, show: show, stop: stop, report: Report{File: s.path, Started: time.Now()}}
-	for _, step := range s.steps {
-		r.report.Steps = append(r.report.Steps, Step{File: s.path, Line: step.line, Text: step.text, Status: Skipped})
-	}
-	if r.report.Err = r.connect(ctx); r.report.Err == nil {
-		r.mark = time.Now()
-		for i := 0; i < len(s.steps) && ctx.Err() == nil; i++ {
-			r.play(ctx, i)
-		}
-		r.background.Wait()
-	}
-	if parent.Err() != nil {
-		r.report.Err = errors.New("interrupted before the scenario had ended")
-	}
-	r.report.Err = errors.Join(r.report.Err, r.tidy(context.WithoutCancel(ctx)))
-	r.report.Took = time.Since(r.report.Started)
-	return r.report
+	return &scope{ctx: ctx, stop: stop}
 }
 
-func (r *run) connect(ctx context.Context) error {
+// Run plays a scenario that has passed [Scenario.Check]. It ends each emergency state that it has begun.
+func (s *Scenario) Run(ctx context.Context, options Options) Result {
+	r := &run{Scenario: s, options: options, whole: newScope(ctx), result: s.newResult()}
+	defer r.whole.stop()
+	if options.KeepEvidence {
+		r.evidence = newEvidence(s.actors)
+	}
+	err := r.connectAll(ctx)
+	started := err == nil
+	if !started {
+		r.whole.stop()
+	}
+	r.since = time.Now()
+	r.triggers = []trigger{{at: r.since}}
+	for _, b := range s.blocks {
+		if b.test == nil {
+			r.playLines(r.whole, b.lines)
+		} else {
+			err = errors.Join(err, r.playTest(b))
+		}
+	}
+	r.whole.background.Wait()
+	if ctx.Err() != nil {
+		err = errors.New("interrupted before the scenario had ended")
+	}
+	r.result.Err = errors.Join(err, r.tearDown(context.WithoutCancel(ctx), started))
+	r.result.Took, r.result.evidence = time.Since(r.result.Started), r.evidence
+	return r.result
+}
+
+func (r *run) connectAll(ctx context.Context) error {
 	for _, a := range r.actors {
-		if err := a.connect(ctx); err != nil {
-			return fmt.Errorf("%s:%d: %s cannot come online: %w; try `muster doctor --profile %s`", r.path, a.line, a.name, err, a.name)
+		if a.impaired {
+			a.tapConnections(a.link.Wrap)
+		}
+		if err := r.connect(ctx, a); err != nil {
+			return fmt.Errorf("%s: %s cannot come online: %w; try `muster doctor --profile %s`", a.declared, a.name, err, a.name)
+		}
+		if server := a.runner.Client.Server(); !slices.Contains(r.result.Servers, server) {
+			r.result.Servers = append(r.result.Servers, server)
 		}
 	}
 	return nil
 }
 
-func (r *run) tidy(ctx context.Context) (faults error) {
-	for _, a := range r.actors {
-		if !a.declares || r.mark.IsZero() {
-			continue
-		}
-		err := a.connect(ctx)
-		if err == nil && a.runner.Client.InEmergency() {
-			err = a.runner.Client.CancelEmergency(ctx)
-		}
-		if err != nil {
-			faults = errors.Join(faults, fmt.Errorf("%s may still be in an emergency; end it with `muster emergency cancel --profile %s`: %w", a.name, a.name, err))
-		}
-	}
-	for _, a := range r.actors {
-		faults = errors.Join(faults, a.disconnect())
-	}
-	return faults
+func (r *run) connect(ctx context.Context, a *actor) error {
+	return a.connect(ctx, r.evidence.observe)
 }
 
-// ending waits for a step that has begun, and returns the event that proves it.
-type ending func() (event, error)
+// playTest returns an error if the actors cannot be made ready for the next test.
+func (r *run) playTest(b *block) (err error) {
+	sc := newScope(r.whole.ctx)
+	defer sc.stop()
+	before, started := r.actorStates(), time.Now()
+	r.playLines(sc, b.lines)
+	sc.background.Wait()
 
-func ended(proof event, err error) ending { return func() (event, error) { return proof, err } }
+	r.mu.Lock()
+	result := testResultOf(b, r.result.Steps, time.Since(started))
+	r.result.Tests = append(r.result.Tests, result)
+	r.options.OnTest(result)
+	r.mu.Unlock()
 
-func (r *run) play(ctx context.Context, i int) {
-	step, started, mark := r.steps[i], time.Now(), r.mark
-	end := r.begin(ctx, step)
-	finish := func() {
-		proof, err := end()
-		if err == nil || ctx.Err() == nil { // else it was cut short by another step's failure
-			r.record(i, time.Since(started), proof, mark, err)
+	if r.whole.ctx.Err() != nil {
+		return nil
+	}
+	if result.Status == Failed {
+		err = r.restore(r.whole.ctx, before)
+	}
+	if err != nil {
+		r.whole.stop()
+		return fmt.Errorf("%s: after this test had failed, %w", b.test.location, err)
+	}
+	// What one test has left over must not pass or fail the next.
+	for _, a := range r.actors {
+		if a.runner != nil {
+			a.runner.Client.Flush()
 		}
+		a.inbox.discardAll()
 	}
-	if step.background {
-		r.background.Go(finish)
-	} else {
-		finish()
-	}
-	switch {
-	case step.isVerb():
-		r.mark = started
-	case step.expect == nil:
-		r.mark = time.Now()
+	r.since = time.Now()
+	r.triggers = []trigger{{at: r.since}}
+	return nil
+}
+
+func (r *run) playLines(sc *scope, lines []*line) {
+	for _, l := range lines {
+		if sc.ctx.Err() != nil {
+			return
+		}
+		r.playLine(sc, l)
 	}
 }
 
-func (r *run) begin(ctx context.Context, s *step) ending {
+// completion waits for a step that has begun, and returns the event that proves it.
+type completion func() (event, error)
+
+func completed(proof event, err error) completion { return func() (event, error) { return proof, err } }
+
+// attempt is a step under way.
+type attempt struct {
+	*step
+	started, ended time.Time
+	since          time.Time
+	trigger        trigger
+	complete       completion
+
+	proof     event
+	err       error
+	cancelled bool // by another step's failure, or by the user
+}
+
+func (t *attempt) wait(ctx context.Context) {
+	t.proof, t.err = t.complete()
+	t.ended, t.cancelled = time.Now(), t.err != nil && ctx.Err() != nil
+}
+
+func (r *run) playLine(sc *scope, l *line) {
+	started, kind := time.Now(), l.steps[0].kind
+	attempts := make([]*attempt, len(l.steps))
+	var running sync.WaitGroup
+	for i, s := range l.steps {
+		t := &attempt{step: s, started: started, since: r.since, trigger: s.triggerAt(started)}
+		attempts[i] = t
+		running.Go(func() {
+			t.complete = r.begin(sc.ctx, s)
+			if !l.background {
+				t.wait(sc.ctx)
+			}
+		})
+	}
+	running.Wait()
+
+	for _, t := range attempts {
+		if kind == expectStep {
+			t.trigger = r.triggerOf(t.proof)
+		}
+		if l.background {
+			sc.background.Go(func() {
+				t.wait(sc.ctx)
+				r.record(sc, t)
+			})
+		} else {
+			r.record(sc, t)
+		}
+	}
+	switch kind {
+	case verbStep:
+		r.since, r.triggers = started, append(r.triggers, l.steps[0].triggerAt(started))
+	case linkStep:
+		r.since = started // what was held may arrive before the step has returned
+	case expectStep:
+	default:
+		r.since = time.Now()
+	}
+}
+
+// triggerOf returns the latest verb before an event, or the very latest if no event has come.
+func (r *run) triggerOf(e event) trigger {
+	for _, t := range slices.Backward(r.triggers) {
+		if e.at.IsZero() || t.at.Before(e.at) {
+			return t
+		}
+	}
+	return r.triggers[0]
+}
+
+func (s *step) triggerAt(started time.Time) trigger {
+	t := trigger{at: started, actor: s.actor}
+	if s.kind == verbStep {
+		t.verb = s.words[0]
+	}
+	return t
+}
+
+// begin does the part of a step that the next line has to wait for, even if the step is in the background.
+func (r *run) begin(ctx context.Context, s *step) completion {
 	a := s.actor
 	words, err := s.variables.expandAll(s.words, r.recall)
 	switch {
 	case err != nil:
-		return ended(event{}, err)
-	case a == nil:
-		return ended(event{}, pause(ctx, s.pause))
-	case s.link == "online":
-		return ended(event{}, a.connect(ctx))
-	case s.link == "offline":
-		return ended(event{}, a.disconnect())
-	case s.expect != nil:
+		return completed(event{}, err)
+	case s.kind == waitStep:
+		return completed(event{}, pause(ctx, s.pause))
+	case s.kind == linkStep:
+		r.setLink(a, s.condition)
+		return completed(event{}, nil)
+	case (s.kind == onlineStep || s.kind == offlineStep) && a.link.Condition().Down:
+		return completed(event{}, fmt.Errorf("%s cannot sign on or off while its link is down; put `%[1]s: link up` before this line", a.name))
+	case s.kind == onlineStep:
+		return completed(event{}, r.connect(ctx, a))
+	case s.kind == offlineStep:
+		return completed(event{}, a.disconnect())
+	case s.kind == expectStep:
 		e, err := parseExpectation(words[1:])
 		if err != nil {
-			return ended(event{}, err)
+			return completed(event{}, err)
 		}
-		return ended(a.meet(ctx, e, r.mark))
+		return completed(a.expect(ctx, e, r.since))
 	case a.runner == nil:
-		return ended(event{}, fmt.Errorf("%s is offline; put `%s: online` before this line", a.name, a.name))
-	case s.move != nil:
+		return completed(event{}, fmt.Errorf("%s is offline; put `%[1]s: online` before this line", a.name))
+	case s.kind == moveStep:
 		c := a.runner.Client
-		return func() (event, error) { return event{}, s.move.play(ctx, c) }
+		return func() (event, error) { return event{}, s.move.play(ctx, a, c, r.evidence.positionReporter(a)) }
 	default:
-		return a.start(ctx, words, s.judged)
+		return a.startVerb(ctx, words, s.mayFail)
 	}
 }
 
-// start returns once the server has answered, as the next line of `muster headless` would.
-func (a *actor) start(ctx context.Context, words []string, judged bool) ending {
-	c, err := command.Parse(words)
-	if err != nil {
-		return ended(event{}, err)
+// record leaves a step that was cancelled as skipped.
+func (r *run) record(sc *scope, t *attempt) {
+	if t.cancelled {
+		return
 	}
-	a.forget("result") // so that "expect result" means this one
-	runner := a.runner
-	running := runner.Start(ctx, c)
-	return func() (event, error) {
-		result := <-running.Result
-		runner.Client.Flush()
-		proof := eventOf(result)
-		a.remember(proof)
-		if a.hear(result); result.OK || judged {
-			return proof, nil
-		}
-		return proof, mismatch{c.Name + " to succeed", "the error: " + result.Err().Error()}
-	}
-}
-
-func (r *run) record(i int, took time.Duration, proof event, mark time.Time, err error) {
+	r.evidence.addStep(t)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	step := &r.report.Steps[i]
-	step.Status, step.Took, step.Proof = Passed, milliseconds(took), proof.line
-	if r.steps[i].expect != nil && proof.at.After(mark) {
-		step.After = milliseconds(proof.at.Sub(mark))
+	result := &r.result.Steps[t.index]
+	result.fill(t)
+	r.options.OnStep(*result)
+	switch {
+	case t.err == nil, r.options.OnFailure == NextLine:
+	case r.options.OnFailure == Stop:
+		r.whole.stop()
+	default:
+		sc.stop()
 	}
-	if err != nil {
-		wrong, _ := errors.AsType[mismatch](err)
-		step.Status, step.Failure, step.Expected, step.Got = Failed, err.Error(), wrong.expected, wrong.got
-		r.stop()
-	}
-	r.show(*step)
 }
-
-func milliseconds(length time.Duration) float64 { return float64(length.Microseconds()) / 1000 }

@@ -31,7 +31,8 @@ func (v variables) expand(word string, recall recall) (expanded string, err erro
 		name, closed := strings.CutSuffix(text[2:], "}")
 		value, known := v[name]
 		var fault error
-		switch dot := strings.LastIndex(name, "."); {
+		dot := strings.LastIndex(name, ".")
+		switch {
 		case !closed:
 			fault = fmt.Errorf("%.40s lacks its }", text)
 		case known:
@@ -58,34 +59,32 @@ func (v variables) expandAll(words []string, recall recall) (expanded []string, 
 
 // show fills in what is known before the run.
 func (v variables) show(line string) string {
-	shown, _ := v.expand(line, func(actor, field string) (string, error) { return "${" + actor + "." + field + "}", nil }) // its words name any fault
+	shown, _ := v.expand(line, func(actor, field string) (string, error) { return "${" + actor + "." + field + "}", nil }) // a fault is reported when its words are expanded
 	return shown
 }
 
-const standInID = "00000000-0000-4000-8000-000000000001"
+const placeholderID = "00000000-0000-4000-8000-000000000001"
 
-// standIns are the fields that can be recalled, each with a value that passes a check.
-var standIns = map[string]string{
-	"message": standInID, "conversation": standInID, "group": "sip:group@recalled.invalid", "from": "sip:user@recalled.invalid", "path": "/",
+// placeholders are the fields that can be recalled. Each has a value to use while the file is only checked.
+var placeholders = map[string]string{
+	"message": placeholderID, "conversation": placeholderID, "group": "sip:group@recalled.invalid", "from": "sip:user@recalled.invalid", "path": "/",
 }
 
-func (s *Scenario) standIn(actor, field string) (string, error) {
+func (s *Scenario) placeholder(actor, field string) (string, error) {
 	switch {
 	case s.find(actor) == nil:
 		return "", fmt.Errorf("${%s.%s}: no earlier line has the actor %s", actor, field, actor)
-	case standIns[field] == "":
+	case placeholders[field] == "":
 		return "", fmt.Errorf("${%s.%s}: an actor has message, conversation, group, from and path", actor, field)
 	default:
-		return standIns[field], nil
+		return placeholders[field], nil
 	}
 }
 
-func (s *Scenario) recall(name, field string) (string, error) {
-	a := s.find(name)
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.latest[field] == "" {
-		return "", fmt.Errorf("${%s.%s} has no value: no result or expected event of %s has had that field", name, field, name)
+func (s *Scenario) recall(actor, field string) (string, error) {
+	value := s.find(actor).inbox.recall(field)
+	if value == "" {
+		return "", fmt.Errorf("${%s.%s} has no value: no result or expected event of %s has had that field", actor, field, actor)
 	}
-	return a.latest[field], nil
+	return value, nil
 }
