@@ -57,6 +57,8 @@ func TestFieldTestingPage(t *testing.T) {
 		if len(report.Cases) != 4 || len(coverage.Features) != 5 || coverage.Features[4].Geometry.Coordinates != [2]float64{9.9655, 53.5462} {
 			ts.Fatalf("the report has %d cases, and the map is %v", len(report.Cases), coverage)
 		}
+		labtest.Contains(t, ts.ReadFile("tunnel.html"), "4 passed, 0 failed")
+		labtest.Contains(t, ts.ReadFile("drive.html"), "9.966° E")
 		if shown := regexp.MustCompile("(?s)```text\n( +0  message type.*?)```").FindStringSubmatch(readPage(t, page))[1]; !strings.Contains(ts.ReadFile("stdout"), shown) {
 			ts.Fatalf("decode does not print what the page shows")
 		}

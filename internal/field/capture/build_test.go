@@ -69,13 +69,14 @@ func ipv6(protocol int, payload []byte) []byte {
 
 const fragmentSize = 64
 
-func fragments4(addresses string, id, protocol int, payload []byte) (packets [][]byte) {
+// fragments4 splits a UDP datagram.
+func fragments4(addresses string, id int, payload []byte) (packets [][]byte) {
 	for offset := 0; offset < len(payload); offset += fragmentSize {
 		end, flags := min(offset+fragmentSize, len(payload)), offset/8
 		if end < len(payload) {
 			flags |= 0x2000
 		}
-		packets = append(packets, ipv4With(addresses, id, flags, protocol, payload[offset:end]))
+		packets = append(packets, ipv4With(addresses, id, flags, 17, payload[offset:end]))
 	}
 	return packets
 }

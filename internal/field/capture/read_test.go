@@ -192,14 +192,14 @@ func TestCapturesFromTheField(t *testing.T) {
 
 func TestFragments(t *testing.T) {
 	datagram := func(id string) []byte { return udp(5060, []byte(request(id, strings.Repeat("x", 200)))) }
-	backwards4, backwards6 := fragments4(innerIPv4, 2, 17, datagram("backwards4")), fragments6(2, 17, datagram("backwards6"))
+	backwards4, backwards6 := fragments4(innerIPv4, 2, datagram("backwards4")), fragments6(2, 17, datagram("backwards6"))
 	slices.Reverse(backwards4)
 	slices.Reverse(backwards6)
 	var twice [][]byte // fragments of the user's packet, each in a GTP-U packet that is fragmented again
 	for i, inner := range fragments6(3, 50, nullESP(12, 17, datagram("twice"))) {
-		twice = append(twice, fragments4(outerIPv4, 10+i, 17, gtpu(inner))...)
+		twice = append(twice, fragments4(outerIPv4, 10+i, gtpu(inner))...)
 	}
-	file := rawIP(slices.Concat(fragments4(innerIPv4, 1, 17, datagram("v4")), fragments6(1, 17, datagram("v6")), backwards4, backwards6, twice)...)
+	file := rawIP(slices.Concat(fragments4(innerIPv4, 1, datagram("v4")), fragments6(1, 17, datagram("v6")), backwards4, backwards6, twice)...)
 	frames, summary := read(t, file)
 	labtest.Equal(t, "messages", len(frames), 5)
 	labtest.Equal(t, "notes", summary.Notes(), nil)
@@ -223,7 +223,7 @@ func TestWhatCannotBeReadIsCounted(t *testing.T) {
 		}
 		return packets
 	}
-	pieces, others := fragments4(innerIPv4, 1, 17, udp(5060, []byte(first))), fragments4(innerIPv4, 1, 17, udp(5060, []byte(request("9", strings.Repeat("b", 200)))))
+	pieces, others := fragments4(innerIPv4, 1, udp(5060, []byte(first))), fragments4(innerIPv4, 1, udp(5060, []byte(request("9", strings.Repeat("b", 200)))))
 	var doubled [][]byte
 	for _, piece := range pieces {
 		doubled = append(doubled, piece, piece)

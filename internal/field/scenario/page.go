@@ -112,7 +112,7 @@ func (b *pageBuilder) addFailures(r Result) {
 		if s.Status != Failed {
 			continue
 		}
-		facts := []report.Fact{{Name: "Step", Value: s.Text}, {Name: "Where", Value: s.step.line.location.String()}}
+		facts := []report.Fact{{Name: "Step", Value: s.Text}, {Name: "Where", Value: fmt.Sprintf("%s, line %d", s.File, s.Line)}}
 		if s.Expected != "" {
 			facts = append(facts, report.Fact{Name: "Expected", Value: s.Expected}, report.Fact{Name: "Got", Value: s.Got})
 		} else {
