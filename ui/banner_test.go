@@ -13,7 +13,7 @@ import (
 // calls delivers a message of some priority, and draws the screen.
 func (s *stage) calls(g *client.Group, from string, priority mcdata.Priority, text string) {
 	s.says(g, labtest.User(from), text, func(m *mcdata.Message) { m.Priority = priority })
-	s.Update(burst{})
+	s.Update(updates{})
 }
 
 func TestTheBannerKeepsEachUnitsFirstText(t *testing.T) {
@@ -43,10 +43,10 @@ func TestAUnitsFirstWordsReplaceTheBannerOfAnAlertOrAnInvitation(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			s := incident(t)
-			s.takeEvent(event)
+			s.handle(event)
 			s.calls(nil, "medic-4", mcdata.Emergency, " ")
 			s.calls(nil, "medic-4", mcdata.Emergency, "Crew attacked")
-			s.takeEvent(event)
+			s.handle(event)
 			s.calls(nil, "medic-4", mcdata.Emergency, "ok")
 			s.see("!! EMERGENCY medic-4 Crew attacked · latest: ok")
 		})
@@ -65,7 +65,7 @@ func TestPerilThatBecomesAnEmergencyShowsBothTexts(t *testing.T) {
 func TestAnAcknowledgedTextDoesNotHideTheNextOne(t *testing.T) {
 	t.Parallel()
 	s := incident(t)
-	s.takeEvent(client.AlertChanged{Group: "sip:alert@example.org", From: labtest.User("medic-4"), Active: true})
+	s.handle(client.AlertChanged{Group: "sip:alert@example.org", From: labtest.User("medic-4"), Active: true})
 	s.calls(nil, "medic-4", mcdata.Emergency, "Crew attacked")
 	s.press("a")
 	s.calls(nil, "medic-4", mcdata.ImminentPeril, "Gas leak")
@@ -99,7 +99,7 @@ func TestAnEmergencyThatWasSeenButNotAcknowledgedOutlastsARestart(t *testing.T) 
 		s.until("the journal to mark both read", func() bool {
 			for record := range s.client.History(client.Query{}) {
 				if !record.Read {
-					s.post(func() {})
+					s.shared.background.Post(func() {})
 					return false
 				}
 			}

@@ -16,7 +16,7 @@ func BenchmarkFrame(b *testing.B) {
 			b.Run(fmt.Sprintf("%dx%d/%d-messages", size[0], size[1], load.messages), func(b *testing.B) {
 				s.resize(size[0], size[1])
 				for b.ReportAllocs(); b.Loop(); {
-					s.painter.Paint(s.draw())
+					s.theme.painter.Paint(s.draw())
 				}
 			})
 		}
@@ -32,7 +32,7 @@ func BenchmarkShift(b *testing.B) {
 			for range 50 {
 				s.says(g, labtest.User("boat-1"), "Nothing to report")
 			}
-			s.takeEvent(client.Released{Group: g.ID})
+			s.handle(client.Released{Group: g.ID})
 			if s.bells.Reset(); i%1000 == 0 {
 				var memory runtime.MemStats
 				runtime.GC()

@@ -2,173 +2,158 @@ package ui
 
 import (
 	"context"
-	"slices"
-	"strings"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
+	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/background"
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// maxOutput bounds the events that are kept of one command. The latest stay.
+// maxOutput bounds the lines of output that are kept of one command. The latest stay.
 const maxOutput = 500
 
-// call is a verb to run. All that the console does on the network is one.
-type call struct {
-	words  []string
-	focus  mcdata.GroupID
-	inTurn bool // behind what the user has typed before
-	turn   command.Turn
-	// waiting, if set, gets a new group that nobody has answered yet.
-	waiting func(*timeline.Thread)
-	// then takes the outcome, in place of [console.report].
-	then func(outcome)
+// commandRunner runs commands in the background. All that the console asks of the server goes through it.
+type commandRunner struct {
+	client     *client.Client
+	keys       *keystore.Store
+	background *background.Queue
+	timeline   *timeline.Timeline
+	account    *account
+	results    *resultReporter
+	reload     func(...mcdata.MessageID) // reads the user's messages from the journal again
+
+	queue      command.Queue // keeps messages and typed command lines in order
+	savedNames []string      // of the user's saved lists and criteria
+	anyStarted bool
 }
 
-// outcome is what came of a call.
+// invocation is a command with the way to run it.
+type invocation struct {
+	command *command.Command
+	invalid error // if set, the command fails with this in place of running
+	ordered bool  // it waits for the ordered commands before it
+	// onSetUp, if set, gets the thread of a new group that nobody has answered yet.
+	onSetUp func(*timeline.Thread)
+	// onDone, if set, takes the outcome in place of [resultReporter.report].
+	onDone func(outcome)
+}
+
+// outcome is a command's result, with the lines that it has printed.
 type outcome struct {
 	command.Result
 	output []string
 }
 
-// run runs a verb on the focused group, and reports what came of it.
-func (c *console) run(words ...string) { c.call(call{words: words, focus: c.focusedGroup()}) }
-
-// runOn runs a verb on a thread that was chosen earlier, wherever the focus is now.
-func (c *console) runOn(t *timeline.Thread, words ...string) {
-	c.call(call{words: words, focus: t.Group.ID})
+// prepare makes the invocation of a request, with what the user has set in its options dialog, which may be nil.
+func (r *commandRunner) prepare(request command.Request, options *optionsDialog) invocation {
+	c := command.New(request)
+	c.Alias = r.account.alias()
+	return invocation{command: c, invalid: options.applyTo(c)}
 }
 
-func (c *console) focusedGroup() mcdata.GroupID {
-	if c.timeline.Focus == nil {
-		return ""
-	}
-	return c.timeline.Focus.Group.ID
+// run starts a request, and reports its outcome.
+func (r *commandRunner) run(request command.Request) { r.start(r.prepare(request, nil)) }
+
+// runThen starts a request, and hands its outcome to onDone.
+func (r *commandRunner) runThen(request command.Request, onDone func(outcome)) {
+	v := r.prepare(request, nil)
+	v.onDone = onDone
+	r.start(v)
 }
 
-func (c *console) call(v call) {
-	if v.then == nil {
-		v.then = c.report
+func (r *commandRunner) start(v invocation) {
+	r.anyStarted = true
+	if v.onDone == nil {
+		v.onDone = r.results.report
 	}
-	if c.begun = true; v.inTurn {
-		parsed, _ := command.Parse(v.words) // execute tells of a fault
-		v.turn = c.typed.Join(parsed)
+	var turn command.Turn
+	if v.ordered {
+		turn = r.queue.Join(v.command)
 	}
-	c.background(func(ctx context.Context) update {
-		o := c.execute(ctx, v, func() {
-			c.post(func() {
-				if t := c.trackGroups(); t != nil && v.waiting != nil {
-					v.waiting(t)
-				}
-			})
-		})
-		if o.Command == "save" {
-			saved := c.client.SavedNames()
-			c.post(func() { c.saved = saved })
+	setUpBegun := func() {
+		t := r.trackGroups()
+		if t != nil && v.onSetUp != nil {
+			v.onSetUp(t)
 		}
-		if o.Command == "send-file" || o.Queued { // no event tells of an upload's end
-			c.reload(o.Message)
+	}
+	r.background.Go(func(ctx context.Context) background.Update {
+		o := r.execute(ctx, v, turn, func() { r.background.Post(setUpBegun) })
+		if o.Command == command.NameSave {
+			names := r.client.SavedNames()
+			r.background.Post(func() { r.savedNames = names })
+		}
+		if o.Command == command.NameSendFile || o.Queued { // no event reports the end of an upload
+			r.reload(o.Message)
 		}
 		return func() {
-			c.trackGroups()
-			c.lookUpOwnState()
-			v.then(o)
+			r.trackGroups()
+			r.account.refresh()
+			v.onDone(o)
 		}
 	})
 }
 
-// execute is work. It calls lasting if the verb goes on to wait for people.
-func (c *console) execute(ctx context.Context, v call, lasting func()) (o outcome) {
-	runner := command.Runner{Door: command.Console, Client: c.client, Keys: c.config.Client.Keys, Emit: func(e command.Event) {
-		o.output = append(o.output[max(0, len(o.output)+1-maxOutput):], e.String())
+// await runs a request to its end, and reports nothing. It is for background work.
+func (r *commandRunner) await(ctx context.Context, request command.Request) command.Result {
+	return r.execute(ctx, invocation{command: command.New(request)}, command.Turn{}, func() {}).Result
+}
+
+// execute runs in the background. It calls lasting if the command goes on to wait for people.
+func (r *commandRunner) execute(ctx context.Context, v invocation, turn command.Turn, lasting func()) (o outcome) {
+	runner := command.Runner{Door: command.Console, Client: r.client, Keys: r.keys, Emit: func(e command.Event) {
+		o.output = appendBounded(o.output, e.String(), maxOutput)
 	}}
-	parsed, err := command.Parse(v.words)
-	parsed.Focus = v.focus
 	var running command.Running
-	v.turn.Take(func(bool) {
-		if err == nil {
-			running = runner.Start(ctx, parsed)
+	turn.Take(func(bool) {
+		if v.invalid == nil {
+			running = runner.Start(ctx, v.command)
 		}
 	})
-	if err != nil {
-		return outcome{Result: parsed.Failed(err)}
+	if v.invalid != nil {
+		return outcome{Result: v.command.Failed(v.invalid)}
 	}
-	if running.Lasting && lasting != nil {
+	if running.Lasting {
 		lasting()
 	}
 	o.Result = <-running.Result
-	c.client.Flush() // or a warning from along the way could take the result's place on screen
+	// Let the client's earlier events through first, or a warning could replace the result on the screen.
+	r.client.Flush()
 	return o
 }
 
-// trackGroups learns what no event tells, or not before a verb's result: the user's
-// new groups, and new criteria. It returns the newest set-up, or nil.
-func (c *console) trackGroups() (newest *timeline.Thread) {
-	for _, g := range c.client.Groups() {
-		t := c.timeline.Track(g)
-		if t.Group.Criteria = g.Criteria; g.State == client.SettingUp {
+// trackGroups copies the user's new groups and changed criteria from the client, as events report
+// those late or never. It returns the newest group that is still being set up, or nil.
+func (r *commandRunner) trackGroups() (newest *timeline.Thread) {
+	for _, g := range r.client.Groups() {
+		t := r.timeline.Track(g)
+		t.Group.Criteria = g.Criteria
+		if g.State == client.SettingUp {
 			newest = t
 		}
 	}
 	return newest
 }
 
-// report tells the user what came of a verb.
-func (c *console) report(o outcome) {
-	sends := o.Command == "send" || o.Command == "send-file"
-	if sends && !o.Message.IsZero() && c.timeline.Group(o.Group) == nil {
-		c.turnTo(o.Message)
-	}
-	words := o.String()
-	switch t := c.timeline.Group(o.Group); {
-	case sends:
-		words = "" // the message itself shows who got it
-	case t != nil:
-		words = strings.ReplaceAll(words, o.Group.NameFor(c.timeline.Self), t.Title())
-	}
-	if left := slices.Concat(o.Offline, o.Stale); sends && len(left) > 0 {
-		c.warn("sent, but not to those who are offline or have a stale position: " + c.timeline.Names(left, 10))
-	}
-	switch {
-	case len(o.output) > 0 || o.Command == "who" && o.OK:
-		c.popUp(popUp{dialog: newReader(o.Command, strings.Join(append(o.output, words), "\n")), summary: "The answer to " + o.Command})
-	case !o.OK:
-	case len(o.Unreached)+len(o.NotAllowed) > 0:
-		c.warn(strings.ReplaceAll(words, "\n", "; "))
-	case words != "":
-		c.say(strings.ReplaceAll(words, "\n", "; "))
-	}
-	c.fail(o.Err())
+// startFrom closes a dialog and starts its command. If the command is refused, the dialog
+// comes back as it was, unless the user has moved on.
+func (r *commandRunner) startFrom(d dialog, v invocation) {
+	r.results.views.close(d)
+	v.onDone = func(o outcome) { r.results.reportOrReopen(o, d) }
+	r.start(v)
 }
 
-// asAlias returns the flag that sends as the role that the header shows.
-func (c *console) asAlias(flags []string) []string {
-	if len(c.own.aliases) == 0 || slices.ContainsFunc(flags, func(flag string) bool { return strings.HasPrefix(flag, "--as=") }) {
-		return flags
-	}
-	return append(slices.Clone(flags), "--as="+string(c.own.aliases[0]))
+// startAndSelect starts a command that enters a group, and gives that group the focus.
+func (r *commandRunner) startAndSelect(v invocation) {
+	v.onSetUp, v.onDone = r.results.navigator.selectUnlessBusy, r.results.reportAndSelect
+	r.start(v)
 }
 
-// sendWords keeps a text from being taken for flags.
-func (c *console) sendWords(text string, flags ...string) []string {
-	return slices.Concat([]string{"send"}, c.asAlias(flags), []string{"--", text})
-}
-
-// threadFlag names a thread as a verb's target.
-func threadFlag(t *timeline.Thread) string {
+// targetOf returns the recipients of a message in a thread.
+func targetOf(t *timeline.Thread) command.Target {
 	if t.Section() == timeline.Direct {
-		return toFlag(t.Peers)
+		return command.Target{Users: t.Peers}
 	}
-	return "--group=" + string(t.Group.ID)
-}
-
-func toFlag(users []mcdata.UserID) string { return "--to=" + list(users) }
-
-func list(users []mcdata.UserID) string {
-	uris := make([]string, len(users))
-	for i, user := range users {
-		uris[i] = string(user)
-	}
-	return strings.Join(uris, ",")
+	return command.Target{Group: t.Group.ID}
 }

@@ -1,207 +1,130 @@
 package ui
 
 import (
-	"cmp"
+	"errors"
+	"fmt"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// Each function here says why an action is not possible now, or returns "".
+// conditions checks the user's rights and the focused thread. Each check returns nil if an
+// action is possible now, and else an error that tells the user why not.
+type conditions struct {
+	timeline *timeline.Timeline
+	account  *account
+	labels   *keyLabels
+}
 
-func unless(possible bool, reason string) string {
+// require returns an error with the reason unless possible is true.
+func require(possible bool, reason string) error {
 	if possible {
-		return ""
+		return nil
 	}
-	return reason
+	return errors.New(reason)
 }
 
-func both(first, second func(*console) string) func(*console) string {
-	return func(c *console) string { return cmp.Or(first(c), second(c)) }
-}
-
-func needsRight(c *console, right roster.Rights, to string) string {
-	if c.own.may(right) {
-		return ""
-	}
-	return "you lack the right \"" + right.String() + "\", which it takes to " + to
-}
-
-func needsInitiate(c *console) string  { return needsRight(c, roster.Initiate, "open a group") }
-func needsDirectory(c *console) string { return needsRight(c, roster.Directory, "look up users") }
-
-func needsModify(c *console) string {
-	return unless(c.ownsGroup(), needsRight(c, roster.Modify, "change someone else's group"))
-}
-
-func needsRelease(c *console) string {
-	return unless(c.ownsGroup(), needsRight(c, roster.Release, "end someone else's group"))
-}
-
-func (c *console) ownsGroup() bool {
-	return c.timeline.Focus != nil && c.timeline.Focus.Group.Initiator == c.timeline.Self
-}
-
-func needsThread(c *console) string {
-	if c.timeline.Focus == nil {
-		return "there is no group yet: open one with " + c.keyFor("new-group")
-	}
-	return ""
-}
-
-func needsGroup(c *console) string {
-	if c.timeline.Focus == nil {
-		return needsThread(c)
-	}
-	return unless(c.timeline.Focus.Section() != timeline.Direct, "these are standalone messages, with no group behind them")
-}
-
-func needsLive(c *console) string {
-	if why := needsGroup(c); why != "" {
-		return why
-	}
-	switch c.timeline.Focus.Group.State {
-	case client.Ended:
-		if !c.timeline.Focus.Released {
-			return "you are out of this group: rejoin it with " + c.keyFor("rejoin")
+// all returns a check that fails like the first of its checks that does.
+func all(checks ...func() error) func() error {
+	return func() error {
+		for _, check := range checks {
+			if err := check(); err != nil {
+				return err
+			}
 		}
-		return "this group has ended: reopen it with " + c.keyFor("reopen")
-	case client.Ringing:
-		return "accept the invitation first, with " + c.keyFor("accept")
-	case client.SettingUp:
-		return "nobody has answered yet"
-	case client.Interrupted:
-		return "you are cut off from this group, and rejoin it as soon as the link is back"
-	default:
-		return ""
+		return nil
 	}
 }
 
-func needsComposer(c *console) string {
+func (c *conditions) hasRight(right roster.Rights, purpose string) error {
+	if c.account.may(right) {
+		return nil
+	}
+	return fmt.Errorf("you lack the right %q, which it takes to %s", right.String(), purpose)
+}
+
+func (c *conditions) mayInitiate() error  { return c.hasRight(roster.Initiate, "open a group") }
+func (c *conditions) mayListUsers() error { return c.hasRight(roster.Directory, "look up users") }
+
+func (c *conditions) mayModify() error {
+	if c.isInitiator() {
+		return nil
+	}
+	return c.hasRight(roster.Modify, "change someone else's group")
+}
+
+func (c *conditions) mayRelease() error {
+	if c.isInitiator() {
+		return nil
+	}
+	return c.hasRight(roster.Release, "end someone else's group")
+}
+
+func (c *conditions) isInitiator() bool {
+	t := c.timeline.Focus
+	return t != nil && t.Group.Initiator == c.timeline.Self
+}
+
+func (c *conditions) isGroup() error {
+	t := c.timeline.Focus
+	if t == nil {
+		return errors.New("there is no group yet: open one with " + c.labels.keyFor("new-group"))
+	}
+	return require(t.Section() != timeline.Direct, "these are standalone messages, with no group behind them")
+}
+
+func (c *conditions) isLive() error {
+	if err := c.isGroup(); err != nil {
+		return err
+	}
+	switch t := c.timeline.Focus; t.Group.State {
+	case client.Ended:
+		if !t.Released {
+			return errors.New("you are out of this group: rejoin it with " + c.labels.keyFor("rejoin"))
+		}
+		return errors.New("this group has ended: reopen it with " + c.labels.keyFor("reopen"))
+	case client.Ringing:
+		return errors.New("accept the invitation first, with " + c.labels.keyFor("accept"))
+	case client.SettingUp:
+		return errors.New("nobody has answered yet")
+	case client.Interrupted:
+		return errors.New("you are cut off from this group, and rejoin it as soon as the link is back")
+	default:
+		return nil
+	}
+}
+
+func (c *conditions) canSend() error {
 	t := c.timeline.Focus
 	if t != nil && t.Section() == timeline.Direct {
-		return unless(!t.Unaddressed(), "the server has not said whom these messages are for")
+		return require(!t.Unaddressed(), "the server has not said whom these messages are for")
 	}
-	if why := needsLive(c); why != "" && (t == nil || t.Group.State != client.Interrupted) { // the outbox takes it then
-		return why
+	outboxTakesIt := t != nil && t.Group.State == client.Interrupted
+	if err := c.isLive(); err != nil && !outboxTakesIt {
+		return err
 	}
-	return unless(!t.Group.Broadcast || t.Group.Initiator == c.timeline.Self, "this is a broadcast: only "+c.nameOf(t.Group.Initiator)+" sends")
-}
-
-func needsOthers(c *console) string {
-	if why := needsLive(c); why != "" {
-		return why
+	if t.Group.Broadcast && !c.isInitiator() {
+		return errors.New("this is a broadcast: only " + c.timeline.NameOf(t.Group.Initiator) + " sends")
 	}
-	return unless(len(c.removable()) > 0, "nobody else is in this group, as far as you may know")
+	return nil
 }
 
-func needsUnreleased(c *console) string {
-	if why := needsGroup(c); why != "" {
-		return why
+func (c *conditions) notReleased() error {
+	if err := c.isGroup(); err != nil {
+		return err
 	}
-	return unless(!c.timeline.Focus.Released, "this group has been released already")
+	return require(!c.timeline.Focus.Released, "this group has been released already")
 }
 
-func (c *console) invited() bool {
-	return c.timeline.Focus != nil && c.timeline.Focus.Group.State == client.Ringing && c.config.Client.ManualAnswer
-}
-
-func needsOffer(c *console) string {
-	waits := c.invited() || len(c.timeline.Transfers) > 0 && c.conversation.current(c, c.offered) != nil
-	return unless(waits, "no invitation and no file waits for your answer here")
-}
-
-func needsStoppable(c *console) string {
-	return unless(c.conversation.current(c, c.stoppable) != nil, "no file is under way here, and no message waits in the outbox")
-}
-
-func needsOutbox(c *console) string { return unless(len(c.timeline.Outbox) > 0, "the outbox is empty") }
-
-func needsLeft(c *console) string {
-	if why := needsUnreleased(c); why != "" {
-		return why
+func (c *conditions) hasLeft() error {
+	if err := c.notReleased(); err != nil {
+		return err
 	}
-	return unless(c.timeline.Focus.Section() == timeline.Ended, "you are in this group")
+	return require(c.timeline.Focus.Section() == timeline.Ended, "you are in this group")
 }
 
-func needsEnded(c *console) string {
-	return unless(c.timeline.Focus != nil && c.timeline.Focus.Section() == timeline.Ended, "only a group that has ended can be reopened")
-}
-
-func needsAlert(c *console) string {
-	return unless(c.alertInFocus() != nil && c.timeline.Focus.Section() == timeline.Direct, "there is no alert without a group here")
-}
-
-func needsMessage(c *console) string {
-	return unless(c.conversation.current(c, anyMessage) != nil, "there is no message here")
-}
-
-func needsSent(c *console) string {
-	return unless(c.conversation.current(c, isSent) != nil, "you have sent no message here")
-}
-
-func needsReplyable(c *console) string {
-	return unless(c.conversation.current(c, isReceived) != nil, "there is no message to reply to")
-}
-
-func needsParticipant(c *console) string {
-	p, ok := c.participants.selected(c)
-	return unless(ok && p.User != c.timeline.Self, "select someone else first")
-}
-
-func needsUnread(c *console) string {
-	return unless(c.firstUnread() != nil, "nothing is unread in the other groups")
-}
-
-func needsRinging(c *console) string {
-	return unless(len(c.timeline.Ringing()) > 0, "there is no emergency to acknowledge")
-}
-
-func needsAlarm(c *console) string {
-	return unless(len(c.timeline.Alarms()) > 0, "there is no emergency")
-}
-
-func needsEmergency(c *console) string {
-	return unless(c.own.inEmergency || c.alertInFocus() != nil, "you are not in an emergency, and no alert is active here")
-}
-
-func needsWayBack(c *console) string {
-	return unless(c.active() != &c.groups, "this is the main screen: "+c.keyFor("quit")+" quits")
-}
-
-func needsCircle(c *console) string {
-	return unless(c.chart.radius > 0, "draw a circle first, with "+c.keyFor("map-circle"))
-}
-
-func needsOptions(c *console) string {
-	return unless(c.active().(*recipientsDialog).options != nil, "this has no options")
-}
-
-func needsAnchor(c *console) string {
-	d := c.active().(*recipientsDialog)
-	return unless(d.purpose.criteria && d.highlighted().user.Position != nil, "find a unit with a known position first")
-}
-
-func needsSilent(c *console) string {
-	e := c.active().(*receiptsDialog).entry
-	if !e.Whole && e.Message.File == nil {
-		return "only a file or a message of plain text can be resent from here"
-	}
-	if q := c.timeline.Queued(e.Message.ID); q != nil && !q.Accepted || c.timeline.Transfer(e.Message.ID) != nil {
-		return "it is still on its way to the server"
-	}
-	return unless(len(e.Silent()) > 0, "nobody is silent")
-}
-
-func needsCompletion(c *console) string {
-	return unless(len(c.active().(*prompt).candidates()) > 0, "there is nothing to complete")
-}
-
-func needsFrame(c *console) string {
-	return unless(len(c.active().(*signallingDialog).frames) > 0, "there is no frame to explain")
-}
-
-func needsTracedGroup(c *console) string {
-	return unless(c.active().(*signallingDialog).group != "", "no group is in focus")
+func (c *conditions) hasEnded() error {
+	t := c.timeline.Focus
+	return require(t != nil && t.Section() == timeline.Ended, "only a group that has ended can be reopened")
 }

@@ -9,13 +9,13 @@ import (
 )
 
 const (
-	connectPause = 2 * time.Second
+	connectRetry = 2 * time.Second
 	noLink       = "no link to the server, trying again: "
 )
 
-// connect waits for a server that is down, but not for one that refuses the user. It
-// calls down after each attempt in vain.
-func connect(ctx context.Context, c *client.Client, down func(cause error)) error {
+// connect keeps trying while the server is unreachable, and calls down after each failed
+// attempt. It gives up if the server refuses the user.
+func connect(ctx context.Context, c *client.Client, retryAfter time.Duration, down func(cause error)) error {
 	for {
 		err := c.Connect(ctx)
 		if !errors.Is(err, client.ErrUnreachable) {
@@ -25,7 +25,7 @@ func connect(ctx context.Context, c *client.Client, down func(cause error)) erro
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
-		case <-time.After(connectPause):
+		case <-time.After(retryAfter):
 		}
 	}
 }

@@ -1,141 +1,90 @@
 package ui
 
 import (
+	"context"
 	"time"
 
 	tea "github.com/charmbracelet/bubbletea"
 
-	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/command"
-	"github.com/adhoc-mcx/muster/internal/field/trace"
-	"github.com/adhoc-mcx/muster/internal/support/tasks"
-	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/ui/internal/directory"
+	"github.com/adhoc-mcx/muster/ui/internal/background"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 	"github.com/adhoc-mcx/muster/ui/internal/style"
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// view is a pane or a dialog. What else it can do, it shows by the interfaces below.
-type view interface {
-	scope() *scope
-	draw(c *console, area screen.Area)
-}
-
-// mover is a view with a list. Negative rows are upwards.
-type mover interface{ move(c *console, rows int) }
-
-// typist is a view that takes text, unless its field is nil.
-type typist interface{ typing() *field }
-
-// watcher is a typist that acts on each change to its text.
-type watcher interface{ edited(c *console) }
-
-// console is the model that bubbletea runs.
+// console is the model that bubbletea runs. It builds the parts (wiring.go), passes keys,
+// ticks and updates to them, and puts their drawing together. No part points back at it.
 type console struct {
-	config   Config
-	settings settings
-	terminal terminal
-	painter  screen.Painter
-	now      func() time.Time
+	shared  shared
+	panes   panes
+	actions actions
 
-	client *client.Client
-	tasks  *tasks.Group
-	inbox  chan update
-	frames trace.Memory  // for the signalling view
-	typed  command.Queue // the messages and command lines, which keep their order
+	keyboard *keyboard
+	feed     *eventFeed
+	saved    *savedState
+	theme    *themeSwitcher
 
-	timeline  *timeline.Timeline
-	directory *directory.Directory
-	saved     []string // the names of the user's lists and criteria
-	memory    memory
-	link      client.ConnectionState
-	own       ownState
-	ownLookup lookup
-	notices   notices
-	begun     bool // the user has run a verb, and needs the hint no more
-	lastRing  time.Time
-	awaited   mcdata.MessageID // a standalone message, whose thread is to get the focus
+	header    *header
+	banner    *banner
+	noticeBar *noticeBar
 
-	groups       groupsPane
-	conversation conversationPane
-	composer     composer
-	participants participantsPane
-	chart        mapPane
-	pane         view    // the one that has the keys, when no dialog is open
-	dialogs      []view  // the topmost last
-	popUps       []popUp // that wait for the user to stop typing, the most urgent first
-	commands     []string
-
-	width, height int
-	blurred       bool // the terminal's window is not in front
-	frame         string
-	quitting      bool
-	fatal         error
+	frame    string
+	quitting bool
+	fatal    error // why the console could not connect
 }
 
-func newConsole(config Config, t terminal) (*console, error) {
-	self := config.Client.Profile.User
-	c := &console{config: config, terminal: t, now: time.Now, tasks: tasks.New(), inbox: make(chan update, maxUpdates), timeline: timeline.New(self)}
-	c.pane, c.composer = &c.groups, newComposer()
-	var err error
-	if c.settings, err = loadSettings(config.ConfigDir); err != nil {
-		return nil, command.Invalid("%v", err)
-	}
-	if c.directory, err = c.settings.localDirectory(self); err != nil {
-		return nil, command.Invalid("%v", err)
-	}
-	device := config.Client
-	device.OnEvent, device.WatchDirectory, device.WrapConn = c.onEvent, true, c.tap(device.WrapConn)
-	device.ManualDownload = device.ManualDownload || !c.settings.AutoDownload
-	if c.client, err = client.New(device); err != nil {
-		return nil, err
-	}
-	c.saved = c.client.SavedNames()
-	c.recall()
-	c.useTheme(c.settings.theme)
-	return c, nil
+// start restores the journal's latest messages and the outbox, and connects.
+func (c *console) start() {
+	c.shared.account.refresh()
+	c.feed.start(func(err error) { c.fatal, c.quitting = err, true })
 }
 
 func (c *console) close() error {
-	c.tasks.Stop()
-	c.keep(c.snapshot())
-	timeline.KeepUnacknowledged(c.client, c.timeline.Unacknowledged())
-	return c.client.Close()
+	c.shared.background.Stop()
+	c.saved.writeNow()
+	return c.shared.client.Close()
 }
 
-func (c *console) useTheme(index int) {
-	theme := c.settings.themes[index]
-	c.settings.theme = index
-	c.painter = screen.NewPainter(theme, c.terminal.colours, c.terminal.ascii || c.settings.ASCII)
-	if err := style.Check(theme); err != nil {
-		c.warn(err.Error())
-	}
-}
-
+// tick comes once a second.
 type tick struct{}
+
+// updates are the results of background work that have gathered since the last frame.
+type updates []background.Update
 
 func nextTick() tea.Cmd { return tea.Every(time.Second, func(time.Time) tea.Msg { return tick{} }) }
 
-// Init implements [tea.Model].
-func (c *console) Init() tea.Cmd { return tea.Batch(c.nextBurst, nextTick()) }
+func (c *console) nextUpdates() tea.Msg {
+	ready := c.shared.background.Next(context.Background())
+	if ready == nil {
+		return nil
+	}
+	return updates(ready)
+}
 
-// Update implements [tea.Model]. It draws too, as what is on the screen counts as read.
+// Init implements [tea.Model].
+func (c *console) Init() tea.Cmd { return tea.Batch(c.nextUpdates, nextTick()) }
+
+// Update implements [tea.Model]. It also draws the frame, because a message counts as read once it is drawn.
 func (c *console) Update(msg tea.Msg) (_ tea.Model, next tea.Cmd) {
+	window := c.shared.window
 	switch msg := msg.(type) {
 	case tea.KeyMsg:
-		c.input(msg)
+		window.inBackground = false
+		if msg.Paste {
+			c.shared.navigator.prepareForPaste()
+		}
+		c.keyboard.input(msg)
 	case tea.WindowSizeMsg:
-		c.width, c.height = msg.Width, msg.Height
+		window.width, window.height = msg.Width, msg.Height
 	case tea.FocusMsg:
-		c.blurred = false
+		window.inBackground = false
 	case tea.BlurMsg:
-		c.blurred = true
-	case burst:
+		window.inBackground = true
+	case updates:
 		for _, apply := range msg {
 			apply()
 		}
-		next = c.nextBurst
+		next = c.nextUpdates
 	case tick:
 		c.everySecond()
 		next = nextTick()
@@ -143,15 +92,7 @@ func (c *console) Update(msg tea.Msg) (_ tea.Model, next tea.Cmd) {
 	if c.quitting {
 		return c, tea.Quit
 	}
-	if c.field() == nil {
-		c.openPopUp()
-	}
-	c.conversation.inView = nil
-	frame := c.draw()
-	if c.conversation.fetchOlder(c); c.conversation.markRead(c) {
-		frame = c.draw()
-	}
-	c.frame = c.painter.Paint(frame)
+	c.render()
 	return c, next
 }
 
@@ -159,60 +100,87 @@ func (c *console) Update(msg tea.Msg) (_ tea.Model, next tea.Cmd) {
 func (c *console) View() string { return c.frame }
 
 func (c *console) everySecond() {
-	const ownStateEvery = 5 // seconds; another process of the profile can change it
-	c.ringAgain()
-	c.keepChanges()
-	if d, open := c.active().(*signallingDialog); open {
-		d.refresh(c)
-	}
-	if c.now().Second()%ownStateEvery == 0 {
-		c.lookUpOwnState()
+	c.banner.ringAgain()
+	c.saved.writeChanges()
+	c.shared.account.everySecond(c.shared.clock.now())
+	if v, ok := c.shared.views.active().(tickWatcher); ok {
+		v.everySecond()
 	}
 }
 
-// active returns the view that has the keys.
-func (c *console) active() view {
-	if len(c.dialogs) > 0 {
-		return c.dialogs[len(c.dialogs)-1]
+// render makes the next frame, and marks the messages in it as read.
+func (c *console) render() {
+	views, conversation := c.shared.views, c.panes.conversation
+	if views.field() == nil {
+		views.openPopUp()
 	}
-	return c.pane
+	conversation.beginFrame()
+	frame := c.draw()
+	conversation.fetchOlder()
+	if !views.hasDialog() && !c.shared.window.inBackground {
+		countsChanged := conversation.markRead()
+		if countsChanged {
+			frame = c.draw()
+		}
+	}
+	c.frame = c.theme.painter.Paint(frame)
 }
 
-// focus turns to a thread. What was being written stays with the one that is left.
-func (c *console) focus(t *timeline.Thread) {
-	if t == nil || t == c.timeline.Focus {
-		return
+// draw takes the rows of the header, the banner and the footer first, so that no dialog can cover them.
+func (c *console) draw() screen.Area {
+	views, window := c.shared.views, c.shared.window
+	whole := screen.New(window.width, window.height)
+	top, body := whole.SplitY(1)
+	c.header.draw(top)
+	body = c.banner.draw(body)
+	body = drawPopUpBar(body, views.popUps, c.shared.labels)
+	body, bottom := body.SplitY(-1)
+	c.keyboard.drawFooter(bottom)
+	body = c.noticeBar.draw(body, c.showsHint())
+
+	focus := paneFocus{pane: views.pane, underDialog: views.hasDialog()}
+	c.panes.layout.draw(body, focus, window.small(), c.shared.timeline.Focus != nil)
+	if views.hasDialog() {
+		body.Tint(style.Border)
+		views.topDialog().draw(dialogArea{Area: body, hints: c.keyboard.hints})
 	}
-	if left := c.timeline.Focus; left != nil {
-		left.Draft = c.composer.text.value()
-	}
-	c.timeline.Focus = t
-	c.conversation, c.participants, c.composer = conversationPane{}, participantsPane{}, newComposer()
-	c.composer.text.set(t.Draft)
+	return whole
 }
 
-// quit asks first unless the desk is empty, as a stray key must not end a shift.
+// showsHint reports whether the notice bar should carry [Config.Hint]. The start screen shows it
+// until the first thread replaces that screen, and the bar until the user has run a command.
+func (c *console) showsHint() bool {
+	return !c.shared.commands.anyStarted && c.shared.timeline.Focus != nil && c.shared.navigator.atHome()
+}
+
+// quit asks first unless there is nothing on the screen, so that a stray key cannot end a shift.
 func (c *console) quit() {
-	live := len(c.client.Groups())
-	if _, asked := c.active().(*quitQuestion); asked || live == 0 && c.timeline.Focus == nil {
+	views, t := c.shared.views, c.shared.timeline
+	live := len(c.shared.client.Groups())
+	_, asked := views.active().(*quitQuestion)
+	if asked || live == 0 && t.Focus == nil {
 		c.quitting = true
 		return
 	}
-	detail := "No message or emergency will reach you here."
-	if live > 0 {
-		detail = "You will leave " + count(live, "live group") + "."
-	}
-	if n := len(c.timeline.Transfers); n > 0 {
-		detail += " " + count(n, "file") + " will be cut off."
-	}
-	if n := len(c.timeline.Outbox); n > 0 {
-		detail += " The outbox has " + count(n, "message") + " to send."
-	}
-	if len(c.timeline.Ringing()) > 0 {
-		detail = "An emergency has not been acknowledged."
-	}
-	c.open(&quitQuestion{question{title: "Quit Muster?", detail: detail, yes: func() { c.quitting = true }}})
+	views.open(&quitQuestion{question{views: views, title: "Quit Muster?", detail: quitWarning(t, live), yes: func() { c.quitting = true }}})
 }
 
-// quitQuestion is answered by the key that quits, too.
+// quitQuestion is a type of its own, so that a second press of the quit key can answer it.
 type quitQuestion struct{ question }
+
+func quitWarning(t *timeline.Timeline, liveGroups int) string {
+	if len(t.Ringing()) > 0 {
+		return "An emergency has not been acknowledged."
+	}
+	warning := "No message or emergency will reach you here."
+	if liveGroups > 0 {
+		warning = "You will leave " + count(liveGroups, "live group") + "."
+	}
+	if n := len(t.Transfers); n > 0 {
+		warning += " " + count(n, "file") + " will be cut off."
+	}
+	if n := len(t.Outbox); n > 0 {
+		warning += " The outbox has " + count(n, "message") + " to send."
+	}
+	return warning
+}

@@ -9,148 +9,162 @@ import (
 	"strings"
 
 	"github.com/adhoc-mcx/muster/internal/command"
+	"github.com/adhoc-mcx/muster/ui/internal/background"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 	"github.com/adhoc-mcx/muster/ui/internal/style"
 )
 
-// maxListed bounds the rows of a folder. Typing narrows them.
+var inFileDialog = &scope{title: "Choosing a file", parent: inLists, takesText: true}
+
+// maxListed bounds the rows of a folder. Typing narrows them down.
 const maxListed = 500
 
-// pickerDialog chooses a file to send. It lists what the path that is typed may become.
-type pickerDialog struct {
-	cursor
-	to, flag string // the recipients, in words and for the verb
-	text     field
-	options  *optionsDialog
+// fileDialog chooses a file to send. It lists the files that match the path typed so far.
+type fileDialog struct {
+	views      *viewStack
+	background *background.Queue
+	recipients string // for the title
+	send       func(path string)
 
-	asking  lookup
-	listing listing
+	text    textField
+	options *optionsDialog
+	listing fileListing
+	loading background.Latest
+	cursor  cursor
 }
 
-// listing is the files that start as a text does, the folders first.
-type listing struct {
+// fileListing is the files whose path starts with a text, the folders first.
+type fileListing struct {
 	text  string
-	files []listed
-	fault error
+	files []listedFile
+	err   error
 }
 
-type listed struct {
-	name   string // a folder's ends in a separator
+type listedFile struct {
+	name   string // that of a folder ends in a separator
 	size   int64
 	folder bool
 }
 
-func (c *console) pickFile(to, flag string) {
-	d := &pickerDialog{to: to, flag: flag, text: newField("a path, or drop a file here"), options: newOptions("send-file")}
-	c.open(d)
-	d.edited(c)
+func newFileDialog(views *viewStack, queue *background.Queue, recipients string) *fileDialog {
+	d := &fileDialog{
+		views: views, background: queue, recipients: recipients,
+		text: newField("a path, or drop a file here"), options: newOptionsDialog(views, &command.SendFile{}),
+	}
+	d.edited()
+	return d
 }
 
-func (*pickerDialog) scope() *scope    { return inPicker }
-func (d *pickerDialog) typing() *field { return &d.text }
+func (d *fileDialog) bindings() section {
+	return section{inFileDialog, []binding{
+		{name: "send-file", keys: "enter", footer: "send", help: "Send the file, once its path is complete", do: d.confirm},
+		{name: "complete-path", keys: "tab", footer: "complete", help: "Take the file, or go into the folder", do: d.complete},
+		{name: "file-options", keys: "ctrl+o", footer: "options", help: "Make it mandatory or urgent, and other options", do: d.openOptions},
+	}}
+}
 
-func (d *pickerDialog) move(_ *console, rows int) { d.step(rows, len(d.listing.files)) }
+func (d *fileDialog) field() *textField { return &d.text }
+func (d *fileDialog) move(rows int)     { d.cursor.step(rows, len(d.listing.files)) }
+func (d *fileDialog) openOptions()      { d.views.open(d.options) }
 
-func (d *pickerDialog) setOptions(c *console) { c.open(d.options) }
+// typed returns the path without the quotes that a terminal puts around a file that is dragged in.
+func (d *fileDialog) typed() string { return strings.Trim(d.text.line(), `'"`) }
 
-// typed drops the quotes that a terminal puts around a file that is dragged in.
-func (d *pickerDialog) typed() string { return strings.Trim(d.text.line(), `'"`) }
-
-// inFolder reports a text that has no letter of a file's name yet.
-func (d *pickerDialog) inFolder() bool {
+// inFolder reports whether the path ends before the first letter of a file's name.
+func (d *fileDialog) inFolder() bool {
 	_, name := filepath.Split(d.typed())
 	return name == ""
 }
 
-func (d *pickerDialog) edited(c *console) {
+func (d *fileDialog) edited() {
 	text := d.typed()
-	d.asking.ask(c, func(context.Context) update {
-		found := listFiles(text)
-		return func() { d.listing, d.cursor = found, cursor{} }
+	d.loading.Go(d.background, func(context.Context) background.Update {
+		listing := listFiles(text)
+		return func() { d.listing, d.cursor = listing, cursor{} }
 	})
 }
 
 func expandHome(path string) string {
 	rest, inHome := strings.CutPrefix(path, "~/")
-	if home, err := os.UserHomeDir(); inHome && err == nil {
+	home, err := os.UserHomeDir()
+	if inHome && err == nil {
 		return filepath.Join(home, rest)
 	}
 	return path
 }
 
-// listFiles has hidden files only once their dot is typed.
-func listFiles(text string) listing {
-	dir, start := filepath.Split(text)
+// listFiles lists hidden files only once their dot has been typed. An exact match comes first.
+func listFiles(text string) fileListing {
+	dir, prefix := filepath.Split(text)
 	dir = cmp.Or(expandHome(dir), ".")
 	entries, err := os.ReadDir(dir)
-	var folders, files []listed
+	var folders, files []listedFile
 	for _, entry := range entries {
 		name := entry.Name()
-		if !strings.HasPrefix(strings.ToLower(name), strings.ToLower(start)) || start == "" && name[0] == '.' || len(folders)+len(files) == maxListed {
+		matches := strings.HasPrefix(strings.ToLower(name), strings.ToLower(prefix))
+		hidden := prefix == "" && name[0] == '.'
+		if !matches || hidden || len(folders)+len(files) == maxListed {
 			continue
 		}
-		switch info, err := os.Stat(filepath.Join(dir, name)); {
+		info, err := os.Stat(filepath.Join(dir, name))
+		switch {
 		case err != nil: // a broken link
 		case info.IsDir():
-			folders = append(folders, listed{name: name + string(filepath.Separator), folder: true})
+			folders = append(folders, listedFile{name: name + string(filepath.Separator), folder: true})
 		case info.Mode().IsRegular():
-			files = append(files, listed{name: name, size: info.Size()})
+			files = append(files, listedFile{name: name, size: info.Size()})
 		}
 	}
-	all := slices.Concat(folders, files)
-	if i := slices.IndexFunc(all, func(f listed) bool { return f.name == start }); i > 0 {
-		all = slices.Concat(all[i:i+1], all[:i], all[i+1:])
+	found := slices.Concat(folders, files)
+	if i := slices.IndexFunc(found, func(f listedFile) bool { return f.name == prefix }); i > 0 {
+		found = slices.Concat(found[i:i+1], found[:i], found[i+1:])
 	}
-	return listing{text, all, err}
+	return fileListing{text, found, err}
 }
 
-// highlighted returns the path of that row, or the text itself while there is none for it.
-func (d *pickerDialog) highlighted() string {
+// highlighted returns the path under the cursor. While the list is empty or out of date, it returns the typed path.
+func (d *fileDialog) highlighted() string {
 	if d.listing.text != d.typed() || len(d.listing.files) == 0 {
 		return d.typed()
 	}
 	dir, _ := filepath.Split(d.typed())
-	return dir + d.listing.files[d.at].name
+	return dir + d.listing.files[d.cursor.at].name
 }
 
-func (d *pickerDialog) complete(c *console) {
+func (d *fileDialog) complete() {
 	d.text.set(d.highlighted())
-	d.edited(c)
+	d.edited()
 }
 
-// confirm sends only a path that the user has seen in full.
-func (d *pickerDialog) confirm(c *console) {
+// confirm sends only a path that the user has seen in full, and otherwise completes it.
+func (d *fileDialog) confirm() {
 	if d.inFolder() || d.highlighted() != d.typed() {
-		d.complete(c)
+		d.complete()
 		return
 	}
-	c.conversation.toEnd()
-	c.submit(d, call{words: c.fileWords(expandHome(d.typed()), append(d.options.flags(), d.flag)...)})
+	d.send(expandHome(d.typed()))
 }
 
-func (d *pickerDialog) draw(c *console, area screen.Area) {
-	inside := c.dialogBox(area, min(76, area.Width-4), min(16, area.Height-2), screen.Strong("Send a file to "+d.to), screen.Warning(d.options.summary()))
+func (d *fileDialog) draw(area dialogArea) {
+	inside := area.box(area.widthUpTo(76), area.heightUpTo(16), screen.Strong("Send a file to "+d.recipients), screen.Warning(d.options.summary()))
 	top, rest := inside.SplitY(min(2, d.text.height(inside.Width-2)))
 	d.text.drawPrompted(top, true)
-	rule, list := rest.SplitY(1)
+	rule, rows := rest.SplitY(1)
 	rule.Fill("─", style.Border)
 	switch {
-	case d.listing.fault != nil:
-		list.Lines(screen.Warning("! " + d.listing.fault.Error()).Wrap(list.Width))
-	case len(d.listing.files) > 0 || d.asking.running:
+	case d.listing.err != nil:
+		rows.Lines(screen.Warning("! " + d.listing.err.Error()).Wrap(rows.Width))
+	case len(d.listing.files) > 0 || d.loading.Running():
 	case d.inFolder():
-		list.Put(2, 0, screen.Muted("This folder has no files. Try ../ or ~/"))
+		rows.Put(2, 0, screen.Muted("This folder has no files. Try ../ or ~/"))
 	default:
-		list.Put(2, 0, screen.Muted("No such file here. Try ../ or ~/"))
+		rows.Put(2, 0, screen.Muted("No such file here. Try ../ or ~/"))
 	}
-	d.drawRows(list, len(d.listing.files), func(i int, row screen.Area) {
+	d.cursor.drawSelectable(rows, len(d.listing.files), func(i int, row screen.Area) {
 		if f := d.listing.files[i]; f.folder {
 			row.Put(0, 0, screen.Muted("▸ "), screen.Strong(f.name))
 		} else {
 			row.Spread(screen.Line{screen.Text("  " + f.name)}, screen.Line{screen.Muted(command.Bytes(f.size))})
-		}
-		if i == d.at {
-			row.Select()
 		}
 	})
 }

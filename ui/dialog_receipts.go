@@ -1,55 +1,76 @@
 package ui
 
 import (
+	"errors"
 	"slices"
 
+	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// receiptsDialog shows what became of a message at each recipient, as it happens.
+var inReceipts = &scope{title: "Receipts", parent: inLists}
+
+// receiptsDialog shows what became of the user's message at each recipient, as it happens.
 type receiptsDialog struct {
+	timeline *timeline.Timeline
+	account  *account
+	commands *commandRunner
+	notices  *notices
+	clock    *clock
+	messages *messageLayout
+
 	entry *timeline.Entry
-	top   int
+	top   int // the first recipient in view
 }
 
-func (c *console) showReceipts() {
-	c.open(&receiptsDialog{entry: c.conversation.current(c, isSent)})
+func (d *receiptsDialog) bindings() section {
+	return section{inReceipts, []binding{
+		{name: "resend", keys: "r", footer: "resend to the silent", help: "Send it again to the silent ones", do: d.resend, check: d.checkResend},
+	}}
 }
 
-func (*receiptsDialog) scope() *scope { return inReceipts }
+func (d *receiptsDialog) move(rows int) { d.top += rows }
 
-func (d *receiptsDialog) move(_ *console, rows int) { d.top += rows }
-
-func (d *receiptsDialog) draw(c *console, area screen.Area) {
+func (d *receiptsDialog) draw(area dialogArea) {
 	const textRows = 3
-	e, width := d.entry, min(72, area.Width-4)
-	lines := screen.Text(e.Text).Wrap(width)
+	width, receipts := area.widthUpTo(72), d.entry.Tally.Receipts()
+	lines := screen.Text(d.entry.Text).Wrap(width)
 	lines = append(lines[:min(len(lines), textRows)], nil)
-	receipts := e.Tally.Receipts()
-	if q := c.timeline.Queued(e.Message.ID); q != nil {
-		lines = append(lines, screen.Warning("The outbox keeps trying until "+c.timeOf(q.Expires)+".").Wrap(width)...)
-	} else if e.Failure != "" && c.timeline.Transfer(e.Message.ID) == nil {
-		lines = append(lines, screen.Danger("Not sent: "+e.Failure).Wrap(width)...)
-	} else if len(receipts) == 0 {
-		lines = append(lines, screen.Muted("The server has not said whom it reached, and no receipt has come.").Wrap(width)...)
+	if status := d.status(); status.Text != "" {
+		lines = append(lines, status.Wrap(width)...)
 	}
 	height := len(lines) + len(receipts)
-	head, list := c.dialogBox(area, width, height, screen.Strong("Who got it"), c.delivery(e)...).SplitY(len(lines))
+	head, rows := area.box(width, height, screen.Strong("Who got it"), d.messages.deliveryCounts(d.entry)...).SplitY(len(lines))
 	head.Lines(lines)
-	d.top = max(0, min(d.top, len(receipts)-list.Height))
+	d.top = max(0, min(d.top, len(receipts)-rows.Height))
 	nameColumns := min(22, width/3)
 	for _, r := range receipts {
-		nameColumns = max(nameColumns, len(c.nameOf(r.From)))
+		nameColumns = max(nameColumns, len(d.timeline.NameOf(r.From)))
 	}
-	for y := range min(list.Height, len(receipts)) {
-		d.drawReceipt(c, receipts[d.top+y], min(nameColumns, width/2), list.Row(y))
+	for y := range min(rows.Height, len(receipts)) {
+		d.drawReceipt(receipts[d.top+y], min(nameColumns, width/2), rows.Row(y))
 	}
-	area.Centre(width+4, height+2).Scrollbar(d.top, list.Height, len(receipts))
+	area.Centre(width+4, height+2).Scrollbar(d.top, rows.Height, len(receipts))
 }
 
-func (*receiptsDialog) drawReceipt(c *console, r mcdata.Receipt, nameColumns int, row screen.Area) {
+// status says what the list of recipients does not show. It is empty if there is nothing to add.
+func (d *receiptsDialog) status() screen.Span {
+	e := d.entry
+	switch q := d.timeline.Queued(e.Message.ID); {
+	case q != nil:
+		return screen.Warning("The outbox keeps trying until " + d.clock.stamp(q.Expires) + ".")
+	case e.Failure != "" && d.timeline.Transfer(e.Message.ID) == nil:
+		return screen.Danger("Not sent: " + e.Failure)
+	case e.Tally.Total() == 0:
+		return screen.Muted("The server has not said whom it reached, and no receipt has come.")
+	default:
+		return screen.Span{}
+	}
+}
+
+func (d *receiptsDialog) drawReceipt(r mcdata.Receipt, nameColumns int, row screen.Area) {
 	mark, status := screen.Warning("? "), screen.Warning("no receipt")
 	switch r.Status {
 	case mcdata.Undelivered:
@@ -61,41 +82,62 @@ func (*receiptsDialog) drawReceipt(c *console, r mcdata.Receipt, nameColumns int
 	}
 	var when screen.Line
 	if !r.Time.IsZero() {
-		when = screen.Line{screen.Muted(c.timeOf(r.Time))}
+		when = screen.Line{screen.Muted(d.clock.stamp(r.Time))}
 	}
-	name := screen.Text(screen.Fit(c.nameOf(r.From), nameColumns) + " ")
+	name := screen.Text(screen.Fit(d.timeline.NameOf(r.From), nameColumns) + " ")
 	row.Spread(screen.Line{mark, name, status, screen.Muted("  " + r.Reason)}, when)
 }
 
-// resend is a standalone message, so that it finds those too who never joined the group.
-// It does not renew an emergency that the user has cancelled.
-func (d *receiptsDialog) resend(c *console) {
-	e, silent := d.entry, d.entry.Silent()
-	q := c.timeline.Queued(e.Message.ID)
-	takesOver := q != nil && len(awaitedSystems(*q))+len(q.Returning) == 0 // no list can name users who are not known
-	if q != nil && !takesOver {
-		if silent = slices.DeleteFunc(silent, func(user mcdata.UserID) bool { return slices.Contains(q.Missing, user) }); len(silent) == 0 {
-			c.say("the outbox keeps trying all who lack it")
+func (d *receiptsDialog) checkResend() error {
+	e := d.entry
+	if !e.Whole && e.Message.File == nil {
+		return errors.New("only a file or a message of plain text can be resent from here")
+	}
+	q := d.timeline.Queued(e.Message.ID)
+	if q != nil && !q.Accepted || d.timeline.Transfer(e.Message.ID) != nil {
+		return errors.New("it is still on its way to the server")
+	}
+	return require(len(e.Silent()) > 0, "nobody is silent")
+}
+
+// resend sends a standalone message, so that it also reaches those who never joined the group.
+func (d *receiptsDialog) resend() {
+	id, silent := d.entry.Message.ID, d.entry.Silent()
+	switch q := d.timeline.Queued(id); {
+	case q == nil:
+	case awaitedSystems(*q)+len(q.Returning) == 0:
+		// The resend replaces the original in the outbox. Otherwise it would wait
+		// behind the original, and then repeat it.
+		d.startInOrder(command.Cancel{Message: id}, func(outcome) {})
+	default:
+		// The original must stay, as it waits for users whose names are not known yet.
+		// Resend only to those whom it does not wait for.
+		silent = slices.DeleteFunc(silent, func(user mcdata.UserID) bool { return slices.Contains(q.Missing, user) })
+		if len(silent) == 0 {
+			d.notices.inform("the outbox keeps trying all who lack it")
 			return
 		}
 	}
-	flags := []string{toFlag(silent), "--reply-to=" + e.Message.ID.String()}
-	if !e.Message.Encrypted {
-		flags = append(flags, "--clear")
-	}
-	if e.Message.Priority == mcdata.ImminentPeril && !c.own.inEmergency {
-		flags = append(flags, "--imminent-peril")
-	}
-	words := c.sendWords(e.Text, flags...)
-	if file := e.Message.File; file != nil {
-		words = c.fileWords(file.Path, flags...)
-	}
-	if takesOver { // the resend would wait behind it, and then repeat it
-		c.call(call{words: []string{"cancel", e.Message.ID.String()}, inTurn: true, then: func(outcome) {}})
-	}
-	c.call(call{words: words, inTurn: true, then: func(o outcome) {
-		if c.fail(o.Err()); o.OK {
-			c.say("sent again to " + c.timeline.Names(silent, 6))
+	d.startInOrder(d.resendRequest(silent), func(o outcome) {
+		d.notices.fail(o.Err())
+		if o.OK {
+			d.notices.inform("sent again to " + d.timeline.Names(silent, 6))
 		}
-	}})
+	})
+}
+
+// resendRequest never asks for emergency priority, which would renew an emergency that the user has cancelled.
+func (d *receiptsDialog) resendRequest(users []mcdata.UserID) command.Request {
+	m, target := d.entry.Message, command.Target{Users: users}
+	options := command.Options{Clear: !m.Encrypted, ImminentPeril: m.Priority == mcdata.ImminentPeril && !d.account.status.inEmergency}
+	if m.File != nil {
+		return &command.SendFile{Target: target, Options: options, Path: m.File.Path, ReplyTo: m.ID}
+	}
+	return &command.Send{Target: target, Options: options, Text: d.entry.Text, ReplyTo: m.ID}
+}
+
+func (d *receiptsDialog) startInOrder(request command.Request, onDone func(outcome)) {
+	v := d.commands.prepare(request, nil)
+	v.ordered, v.onDone = true, onDone
+	d.commands.start(v)
 }

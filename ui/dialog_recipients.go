@@ -6,103 +6,129 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/background"
 	"github.com/adhoc-mcx/muster/ui/internal/directory"
 )
 
-// purpose is what recipients are being chosen for.
-type purpose struct {
-	title            string
-	people, criteria bool // the ways to choose that it takes
-	// done gets the choice, and is to close the dialog.
-	done func(d *recipientsDialog, target target)
+var inRecipients = &scope{title: "Choosing people or criteria", parent: inLists, takesText: true}
+
+// recipientChooser opens the dialogs that choose recipients.
+type recipientChooser struct {
+	views      *viewStack
+	labels     *keyLabels
+	commands   *commandRunner
+	background *background.Queue
+	directory  *directory.Directory
+	freshness  *freshness
+	unitMap    *unitMap
+	favourites []string
 }
 
-// target is people or criteria.
-type target struct {
-	people []string
-	where  string
+// recipientQuery says what recipients are being chosen for.
+type recipientQuery struct {
+	title              string
+	byName, byCriteria bool           // the ways in which they may be chosen
+	text               string         // to start with
+	options            *optionsDialog // nil if there are none
+	// done gets the choice, and must close the dialog.
+	done func(*recipientsDialog, command.Target)
 }
 
-func (t target) flag() string {
-	if t.where != "" {
-		return "--where=" + t.where
+func (r *recipientChooser) open(query recipientQuery) {
+	d := &recipientsDialog{
+		views: r.views, labels: r.labels, commands: r.commands, background: r.background,
+		directory: r.directory, freshness: r.freshness, unitMap: r.unitMap, favourites: r.favourites,
+		query: query, text: newField("a name, or criteria such as role=medic"),
 	}
-	return "--to=" + strings.Join(t.people, ",")
-}
-
-func (t target) String() string { return t.where + strings.Join(t.people, ", ") }
-
-// recipientsDialog has one field, which finds people until it looks like criteria.
-type recipientsDialog struct {
-	cursor
-	purpose     purpose
-	text        field
-	picked      []string
-	label       string // a word that the user has said is criteria, not a name
-	suggestions []suggestion
-	options     *optionsDialog // nil if the purpose has none
-
-	ahead   *field // takes the keys while the server is being called
-	preview preview
-	asking  lookup
-}
-
-// suggestion is a row under the field. It is a person, a saved target, or text for the field.
-type suggestion struct {
-	word, meaning string
-	user          client.User // with no ID for a name that the directory lacks
-	person        bool
-	text          string
-	whole         bool // the text is a target by itself
-}
-
-// preview is the server's answer on who matches.
-type preview struct {
-	criteria string
-	outcome
-}
-
-func (c *console) chooseRecipients(p purpose, options *optionsDialog, text string) {
-	d := &recipientsDialog{purpose: p, options: options, text: newField("a name, or criteria such as role=medic")}
-	if !p.criteria {
+	if !query.byCriteria {
 		d.text.placeholder = "a name"
 	}
-	d.text.set(text)
-	c.open(d)
-	d.edited(c)
+	d.text.set(query.text)
+	r.views.open(d)
+	d.edited()
 }
 
-func (*recipientsDialog) scope() *scope    { return inRecipients }
-func (d *recipientsDialog) typing() *field { return cmp.Or(d.ahead, &d.text) }
+// recipientsDialog has one field. It searches for people until the text looks like criteria.
+type recipientsDialog struct {
+	views      *viewStack
+	labels     *keyLabels
+	commands   *commandRunner
+	background *background.Queue
+	directory  *directory.Directory
+	freshness  *freshness
+	unitMap    *unitMap
+	favourites []string
+	query      recipientQuery
 
-func (d *recipientsDialog) move(_ *console, rows int) { d.step(rows, len(d.suggestions)) }
+	text        textField
+	picked      []string
+	label       string // a word that the user has chosen as a label, so that it is not read as a name
+	suggestions []suggestion
+	cursor      cursor
 
-// criteria returns the text if that is criteria.
+	preview    preview
+	previewing background.Latest
+	typedAhead *textField // takes the keys while a group is being set up, and is nil otherwise
+}
+
+// preview is the server's answer on who matches some criteria.
+type preview struct {
+	criteria string
+	command.Result
+}
+
+func (d *recipientsDialog) bindings() section {
+	return section{inRecipients, []binding{
+		{name: "confirm-recipients", keys: "enter", footer: "go", help: "Go ahead with those shown", do: d.confirm},
+		{name: "pick", keys: "tab", footer: "pick", help: "Pick the person, or complete the word", do: d.pick},
+		{name: "group-options", keys: "ctrl+o", footer: "options", help: "Set the name, the priority and other options", do: d.openOptions, check: d.checkOptions},
+		{name: "around", keys: "ctrl+r", footer: "around unit", help: "Take everyone within 1 km of the person", do: d.around, check: d.checkAround},
+	}}
+}
+
+func (d *recipientsDialog) field() *textField { return cmp.Or(d.typedAhead, &d.text) }
+func (d *recipientsDialog) move(rows int)     { d.cursor.step(rows, len(d.suggestions)) }
+func (d *recipientsDialog) directoryChanged() { d.refresh() }
+
+// awaitGroup makes the dialog take what is typed as the first message of the group that is being set up.
+func (d *recipientsDialog) awaitGroup() { d.typedAhead = new(newField("")) }
+
+// takeTypedAhead ends the wait that awaitGroup began, and returns what was typed meanwhile.
+func (d *recipientsDialog) takeTypedAhead() string {
+	text := d.typedAhead.value()
+	d.typedAhead = nil
+	return text
+}
+
+// criteria returns the text if it is criteria, and "" if it is a name.
 func (d *recipientsDialog) criteria() string {
 	text := d.text.line()
 	first, _, _ := strings.Cut(text, ",")
-	if !d.purpose.people || d.purpose.criteria && (strings.ContainsAny(text, "=(") || first == d.label) {
+	looksLikeCriteria := strings.ContainsAny(text, "=(") || first == d.label
+	if !d.query.byName || d.query.byCriteria && looksLikeCriteria {
 		return text
 	}
 	return ""
 }
 
-// edited picks the names before a comma, so that a list can be typed or pasted.
-func (d *recipientsDialog) edited(c *console) {
-	first, _, more := strings.Cut(d.text.line(), ",")
-	if more && len(d.picked) == 0 && slices.ContainsFunc(c.directory.Labels, func(label string) bool { return strings.EqualFold(label, first) }) {
+// edited picks each name that has a comma after it, so that a list can be typed or pasted.
+func (d *recipientsDialog) edited() {
+	first, _, hasComma := strings.Cut(d.text.line(), ",")
+	isLabel := slices.ContainsFunc(d.directory.Labels, func(label string) bool { return strings.EqualFold(label, first) })
+	if hasComma && isLabel && len(d.picked) == 0 {
 		d.label = first
 	}
-	if names := strings.Split(strings.ReplaceAll(d.text.value(), "\n", ","), ","); d.criteria() == "" && len(names) > 1 {
+	names := strings.Split(strings.ReplaceAll(d.text.value(), "\n", ","), ",")
+	if d.criteria() == "" && len(names) > 1 {
 		for _, name := range names[:len(names)-1] {
 			d.add(strings.TrimSpace(name))
 		}
 		d.text.set(strings.TrimSpace(names[len(names)-1]))
 	}
 	d.cursor = cursor{}
-	d.refresh(c)
+	d.refresh()
 }
 
 func (d *recipientsDialog) add(name string) {
@@ -111,96 +137,36 @@ func (d *recipientsDialog) add(name string) {
 	}
 }
 
-// refresh follows the text and the directory. Only the server knows its labels and
-// whom it would invite, so it is asked who matches.
-func (d *recipientsDialog) refresh(c *console) {
-	d.suggestions = d.suggest(c)
-	d.step(0, len(d.suggestions))
-	if criteria := d.criteria(); criteria != "" {
-		d.asking.ask(c, func(ctx context.Context) update {
-			o := c.execute(ctx, call{words: []string{"who", "--where=" + criteria}}, nil)
-			return func() { d.preview = preview{criteria, o} }
-		})
+// refresh updates the suggestions, and asks the server who matches. Only the server knows whom it would invite.
+func (d *recipientsDialog) refresh() {
+	d.suggestions = d.suggest()
+	d.cursor.step(0, len(d.suggestions))
+	criteria := d.criteria()
+	if criteria == "" {
+		return
 	}
-}
-
-func (d *recipientsDialog) suggest(c *console) (found []suggestion) {
-	text := d.text.line()
-	var words []suggestion
-	if d.purpose.criteria && len(d.picked) == 0 || d.criteria() != "" {
-		for _, completion := range c.directory.Complete(d.text.value()) {
-			words = append(words, suggestion{word: completion.Word, text: completion.Text})
-		}
-	}
-	if d.criteria() != "" || !d.purpose.people {
-		return words
-	}
-	if d.purpose.criteria && len(d.picked) == 0 {
-		found = c.shortcuts(text)
-	}
-	var people []suggestion
-	for _, u := range c.directory.Search(text) {
-		people = append(people, suggestion{word: c.nameOf(u.ID), meaning: directory.Particulars(u), user: u, person: true})
-	}
-	if _, exact := c.directory.Named(text); exact || text == "" && len(found) == 0 {
-		return slices.Concat(people, found, words)
-	}
-	if text == "" {
-		return slices.Concat(found, people, words)
-	}
-	return slices.Concat(found, words, people, d.asTyped(c, text))
-}
-
-// asTyped offers a word that the console does not know, and the server may.
-func (d *recipientsDialog) asTyped(c *console, text string) []suggestion {
-	name := suggestion{word: text, meaning: "as a user, an alias:NAME or a saved @list", person: true}
-	if c.directory.Live || !d.purpose.criteria || len(d.picked) > 0 || strings.ContainsAny(text, "@:") { // a directory names the labels
-		return []suggestion{name}
-	}
-	label := suggestion{word: text, meaning: "as a label of the server", text: text, whole: true}
-	return []suggestion{name, label}
-}
-
-// shortcuts returns the favourites, saved names, areas and labels that start with text.
-func (c *console) shortcuts(text string) (found []suggestion) {
-	offer := func(name, criteria, meaning string) {
-		offered := slices.ContainsFunc(found, func(s suggestion) bool { return s.text == criteria })
-		if !offered && strings.HasPrefix(strings.ToLower(name), strings.ToLower(text)) {
-			found = append(found, suggestion{word: criteria, meaning: meaning, text: criteria, whole: true})
-		}
-	}
-	for _, name := range c.settings.Favourites {
-		offer(name, name, "favourite")
-	}
-	for _, name := range c.saved {
-		offer(name, "@"+name, "saved")
-	}
-	for _, area := range c.directory.Complete("area=") {
-		offer(area.Word, area.Text, "whoever is there")
-	}
-	for _, domain := range c.directory.Partners {
-		offer(domain, "system="+domain, "everyone of that partner")
-	}
-	for _, label := range c.directory.Labels {
-		offer(label, label, "the server's label")
-	}
-	return found
+	d.previewing.Go(d.background, func(ctx context.Context) background.Update {
+		result := d.commands.await(ctx, command.Who{Where: criteria})
+		return func() { d.preview = preview{criteria, result} }
+	})
 }
 
 func (d *recipientsDialog) highlighted() suggestion {
 	if len(d.suggestions) == 0 {
 		return suggestion{}
 	}
-	return d.suggestions[d.at]
+	return d.suggestions[d.cursor.at]
 }
 
-// pick takes the highlighted row. It drops a person who was picked before.
-func (d *recipientsDialog) pick(c *console) {
-	switch s := d.highlighted(); {
+// pick takes the highlighted row. A person who is picked already is dropped again.
+func (d *recipientsDialog) pick() {
+	s := d.highlighted()
+	switch {
 	case s.word == "":
 		return
-	case !s.person:
-		if d.text.set(s.text); s.whole {
+	case !s.isPerson:
+		d.text.set(s.text)
+		if s.isTarget {
 			d.label, _, _ = strings.Cut(s.text, ",")
 		}
 	case slices.Contains(d.picked, s.word):
@@ -210,68 +176,77 @@ func (d *recipientsDialog) pick(c *console) {
 		d.add(s.word)
 		d.text.set("")
 	}
-	picked := d.highlighted().word
-	d.refresh(c)
-	d.at = max(0, slices.IndexFunc(d.suggestions, func(s suggestion) bool { return s.person && s.word == picked }))
+	d.refresh()
+	d.cursor.at = max(0, slices.IndexFunc(d.suggestions, func(other suggestion) bool { return other.isPerson && other.word == s.word }))
 }
 
-func (d *recipientsDialog) around(c *console) {
+func (d *recipientsDialog) checkAround() error {
+	return require(d.query.byCriteria && d.highlighted().user.Position != nil, "find a unit with a known position first")
+}
+
+func (d *recipientsDialog) around() {
 	d.text.set("near(" + d.highlighted().word + ", 1km)")
 	d.picked = nil
-	d.edited(c)
+	d.edited()
 }
 
-func (d *recipientsDialog) setOptions(c *console) { c.open(d.options) }
+func (d *recipientsDialog) checkOptions() error {
+	return require(d.query.options != nil, "this has no options")
+}
 
-// confirm goes ahead only with what the user has seen in full. A guess from a few
-// letters is picked first, and takes a second key.
-func (d *recipientsDialog) confirm(c *console) {
-	if d.ahead != nil {
+func (d *recipientsDialog) openOptions() { d.views.open(d.query.options) }
+
+// confirm goes ahead only with what the user has seen in full. A guess from a few letters is
+// only picked, and takes a second press.
+func (d *recipientsDialog) confirm() {
+	if d.typedAhead != nil {
 		return
 	}
-	if d.unfinished() {
-		d.pick(c)
+	if d.canComplete() {
+		d.pick()
 		return
 	}
-	if text, s := d.text.line(), d.highlighted(); d.criteria() == "" && (text != "" || len(d.picked) == 0) {
-		deliberate := s.word != "" && strings.EqualFold(s.word, text) || s.whole && d.at > 0
-		if s.person && slices.Contains(d.picked, s.word) {
+	text, s := d.text.line(), d.highlighted()
+	if d.criteria() == "" && (text != "" || len(d.picked) == 0) {
+		typedInFull := s.word != "" && strings.EqualFold(s.word, text)
+		chosenByCursor := s.isTarget && d.cursor.at > 0
+		if s.isPerson && slices.Contains(d.picked, s.word) {
 			d.text.set("")
 		} else {
-			d.pick(c)
+			d.pick()
 		}
-		if !deliberate {
+		if !typedInFull && !chosenByCursor {
 			return
 		}
 	}
-	if where := d.criteria(); where != "" {
-		d.purpose.done(d, savedOrCriteria(where))
-	} else {
-		d.purpose.done(d, target{people: d.picked})
-	}
+	d.query.done(d, d.target())
 }
 
-// unfinished reports criteria that match nobody as they stand, and can be completed.
-func (d *recipientsDialog) unfinished() bool {
+// canComplete reports criteria that match nobody as they stand, and have a completion.
+func (d *recipientsDialog) canComplete() bool {
 	p := d.preview
 	return p.criteria != "" && p.criteria == d.criteria() && len(p.Users) == 0 && len(d.suggestions) > 0
 }
 
-// savedOrCriteria reads a favourite such as "@night-shift" as the list that it names.
-func savedOrCriteria(text string) target {
-	if strings.HasPrefix(text, "@") && !strings.Contains(text, ",") {
-		return target{people: []string{text}}
+func (d *recipientsDialog) target() command.Target {
+	criteria := d.criteria()
+	switch {
+	case criteria == "":
+		return command.Target{Lists: slices.Clone(d.picked)}
+	case strings.HasPrefix(criteria, "@") && !strings.Contains(criteria, ","): // a saved list, such as "@night-shift"
+		return command.Target{Lists: []string{criteria}}
+	default:
+		return command.Target{Where: criteria}
 	}
-	return target{where: text}
 }
 
-// chosen returns the users whom the dialog stands for now, as far as the console knows them.
-func (d *recipientsDialog) chosen(c *console) (users []mcdata.UserID) {
+// chosenUsers returns those whom the dialog stands for now, as far as the console knows them.
+func (d *recipientsDialog) chosenUsers() (users []mcdata.UserID) {
 	if d.criteria() != "" {
 		return d.preview.Users
 	}
 	for _, name := range d.picked {
-		if u, known := c.directory.Named(name); known {
+		if u, known := d.directory.Named(name); known {
 			users = append(users, u.ID)
 		}
 	}

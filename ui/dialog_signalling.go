@@ -9,76 +9,113 @@ import (
 
 	"github.com/adhoc-mcx/muster/internal/field/decode"
 	"github.com/adhoc-mcx/muster/internal/field/trace"
+	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/background"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 	"github.com/adhoc-mcx/muster/ui/internal/style"
+	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// signallingDialog draws the SIP and MSRP between this console and its server as a ladder.
-type signallingDialog struct {
-	cursor
-	title      string
-	group      mcdata.GroupID // empty if the focus was on none
-	everything bool
+var inSignalling = &scope{title: "Signalling", parent: inLists}
 
-	asking lookup
-	added  int // how many frames had been recorded at the last look
-	frames []trace.Frame
-	fields []decode.Field // of the selected frame; nil until they are drawn
+// signallingLog holds the recorded SIP and MSRP frames, and opens the dialog that shows them.
+type signallingLog struct {
+	frames       *trace.Memory
+	keys         *keystore.Store
+	background   *background.Queue
+	timeline     *timeline.Timeline
+	views        *viewStack
+	conversation *conversationPane
 }
 
-// tap records each connection, beside any wrapper that the program has set.
-func (c *console) tap(wrap func(net.Conn) net.Conn) func(net.Conn) net.Conn {
-	recorder := trace.NewRecorder(&c.frames)
+// recordFrames returns a wrapper that records each connection, on top of the program's own wrapper, which may be nil.
+func recordFrames(frames *trace.Memory, wrap func(net.Conn) net.Conn) func(net.Conn) net.Conn {
+	recorder := trace.NewRecorder(frames)
 	if wrap == nil {
 		return recorder.Wrap
 	}
 	return func(conn net.Conn) net.Conn { return recorder.Wrap(wrap(conn)) }
 }
 
-// showSignalling takes the focused group, or the one that a standalone message had for its transfer.
-func (c *console) showSignalling() {
-	d := &signallingDialog{group: c.focusedGroup()}
-	if e := c.conversation.current(c, anyMessage); d.group == "" && e != nil {
+// open shows the focused group. For a standalone message it shows the group that carried it.
+func (l *signallingLog) open() {
+	d := &signallingDialog{recorded: l.frames, keys: l.keys, background: l.background, views: l.views, self: l.timeline.Self, group: l.timeline.FocusedGroup()}
+	if e := l.conversation.current(isMessage); d.group == "" && e != nil {
 		d.group = e.Message.Group
 	}
-	if d.everything = d.group == ""; !d.everything {
-		d.title = c.timeline.Focus.Title()
+	d.showsAll = d.group == ""
+	if !d.showsAll {
+		d.title = l.timeline.Focus.Title()
 	}
-	c.open(d)
-	d.refresh(c)
+	l.views.open(d)
+	d.refresh()
 }
 
-func (*signallingDialog) scope() *scope { return inSignalling }
+// signallingDialog draws the frames between this console and its server as a ladder diagram.
+type signallingDialog struct {
+	recorded   *trace.Memory
+	keys       *keystore.Store
+	background *background.Queue
+	views      *viewStack
+	self       mcdata.UserID
+	title      string
+	group      mcdata.GroupID // empty if no group had the focus
 
-func (d *signallingDialog) move(_ *console, rows int) {
-	d.step(rows, len(d.frames))
+	showsAll bool
+	loading  background.Latest
+	seen     int // how many frames had been recorded at the last refresh
+	frames   []trace.Frame
+	fields   []decode.Field // of the selected frame; nil until they are needed
+	cursor   cursor
+}
+
+func (d *signallingDialog) bindings() section {
+	return section{inSignalling, []binding{
+		{name: "decode", keys: "enter", footer: "decode", help: "Explain the frame field by field", do: d.explain, check: d.checkFrame},
+		{name: "first-frame", keys: "g home", help: "Go to the first frame", do: d.views.mover(-allRows)},
+		{name: "last-frame", keys: "G end", help: "Go to the last frame, and follow new ones", do: d.views.mover(+allRows)},
+		{name: "all-signalling", keys: "tab", footer: "group or all", help: "Show all signalling, or only the group's", do: d.toggleAll, check: d.checkGroup},
+	}}
+}
+
+func (d *signallingDialog) checkFrame() error {
+	return require(len(d.frames) > 0, "there is no frame to explain")
+}
+
+func (d *signallingDialog) checkGroup() error { return require(d.group != "", "no group is in focus") }
+
+func (d *signallingDialog) everySecond() { d.refresh() }
+
+func (d *signallingDialog) move(rows int) {
+	d.cursor.step(rows, len(d.frames))
 	d.fields = nil
 }
 
-func (d *signallingDialog) widen(c *console) {
-	d.everything, d.added, d.frames = !d.everything, 0, nil
-	d.refresh(c)
+func (d *signallingDialog) toggleAll() {
+	d.showsAll, d.seen, d.frames = !d.showsAll, 0, nil
+	d.refresh()
 }
 
-// refresh follows the newest frame, unless the user has moved up from it.
-func (d *signallingDialog) refresh(c *console) {
-	if c.frames.Added() == d.added {
+// refresh loads new frames. The cursor follows the newest, unless the user has moved up from it.
+func (d *signallingDialog) refresh() {
+	added := d.recorded.Added()
+	if added == d.seen {
 		return
 	}
-	d.added = c.frames.Added()
-	group, everything := d.group, d.everything
-	d.asking.ask(c, func(context.Context) update {
-		frames := slices.DeleteFunc(c.frames.Frames(), isKeepAlive)
-		if !everything {
+	d.seen = added
+	group, showsAll := d.group, d.showsAll
+	d.loading.Go(d.background, func(context.Context) background.Update {
+		frames := slices.DeleteFunc(d.recorded.Frames(), isKeepAlive)
+		if !showsAll {
 			frames = trace.OfGroup(frames, group)
 		}
 		return func() {
-			following := d.at >= len(d.frames)-1
-			if d.frames = frames; following {
-				d.at = len(frames)
+			if d.cursor.at >= len(d.frames)-1 {
+				d.cursor.at = len(frames)
 			}
-			d.move(c, 0)
+			d.frames = frames
+			d.move(0)
 		}
 	})
 }
@@ -87,13 +124,13 @@ func isKeepAlive(f trace.Frame) bool {
 	return f.Protocol == trace.SIP && strings.HasSuffix(f.Header("CSeq"), "OPTIONS")
 }
 
-func (d *signallingDialog) draw(c *console, area screen.Area) {
+func (d *signallingDialog) draw(area dialogArea) {
 	const roomForFields, ladderColumns = 108, 64
 	title := "Signalling of " + d.title
-	if d.everything {
+	if d.showsAll {
 		title = "All signalling"
 	}
-	ladder := c.dialogBox(area, area.Width-4, area.Height-2, screen.Strong(title), screen.Muted(count(len(d.frames), "frame")))
+	ladder := area.box(area.Width-4, area.Height-2, screen.Strong(title), screen.Muted(count(len(d.frames), "frame")))
 	if len(d.frames) == 0 {
 		ladder.Put(0, 0, screen.Muted("Nothing has been recorded since the console started."))
 		return
@@ -103,26 +140,22 @@ func (d *signallingDialog) draw(c *console, area screen.Area) {
 		ladder, beside = ladder.SplitX(max(ladderColumns, ladder.Width*45/100))
 		beside.Part(1, 0, 1, beside.Height).Fill("│", style.Border)
 		_, beside = beside.SplitX(3)
-		fields := d.selectedFields(c)
+		fields := d.selectedFields()
 		for y, f := range fields[:min(len(fields), beside.Height)] {
 			beside.Put(0, y, fieldName(f), screen.Text(f.Value))
 		}
 	}
-	head, rungs := ladder.SplitY(1)
-	_, head = head.SplitX(len(rungTime))
-	head.Spread(screen.Line{screen.Strong(c.timeline.Self.Name())}, screen.Line{screen.Strong("server")})
-	d.drawRows(rungs, len(d.frames), func(i int, row screen.Area) {
-		if drawRung(d.frames[i], row); i == d.at {
-			row.Select()
-		}
-	})
+	head, rows := ladder.SplitY(1)
+	_, head = head.SplitX(len(frameTimeLayout))
+	head.Spread(screen.Line{screen.Strong(d.self.Name())}, screen.Line{screen.Strong("server")})
+	d.cursor.drawSelectable(rows, len(d.frames), func(i int, row screen.Area) { drawArrow(d.frames[i], row) })
 }
 
-const rungTime = "15:04:05.000 "
+const frameTimeLayout = "15:04:05.000 "
 
-// drawRung draws one frame as an arrow: solid for SIP, and dotted for MSRP. Its name is at the sender's end.
-func drawRung(f trace.Frame, row screen.Area) {
-	_, rung := row.SplitX(row.Put(0, 0, screen.Muted(f.Time.UTC().Format(rungTime))))
+// drawArrow draws one frame: solid for SIP, and dotted for MSRP. Its name is at the sender's end.
+func drawArrow(f trace.Frame, row screen.Area) {
+	_, arrow := row.SplitX(row.Put(0, 0, screen.Muted(f.Time.UTC().Format(frameTimeLayout))))
 	shaft, left, right := "─", "├", "▸│"
 	if f.Protocol == trace.MSRP {
 		shaft = "┄"
@@ -130,29 +163,37 @@ func drawRung(f trace.Frame, row screen.Area) {
 	if f.Direction == trace.Received {
 		left, right = "│◂", "┤"
 	}
-	rung.Fill(shaft, style.Border)
-	rung.Put(0, 0, screen.Accent(left))
-	rung.Put(rung.Width-screen.Width(right), 0, screen.Accent(right))
-	summary, span := decode.Summary(f), screen.Text
-	if status := response.FindStringSubmatch(summary); status != nil && status[1] >= "4" {
-		span = screen.Warning
-	} else if status != nil {
-		span = screen.Muted
-	}
-	label, x := rung.Inset(3, 0), 0
+	arrow.Fill(shaft, style.Border)
+	arrow.Put(0, 0, screen.Accent(left))
+	arrow.Put(arrow.Width-screen.Width(right), 0, screen.Accent(right))
+	summary := decode.Summary(f)
+	label, x := arrow.Inset(3, 0), 0
 	if f.Direction == trace.Received {
 		x = max(0, label.Width-screen.Width(summary)-2)
 	}
-	label.Put(x, 0, span(" "+summary+" "))
+	label.Put(x, 0, screen.Span{Text: " " + summary + " ", Role: frameRole(f)})
 }
 
-// response finds the class of the status in a response's summary.
-var response = regexp.MustCompile(`^(?:MSRP )?(\d)\d\d\b`)
+// statusLine matches the start of a SIP or MSRP response, and captures the first digit of its status code.
+var statusLine = regexp.MustCompile(`^(?:SIP/2\.0|MSRP \S+) (\d)\d\d\b`)
 
-func (d *signallingDialog) selectedFields(c *console) []decode.Field {
+// frameRole makes error responses stand out, and other responses recede behind the requests.
+func frameRole(f trace.Frame) style.Role {
+	status := statusLine.FindSubmatch(f.Data)
+	switch {
+	case status == nil:
+		return style.Text
+	case status[1][0] >= '4':
+		return style.Warning
+	default:
+		return style.Muted
+	}
+}
+
+func (d *signallingDialog) selectedFields() []decode.Field {
 	if d.fields == nil {
-		decoder := decode.Decoder{Keys: decode.KeysOf(c.config.Client.Keys)}
-		explained := decoder.Frame(d.frames[d.at])
+		decoder := decode.Decoder{Keys: decode.KeysOf(d.keys)}
+		explained := decoder.Frame(d.frames[d.cursor.at])
 		for _, fault := range explained.Faults {
 			d.fields = append(d.fields, decode.Field{Name: "! fault", Value: fault.Error()})
 		}
@@ -165,9 +206,9 @@ func fieldName(f decode.Field) screen.Span {
 	return screen.Muted(strings.Repeat("  ", f.Depth) + f.Name + "  ")
 }
 
-func (d *signallingDialog) explain(c *console) {
-	fields := d.selectedFields(c)
-	c.open(&reader{title: decode.Summary(d.frames[d.at]), layout: func(width int) (lines []screen.Line) {
+func (d *signallingDialog) explain() {
+	fields := d.selectedFields()
+	d.views.open(&reader{title: decode.Summary(d.frames[d.cursor.at]), layout: func(width int) (lines []screen.Line) {
 		for _, f := range fields {
 			name := fieldName(f)
 			indent := screen.Text(strings.Repeat(" ", min(screen.Width(name.Text), width/2)))

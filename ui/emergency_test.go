@@ -32,7 +32,7 @@ func TestAnEmergencyCannotBeMissed(t *testing.T) {
 	send(t, medic, client.Draft{Text: "Need police", Options: emergency})
 	s.see("!! EMERGENCY medic-1 Crew under threat · latest: Need police", "×2")
 	equal(t, "alarms", len(s.timeline.Alarms()), 1)
-	s.now = func() time.Time { return time.Now().Add(ringEvery) }
+	s.shared.clock.now = func() time.Time { return time.Now().Add(ringEvery) }
 	s.Update(tick{})
 	equal(t, "bell", s.bells.String(), "\a")
 
@@ -93,7 +93,7 @@ func TestAnAlertOutlastsTheEndOfAnother(t *testing.T) {
 func TestAnAlertThatTheServerHasForgottenCanBeCleared(t *testing.T) {
 	t.Parallel()
 	s := shift(t, labtest.Start(t), "desk")
-	s.takeEvent(client.AlertChanged{Group: "sip:forgotten@example.org", From: labtest.User("medic-1"), Active: true})
+	s.handle(client.AlertChanged{Group: "sip:forgotten@example.org", From: labtest.User("medic-1"), Active: true})
 	s.press("a", "C", "y")
 	s.see("the alert of medic-1 is cancelled")
 	s.lacks("!!")
@@ -168,7 +168,7 @@ func TestAnEmergencyGoesToTheFocusedGroupAndSparesTheDraft(t *testing.T) {
 	s.press("ctrl+s")
 	m := receive(boat, "Get out")
 	equal(t, "priority", m.Priority, mcdata.Emergency)
-	equal(t, "group", m.Group, s.focusedGroup())
+	equal(t, "group", m.Group, s.timeline.FocusedGroup())
 	s.see("› Routine wo")
 }
 

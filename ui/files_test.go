@@ -90,11 +90,11 @@ func TestAFileThatEndsOutOfSightGetsANotice(t *testing.T) {
 	s := incident(t)
 	m := mcdata.Message{From: labtest.User("patrol-1"), File: &mcdata.File{Name: "a.jpg", Path: "/in/a.jpg"}}
 	m.ID = s.says(nil, m.From, "", func(sent *mcdata.Message) { sent.File = m.File })
-	s.takeEvent(client.FileReceived{Message: m})
-	s.Update(burst{})
+	s.handle(client.FileReceived{Message: m})
+	s.Update(updates{})
 	s.see("the file from patrol-1 is at /in/a.jpg")
-	s.takeEvent(client.FileFailed{Message: m, Reason: "the disk is full"})
-	s.Update(burst{})
+	s.handle(client.FileFailed{Message: m, Reason: "the disk is full"})
+	s.Update(updates{})
 	s.see("! the file a.jpg was not transferred: the disk is full")
 }
 
@@ -105,11 +105,11 @@ func TestProgressHasTheRateAndTheTimeLeft(t *testing.T) {
 	m.ID = s.says(&s.timeline.Focus.Group, labtest.User("boat-1"), "", func(sent *mcdata.Message) { sent.File = m.File })
 	for _, done := range []int64{1_000_000, 2_000_000} {
 		s.clock = s.clock.Add(time.Second)
-		s.takeEvent(client.FileProgress{Message: m, Done: done})
+		s.handle(client.FileProgress{Message: m, Done: done})
 	}
-	s.Update(burst{})
+	s.Update(updates{})
 	s.see(" ████████░░", "25% of 8.0 MB, 1.0 MB/s, 7s left", "x cancel")
-	s.takeEvent(client.FileFailed{Message: m, Resumes: true})
-	s.Update(burst{})
+	s.handle(client.FileFailed{Message: m, Resumes: true})
+	s.Update(updates{})
 	s.see("interrupted, and will resume")
 }

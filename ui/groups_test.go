@@ -48,7 +48,7 @@ func TestAnIncidentFromMusterToReopen(t *testing.T) {
 
 	s.press("o", "y")
 	second := labtest.Await(medic, func(e client.Joined) bool { return e.Group.ID != first }).Group.ID
-	s.until("the focus on the new group", func() bool { return s.focusedGroup() == second })
+	s.until("the focus on the new group", func() bool { return s.timeline.FocusedGroup() == second })
 	s.see("2/2")
 }
 
@@ -64,7 +64,7 @@ func TestPeopleAreFoundByAFewLetters(t *testing.T) {
 	equal(t, "groups opened on a guess", len(s.client.Groups()), 0)
 
 	s.press("ctrl+o", "Pier fire")
-	for s.active().(*optionsDialog).options[s.active().(*optionsDialog).at].flag != "broadcast" {
+	for s.shared.views.active().(*optionsDialog).current().Name != "broadcast" {
 		s.press("down")
 	}
 	s.press(" ", "enter")
@@ -198,7 +198,7 @@ func TestAGroupThatEndsMidSentenceTakesNoKeyForACommand(t *testing.T) {
 	lab.Connect("boat-1")
 	s := shift(t, lab, "medic-1")
 	s.muster("boat-1", "1/1")
-	labtest.Must(t, lab.Connect("desk").Release(t.Context(), s.focusedGroup()))
+	labtest.Must(t, lab.Connect("desk").Release(t.Context(), s.timeline.FocusedGroup()))
 	s.see("reopen it with esc o")
 	s.press("only you", "enter")
 	s.see("› only you", "this group has ended")

@@ -1,7 +1,6 @@
 package ui
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -13,76 +12,98 @@ import (
 	"github.com/adhoc-mcx/muster/internal/support/spelling"
 )
 
-// scope is where some bindings hold. Those of the scopes around it hold there too.
+// scope is where some bindings apply. Those of its parents apply there too.
 type scope struct {
-	title  string
-	around *scope
-	types  bool // printable keys are text here
+	title     string
+	parent    *scope
+	takesText bool // printable keys are text here
 }
 
-// within reports whether outer's bindings hold in s.
+// within reports whether outer's bindings apply in s.
 func (s *scope) within(outer *scope) bool {
-	return s != nil && (s == outer || s.around.within(outer))
+	return s != nil && (s == outer || s.parent.within(outer))
 }
 
 // binding joins keys to an action.
 type binding struct {
 	name   string // in console.toml
-	keys   string // with spaces between them
-	footer string // a word or two, if it is to be in the footer
+	keys   string // the default keys, with spaces between them
+	footer string // a word or two, if the footer is to offer it
 	help   string
-	do     func(*console)
-	// barred, if set, says why the action is not possible now, or returns "".
-	barred func(*console) string
-	// caveat is like barred, but the action runs all the same. It is for the keys that
-	// start a message: if they did nothing, the text that follows would run as commands.
-	caveat func(*console) string
-
-	scope *scope
+	do     func()
+	// check, if set, returns why the action is not possible now, or nil.
+	check func() error
+	// startsMessage makes the action run even if its check fails. If such a key did
+	// nothing, the text that the user goes on to type would run as commands.
+	startsMessage bool
 }
 
-// keymap is the bindings with the user's own keys.
-type keymap []binding
+func (b binding) unavailable() error {
+	if b.check == nil {
+		return nil
+	}
+	return b.check()
+}
+
+// section is the bindings of one scope.
+type section struct {
+	scope    *scope
+	bindings []binding
+}
+
+// keymap gives each action's keys after the user's changes, in the order of the help.
+type keymap []keyAssignment
+
+type keyAssignment struct {
+	action string // the name of a binding
+	keys   []string
+	help   string
+	scope  *scope
+}
 
 func newKeymap(remapped map[string][]string) (keymap, error) {
 	var m keymap
 	var names []string
-	for _, section := range bindings() {
+	for _, section := range allBindings() {
 		for _, b := range section.bindings {
-			if keys, ok := remapped[b.name]; ok {
-				b.keys = strings.Join(keys, " ")
+			keys := b.keys
+			if own, ok := remapped[b.name]; ok {
+				keys = strings.Join(own, " ")
 			}
-			b.scope = section.scope
-			m, names = append(m, b), append(names, b.name)
+			m = append(m, keyAssignment{action: b.name, keys: strings.Fields(keys), help: b.help, scope: section.scope})
+			names = append(names, b.name)
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(remapped)) {
 		if !slices.Contains(names, name) {
-			return nil, unknown("action", name, names)
+			return nil, unknownName("action", name, names)
 		}
 	}
-	return m, m.check()
+	return m, m.validate()
 }
 
-func unknown(kind, word string, valid []string) error {
+func unknownName(kind, word string, valid []string) error {
 	if nearest, ok := spelling.Nearest(word, valid); ok {
 		return fmt.Errorf("unknown %s %q; did you mean %q?", kind, word, nearest)
 	}
 	return fmt.Errorf("unknown %s %q; docs/keys.md lists them", kind, word)
 }
 
-func (m keymap) check() error {
-	for i, b := range m {
-		if b.key(b.scope.types || b.scope == anywhere) == "" {
-			return fmt.Errorf("%s needs a key that works where it is used; among text, that is one such as ctrl+x or f2", b.name)
+// validate refuses an action without a usable key, an unknown key, and a key with two meanings in one place.
+func (m keymap) validate() error {
+	special := specialKeyNames()
+	for i, a := range m {
+		if a.firstKey(a.scope.takesText || a.scope == anywhere) == "" {
+			return fmt.Errorf("%s needs a key that works where it is used; among text, that is one such as ctrl+x or f2", a.action)
 		}
-		for key := range strings.FieldsSeq(b.keys) {
-			if name := strings.TrimPrefix(key, "alt+"); !printable(name) && !slices.Contains(keyNames(), name) {
-				return fmt.Errorf("%s: %w", b.name, unknown("key", key, keyNames()))
+		for _, key := range a.keys {
+			if name := strings.TrimPrefix(key, "alt+"); !printable(name) && !slices.Contains(special, name) {
+				return fmt.Errorf("%s: %w", a.action, unknownName("key", key, special))
 			}
 			for _, other := range m[:i] {
-				if other.has(key) && (b.scope.within(other.scope) || other.scope.within(b.scope)) {
-					return fmt.Errorf("%s and %s both have the key %q", other.name, b.name, key)
+				overlap := a.scope.within(other.scope) || other.scope.within(a.scope)
+				if overlap && slices.Contains(other.keys, key) {
+					return fmt.Errorf("%s and %s both have the key %q", other.action, a.action, key)
 				}
 			}
 		}
@@ -90,8 +111,8 @@ func (m keymap) check() error {
 	return nil
 }
 
-// keyNames returns those of the keys that type nothing.
-func keyNames() (names []string) {
+// specialKeyNames returns the names of the keys that type nothing.
+func specialKeyNames() (names []string) {
 	for key := tea.KeyF20; key <= tea.KeyBackspace; key++ {
 		if name := key.String(); name != "" && key != tea.KeyRunes {
 			names = append(names, name)
@@ -102,11 +123,13 @@ func keyNames() (names []string) {
 
 func printable(key string) bool { return key == "space" || utf8.RuneCountInString(key) == 1 }
 
-func (b binding) has(key string) bool { return slices.Contains(strings.Fields(b.keys), key) }
+func (m keymap) assignment(action string) keyAssignment {
+	return m[slices.IndexFunc(m, func(a keyAssignment) bool { return a.action == action })]
+}
 
-// key returns the first of the keys that works, while typing or not.
-func (b binding) key(typing bool) string {
-	for key := range strings.FieldsSeq(b.keys) {
+// firstKey returns the first key that works, or "". A printable key does not work while the user is typing.
+func (a keyAssignment) firstKey(typing bool) string {
+	for _, key := range a.keys {
 		if !typing || !printable(key) {
 			return key
 		}
@@ -114,95 +137,26 @@ func (b binding) key(typing bool) string {
 	return ""
 }
 
-func (b binding) whyNot(c *console) string {
-	switch {
-	case b.barred != nil:
-		return b.barred(c)
-	case b.caveat != nil:
-		return b.caveat(c)
-	default:
-		return ""
-	}
+// keyLabels names keys on the screen.
+type keyLabels struct {
+	keymap keymap
+	views  *viewStack
 }
 
-func (m keymap) named(name string) binding {
-	return m[slices.IndexFunc(m, func(b binding) bool { return b.name == name })]
+// keyFor returns what the user must press now to run an action.
+func (l *keyLabels) keyFor(action string) string {
+	a, current := l.keymap.assignment(action), l.views.scope()
+	applies := current.within(a.scope)
+	if !applies && current == inComposer {
+		return l.escapeKey() + " " + a.firstKey(false)
+	}
+	return a.firstKey(applies && l.views.field() != nil)
 }
 
-// keyFor returns the key to name on the screen for an action, as things stand.
-func (c *console) keyFor(name string) string {
-	b := c.settings.keymap.named(name)
-	holds := c.active().scope().within(b.scope)
-	if !holds && c.active() == &c.composer {
-		return c.keyFor("stop-writing") + " " + b.key(false)
+// escapeKey returns the key that leaves the active view.
+func (l *keyLabels) escapeKey() string {
+	if l.views.scope() == inComposer {
+		return l.keyFor("stop-writing")
 	}
-	return b.key(holds && c.field() != nil)
+	return l.keyFor("back")
 }
-
-// field returns the one that takes text now, or nil.
-func (c *console) field() *field {
-	if t, ok := c.active().(typist); ok {
-		return t.typing()
-	}
-	return nil
-}
-
-// input takes what the terminal sends: a key, several that came at once, or a paste.
-func (c *console) input(msg tea.KeyMsg) {
-	c.blurred = false
-	if msg.Paste { // only ever text, whatever keys it may spell
-		if len(c.dialogs) == 0 && c.pane != &c.chart && c.timeline.Focus != nil {
-			c.pane = &c.composer
-		}
-		c.edit(msg)
-		return
-	}
-	for msg.Type == tea.KeyRunes && len(msg.Runes) > 1 && c.field() == nil {
-		c.press(tea.KeyMsg{Type: tea.KeyRunes, Runes: msg.Runes[:1]})
-		msg.Runes = msg.Runes[1:]
-	}
-	c.press(msg)
-}
-
-func (c *console) press(msg tea.KeyMsg) {
-	key := strings.ReplaceAll(msg.String(), " ", "space")
-	isText := c.field() != nil && !msg.Alt && (msg.Type == tea.KeyRunes || msg.Type == tea.KeySpace)
-	at := c.active().scope()
-	i := slices.IndexFunc(c.settings.keymap, func(b binding) bool { return !isText && at.within(b.scope) && b.has(key) })
-	if i < 0 {
-		c.edit(msg)
-		return
-	}
-	c.notices.dismiss()
-	b := c.settings.keymap[i]
-	why := b.whyNot(c)
-	if why == "" || b.caveat != nil {
-		b.do(c)
-	}
-	if why != "" {
-		c.explain(cmp.Or(b.whyNot(c), why)) // the keys that it names may differ now
-	}
-}
-
-func (c *console) edit(msg tea.KeyMsg) {
-	if f := c.field(); f != nil && f.edit(msg) {
-		if w, ok := c.active().(watcher); ok {
-			w.edited(c)
-		}
-	}
-}
-
-// on makes an action of a method of the active view. The binding's scope vouches for the type.
-func on[View any](method func(View, *console)) func(*console) {
-	return func(c *console) { method(c.active().(View), c) }
-}
-
-func moves(rows int) func(*console) {
-	return func(c *console) {
-		if m, ok := c.active().(mover); ok {
-			m.move(c, rows)
-		}
-	}
-}
-
-func runs(words ...string) func(*console) { return func(c *console) { c.run(words...) } }

@@ -17,12 +17,12 @@ func TestTheKeyReferenceIsCurrent(t *testing.T) {
 	t.Parallel()
 	var page strings.Builder
 	page.WriteString("# Keys\n\n" +
-		"<!-- Generated from ui/bindings.go by `go test ./ui -update`. -->\n\n" +
+		"<!-- Generated from the bindings in ui/ by `go test ./ui -update`. -->\n\n" +
 		"`?` shows these in [the console](dispatching.md). Where text is being typed a printable key is text, so use the other one.\n" +
 		"To change a key, list it under the action's name in `console.toml`:\n\n" +
 		"```toml\n[keys]\nnew-group = [\"f2\", \"n\"]\n```\n\n" +
 		"A key is a character, `space`, or a name such as `enter`, `pgup`, `f5`, `ctrl+x`, `shift+tab` or `alt+x`.\n")
-	for _, section := range bindings() {
+	for _, section := range allBindings() {
 		fmt.Fprintf(&page, "\n## %s\n\n| Keys | Does | Name |\n|---|---|---|\n", section.scope.title)
 		for _, b := range section.bindings {
 			fmt.Fprintf(&page, "| `%s` | %s | `%s` |\n", strings.ReplaceAll(b.keys, " ", "` `"), b.help, b.name)
@@ -71,7 +71,7 @@ func TestNoRunOfKeysBreaksTheScreen(t *testing.T) {
 	labtest.Must(t, err)
 	keys := []string{"medic", "role=", ",", " "}
 	for _, b := range m {
-		keys = append(keys, strings.Fields(b.keys)...)
+		keys = append(keys, b.keys...)
 	}
 	for _, s := range []*stage{newStage(t), incident(t)} {
 		s.resize(80, 24)
@@ -82,7 +82,7 @@ func TestNoRunOfKeysBreaksTheScreen(t *testing.T) {
 					t.Fatalf("the header is gone:\n%s", s.screen())
 				}
 			}
-			s.dialogs, s.pane = nil, &s.groups
+			s.goHome()
 		})
 	}
 }

@@ -3,17 +3,15 @@ package ui
 import (
 	"bytes"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/ui/internal/screen"
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// restoreAlarms has the emergencies ring again that an earlier shift left unread.
-func (l *lineConsole) restoreAlarms() {
+// restoreAlarms raises the emergencies again that an earlier run left unacknowledged or unread.
+func (l *lineMode) restoreAlarms() {
 	l.timeline.RestoreUnacknowledged(l.runner.Client)
 	latest, err := timeline.Find(l.runner.Client, client.Query{Last: restoredMessages})
 	if err != nil {
@@ -25,44 +23,45 @@ func (l *lineConsole) restoreAlarms() {
 	l.ringAgain()
 }
 
-func (l *lineConsole) announce(words string, urgent bool) {
-	if l.say(words); urgent {
-		terminal{out: l.out}.notify("Muster: " + words)
+func (l *lineMode) announce(sentence string, urgent bool) {
+	l.say(sentence)
+	if urgent {
+		terminal{out: l.out}.notify("Muster: " + sentence)
 		l.lastRing = time.Now()
 	}
 }
 
 // ringAgain says what the banner would show, as a bell alone does not tell who needs help.
-func (l *lineConsole) ringAgain() {
+func (l *lineMode) ringAgain() {
 	ringing := l.timeline.Ringing()
-	if len(ringing) == 0 || time.Since(l.lastRing) < ringEvery {
+	if len(ringing) == 0 || time.Since(l.lastRing) < l.timers.ring {
 		return
 	}
-	words := l.alarmWords(ringing[0])
+	sentence := l.describeAlarm(ringing[0])
 	if others := len(ringing) - 1; others > 0 {
-		words += " " + count(others, "more alarm") + "."
+		sentence += " " + count(others, "more alarm") + "."
 	}
 	terminal{out: l.out}.bell()
-	l.say(words + " Type acknowledge.")
+	l.say(sentence + " Type acknowledge.")
 	l.lastRing = time.Now()
 }
 
-func (l *lineConsole) alarmWords(a *timeline.Alarm) string {
-	const excerpt = 80 // to be read out before the next ring
-	text := strings.TrimSpace(screen.Fit(a.Summary(), excerpt))
+func (l *lineMode) describeAlarm(a *timeline.Alarm) string {
+	const columns = 80 // short enough to be read out before the next ring
+	text := excerpt(a.Summary(), columns)
 	if a.Before != "" {
-		text += ". Before: " + strings.TrimSpace(screen.Fit(a.Before, excerpt))
+		text += ". Before: " + excerpt(a.Before, columns)
 	}
 	if a.Latest != "" {
-		text += ". Latest: " + strings.TrimSpace(screen.Fit(a.Latest, excerpt))
+		text += ". Latest: " + excerpt(a.Latest, columns)
 	}
 	if a.Cancelled {
 		text += ", since cancelled"
 	}
-	return priorityWord(a.Priority).Text + " from " + a.From.NameFor(l.timeline.Self) + ": " + text + "."
+	return priorityLabel(a.Priority).Text + " from " + a.From.NameFor(l.timeline.Self) + ": " + text + "."
 }
 
-func (l *lineConsole) acknowledge() {
+func (l *lineMode) acknowledge() {
 	if ringing := l.timeline.Ringing(); len(ringing) > 0 {
 		l.timeline.Acknowledge(ringing[0], time.Now())
 		l.say("Acknowledged: " + ringing[0].From.NameFor(l.timeline.Self) + ".")
@@ -71,11 +70,11 @@ func (l *lineConsole) acknowledge() {
 }
 
 // keepAlarms writes down what rings, if that has changed, for the next start.
-func (l *lineConsole) keepAlarms() {
+func (l *lineMode) keepAlarms() {
 	var data []byte
 	l.locked(func() { data = l.timeline.Unacknowledged() })
-	if !bytes.Equal(data, l.keptAlarms) {
-		l.keptAlarms = data
+	if !bytes.Equal(data, l.savedAlarms) {
+		l.savedAlarms = data
 		timeline.KeepUnacknowledged(l.runner.Client, data)
 	}
 }

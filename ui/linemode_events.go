@@ -10,66 +10,68 @@ import (
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// progressEvery keeps a transfer from drowning all else that is read out.
+// progressEvery limits reports of progress, so that they do not crowd out all else that is read out.
 const progressEvery = 10 * time.Second
 
-func (l *lineConsole) onEvent(event client.Event) {
+func (l *lineMode) onEvent(event client.Event) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.timeline.Apply(event, time.Now())
-	var words string
+	var sentence string
 	if said := command.EventOf(event, l.timeline.Self); said != nil {
-		words = said.String()
+		sentence = said.String()
 	}
 	switch e := event.(type) {
 	case client.MessageReceived:
 		if e.Message.App == "" {
-			l.takeMessage(e.Message, words)
+			l.onMessage(e.Message, sentence)
 		}
 	case client.FileOffered:
 		if e.Message.Priority != mcdata.Normal {
-			words = priorityWord(e.Message.Priority).Text + " " + words
+			sentence = priorityLabel(e.Message.Priority).Text + " " + sentence
 		}
-		if l.takeMessage(e.Message, words); e.Waiting {
+		l.onMessage(e.Message, sentence)
+		if e.Waiting {
 			l.say("Type accept or decline.")
 		}
 	case client.FileProgress:
-		if t := l.timeline.Transfer(e.Message.ID); t != nil && e.Done > 0 && time.Since(l.told) >= progressEvery {
-			l.told = time.Now()
-			l.say(l.transferWords(t))
+		if t := l.timeline.Transfer(e.Message.ID); t != nil && e.Done > 0 && time.Since(l.lastProgress) >= progressEvery {
+			l.lastProgress = time.Now()
+			l.say(l.describeTransfer(t))
 		}
 	case client.Invited:
-		l.announce(words, e.Group.Priority != mcdata.Normal)
+		l.announce(sentence, e.Group.Priority != mcdata.Normal)
 	case client.AlertChanged:
-		l.announce(words, e.Active)
+		l.announce(sentence, e.Active)
 	default:
-		l.say(words)
+		l.say(sentence)
 	}
 }
 
-// onServerDown speaks once, however many attempts it takes.
-func (l *lineConsole) onServerDown(cause error) {
+// onServerDown tells the user once, however many attempts fail.
+func (l *lineMode) onServerDown(cause error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if !l.waiting {
-		l.waiting = true
+	if !l.toldOfNoLink {
+		l.toldOfNoLink = true
 		l.say(noLink + plain.Line(cause.Error()))
 		l.say("Messages wait in the outbox until you are online.")
 	}
 }
 
-func (l *lineConsole) takeMessage(m mcdata.Message, words string) {
+func (l *lineMode) onMessage(m mcdata.Message, sentence string) {
 	e := l.timeline.Receive(timeline.Load(l.runner.Client, m))
 	if !e.Standalone {
 		l.say("In " + plain.Line(e.Thread.Title()) + ":")
 	}
-	if l.announce(words, m.Priority != mcdata.Normal); e.Late() {
+	l.announce(sentence, m.Priority != mcdata.Normal)
+	if e.Late() {
 		l.say("It is late: it was written at " + m.Time.UTC().Format(time.DateTime) + " UTC.")
 	}
 	l.markRead(e)
 }
 
-func (l *lineConsole) transferWords(t *timeline.Transfer) string {
+func (l *lineMode) describeTransfer(t *timeline.Transfer) string {
 	state := t.Meter.String()
 	if t.Offered {
 		state = "waits for your answer"
@@ -79,20 +81,21 @@ func (l *lineConsole) transferWords(t *timeline.Transfer) string {
 	return plain.Line(t.Message.File.Name + " from " + t.Message.From.NameFor(l.timeline.Self) + ": " + state)
 }
 
-func (l *lineConsole) listTransfers() {
+func (l *lineMode) listTransfers() {
 	l.say(count(len(l.timeline.Transfers), "file") + ".")
 	for _, t := range l.timeline.Transfers {
-		l.say(l.transferWords(t) + ". Its ID is " + t.Message.ID.String())
+		l.say(l.describeTransfer(t) + ". Its ID is " + t.Message.ID.String())
 	}
 }
 
-// newestUnderWay returns the ID for a cancel that names none, if there is one.
-func (l *lineConsole) newestUnderWay() []string {
+// newestUnderWay returns the newest transfer, or else the last message in the outbox, or else the zero ID.
+func (l *lineMode) newestUnderWay() mcdata.MessageID {
 	if n := len(l.timeline.Transfers); n > 0 {
-		return []string{l.timeline.Transfers[n-1].Message.ID.String()}
+		return l.timeline.Transfers[n-1].Message.ID
 	}
-	if outbox := l.runner.Client.Outbox(); len(outbox) > 0 { // the desk hears only of changes
-		return []string{outbox[len(outbox)-1].Message.String()}
+	outbox := l.runner.Client.Outbox() // the timeline learns of the outbox only when it changes
+	if len(outbox) > 0 {
+		return outbox[len(outbox)-1].Message
 	}
-	return nil
+	return mcdata.MessageID{}
 }

@@ -16,13 +16,15 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
+var quickLineTimers = lineTimers{ring: 200 * time.Millisecond, check: 50 * time.Millisecond, connectRetry: quickRetry}
+
 // listen runs the line mode. hear waits for a line that holds some words.
 func listen(t *testing.T, config Config) (keyboard io.Writer, hear func(string)) {
 	in, keyboard := io.Pipe()
 	display, out := io.Pipe()
 	ended, lines := make(chan error, 1), make(chan string, 1000)
 	go func() {
-		ended <- runPlain(context.Background(), config, in, out)
+		ended <- runLineMode(context.Background(), config, in, out, quickLineTimers)
 		out.Close()
 	}()
 	go func() {
@@ -98,7 +100,7 @@ func TestPlainModeEndsIfTheServerRefusesTheUser(t *testing.T) {
 	config.Profile.User = labtest.User("nobody")
 	in, keyboard := io.Pipe()
 	defer keyboard.Close()
-	labtest.Contains(t, fmt.Sprint(runPlain(t.Context(), Config{Client: config}, in, io.Discard)), "could not register")
+	labtest.Contains(t, fmt.Sprint(runLineMode(t.Context(), Config{Client: config}, in, io.Discard, quickLineTimers)), "could not register")
 }
 
 func TestPlainModeRepeatsAnEmergencyUntilItIsAcknowledged(t *testing.T) {
@@ -133,7 +135,7 @@ func TestPlainHelpListsOnlyWhatRunsThere(t *testing.T) {
 	t.Parallel()
 	var said strings.Builder
 	config := Config{Client: labtest.Start(t).Config("desk")}
-	labtest.Must(t, runPlain(t.Context(), config, strings.NewReader("help\nprobe\n"), &said))
+	labtest.Must(t, runLineMode(t.Context(), config, strings.NewReader("help\nprobe\n"), &said, quickLineTimers))
 	for _, verb := range command.Verbs() {
 		equal(t, verb.Name+" is listed", strings.Contains(said.String(), verb.Summary), verb.Name != "probe")
 	}

@@ -1,18 +1,27 @@
 package ui
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// indentFor sets a message's text off, so that it cannot pass for another's heading.
-// Where there is room, it lines up under the sender.
+// messageLayout turns the entries of a thread into lines.
+type messageLayout struct {
+	timeline *timeline.Timeline
+	clock    *clock
+	labels   *keyLabels
+}
+
+// indentFor returns the indent of a message's text, which keeps the text from passing for
+// another message's heading. If there is room, the text lines up under the sender.
 func indentFor(width int) string {
 	const roomy = 56
 	if width >= roomy {
@@ -22,13 +31,13 @@ func indentFor(width int) string {
 }
 
 // entryLines lays out an entry in at most height rows.
-func (c *console) entryLines(e *timeline.Entry, width, height int) []screen.Line {
-	stamp, indent := screen.Muted(c.timeOf(e.Stored)+" "), indentFor(width)
+func (l *messageLayout) entryLines(e *timeline.Entry, width, height int) []screen.Line {
+	stamp, indent := screen.Muted(l.clock.stamp(e.Stored)+" "), indentFor(width)
 	if e.Note != nil {
 		return noteLines(stamp, e.Note, width)
 	}
-	m, lines := e.Message, flow(stamp, c.heading(e), width)
-	if original := c.timeline.Entry(m.ReplyTo); original != nil && c.timeline.Resends(e) == nil {
+	m, lines := e.Message, flow(stamp, l.heading(e), width)
+	if original := l.timeline.Entry(m.ReplyTo); original != nil && l.timeline.Resends(e) == nil {
 		lines[len(lines)-1] = append(lines[len(lines)-1], screen.Muted("↳ "+original.Text))
 	}
 	body := func(span screen.Span) {
@@ -40,7 +49,7 @@ func (c *console) entryLines(e *timeline.Entry, width, height int) []screen.Line
 	case m.App != "":
 		body(screen.Muted("data for the application " + m.App))
 	case m.File != nil:
-		for _, line := range c.fileLines(e, width-len(indent)) {
+		for _, line := range l.fileLines(e, width-len(indent)) {
 			lines = append(lines, append(screen.Line{screen.Text(indent)}, line...))
 		}
 	default:
@@ -52,7 +61,7 @@ func (c *console) entryLines(e *timeline.Entry, width, height int) []screen.Line
 	if most := max(2, height-1); len(lines) > most {
 		lines = append(lines[:most-1], screen.Line{screen.Muted(indent + "… more in its details")})
 	}
-	return appendRight(appendRight(lines, c.delivery(e), width), c.waiting(e), width)
+	return appendRight(appendRight(lines, l.deliveryCounts(e), width), l.outboxState(e), width)
 }
 
 func noteLines(stamp screen.Span, n *timeline.Note, width int) []screen.Line {
@@ -67,7 +76,7 @@ func noteLines(stamp screen.Span, n *timeline.Note, width int) []screen.Line {
 	return flow(stamp, words, width)
 }
 
-// flow puts words after a stamp, on further rows if need be, so that none is cut off.
+// flow puts words after a time stamp. It continues on further rows, so that no word is cut off.
 func flow(stamp screen.Span, words screen.Line, width int) []screen.Line {
 	lines, used, indent := []screen.Line{{stamp}}, len(stamp.Text), indentFor(width)
 	for _, word := range words {
@@ -75,7 +84,8 @@ func flow(stamp screen.Span, words screen.Line, width int) []screen.Line {
 		if used+columns > width {
 			lines, used = append(lines, screen.Line{screen.Text(indent)}), len(indent)
 		}
-		if used += columns + 1; used <= width {
+		used += columns + 1
+		if used <= width {
 			word.Text += " "
 		}
 		lines[len(lines)-1] = append(lines[len(lines)-1], word)
@@ -83,7 +93,7 @@ func flow(stamp screen.Span, words screen.Line, width int) []screen.Line {
 	return lines
 }
 
-// appendRight puts a note at the right of the last line, or of one more.
+// appendRight right-aligns a note on the last line, or on a new line if it does not fit.
 func appendRight(lines []screen.Line, note screen.Line, width int) []screen.Line {
 	if len(note) == 0 {
 		return lines
@@ -97,9 +107,9 @@ func appendRight(lines []screen.Line, note screen.Line, width int) []screen.Line
 	return lines
 }
 
-func (c *console) heading(e *timeline.Entry) screen.Line {
+func (l *messageLayout) heading(e *timeline.Entry) screen.Line {
 	m := e.Message
-	words := screen.Line{screen.Strong(c.nameOf(m.From))}
+	words := screen.Line{screen.Strong(l.timeline.NameOf(m.From))}
 	if e.Outgoing {
 		words[0] = screen.Accent(m.From.Name())
 	}
@@ -108,25 +118,23 @@ func (c *console) heading(e *timeline.Entry) screen.Line {
 			words = append(words, word)
 		}
 	}
-	resent := c.timeline.Resends(e) != nil
+	resent := l.timeline.Resends(e) != nil
 	add(m.Alias != "" && !e.Outgoing, screen.Muted("("+m.Alias.Name()+")"))
-	add(resent, screen.Muted("again, to "+c.timeline.Names(e.Recipients, 2)))
-	add(!resent && e.Outgoing && e.Standalone && e.Thread.Section() != timeline.Direct, screen.Muted("only to "+c.timeline.Names(e.Recipients, 2)))
-	add(m.Priority != mcdata.Normal, priorityWord(m.Priority))
+	add(resent, screen.Muted("again, to "+l.timeline.Names(e.Recipients, 2)))
+	add(!resent && e.Outgoing && e.Standalone && e.Thread.Section() != timeline.Direct, screen.Muted("only to "+l.timeline.Names(e.Recipients, 2)))
+	add(m.Priority != mcdata.Normal, priorityLabel(m.Priority))
 	add(!m.Encrypted, screen.Warning("unencrypted"))
-	add(e.Late(), screen.Warning("late: written "+c.timeOf(m.Time)))
+	add(e.Late(), screen.Warning("late: written "+l.clock.stamp(m.Time)))
 	return words
 }
 
-func (c *console) nameOf(user mcdata.UserID) string { return user.NameFor(c.timeline.Self) }
-
-// delivery counts who got the user's own message.
-func (c *console) delivery(e *timeline.Entry) (line screen.Line) {
+// deliveryCounts says how many got the user's own message.
+func (l *messageLayout) deliveryCounts(e *timeline.Entry) (line screen.Line) {
 	if !e.Outgoing {
 		return nil
 	}
 	t, asked := e.Tally, e.Message.Receipts
-	switch q, upload := c.timeline.Queued(e.Message.ID), c.timeline.Transfer(e.Message.ID); {
+	switch q, upload := l.timeline.Queued(e.Message.ID), l.timeline.Transfer(e.Message.ID); {
 	case q != nil && !q.Accepted:
 		return nil
 	case e.Failure != "" && upload == nil:
@@ -159,8 +167,8 @@ func (c *console) delivery(e *timeline.Entry) (line screen.Line) {
 	return append(line, screen.Text(strings.Join(counts, "  ")))
 }
 
-// details is all that is known of a message.
-func details(e *timeline.Entry) string {
+// messageDetails lists all that is known of a message.
+func messageDetails(e *timeline.Entry) string {
 	m := e.Message
 	lines := []string{"From      " + string(m.From)}
 	add := func(when bool, line string) {
@@ -184,4 +192,46 @@ func details(e *timeline.Entry) string {
 	add(m.Group != "", "Group     "+string(m.Group))
 	add(true, "ID        "+m.ID.String())
 	return strings.Join(lines, "\n") + "\n\n" + e.Text
+}
+
+// outboxState says what a message waits for in the outbox. It is empty for a message that is not there.
+func (l *messageLayout) outboxState(e *timeline.Entry) screen.Line {
+	switch q := l.timeline.Queued(e.Message.ID); {
+	case q == nil:
+		return nil
+	case q.Accepted && len(q.Missing) == 0:
+		return screen.Line{screen.Warning("… waits for any who return after the restart")}
+	case q.Accepted:
+		return screen.Line{screen.Warning("… waits for " + l.timeline.Names(q.Missing, 2))}
+	default:
+		return screen.Line{screen.Warning("… waits in the outbox")}
+	}
+}
+
+// fileLines names a file, and says how far it has come.
+func (l *messageLayout) fileLines(e *timeline.Entry, width int) []screen.Line {
+	file := e.Message.File
+	lines := []screen.Line{{screen.Muted("file "), screen.Text(file.Name), screen.Muted("  " + command.Bytes(file.Size))}}
+	switch t := l.timeline.Transfer(e.Message.ID); {
+	case t != nil && t.Offered:
+		return append(lines, screen.Line{screen.Accent(l.labels.keyFor("accept")), screen.Text(" accept  "), screen.Accent(l.labels.keyFor("decline")), screen.Text(" decline")})
+	case t != nil && t.Interrupted:
+		return append(lines, screen.Warning("… interrupted, and will resume").Wrap(width)...)
+	case t != nil:
+		return append(lines, progressLines(t, width)...)
+	case e.Outgoing:
+		return lines
+	case file.Path != "":
+		return append(lines, screen.Muted("✓ saved as "+file.Path).Wrap(width)...)
+	default:
+		return append(lines, screen.Warning("✗ "+cmp.Or(e.Failure, "not downloaded")).Wrap(width)...)
+	}
+}
+
+// progressLines puts the figures below the bar, so that the bar keeps its width as they change.
+func progressLines(t *timeline.Transfer, width int) []screen.Line {
+	cells := max(0, min(width, 32))
+	full := int(float64(cells) * min(1, float64(t.Done)/float64(max(1, t.Message.File.Size))))
+	bar := screen.Line{screen.Accent(strings.Repeat("█", full)), screen.Muted(strings.Repeat("░", cells-full))}
+	return append([]screen.Line{bar}, screen.Text(t.Meter.String()).Wrap(width)...)
 }

@@ -40,7 +40,7 @@ func TestAResendGoesToTheSilentAlone(t *testing.T) {
 func TestAMessageIsReadOnlyOnceItIsSeen(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct{ hide, show func(*story) }{
-		"in another group":  {func(s *story) { s.focus(s.timeline.With(labtest.User("cadet"))) }, func(s *story) { s.press("u") }},
+		"in another group":  {func(s *story) { s.shared.navigator.selectThread(s.timeline.With(labtest.User("cadet"))) }, func(s *story) { s.press("u") }},
 		"behind a dialog":   {func(s *story) { s.press("?") }, func(s *story) { s.press("esc") }},
 		"behind the map":    {func(s *story) { s.press("m") }, func(s *story) { s.press("esc") }},
 		"in a window aside": {func(s *story) { s.Update(tea.BlurMsg{}) }, func(s *story) { s.Update(tea.FocusMsg{}) }},
@@ -115,7 +115,7 @@ func TestAPasteIsOnlyEverText(t *testing.T) {
 	boat := lab.Connect("boat-1")
 	s := shift(t, lab, "desk")
 	s.paste("e\x13q\r")
-	equal(t, "dialogs", len(s.dialogs), 0)
+	equal(t, "dialogs", len(s.shared.views.dialogs), 0)
 
 	s.muster("boat-1", "1/1")
 	s.press("esc")
@@ -177,7 +177,7 @@ func TestAnEarlierShiftIsPagedSearchedAndExported(t *testing.T) {
 	s.see("1 message")
 	s.press("enter")
 	s.see("Buoy 7 checked", "newer")
-	equal(t, "selected", s.conversation.selected.Text, "Buoy 7 checked")
+	equal(t, "selected", s.panes.conversation.selected.Text, "Buoy 7 checked")
 	s.press("g")
 	s.see("Buoy 0 checked")
 	s.press("G")
@@ -216,7 +216,7 @@ func TestAPartnersUserIsToldApartFromTheirNamesake(t *testing.T) {
 func TestAMessageThatDidNotGoOutKeepsItsOptions(t *testing.T) {
 	t.Parallel()
 	s := shift(t, labtest.Start(t), "desk")
-	s.focus(s.timeline.With(labtest.User("medic-1")))
+	s.shared.navigator.selectThread(s.timeline.With(labtest.User("medic-1")))
 	s.press("i", "Evacuate", "ctrl+o", " ", "down", " ", "enter", "enter")
 	s.see("choose one of --emergency and --imminent-peril")
 	s.see("› Evacuate", "EMERGENCY · imminent-peril")

@@ -166,7 +166,7 @@ func TestALateMessageSaysWhenItWasWritten(t *testing.T) {
 	s := incident(t)
 	s.lacks("late")
 	s.says(&s.timeline.Focus.Group, labtest.User("boat-1"), "Leaving the pier", func(m *mcdata.Message) { m.Time = m.Time.Add(-10 * time.Minute) })
-	s.Update(burst{})
+	s.Update(updates{})
 	s.see("14:01:31 boat-1 late: written 13:51:31")
 }
 

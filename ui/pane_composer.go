@@ -2,146 +2,165 @@ package ui
 
 import (
 	"cmp"
-	"slices"
 	"strings"
 
 	tea "github.com/charmbracelet/bubbletea"
 
+	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 	"github.com/adhoc-mcx/muster/ui/internal/style"
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// composer is where a message to the focused thread is written.
+var inComposer = &scope{title: "Writing", parent: anywhere, takesText: true}
+
+// composer is where a message to the focused thread is written. The conversation draws it at its bottom.
 type composer struct {
-	text    field
+	timeline    *timeline.Timeline
+	account     *account
+	conditions  *conditions
+	commands    *commandRunner
+	views       *viewStack
+	notices     *notices
+	labels      *keyLabels
+	log         messageLog
+	stopWriting func()
+
+	text    textField
 	replyTo *timeline.Entry
 	options *optionsDialog // of this one message; nil until the user asks for them
 }
 
-func newComposer() composer { return composer{text: newField("")} }
-
-func (*composer) scope() *scope    { return inComposer }
-func (w *composer) typing() *field { return &w.text }
-
-func (*composer) move(c *console, rows int) { c.conversation.move(c, rows) }
-
-// height counts the edges too. The composer grows with its text, up to a third of the pane.
-func (w *composer) height(pane screen.Area) int {
-	return 2 + max(1, min(w.text.height(pane.Width-6), pane.Height/3))
+// messageLog is the list of messages above the composer.
+type messageLog interface {
+	pane
+	list
+	toEnd()
 }
 
-func (w *composer) draw(c *console, area screen.Area) {
-	focused, edge := c.pane == w, style.Border
-	if focused || c.pane == &c.conversation {
-		edge = style.Accent
-	}
-	if focused {
-		area.Box(edge, nil, nil)
-	}
-	area.Divide(edge, w.title(c), nil)
-	switch why := needsComposer(c); {
-	case why != "":
-		w.text.placeholder = why
-	case focused:
-		w.text.placeholder = "Message to " + c.timeline.Focus.Title()
-	case c.pane == &c.groups:
-		w.text.placeholder = "Press " + c.keyFor("enter-group") + " to write"
-	default:
-		w.text.placeholder = "Press " + c.keyFor("write") + " to write"
-	}
-	w.text.drawPrompted(area.Inset(2, 1), focused && len(c.dialogs) == 0)
+func (p *composer) bindings() section {
+	return section{inComposer, []binding{
+		{name: "send", keys: "enter", footer: "send", help: "Send", do: p.send, check: p.conditions.canSend},
+		{name: "new-line", keys: "alt+enter ctrl+j", help: "Start a new line", do: p.newLine},
+		{name: "message-options", keys: "ctrl+o", footer: "options", help: "Set this message's options", do: p.openOptions},
+		{name: "stop-writing", keys: "esc tab", footer: "other keys", help: "Stop writing, or replying; the draft is kept", do: p.stopWriting},
+		{name: "older", keys: "up pgup", help: "Look back through the conversation", do: p.views.mover(-1)},
+		{name: "newer", keys: "down pgdown", help: "Look forward again", do: p.views.mover(+1)},
+	}}
 }
 
-// title says whatever makes this message unlike a routine one.
-func (w *composer) title(c *console) (line screen.Line) {
-	add := func(span screen.Span) {
-		if len(line) > 0 {
-			line = append(line, screen.Muted(" · "))
-		}
-		line = append(line, span)
+func (p *composer) field() *textField { return &p.text }
+func (p *composer) move(rows int)     { p.log.move(rows) }
+func (p *composer) clear()            { p.text, p.replyTo, p.options = newField(""), nil, nil }
+
+// threadChanged leaves the text with the thread that it was written for.
+func (p *composer) threadChanged(left *timeline.Thread) {
+	if left != nil {
+		left.Draft = p.text.value()
 	}
-	if c.own.inEmergency {
-		add(screen.Danger("goes as EMERGENCY"))
-	}
-	if summary := w.options.summary(); summary != "" {
-		add(screen.Warning(summary))
-	}
-	if w.replyTo != nil {
-		add(screen.Text("↳ " + c.nameOf(w.replyTo.Message.From) + ": " + w.replyTo.Text))
-	}
-	return line
+	p.clear()
+	p.text.set(p.timeline.Focus.Draft)
 }
 
-func (w *composer) newLine(*console) {
-	w.text.edit(tea.KeyMsg{Type: tea.KeyRunes, Runes: []rune{'\n'}})
-}
-
-func (w *composer) setOptions(c *console) {
-	if w.options == nil {
-		w.options = newOptions("send")
+// draftOf returns a thread's unsent text. The composer holds that of the focused thread.
+func (p *composer) draftOf(t *timeline.Thread) string {
+	if t == p.timeline.Focus {
+		return p.text.value()
 	}
-	c.open(w.options)
-}
-
-func (w *composer) send(c *console) {
-	t, text, flags := c.timeline.Focus, w.text.value(), w.options.flags()
-	if strings.TrimSpace(text) == "" && len(flags) == 0 {
-		return
-	}
-	flags = append(flags, threadFlag(t))
-	if w.replyTo != nil {
-		flags = append(flags, "--reply-to="+w.replyTo.Message.ID.String())
-	}
-	options, replyTo := w.options, w.replyTo
-	*w = newComposer()
-	c.conversation.toEnd()
-	c.call(call{words: c.sendWords(text, flags...), inTurn: true, then: func(o outcome) {
-		if o.Queued { // the message itself shows what it waits for
-			return
-		}
-		if c.fail(o.Err()); !o.Message.IsZero() {
-			return
-		}
-		if c.restoreDraft(t, text); t == c.timeline.Focus { // or a second try at an emergency would go as routine
-			w.options, w.replyTo = cmp.Or(w.options, options), cmp.Or(w.replyTo, replyTo)
-		}
-	}})
+	return t.Draft
 }
 
 // restoreDraft gives back a text that did not go out, ahead of any that was typed since.
-func (c *console) restoreDraft(t *timeline.Thread, text string) {
-	if t == c.timeline.Focus {
-		c.composer.text.set(strings.TrimSpace(text + "\n" + c.composer.text.value()))
+func (p *composer) restoreDraft(t *timeline.Thread, text string) {
+	draft := strings.TrimSpace(text + "\n" + p.draftOf(t))
+	if t == p.timeline.Focus {
+		p.text.set(draft)
 	} else {
-		t.Draft = strings.TrimSpace(text + "\n" + t.Draft)
+		t.Draft = draft
 	}
 }
 
-// write gives the keys to the composer, even where nothing can be sent.
-func (c *console) write() {
-	if c.timeline.Focus == nil {
-		c.open(newUnsentDialog("There is no group to write to.", ""))
+func (p *composer) newLine() { p.text.edit(tea.KeyMsg{Type: tea.KeyRunes, Runes: []rune{'\n'}}) }
+
+func (p *composer) openOptions() {
+	if p.options == nil {
+		p.options = newOptionsDialog(p.views, &command.Send{})
+	}
+	p.views.open(p.options)
+}
+
+func (p *composer) send() {
+	t, text, options, replyTo := p.timeline.Focus, p.text.value(), p.options, p.replyTo
+	if strings.TrimSpace(text) == "" && len(options.chosen()) == 0 {
 		return
 	}
-	c.pane = &c.composer
-}
-
-// reply goes to the sender alone where the group can no longer take it.
-func (c *console) reply() {
-	original := c.conversation.current(c, isReceived)
-	if original != nil && needsComposer(c) != "" {
-		c.focus(c.timeline.With(original.Message.From))
+	request := &command.Send{Target: targetOf(t), Text: text}
+	if replyTo != nil {
+		request.ReplyTo = replyTo.Message.ID
 	}
-	c.composer.replyTo = original
-	c.write()
+	p.clear()
+	p.log.toEnd()
+	v := p.commands.prepare(request, options)
+	v.ordered = true
+	v.onDone = func(o outcome) {
+		if o.Queued { // the message itself shows what it waits for
+			return
+		}
+		p.notices.fail(o.Err())
+		if !o.Message.IsZero() {
+			return
+		}
+		p.restoreDraft(t, text)
+		// Restore the options too, or a second try at an emergency would go as routine.
+		if t == p.timeline.Focus {
+			p.options, p.replyTo = cmp.Or(p.options, options), cmp.Or(p.replyTo, replyTo)
+		}
+	}
+	p.commands.start(v)
 }
 
-// quickMessage only fills the composer, so that stray keys cannot send one.
-func (c *console) quickMessage() {
-	texts := slices.Clone(c.settings.QuickMessages)
-	c.open(&menu{title: "Quick message", items: texts, chosen: func(i int) {
-		c.composer.text.set(strings.TrimSpace(c.composer.text.value() + " " + texts[i]))
-		c.write()
-	}})
+// rowsWithin returns the composer's height with its edges. It grows with its text, up to a third of the conversation.
+func (p *composer) rowsWithin(conversation screen.Area) int {
+	return 2 + max(1, min(p.text.height(conversation.Width-6), conversation.Height/3))
+}
+
+func (p *composer) draw(area screen.Area, focus paneFocus) {
+	hasKeys, edge := focus.pane == p, style.Border
+	if hasKeys || focus.pane == p.log {
+		edge = style.Accent
+	}
+	if hasKeys {
+		area.Box(edge, nil, nil)
+	}
+	area.Divide(edge, p.title(), nil)
+	p.text.placeholder = p.placeholder(focus)
+	p.text.drawPrompted(area.Inset(2, 1), hasKeys && !focus.underDialog)
+}
+
+func (p *composer) placeholder(focus paneFocus) string {
+	if err := p.conditions.canSend(); err != nil {
+		return err.Error()
+	}
+	switch focus.pane.bindings().scope {
+	case inComposer:
+		return "Message to " + p.timeline.Focus.Title()
+	case inGroups:
+		return "Press " + p.labels.keyFor("enter-group") + " to write"
+	default:
+		return "Press " + p.labels.keyFor("write") + " to write"
+	}
+}
+
+// title lists whatever sets this message apart from a routine one.
+func (p *composer) title() (line screen.Line) {
+	if p.account.status.inEmergency {
+		line = joinSpan(line, screen.Danger("goes as EMERGENCY"))
+	}
+	if summary := p.options.summary(); summary != "" {
+		line = joinSpan(line, screen.Warning(summary))
+	}
+	if p.replyTo != nil {
+		line = joinSpan(line, screen.Text("↳ "+p.timeline.NameOf(p.replyTo.Message.From)+": "+p.replyTo.Text))
+	}
+	return line
 }

@@ -6,79 +6,184 @@ import (
 	"slices"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/background"
 	"github.com/adhoc-mcx/muster/ui/internal/screen"
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
+var inConversation = &scope{title: "Conversation", parent: inPanes}
+
 // conversationPane shows the focused thread, with the composer below it.
 type conversationPane struct {
-	selected *timeline.Entry // nil while it follows the newest
-	bottom   *timeline.Entry // the last in view, while one is selected
-	inView   []*timeline.Entry
-	paging   bool
-	sought   mcdata.MessageID // to be selected once a page has brought it
+	timeline          *timeline.Timeline
+	client            *client.Client
+	background        *background.Queue
+	commands          *commandRunner
+	notices           *notices
+	views             *viewStack
+	messages          *messageLayout
+	composer          *composer
+	start             startScreen
+	newReceiptsDialog func(*timeline.Entry) dialog
+
+	selected *timeline.Entry   // nil while the pane follows the newest entry
+	bottom   *timeline.Entry   // the last entry in view, while one is selected
+	visible  []*timeline.Entry // those that the last frame has shown from their first line on
+	paging   bool              // an older page is being read
+	sought   mcdata.MessageID  // to be selected once a page has brought it
 }
 
-func (*conversationPane) scope() *scope { return inConversation }
+func (p *conversationPane) bindings() section {
+	return section{inConversation, []binding{
+		{name: "details", keys: "enter", footer: "details", help: "Show the whole message, or who got it", do: p.showDetails, check: p.checkDetails},
+	}}
+}
+
+func (p *conversationPane) threadChanged(*timeline.Thread) {
+	p.toEnd()
+	p.visible, p.paging, p.sought = nil, false, mcdata.MessageID{}
+}
 
 func (p *conversationPane) toEnd() { p.selected, p.bottom = nil, nil }
 
-// move starts from just past the newest entry, and follows it again on getting back there.
-func (p *conversationPane) move(c *console, rows int) {
-	if c.timeline.Focus == nil {
+// move starts from just below the newest entry. Moving back there makes the pane follow new entries again.
+func (p *conversationPane) move(rows int) {
+	if p.timeline.Focus == nil {
 		return
 	}
-	entries := c.timeline.Focus.Entries
+	entries := p.timeline.Focus.Entries
 	at := slices.Index(entries, p.selected)
 	if at < 0 {
 		at = len(entries)
 	}
-	if at = max(0, at+rows); at >= len(entries) {
+	at = max(0, at+rows)
+	if at >= len(entries) {
 		p.toEnd()
 	} else {
 		p.selected = entries[at]
 	}
 }
 
-func anyMessage(e *timeline.Entry) bool { return e.Note == nil }
+func isMessage(e *timeline.Entry) bool  { return e.Note == nil }
 func isSent(e *timeline.Entry) bool     { return e.Outgoing }
 func isReceived(e *timeline.Entry) bool { return e.Note == nil && !e.Outgoing }
 
-// current returns the selected entry if it is of a kind, else the newest of that kind, or nil.
-func (p *conversationPane) current(c *console, kind func(*timeline.Entry) bool) *timeline.Entry {
-	if p.selected != nil && kind(p.selected) {
+// current returns the entry that a key acts on: the selected one if it is wanted, or else the
+// newest one that is wanted and is no resend. It returns nil if there is none.
+func (p *conversationPane) current(wanted func(*timeline.Entry) bool) *timeline.Entry {
+	if p.selected != nil && wanted(p.selected) {
 		return p.selected
 	}
-	if c.timeline.Focus != nil {
-		for _, e := range slices.Backward(c.timeline.Focus.Entries) {
-			if kind(e) && c.timeline.Resends(e) == nil {
-				return e
-			}
+	if p.timeline.Focus == nil {
+		return nil
+	}
+	for _, e := range slices.Backward(p.timeline.Focus.Entries) {
+		if wanted(e) && p.timeline.Resends(e) == nil {
+			return e
 		}
 	}
 	return nil
 }
 
-func (p *conversationPane) draw(c *console, area screen.Area) {
-	t := c.timeline.Focus
-	if t == nil {
-		c.drawStart(c.paneBox(p, area, "Muster"))
+func (p *conversationPane) checkDetails() error {
+	return require(p.current(isMessage) != nil, "there is no message here")
+}
+
+func (p *conversationPane) showDetails() {
+	e := p.current(isMessage)
+	if e.Outgoing {
+		p.views.open(p.newReceiptsDialog(e))
+	} else {
+		p.views.open(newReader("Message from "+p.timeline.NameOf(e.Message.From), messageDetails(e)))
+	}
+}
+
+func (p *conversationPane) checkReceipts() error {
+	return require(p.current(isSent) != nil, "you have sent no message here")
+}
+
+func (p *conversationPane) showReceipts() { p.views.open(p.newReceiptsDialog(p.current(isSent))) }
+
+// beginFrame forgets what was visible, as the next frame may not draw this pane at all.
+func (p *conversationPane) beginFrame() { p.visible = nil }
+
+// markRead marks the visible messages as read, and reports whether any of them was unread.
+func (p *conversationPane) markRead() (changed bool) {
+	for _, e := range p.visible {
+		wasUnread := p.timeline.MarkRead(e)
+		if !wasUnread {
+			continue
+		}
+		changed = true
+		request := command.MarkRead{Message: e.Message.ID}
+		p.background.Go(func(ctx context.Context) background.Update {
+			// A receipt that cannot go out now waits in the client, which warns if it is refused.
+			p.commands.await(ctx, request)
+			return nil
+		})
+	}
+	return changed
+}
+
+// fetchOlder reads a page from the journal if the oldest entry is in view, or a message is sought.
+func (p *conversationPane) fetchOlder() {
+	t := p.timeline.Focus
+	if t == nil || p.paging {
 		return
 	}
-	inside := c.paneBox(p, area, t.Title(), threadState(t, area.Width-screen.Width(t.Title())-10)...)
-	composerRows := c.composer.height(area)
+	if !t.HasOlder || t.Full() {
+		if !p.sought.IsZero() {
+			p.notices.explain("that message is too far back to show here: export the log to read it")
+		}
+		p.sought = mcdata.MessageID{}
+		return
+	}
+	atTop := len(t.Entries) == 0 || len(p.visible) > 0 && p.visible[0] == t.Entries[0]
+	if !atTop && p.sought.IsZero() {
+		return
+	}
+	p.paging = true
+	page := t.OlderPage()
+	p.background.Go(func(ctx context.Context) background.Update {
+		err := page.Read(ctx, p.client)
+		return func() {
+			p.timeline.Extend(page)
+			p.notices.fail(err)
+			p.paging = false
+			p.seek(p.sought)
+		}
+	})
+}
+
+// seek selects a message of the focused thread, paging back to it if need be.
+func (p *conversationPane) seek(id mcdata.MessageID) {
+	p.sought = id
+	if e := p.timeline.Entry(id); e != nil && e.Thread == p.timeline.Focus {
+		p.selected, p.sought = e, mcdata.MessageID{}
+	}
+}
+
+func (p *conversationPane) draw(area screen.Area, focus paneFocus) {
+	t := p.timeline.Focus
+	if t == nil {
+		p.start.draw(focus.box(p, area, "Muster"))
+		return
+	}
+	inside := focus.box(p, area, t.Title(), threadState(t, area.Width-screen.Width(t.Title())-10)...)
+	composerRows := p.composer.rowsWithin(area)
 	log, _ := inside.SplitY(1 - composerRows)
 	_, below := area.SplitY(-composerRows)
-	c.composer.draw(c, below)
+	p.composer.draw(below, focus)
 
-	above, beneath := p.drawEntries(c, t.Entries, log)
-	area.Part(0, 0, area.Width, log.Height+2).Scrollbar(above, len(t.Entries)-above-beneath, len(t.Entries))
+	older, newer := p.drawEntries(t.Entries, log)
+	area.Part(0, 0, area.Width, log.Height+2).Scrollbar(older, len(t.Entries)-older-newer, len(t.Entries))
 	if len(t.Entries) == 0 {
 		log.Put(1, 0, screen.Muted("No messages yet"))
 	}
-	if beneath > 0 {
-		below.Inset(1, 0).Spread(nil, screen.Line{screen.Accent(fmt.Sprintf(" ↓ %d newer ", beneath))})
+	if newer > 0 {
+		below.Inset(1, 0).Spread(nil, screen.Line{screen.Accent(fmt.Sprintf(" ↓ %d newer ", newer))})
 	}
 }
 
@@ -86,15 +191,12 @@ func (p *conversationPane) draw(c *console, area screen.Area) {
 func threadState(t *timeline.Thread, room int) (line screen.Line) {
 	g := t.Group
 	add := func(when bool, span screen.Span) {
-		if when && len(line) > 0 {
-			line = append(line, screen.Muted(" · "))
-		}
 		if when {
-			line = append(line, span)
+			line = joinSpan(line, span)
 		}
 	}
 	fits := func(text string) bool { return line.Width()+screen.Width(text)+3 <= room }
-	add(g.Priority != mcdata.Normal, priorityWord(g.Priority))
+	add(g.Priority != mcdata.Normal, priorityLabel(g.Priority))
 	add(g.ID != "" && !g.Encrypted, screen.Warning("unencrypted"))
 	add(g.State == client.Interrupted, screen.Warning("cut off, rejoining"))
 	add(g.State == client.Ended, screen.Muted("ended"))
@@ -106,10 +208,9 @@ func threadState(t *timeline.Thread, room int) (line screen.Line) {
 	return line
 }
 
-// drawEntries lays out only what is in view, from the bottom up. It returns how many
-// entries are out of view at each end.
-func (p *conversationPane) drawEntries(c *console, entries []*timeline.Entry, area screen.Area) (above, beneath int) {
-	lines := func(i int) []screen.Line { return c.entryLines(entries[i], area.Width-2, area.Height) }
+// drawEntries lays out only the entries in view, from the bottom up. It returns how many are out of view at each end.
+func (p *conversationPane) drawEntries(entries []*timeline.Entry, area screen.Area) (older, newer int) {
+	lines := func(i int) []screen.Line { return p.messages.entryLines(entries[i], area.Width-2, area.Height) }
 	last := p.lastInView(entries, area.Height, lines)
 	var blocks [][]screen.Line
 	first, used := last+1, 0
@@ -127,10 +228,11 @@ func (p *conversationPane) drawEntries(c *console, entries []*timeline.Entry, ar
 	for i, block := range blocks {
 		e := entries[first+i]
 		if y >= 0 {
-			p.inView = append(p.inView, e)
+			p.visible = append(p.visible, e)
 		}
 		for _, line := range block {
-			if area.Inset(1, 0).Put(0, y, line...); e == p.selected {
+			area.Inset(1, 0).Put(0, y, line...)
+			if e == p.selected {
 				area.Row(y).Select()
 			}
 			y++
@@ -139,7 +241,7 @@ func (p *conversationPane) drawEntries(c *console, entries []*timeline.Entry, ar
 	return first, len(entries) - 1 - last
 }
 
-// lastInView scrolls no further than it must to show the selected entry.
+// lastInView returns the index of the bottom entry. It scrolls no further than it must to show the selected one.
 func (p *conversationPane) lastInView(entries []*timeline.Entry, height int, lines func(int) []screen.Line) int {
 	if p.selected == nil {
 		return len(entries) - 1
@@ -158,84 +260,4 @@ func (p *conversationPane) lastInView(entries []*timeline.Entry, height int, lin
 	}
 	p.bottom = entries[last]
 	return last
-}
-
-// markRead confirms what the last frame has shown, and reports whether any of it was unread.
-func (p *conversationPane) markRead(c *console) (changed bool) {
-	if len(c.dialogs) > 0 || c.blurred {
-		return false
-	}
-	for _, e := range p.inView {
-		if !c.timeline.MarkRead(e) {
-			continue
-		}
-		changed = true
-		c.background(func(ctx context.Context) update {
-			// A receipt that cannot go out now waits in the client, which warns if it is refused.
-			c.execute(ctx, call{words: []string{"read", e.Message.ID.String()}}, nil)
-			return nil
-		})
-	}
-	return changed
-}
-
-// fetchOlder reads a page of the journal once the top is in view, or a message is sought.
-func (p *conversationPane) fetchOlder(c *console) {
-	t := c.timeline.Focus
-	if t == nil || p.paging {
-		return
-	}
-	atTop := len(t.Entries) == 0 || len(p.inView) > 0 && p.inView[0] == t.Entries[0]
-	if !t.HasOlder || t.Full() {
-		if !p.sought.IsZero() {
-			c.explain("that message is too far back to show here: export the log to read it")
-		}
-		p.sought = mcdata.MessageID{}
-		return
-	}
-	if !atTop && p.sought.IsZero() {
-		return
-	}
-	p.paging = true
-	page := t.OlderPage()
-	c.background(func(ctx context.Context) update {
-		err := page.Read(ctx, c.client)
-		return func() {
-			c.timeline.Extend(page)
-			c.fail(err)
-			p.paging = false
-			p.seek(c, p.sought)
-		}
-	})
-}
-
-// seek selects a message of the focused thread, paging back to it if need be.
-func (p *conversationPane) seek(c *console, id mcdata.MessageID) {
-	p.sought = id
-	if e := c.timeline.Entry(id); e != nil && e.Thread == c.timeline.Focus {
-		p.selected, p.sought = e, mcdata.MessageID{}
-	}
-}
-
-func (p *conversationPane) showDetails(c *console) {
-	if e := p.current(c, anyMessage); e.Outgoing {
-		c.open(&receiptsDialog{entry: e})
-	} else {
-		c.open(newReader("Message from "+c.nameOf(e.Message.From), details(e)))
-	}
-}
-
-// drawStart fills the pane until there is a group.
-func (c *console) drawStart(area screen.Area) {
-	area = area.Centre(min(area.Width-4, 80), area.Height)
-	lines := []screen.Line{{screen.Strong("No groups yet")}, nil}
-	if c.config.Hint != "" {
-		lines = append(append(lines, screen.Text(c.config.Hint).Wrap(area.Width)...), nil)
-	}
-	for _, step := range [][2]string{{"new-group", "open a group"}, {"map", "gather units on the map"}, {"standalone", "send one message"}, {"help", "see all keys"}} {
-		if c.settings.keymap.named(step[0]).whyNot(c) == "" {
-			lines = append(lines, screen.Line{screen.Accent(c.keyFor(step[0]) + "  "), screen.Text(step[1])})
-		}
-	}
-	area.Centre(area.Width, len(lines)).Lines(lines)
 }

@@ -10,17 +10,35 @@ import (
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// groupsPane lists the threads. Its selection is the desk's focus.
-type groupsPane struct{ cursor }
+var inGroups = &scope{title: "Groups", parent: inPanes}
 
-func (*groupsPane) scope() *scope { return inGroups }
+// groupsPane lists the threads. Its selection is the timeline's focus.
+type groupsPane struct {
+	timeline     *timeline.Timeline
+	conditions   *conditions
+	selectThread func(*timeline.Thread)
+	write        func()
 
-func (*groupsPane) move(c *console, rows int) {
-	if threads := c.timeline.Threads(); len(threads) > 0 {
-		k := cursor{at: slices.Index(threads, c.timeline.Focus)}
-		k.step(rows, len(threads))
-		c.focus(threads[k.at])
+	cursor cursor // counts the headings too
+}
+
+func (p *groupsPane) bindings() section {
+	return section{inGroups, []binding{
+		{name: "enter-group", keys: "enter", footer: "write", help: "Write to the group", do: p.write, check: p.conditions.canSend, startsMessage: true},
+	}}
+}
+
+func (p *groupsPane) next()     { p.move(+1) }
+func (p *groupsPane) previous() { p.move(-1) }
+
+func (p *groupsPane) move(rows int) {
+	threads := p.timeline.Threads()
+	if len(threads) == 0 {
+		return
 	}
+	place := cursor{at: slices.Index(threads, p.timeline.Focus)}
+	place.step(rows, len(threads))
+	p.selectThread(threads[place.at])
 }
 
 // groupsRow is a thread, a section's heading, or else blank.
@@ -29,46 +47,48 @@ type groupsRow struct {
 	heading timeline.Section
 }
 
-func (p *groupsPane) draw(c *console, area screen.Area) {
+func (p *groupsPane) draw(area screen.Area, focus paneFocus) {
 	var rows []groupsRow
-	section, unread := timeline.Live, 0
-	for _, t := range c.timeline.Threads() {
-		if t.Section() != section {
-			if section = t.Section(); len(rows) > 0 {
+	heading, unread := timeline.Live, 0
+	for _, t := range p.timeline.Threads() {
+		if t.Section() != heading {
+			heading = t.Section()
+			if len(rows) > 0 {
 				rows = append(rows, groupsRow{})
 			}
-			rows = append(rows, groupsRow{heading: section})
+			rows = append(rows, groupsRow{heading: heading})
 		}
-		if t == c.timeline.Focus {
-			p.at = len(rows)
+		if t == p.timeline.Focus {
+			p.cursor.at = len(rows)
 		}
-		rows, unread = append(rows, groupsRow{thread: t}), unread+t.Unread
+		rows = append(rows, groupsRow{thread: t})
+		unread += t.Unread
 	}
-	inside := c.paneBox(p, area, "Groups", unreadCount(unread)...)
+	inside := focus.box(p, area, "Groups", unreadCount(unread)...)
 	if len(rows) == 0 {
 		inside.Put(1, 0, screen.Muted("None yet"))
 	}
-	p.top = min(p.top, p.at-1) // a heading stays above its first thread
-	p.drawRows(inside, len(rows), func(i int, row screen.Area) {
+	p.cursor.top = min(p.cursor.top, p.cursor.at-1) // keep a heading in view above its first thread
+	p.cursor.drawRows(inside, len(rows), func(i int, row screen.Area) {
 		if t := rows[i].thread; t != nil {
-			p.drawThread(c, t, row)
+			p.drawThread(t, row)
 		} else {
 			row.Put(1, 0, screen.Muted(string(rows[i].heading)))
 		}
 	})
-	area.Scrollbar(p.top, inside.Height, len(rows))
+	area.Scrollbar(p.cursor.top, inside.Height, len(rows))
 }
 
-func (*groupsPane) drawThread(c *console, t *timeline.Thread, row screen.Area) {
+func (p *groupsPane) drawThread(t *timeline.Thread, row screen.Area) {
 	mark, title := screen.Muted("● "), screen.Text(t.Title())
-	switch alarm := c.timeline.AlarmIn(t); {
+	switch alarm := p.timeline.AlarmIn(t); {
 	case alarm != nil:
-		mark = screen.Span{Text: "!! ", Role: priorityWord(alarm.Priority).Role}
+		mark = screen.Span{Text: "!! ", Role: priorityLabel(alarm.Priority).Role}
 		title.Role = mark.Role
 	case t.Section() == timeline.Ended:
 		mark, title = screen.Muted("○ "), screen.Muted(title.Text)
 	case t.Group.Priority != mcdata.Normal:
-		mark = screen.Span{Text: "!! ", Role: priorityWord(t.Group.Priority).Role}
+		mark = screen.Span{Text: "!! ", Role: priorityLabel(t.Group.Priority).Role}
 	case t.Section() == timeline.Direct:
 		mark = screen.Muted("› ")
 	case t.Group.State == client.Interrupted:
@@ -77,11 +97,11 @@ func (*groupsPane) drawThread(c *console, t *timeline.Thread, row screen.Area) {
 		mark = screen.Muted("… ")
 	}
 	note := unreadCount(t.Unread)
-	if t.Unread == 0 && t.Draft != "" && t != c.timeline.Focus {
+	if t.Unread == 0 && t.Draft != "" && t != p.timeline.Focus {
 		note = screen.Line{screen.Muted("draft")}
 	}
 	row.Inset(1, 0).Spread(screen.Line{mark, title}, note)
-	if t == c.timeline.Focus {
+	if t == p.timeline.Focus {
 		row.Select()
 	}
 }
@@ -92,14 +112,3 @@ func unreadCount(n int) screen.Line {
 	}
 	return screen.Line{screen.Accent(strconv.Itoa(n))}
 }
-
-func (c *console) firstUnread() *timeline.Thread {
-	for _, t := range c.timeline.Threads() {
-		if t.Unread > 0 && t != c.timeline.Focus {
-			return t
-		}
-	}
-	return nil
-}
-
-func (c *console) nextUnread() { c.focus(c.firstUnread()) }

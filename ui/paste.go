@@ -8,14 +8,14 @@ import (
 	tea "github.com/charmbracelet/bubbletea"
 )
 
-// How long keys are held for more to follow. No hand is as fast, and no eye sees the delay.
+// How long a key is held back in case more follow. Nobody types that fast, and the delay is too short to notice.
 const (
 	pasteGap          = 8 * time.Millisecond
 	pasteGapAfterLine = 40 * time.Millisecond
 )
 
-// pasteGuard finds the pastes that a terminal does not mark: several lines with no pause
-// between their keys. It passes those on as text, so that a line end is never enter.
+// pasteGuard detects a paste on a terminal without bracketed paste: several lines with no pause
+// between their keys. It passes them on as one text, so that a line end does not act as enter.
 type pasteGuard struct {
 	tea.Model
 	held    []tea.KeyMsg
@@ -23,7 +23,7 @@ type pasteGuard struct {
 	count   int  // of all keys so far
 }
 
-// pause comes a gap after the key with that count.
+// pause is the message that a gap has passed since the key with that number.
 type pause struct{ after int }
 
 // Update implements [tea.Model].
@@ -71,7 +71,7 @@ func (g *pasteGuard) pass(msg tea.Msg) (next tea.Cmd) {
 
 func endsLine(key tea.KeyMsg) bool { return key.Type == tea.KeyEnter || key.Type == tea.KeyCtrlJ }
 
-// textOf leaves out the keys that type nothing.
+// textOf returns the text that some keys type.
 func textOf(keys []tea.KeyMsg) string {
 	var text strings.Builder
 	for _, key := range keys {
@@ -85,8 +85,8 @@ func textOf(keys []tea.KeyMsg) string {
 	return text.String()
 }
 
-// severalLines is false for one line and its end, and for a key and then enter twice.
-// Those are typed ahead on a slow link.
+// severalLines reports whether a text is a paste. One line with its end is not, and neither is one
+// key followed by enter twice: a slow link delivers such typing all at once.
 func severalLines(text string) bool {
 	end := strings.IndexAny(text, "\r\n")
 	first, rest := text[:end], text[end+1:]

@@ -27,13 +27,13 @@ func TestPicture(t *testing.T) {
 	s.says(fire, labtest.User("boat-1"), "Holding off the pier head, monitor ready")
 	plan := mcdata.Message{File: &mcdata.File{Name: "warehouse-plan.pdf", Size: 42_000_000}}
 	plan.ID = s.says(fire, labtest.User("engine-2"), "", func(m *mcdata.Message) { m.File = plan.File })
-	s.Update(burst{})
+	s.Update(updates{})
 	s.mayday()
 	for i, done := range []int64{23_100_000, 27_300_000} {
 		s.timeline.Apply(client.FileProgress{Message: plan, Done: done}, s.clock.Add(time.Duration(i)*time.Second))
 	}
 	s.press("enter", "Patrol 1 is on its way to you")
-	golden(t, "../docs/console.svg", picture(s.View(), s.width, s.height))
+	golden(t, "../docs/console.svg", picture(s.View(), s.shared.window.width, s.shared.window.height))
 }
 
 func polygon(name string, degrees ...float64) mcdata.Area {

@@ -1,96 +1,89 @@
 package ui
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"slices"
 
+	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/background"
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// keptName is the console's value in the journal, where drafts are encrypted like messages.
-const keptName = "console"
+// savedName names the console's value in the journal, where drafts are encrypted like messages.
+const savedName = "console"
 
-// kept is what outlasts a restart.
-type kept struct {
-	Theme  themeChoice `json:"theme"`
-	Drafts []draft     `json:"drafts"`
+// savedValue is the stored format.
+type savedValue struct {
+	Theme  themeChoice  `json:"theme"`
+	Drafts []savedDraft `json:"drafts"`
 }
 
-// themeChoice holds until console.toml names another theme than it did then.
-type themeChoice struct {
-	Name      string `json:"name"`
-	InPlaceOf string `json:"in_place_of"`
-}
-
-type draft struct {
+type savedDraft struct {
 	Group mcdata.GroupID  `json:"group"`
 	Peers []mcdata.UserID `json:"peers"`
 	Text  string          `json:"text"`
 }
 
-// memory follows what is kept, so that only a change is written.
-type memory struct {
-	theme   themeChoice
-	written []byte
-	writing lookup
+// savedState keeps the drafts, the theme and the unacknowledged alarms across restarts.
+type savedState struct {
+	client     *client.Client
+	background *background.Queue
+	timeline   *timeline.Timeline
+	composer   *composer
+	theme      *themeSwitcher
 
-	alarmsWritten []byte
-	alarmsWriting lookup
+	written snapshot // so that only a change is written
+	writing background.Latest
 }
 
-// recall runs before the first frame.
-func (c *console) recall() {
-	var k kept
-	_ = json.Unmarshal(c.client.Kept(keptName), &k) // what cannot be read counts as absent
-	if i := slices.Index(c.settings.themeNames(), k.Theme.Name); i >= 0 && k.Theme.InPlaceOf == c.settings.Theme {
-		c.settings.theme, c.memory.theme = i, k.Theme
-	}
-	for _, d := range slices.Backward(k.Drafts) {
+// snapshot is the encoded state.
+type snapshot struct{ console, alarms string }
+
+// restore reads the journal. It runs before the first frame.
+func (s *savedState) restore() {
+	var value savedValue
+	_ = json.Unmarshal(s.client.Kept(savedName), &value) // a value that cannot be read counts as absent
+	s.theme.restore(value.Theme)
+	for _, d := range slices.Backward(value.Drafts) {
 		if d.Group == "" {
-			c.restoreDraft(c.timeline.With(d.Peers...), d.Text)
-		} else if g, known := c.client.Group(d.Group); known {
-			c.restoreDraft(c.timeline.Track(g), d.Text)
+			s.composer.restoreDraft(s.timeline.With(d.Peers...), d.Text)
+		} else if g, known := s.client.Group(d.Group); known {
+			s.composer.restoreDraft(s.timeline.Track(g), d.Text)
 		}
 	}
-	c.timeline.RestoreUnacknowledged(c.client)
-	c.memory.written, c.memory.alarmsWritten = c.snapshot(), c.timeline.Unacknowledged()
+	s.timeline.RestoreUnacknowledged(s.client)
+	s.written = s.snapshot()
 }
 
-func (c *console) snapshot() []byte {
-	k := kept{Theme: c.memory.theme}
-	for _, t := range c.timeline.Threads() {
-		text := t.Draft
-		if t == c.timeline.Focus {
-			text = c.composer.text.value()
-		}
-		if text != "" {
-			k.Drafts = append(k.Drafts, draft{t.Group.ID, t.Peers, text})
+func (s *savedState) snapshot() snapshot {
+	value := savedValue{Theme: s.theme.choice}
+	for _, t := range s.timeline.Threads() {
+		if text := s.composer.draftOf(t); text != "" {
+			value.Drafts = append(value.Drafts, savedDraft{t.Group.ID, t.Peers, text})
 		}
 	}
-	data, _ := json.Marshal(k) // strings always encode
-	return data
+	data, _ := json.Marshal(value) // strings always encode
+	return snapshot{console: string(data), alarms: string(s.timeline.Unacknowledged())}
 }
 
-func (c *console) keepChanges() {
-	if data := c.timeline.Unacknowledged(); !bytes.Equal(data, c.memory.alarmsWritten) {
-		c.memory.alarmsWritten = data
-		c.memory.alarmsWriting.ask(c, func(context.Context) update {
-			timeline.KeepUnacknowledged(c.client, data)
-			return func() {}
-		})
+// writeChanges writes the state in the background, if it has changed.
+func (s *savedState) writeChanges() {
+	current := s.snapshot()
+	if current == s.written {
+		return
 	}
-	if data := c.snapshot(); !bytes.Equal(data, c.memory.written) {
-		c.memory.written = data
-		c.memory.writing.ask(c, func(context.Context) update {
-			c.keep(data)
-			return func() {}
-		})
-	}
+	s.written = current
+	s.writing.Go(s.background, func(context.Context) background.Update {
+		current.write(s.client)
+		return nil
+	})
 }
 
-func (c *console) keep(data []byte) {
-	_ = c.client.Keep(keptName, data) // the client has warned of a journal that fails
+func (s *savedState) writeNow() { s.snapshot().write(s.client) }
+
+func (s snapshot) write(c *client.Client) {
+	_ = c.Keep(savedName, []byte(s.console)) // the client has warned of a journal that fails
+	timeline.KeepUnacknowledged(c, []byte(s.alarms))
 }

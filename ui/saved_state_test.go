@@ -26,12 +26,12 @@ func TestDraftsListsTheThemeAndTheOutboxOutlastARestart(t *testing.T) {
 	t.Run("the next", func(t *testing.T) {
 		s := shift(t, lab, "desk", onDisk)
 		s.see("› Half a thou", "outbox 1", "… waits for patrol-1")
-		equal(t, "theme", s.settings.theme, 1)
+		equal(t, "theme", s.theme.current, 1)
 		s.press("n")
 		s.see("@boats saved")
 	})
 	t.Run("with another theme in the settings", func(t *testing.T) {
 		s := shift(t, lab, "desk", onDisk, configured(t, `theme = "mono"`))
-		equal(t, "theme", s.settings.themes[s.settings.theme].Name, "mono")
+		equal(t, "theme", s.theme.themes[s.theme.current].Name, "mono")
 	})
 }

@@ -30,10 +30,10 @@ func newStage(t testing.TB, changes ...func(*Config)) *stage {
 	}
 	s := &stage{sit(t, config), time.Date(2026, 3, 1, 14, 0, 0, 0, time.UTC)}
 	s.directory.AddAreas(areas[0].Shape())
-	s.now = func() time.Time { return s.clock }
-	s.link = client.Online
-	s.own = ownState{known: true, hasKey: true, aliases: []mcdata.Alias{"sip:duty-officer@example.org"}}
-	s.Update(burst{})
+	s.shared.clock.now = func() time.Time { return s.clock }
+	s.shared.account.link = client.Online
+	s.shared.account.status = accountStatus{loaded: true, hasKey: true, aliases: []mcdata.Alias{"sip:duty-officer@example.org"}}
+	s.Update(updates{})
 	return s
 }
 
@@ -42,7 +42,7 @@ func (s *stage) group(name, criteria string, users ...mcdata.UserID) *client.Gro
 	for _, user := range users {
 		g.Participants = append(g.Participants, mcdata.Participant{User: user, State: mcdata.Joined, Since: s.clock})
 	}
-	s.takeEvent(client.Joined{Group: g})
+	s.handle(client.Joined{Group: g})
 	s.timeline.Group(g.ID).Entries = nil // the scene begins after they have joined
 	return &g
 }
@@ -61,13 +61,13 @@ func (s *stage) says(g *client.Group, from mcdata.UserID, text string, changes .
 	if stored.Outgoing {
 		stored.Recipients = g.Others(from)
 	}
-	s.takeMessage(stored)
+	s.feed.handler.handleMessage(stored)
 	return m.ID
 }
 
 func (s *stage) confirms(id mcdata.MessageID, status mcdata.ReceiptStatus, names ...string) {
 	for _, user := range labtest.Users(names...) {
-		s.takeEvent(client.ReceiptReceived{Receipt: mcdata.Receipt{Message: id, From: user, Status: status, Time: s.clock}})
+		s.handle(client.ReceiptReceived{Receipt: mcdata.Receipt{Message: id, From: user, Status: status, Time: s.clock}})
 	}
 }
 
@@ -79,17 +79,17 @@ func (s *stage) unit(name, role string, lat, lon float64, age time.Duration) cli
 }
 
 func (s *stage) list(users []client.User) {
-	s.takeEvent(client.DirectoryChanged{Whole: true, Users: users})
+	s.handle(client.DirectoryChanged{Whole: true, Users: users})
 }
 
 // incident is a few minutes of a fire in the harbour.
 func incident(t testing.TB, changes ...func(*Config)) *stage {
 	s, user := newStage(t, changes...), labtest.User
 	briefing := s.group("Shift-briefing", "", user("engine-2"))
-	s.takeEvent(client.Released{Group: briefing.ID})
+	s.handle(client.Released{Group: briefing.ID})
 	closure := s.group("Road-closure", "", user("patrol-1"))
 	fire := s.group("Pier-fire", "area=harbour", labtest.Users("desk", "engine-2", "engine-7", "medic-4", "boat-1")...)
-	s.focus(s.timeline.Group(fire.ID))
+	s.shared.navigator.selectThread(s.timeline.Group(fire.ID))
 
 	order := s.says(fire, user("desk"), "Evacuate sector B")
 	s.confirms(order, mcdata.Read, "engine-2", "medic-4")
@@ -101,24 +101,24 @@ func incident(t testing.TB, changes ...func(*Config)) *stage {
 	s.says(fire, user("medic-4"), "Two casualties, both walking")
 	fire.Participants[2] = mcdata.Participant{User: user("engine-7"), State: mcdata.Unreached, Reason: "link lost", Since: s.clock}
 	fire.Participants = append(fire.Participants, mcdata.Participant{User: user("medic-9"), State: mcdata.Joined, Since: s.clock})
-	s.takeEvent(client.ParticipantsChanged{Group: fire.ID, Participants: fire.Participants})
+	s.handle(client.ParticipantsChanged{Group: fire.ID, Participants: fire.Participants})
 	s.confirms(s.says(fire, user("desk"), "Triage point is the ferry car park"), mcdata.Read, "engine-2", "medic-4", "medic-9", "boat-1")
 	s.says(nil, user("drone-1"), "Smoke drifting east")
-	s.notices.dismiss()
+	s.shared.notices.dismiss()
 	s.list([]client.User{
 		s.unit("engine-2", "firefighter", 53.545, 9.945, time.Second), s.unit("engine-7", "firefighter", 53.548, 9.962, time.Hour),
 		s.unit("medic-4", "medic", 53.541, 9.957, 3*time.Second), s.unit("medic-9", "medic", 53.537, 9.973, time.Second),
 		s.unit("boat-1", "crew", 53.533, 9.950, 2*time.Second), s.unit("patrol-1", "officer", 53.554, 9.935, time.Second),
 		s.unit("drone-1", "specialist", 53.553, 9.984, time.Second),
 	})
-	s.Update(burst{})
+	s.Update(updates{})
 	return s
 }
 
 func (s *stage) mayday() {
 	s.says(nil, labtest.User("medic-4"), "Crew under threat", func(m *mcdata.Message) { m.Priority = mcdata.Emergency })
 	s.clock = s.clock.Add(42 * time.Second)
-	s.Update(burst{})
+	s.Update(updates{})
 }
 
 // crowd spreads messages over groups, and units over the harbour. The focused group

@@ -66,10 +66,10 @@ func (s *stage) visit(keys []string, look func()) {
 	home := s.timeline.Focus
 	s.press(keys...)
 	look()
-	s.dialogs, s.pane = nil, &s.groups
-	s.focus(home)
-	s.conversation.toEnd()
-	s.composer = newComposer()
+	s.goHome()
+	s.shared.navigator.selectThread(home)
+	s.panes.conversation.toEnd()
+	s.panes.composer.clear()
 }
 
 // fill puts a text in each field that comes from the network.
@@ -77,11 +77,11 @@ func (s *stage) fill(text string) {
 	user := mcdata.UserID("sip:" + text + "@" + text)
 	alias, at := mcdata.Alias(user), &mcdata.Location{Lat: 53.54, Lon: 9.96}
 	g := s.group(text, "role="+text, user)
-	s.focus(s.timeline.Group(g.ID))
+	s.shared.navigator.selectThread(s.timeline.Group(g.ID))
 	s.list([]client.User{{ID: user, Name: text, Online: true, Aliases: []mcdata.Alias{alias}, Attributes: map[string]string{"role": text, text: text}, Position: at}})
-	s.own.aliases = []mcdata.Alias{alias}
+	s.shared.account.status.aliases = []mcdata.Alias{alias}
 	sent := s.says(g, s.timeline.Self, text)
-	s.takeEvent(client.ReceiptReceived{Receipt: mcdata.Receipt{Message: sent, From: user, Status: mcdata.Undelivered, Reason: text}})
+	s.handle(client.ReceiptReceived{Receipt: mcdata.Receipt{Message: sent, From: user, Status: mcdata.Undelivered, Reason: text}})
 	s.says(g, user, text, func(m *mcdata.Message) { m.App = text })
 	s.says(g, user, strings.Repeat(text, 20), func(m *mcdata.Message) {
 		m.Alias, m.Metadata, m.ReplyTo, m.Priority, m.Location = alias, text, sent, mcdata.Emergency, at
@@ -89,16 +89,16 @@ func (s *stage) fill(text string) {
 	s.says(nil, user, text)
 	file := mcdata.Message{File: &mcdata.File{Name: text, Size: 1000, Path: text}, From: user}
 	file.ID = s.says(g, user, "", func(m *mcdata.Message) { m.File = file.File })
-	s.takeEvent(client.FileProgress{Message: file, Done: 400})
-	s.takeEvent(client.OutboxChanged{Waiting: []client.Queued{{Message: sent, Accepted: true, Missing: []mcdata.UserID{user}}}})
+	s.handle(client.FileProgress{Message: file, Done: 400})
+	s.handle(client.OutboxChanged{Waiting: []client.Queued{{Message: sent, Accepted: true, Missing: []mcdata.UserID{user}}}})
 	s.directory.AddAreas(mcdata.Area{Name: text, Polygons: [][][]mcdata.Location{{{*at, {Lat: 53.545, Lon: 9.96}, {Lat: 1e300, Lon: 9.97}}, {}}}})
 	s.directory.Labels = []string{text}
-	s.takeEvent(client.ParticipantsChanged{Group: g.ID, Participants: []mcdata.Participant{
+	s.handle(client.ParticipantsChanged{Group: g.ID, Participants: []mcdata.Participant{
 		{User: user, Alias: alias, State: mcdata.ParticipantState(text), Reason: text}, {User: labtest.User("boat-1"), Alias: alias, State: mcdata.Joined},
 	}})
-	s.takeEvent(client.AlertChanged{Group: g.ID, From: user, Alias: alias, Active: true})
-	s.takeEvent(client.Warning{Text: text})
-	s.Update(burst{})
+	s.handle(client.AlertChanged{Group: g.ID, From: user, Alias: alias, Active: true})
+	s.handle(client.Warning{Text: text})
+	s.Update(updates{})
 }
 
 func TestNothingOverflowsAtAnySize(t *testing.T) {
@@ -170,9 +170,9 @@ func TestFewColoursOrNone(t *testing.T) {
 	s := incident(t)
 	s.mayday()
 	for profile, allowed := range map[termenv.Profile]string{termenv.Ascii: `[017]`, termenv.ANSI: `([017]|3[0-7])`} {
-		s.terminal.colours = profile
-		s.useTheme(0)
-		s.Update(burst{})
+		s.theme.colours = profile
+		s.theme.use(0)
+		s.Update(updates{})
 		fits := regexp.MustCompile(`^\x1b\[` + allowed + `(;` + allowed + `)*m$`)
 		for _, sequence := range sgrSequence.FindAllString(s.View(), -1) {
 			if !fits.MatchString(sequence) {

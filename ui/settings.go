@@ -37,17 +37,17 @@ type settings struct {
 
 	dir    string
 	themes []themes.Theme
-	theme  int // in themes
 	keymap keymap
 }
 
-// loadSettings returns the defaults for what the folder lacks, and for no folder.
+// loadSettings reads a folder's settings and themes. It uses defaults for whatever is missing, and for all if dir is empty.
 func loadSettings(dir string) (s settings, err error) {
 	s = settings{dir: dir, themes: themes.Builtin()}
 	s.Theme = s.themes[0].Name
 	path := filepath.Join(dir, settingsFile)
 	if dir != "" {
-		if err := tomlfile.Read(path, settingsVersion, &s); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		err := tomlfile.Read(path, settingsVersion, &s)
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return s, err
 		}
 		if s.themes, err = themes.Load(filepath.Join(dir, "themes")); err != nil {
@@ -60,8 +60,8 @@ func loadSettings(dir string) (s settings, err error) {
 			"Proceed to the scene", "Withdraw to a safe distance", "Stand down and return to base",
 		}
 	}
-	if s.theme = slices.Index(s.themeNames(), s.Theme); s.theme < 0 {
-		return s, fmt.Errorf("%s: unknown theme %q; there are: %s", path, s.Theme, strings.Join(s.themeNames(), ", "))
+	if !slices.Contains(themeNames(s.themes), s.Theme) {
+		return s, fmt.Errorf("%s: unknown theme %q; there are: %s", path, s.Theme, strings.Join(themeNames(s.themes), ", "))
 	}
 	if s.keymap, err = newKeymap(s.Keys); err != nil {
 		return s, fmt.Errorf("%s: keys: %w", path, err)
@@ -69,14 +69,7 @@ func loadSettings(dir string) (s settings, err error) {
 	return s, nil
 }
 
-func (s settings) themeNames() (names []string) {
-	for _, theme := range s.themes {
-		names = append(names, theme.Name)
-	}
-	return names
-}
-
-// localDirectory reads the files that stand in for what a server does not provide.
+// localDirectory reads the areas and the roster that the settings name, for a server that provides none.
 func (s settings) localDirectory(self mcdata.UserID) (*directory.Directory, error) {
 	d := &directory.Directory{Self: self}
 	if s.Areas != "" {

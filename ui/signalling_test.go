@@ -24,10 +24,10 @@ func TestTheLadderShowsAGroupsSignallingDecoded(t *testing.T) {
 	s.press("esc", "t")
 	s.see("Signalling of boat-1", "├── INVITE", "─ 200 OK (INVITE)", "├┄┄")
 	s.lacks("REGISTER")
-	d := s.active().(*signallingDialog)
-	d.move(s.console, slices.IndexFunc(d.frames, func(f trace.Frame) bool {
+	d := s.shared.views.active().(*signallingDialog)
+	d.move(slices.IndexFunc(d.frames, func(f trace.Frame) bool {
 		return f.Protocol == trace.MSRP && f.Direction == trace.Sent && f.Header("Content-Type") != ""
-	})-d.at)
+	}) - d.cursor.at)
 	s.press("enter")
 	s.see("Hold position")
 
@@ -41,7 +41,7 @@ func TestKeepAlivesAreLeftOutOfTheLadder(t *testing.T) {
 	for _, data := range []string{
 		"OPTIONS sip:a SIP/2.0\r\nCSeq: 1 OPTIONS\r\n\r\n", "SIP/2.0 200 OK\r\nCSeq: 1 OPTIONS\r\n\r\n", "BYE sip:a SIP/2.0\r\nCSeq: 2 BYE\r\n\r\n",
 	} {
-		s.frames.Add(trace.Frame{Protocol: trace.SIP, Data: []byte(data)})
+		s.actions.signalling.frames.Add(trace.Frame{Protocol: trace.SIP, Data: []byte(data)})
 	}
 	s.press("t")
 	s.see("1 frame ", "BYE")

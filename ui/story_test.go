@@ -2,6 +2,7 @@ package ui
 
 import (
 	"bytes"
+	"context"
 	"os"
 	"path/filepath"
 	"strings"
@@ -17,6 +18,8 @@ import (
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/directory"
+	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -24,9 +27,15 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // story is a user at a console. The test's goroutine stands in for bubbletea's.
 type story struct {
 	*console
+	client    *client.Client
+	timeline  *timeline.Timeline
+	directory *directory.Directory
+
 	t     testing.TB
 	bells *bytes.Buffer // all that is written beside the frames
 }
+
+const quickRetry = 50 * time.Millisecond
 
 // sit makes a console that has not started.
 func sit(t testing.TB, config Config) *story {
@@ -35,6 +44,8 @@ func sit(t testing.TB, config Config) *story {
 	var err error
 	s.console, err = newConsole(config, terminal{out: s.bells, colours: termenv.TrueColor})
 	labtest.Must(t, err)
+	s.client, s.timeline, s.directory = s.shared.client, s.shared.timeline, s.shared.directory
+	s.feed.retryAfter = quickRetry
 	t.Cleanup(func() { labtest.Must(t, s.close()) })
 	s.resize(120, 35)
 	return s
@@ -50,7 +61,9 @@ func shift(t testing.TB, lab *labtest.Lab, name string, changes ...func(*Config)
 	s := sit(t, config)
 	s.start()
 	s.see("● online")
-	s.until("the directory", func() bool { return (s.directory.Live || !s.own.may(roster.Directory)) && !s.ownLookup.running })
+	s.until("the directory", func() bool {
+		return (s.directory.Live || !s.shared.account.may(roster.Directory)) && !s.shared.account.loading.Running()
+	})
 	return s
 }
 
@@ -63,6 +76,11 @@ func configured(t testing.TB, toml string) func(*Config) {
 }
 
 func (s *story) resize(width, height int) { s.Update(tea.WindowSizeMsg{Width: width, Height: height}) }
+
+func (s *story) handle(event client.Event) { s.feed.handler.handleEvent(event) }
+
+// goHome closes every dialog, and gives the keys to the list of groups.
+func (s *story) goHome() { s.shared.views.dialogs, s.shared.views.pane = nil, s.panes.groups }
 
 func (s *story) screen() string { return ansi.Strip(s.View()) }
 
@@ -89,13 +107,14 @@ func (s *story) paste(text string) {
 // until lets the console take updates until a condition holds.
 func (s *story) until(what string, holds func() bool) {
 	s.t.Helper()
-	for timeout := time.After(labtest.Patience); !holds(); {
-		select {
-		case first := <-s.inbox:
-			s.Update(s.burstFrom(first))
-		case <-timeout:
+	ctx, cancel := context.WithTimeout(context.Background(), labtest.Patience)
+	defer cancel()
+	for !holds() {
+		ready := s.shared.background.Next(ctx)
+		if ctx.Err() != nil {
 			s.t.Fatalf("waited in vain for %s:\n%s", what, s.screen())
 		}
+		s.Update(updates(ready))
 	}
 }
 

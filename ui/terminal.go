@@ -9,7 +9,6 @@ import (
 	"github.com/muesli/termenv"
 
 	"github.com/adhoc-mcx/muster/internal/support/plain"
-	"github.com/adhoc-mcx/muster/ui/internal/screen"
 )
 
 // terminal is what the console runs on.
@@ -19,7 +18,7 @@ type terminal struct {
 	ascii   bool
 }
 
-// thisTerminal goes by the environment alone, as a terminal may never answer a query.
+// thisTerminal reads the environment only. It sends no query, as some terminals never answer.
 func thisTerminal() terminal {
 	return terminal{
 		out: os.Stdout, colours: termenv.NewOutput(os.Stdout, termenv.WithTTY(true)).EnvColorProfile(),
@@ -27,7 +26,7 @@ func thisTerminal() terminal {
 	}
 }
 
-// asciiOnly trusts in UTF-8 unless the locale rules it out. Containers often set none.
+// asciiOnly assumes UTF-8 unless the locale rules it out, because containers often set no locale.
 func asciiOnly(locale string) bool {
 	_, charset, named := strings.Cut(strings.ToLower(locale), ".")
 	return locale == "C" || locale == "POSIX" || named && !strings.HasPrefix(charset, "utf")
@@ -38,10 +37,25 @@ func (t terminal) bell() { t.write("\a") }
 // notify rings the bell, and asks for a desktop notification (OSC 9).
 func (t terminal) notify(text string) {
 	const longest = 200
-	t.write("\x1b]9;" + strings.TrimSpace(screen.Fit(plain.Line(text), longest)) + "\x1b\\\a")
+	t.write("\x1b]9;" + excerpt(plain.Line(text), longest) + "\x1b\\\a")
 }
 
-// write makes one call, so that the text cannot land inside a frame.
+// write uses a single call, so that the text cannot be interleaved with a frame.
 func (t terminal) write(text string) {
 	_, _ = io.WriteString(t.out, text) // a terminal that has gone ends the program
+}
+
+// bell is the terminal's bell, which the user can mute for routine messages.
+type bell struct {
+	terminal terminal
+	muted    bool
+}
+
+func (b *bell) ring()       { b.terminal.bell() }
+func (b *bell) toggleMute() { b.muted = !b.muted }
+
+func (b *bell) ringUnlessMuted() {
+	if !b.muted {
+		b.ring()
+	}
 }

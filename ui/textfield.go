@@ -11,7 +11,7 @@ import (
 	"github.com/adhoc-mcx/muster/ui/internal/style"
 )
 
-// lineBreak stands for "\n", which textinput would drop.
+// lineBreak replaces "\n" inside the field, because textinput drops that character.
 const lineBreak = "\u2028"
 
 var (
@@ -19,42 +19,42 @@ var (
 	showBreaks = strings.NewReplacer(lineBreak, "↵")
 )
 
-// field is text being typed. Bubbles edits it, and the console draws it.
-type field struct {
+// textField is text being typed. The bubbles library edits it, and the console draws it.
+type textField struct {
 	input       textinput.Model
 	placeholder string
 }
 
-func newField(placeholder string) field {
-	f := field{textinput.New(), placeholder}
-	f.input.KeyMap.Paste.Unbind() // it would run a program; the terminal pastes well enough
+func newField(placeholder string) textField {
+	f := textField{textinput.New(), placeholder}
+	f.input.KeyMap.Paste.Unbind() // this key would run a clipboard program; the terminal's own paste is enough
 	f.input.Focus()
 	return f
 }
 
-func (f *field) value() string { return strings.ReplaceAll(f.input.Value(), lineBreak, "\n") }
+func (f *textField) value() string { return strings.ReplaceAll(f.input.Value(), lineBreak, "\n") }
 
-// line returns the value for where a line break makes no sense.
-func (f *field) line() string {
+// line returns the value on one line, without spaces at its ends.
+func (f *textField) line() string {
 	return strings.TrimSpace(strings.ReplaceAll(f.input.Value(), lineBreak, " "))
 }
 
-func (f *field) set(text string) {
+func (f *textField) set(text string) {
 	f.input.SetValue(hideBreaks.Replace(text))
 	f.input.CursorEnd()
 }
 
-// edit reports whether the key has changed the text.
-func (f *field) edit(key tea.KeyMsg) bool {
+// edit applies a key, and reports whether the key has changed the text.
+func (f *textField) edit(key tea.KeyMsg) bool {
 	was := f.input.Value()
 	key.Runes = []rune(hideBreaks.Replace(string(key.Runes)))
-	key.Paste = key.Paste || len(key.Runes) > 1 // or the word "home" would be taken for that key
+	key.Paste = key.Paste || len(key.Runes) > 1 // otherwise the word "home" would be taken for that key
 	f.input, _ = f.input.Update(key)
 	return f.input.Value() != was
 }
 
 // rows breaks the text after each width columns, and finds the cursor.
-func (f *field) rows(width int) (rows []string, cursorX, cursorY int) {
+func (f *textField) rows(width int) (rows []string, cursorX, cursorY int) {
 	runes := []rune(f.input.Value())
 	split := func(text string) []string {
 		return strings.Split(ansi.Hardwrap(showBreaks.Replace(text)+" ", max(2, width), true), "\n")
@@ -64,13 +64,13 @@ func (f *field) rows(width int) (rows []string, cursorX, cursorY int) {
 	return split(string(runes)), screen.Width(before[cursorY]) - 1, cursorY
 }
 
-func (f *field) height(width int) int {
+func (f *textField) height(width int) int {
 	rows, _, _ := f.rows(width)
 	return len(rows)
 }
 
 // draw shows the rows around the cursor.
-func (f *field) draw(area screen.Area, focused bool) {
+func (f *textField) draw(area screen.Area, focused bool) {
 	rows, x, y := f.rows(area.Width)
 	first := max(0, y+1-area.Height)
 	for i, row := range rows[first:min(len(rows), first+area.Height)] {
@@ -84,8 +84,8 @@ func (f *field) draw(area screen.Area, focused bool) {
 	}
 }
 
-// drawPrompted is draw behind a mark that says "type here".
-func (f *field) drawPrompted(area screen.Area, focused bool) {
+// drawPrompted draws the field after a prompt mark.
+func (f *textField) drawPrompted(area screen.Area, focused bool) {
 	mark := screen.Muted("› ")
 	if focused {
 		mark = screen.Accent("› ")

@@ -40,7 +40,7 @@ func TestTextForAGroupThatCannotTakeItStaysInTheComposer(t *testing.T) {
 				s := incident(t)
 				fire := s.timeline.Focus
 				s.mayday()
-				s.takeEvent(event(fire.Group))
+				s.handle(event(fire.Group))
 				write(s)
 				s.press("enter")
 				equal(t, "the focus", s.timeline.Focus.Title(), fire.Title())
@@ -110,7 +110,7 @@ func TestTypingNeverAnswersWhetherAnEmergencyGoesInTheClear(t *testing.T) {
 	keyless := lab.Enrolment(labtest.User("medic-1"), lab.Server.Addr().String())
 	keyless.Keys = nil
 	s := shift(t, lab, "medic-1", func(c *Config) { c.Client = keyless.InMemory() })
-	s.focus(s.timeline.With(labtest.User("boat-1")))
+	s.shared.navigator.selectThread(s.timeline.With(labtest.User("boat-1")))
 
 	s.press("i", "ctrl+e", "Trapped", "ctrl+s")
 	s.see("NOT SENT: there is no usable key")
@@ -124,7 +124,7 @@ func TestTypingNeverAnswersWhetherAnEmergencyGoesInTheClear(t *testing.T) {
 func TestARefusedEmergencyDoesNotSwallowTheNextMessage(t *testing.T) {
 	t.Parallel()
 	s := shift(t, labtest.Start(t), "cadet")
-	s.focus(s.timeline.With(labtest.User("boat-1")))
+	s.shared.navigator.selectThread(s.timeline.With(labtest.User("boat-1")))
 	s.press("i", "ctrl+e", "Help", "ctrl+s")
 	s.see("NOT SENT")
 	s.types("Wrong gate")

@@ -1,9 +1,13 @@
 // Package ui is the dispatcher's console. It turns keys into commands, and a
 // client's events into a screen.
 //
-// One goroutine owns all of its state. Whatever waits for the network or the disk
-// runs elsewhere, and comes back as an update (work.go). A key is looked up in one
-// table (bindings.go). Each pane and each dialog is a view, in a file of its own.
+// One goroutine, bubbletea's, owns all state of the screen, so there are no locks. Whatever
+// waits for the network or the disk runs in the background, and hands its result back as an
+// update. The line mode has state of its own, which one mutex guards.
+//
+// Each pane (pane_*.go) and each dialog (dialog_*.go) is a type that holds its own state and
+// its own keys. It is given the values that it needs, and never the console. panes.go
+// registers them, wiring.go builds all other parts, and bindings.go has the keys of the main screen.
 package ui
 
 import (
@@ -38,7 +42,7 @@ type Config struct {
 // closes the client.
 func Run(ctx context.Context, config Config) error {
 	if config.Plain {
-		return runPlain(ctx, config, os.Stdin, os.Stdout)
+		return runLineMode(ctx, config, os.Stdin, os.Stdout, defaultLineTimers)
 	}
 	if err := needTerminal(); err != nil {
 		return err
@@ -48,7 +52,8 @@ func Run(ctx context.Context, config Config) error {
 		return err
 	}
 	c.start()
-	return errors.Join(show(ctx, c), c.fatal, c.close())
+	err = show(ctx, c)
+	return errors.Join(err, c.fatal, c.close())
 }
 
 func needTerminal() error {

@@ -29,12 +29,12 @@ func Welcome(ctx context.Context) (Choice, error) {
 	return w.choice, err
 }
 
-// welcome has fixed keys, as there are no settings yet.
+// welcome is the screen of a first start. Its keys are fixed, as there are no settings yet.
 type welcome struct {
 	painter       screen.Painter
 	width, height int
 	enrolling     bool // the second row is selected
-	path          field
+	path          textField
 	fault         string
 	choice        Choice
 }
@@ -52,7 +52,8 @@ func (w *welcome) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 	case tea.WindowSizeMsg:
 		w.width, w.height = msg.Width, msg.Height
 	case tea.KeyMsg:
-		if w.press(msg) {
+		done := w.press(msg)
+		if done {
 			return w, tea.Quit
 		}
 	}
@@ -69,8 +70,9 @@ func (w *welcome) press(key tea.KeyMsg) (done bool) {
 	case key.Type == tea.KeyEnter:
 		return w.choose()
 	case key.Type == tea.KeyTab:
-		if found := completePath(w.typedPath()); len(found) > 0 {
-			w.path.set(commonStart(found))
+		found := completePath(w.typedPath())
+		if len(found) > 0 {
+			w.path.set(commonPrefix(found))
 		}
 	case w.enrolling || key.Paste:
 		w.enrolling = true
@@ -79,10 +81,11 @@ func (w *welcome) press(key tea.KeyMsg) (done bool) {
 	return false
 }
 
-// typedPath reads "~/", and the quotes of a file that was dropped on the terminal.
+// typedPath expands "~/", and removes the quotes around a file that was dropped on the terminal.
 func (w *welcome) typedPath() string {
 	path := strings.Trim(w.path.line(), `'"`)
-	if home, err := os.UserHomeDir(); err == nil && strings.HasPrefix(path, "~/") {
+	home, err := os.UserHomeDir()
+	if err == nil && strings.HasPrefix(path, "~/") {
 		return home + path[1:]
 	}
 	return path
@@ -93,7 +96,8 @@ func (w *welcome) choose() bool {
 		w.choice.Demo = true
 		return true
 	}
-	if info, err := os.Stat(w.typedPath()); err != nil || info.IsDir() {
+	info, err := os.Stat(w.typedPath())
+	if err != nil || info.IsDir() {
 		w.fault = "There is no such file. Your administrator makes it with `muster lab init`."
 		return false
 	}
@@ -101,7 +105,7 @@ func (w *welcome) choose() bool {
 	return true
 }
 
-func completePath(typed string) (found []candidate) {
+func completePath(typed string) (found []completion) {
 	dir, start := filepath.Split(typed)
 	entries, _ := os.ReadDir(filepath.Clean(dir)) // a folder that cannot be read offers nothing
 	for _, entry := range entries {
@@ -109,7 +113,7 @@ func completePath(typed string) (found []candidate) {
 			if entry.IsDir() {
 				name += string(filepath.Separator)
 			}
-			found = append(found, candidate{text: dir + name})
+			found = append(found, completion{text: dir + name})
 		}
 	}
 	return found

@@ -106,6 +106,11 @@ func (d *Timeline) AlarmFrom(user mcdata.UserID) *Alarm {
 	return d.findAlarm(func(a *Alarm) bool { return a.From == user })
 }
 
+// FocusedAlert returns an alarm in the focused thread whose alert is active, or nil.
+func (d *Timeline) FocusedAlert() *Alarm {
+	return d.findAlarm(func(a *Alarm) bool { return a.In(d.Focus) && a.Alert() != "" })
+}
+
 func (d *Timeline) findAlarm(wanted func(*Alarm) bool) *Alarm {
 	if i := slices.IndexFunc(d.alarms, wanted); i >= 0 {
 		return d.alarms[i]

@@ -217,17 +217,20 @@ func (t *Thread) markNoted() {
 	}
 }
 
-// Standing says in words where a participant stands, and why.
-func Standing(p mcdata.Participant) string {
-	switch p.State {
+// Standing describes a participant's state, with the reason for it.
+func Standing(p mcdata.Participant) string { return explained(StateName(p.State), p.Reason) }
+
+// StateName returns a participant's state as the screen writes it.
+func StateName(state mcdata.ParticipantState) string {
+	switch state {
 	case mcdata.Unacknowledged:
-		return explained("not acknowledged", p.Reason)
+		return "not acknowledged"
 	case mcdata.Unreached:
-		return explained("not reached", p.Reason)
+		return "not reached"
 	case mcdata.KeptOut:
-		return explained("kept out", p.Reason)
+		return "kept out"
 	default:
-		return explained(string(p.State), p.Reason)
+		return string(state)
 	}
 }
 

@@ -186,3 +186,14 @@ func explained(what, reason string) string {
 		return what + ": " + reason
 	}
 }
+
+// NameOf returns a user's name, with their domain if it is not that of the timeline's own user.
+func (d *Timeline) NameOf(user mcdata.UserID) string { return user.NameFor(d.Self) }
+
+// FocusedGroup returns the ID of the focused thread's group, or "" if there is none.
+func (d *Timeline) FocusedGroup() mcdata.GroupID {
+	if d.Focus == nil {
+		return ""
+	}
+	return d.Focus.Group.ID
+}
