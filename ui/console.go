@@ -41,6 +41,7 @@ func (c *console) start() {
 
 func (c *console) close() error {
 	c.shared.background.Stop()
+	c.shared.follower.Stop()
 	c.saved.writeNow()
 	return c.shared.client.Close()
 }

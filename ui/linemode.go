@@ -66,8 +66,13 @@ func runLineMode(ctx context.Context, config Config, in io.Reader, out io.Writer
 	if err != nil {
 		return err
 	}
+	l.runner.Follower, err = followReceiver(config, l.runner.Client, l.onEvent)
+	if err != nil {
+		return errors.Join(err, l.runner.Client.Close())
+	}
 	defer func() {
 		l.tasks.Stop()
+		l.runner.Follower.Stop()
 		l.keepAlarms()
 		err = errors.Join(err, l.runner.Client.Close())
 	}()

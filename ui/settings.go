@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/adhoc-mcx/muster/internal/geo"
-	"github.com/adhoc-mcx/muster/internal/support/textfile"
+	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/support/tomlfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/themes"
@@ -70,27 +70,28 @@ func loadSettings(dir string) (s settings, err error) {
 }
 
 // localDirectory reads the areas and the roster that the settings name, for a server that provides none.
-func (s settings) localDirectory(self mcdata.UserID) (*directory.Directory, error) {
-	d := &directory.Directory{Self: self}
+// The warnings say what the files' readers have skipped or doubt.
+func (s settings) localDirectory(self mcdata.UserID) (d *directory.Directory, warnings []string, err error) {
+	d = &directory.Directory{Self: self}
 	if s.Areas != "" {
-		var areas []geo.Area
-		text, err := textfile.Read(s.path(s.Areas))
-		if err == nil {
-			areas, err = geo.ParseAreas([]byte(text))
-		}
+		file, err := geo.ReadAreas(s.path(s.Areas))
 		if err != nil {
-			return nil, fmt.Errorf("%s: areas: %w", s.path(settingsFile), err)
+			return nil, nil, fmt.Errorf("%s: areas: %w", s.path(settingsFile), err)
 		}
-		for _, area := range areas {
+		for _, area := range file.Areas {
 			d.AddAreas(area.Shape())
 		}
+		warnings = file.Warnings
 	}
 	if s.Roster != "" {
-		if err := d.ReadRoster(s.path(s.Roster)); err != nil {
-			return nil, fmt.Errorf("%s: roster: %w", s.path(settingsFile), err)
+		listed, err := roster.Read(s.path(s.Roster), self.Domain())
+		if err != nil {
+			return nil, nil, fmt.Errorf("%s: roster: %w", s.path(settingsFile), err)
 		}
+		d.AddRoster(listed)
+		warnings = append(warnings, listed.Warnings...)
 	}
-	return d, nil
+	return d, warnings, nil
 }
 
 func (s settings) path(name string) string {

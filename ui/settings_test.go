@@ -55,3 +55,11 @@ func TestARosterAndReceivedPositionsStandInForTheDirectory(t *testing.T) {
 	s.press("0")
 	s.see("●boat-1")
 }
+
+func TestADoubtAboutTheRosterIsShown(t *testing.T) {
+	t.Parallel()
+	s := newStage(t, configured(t, `roster = "roster.csv"`), func(c *Config) {
+		labtest.Must(t, os.WriteFile(filepath.Join(c.ConfigDir, "roster.csv"), []byte("id,lat,lon\nboat-2,0,0\n"), 0o600))
+	})
+	s.see("is in the Atlantic")
+}

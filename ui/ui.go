@@ -36,6 +36,9 @@ type Config struct {
 	Hint string
 	// Plain asks for lines of text in place of a screen, for screen readers.
 	Plain bool
+	// GPSD and NMEA name a receiver whose position is reported as it moves: a gpsd's address,
+	// or a source of NMEA sentences. At most one of them may be set.
+	GPSD, NMEA string
 }
 
 // Run shows the console until the user quits or ctx ends. It makes, connects and

@@ -1,6 +1,7 @@
 package ui
 
 import (
+	"errors"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
@@ -16,6 +17,7 @@ import (
 type shared struct {
 	client     *client.Client
 	background *background.Queue
+	follower   *command.Follower
 
 	timeline  *timeline.Timeline
 	directory *directory.Directory
@@ -56,7 +58,8 @@ func newConsole(config Config, term terminal) (*console, error) {
 	}
 	c := &console{}
 	s := &c.shared
-	s.directory, err = settings.localDirectory(config.Client.Profile.User)
+	var fileWarnings []string
+	s.directory, fileWarnings, err = settings.localDirectory(config.Client.Profile.User)
 	if err != nil {
 		return nil, command.Invalid("%v", err)
 	}
@@ -74,6 +77,10 @@ func newConsole(config Config, term terminal) (*console, error) {
 		return nil, err
 	}
 	c.feed.client = s.client
+	s.follower, err = followReceiver(config, s.client, c.feed.onEvent)
+	if err != nil {
+		return nil, errors.Join(err, s.client.Close())
+	}
 
 	c.buildShared(config, settings, term)
 	c.addPanes(config.Hint)
@@ -81,6 +88,9 @@ func newConsole(config Config, term terminal) (*console, error) {
 	c.buildSurround(config, settings, term)
 	s.views.pane = c.panes.groups
 	c.saved.restore()
+	for _, warning := range fileWarnings {
+		s.notices.warn(warning)
+	}
 	return c, nil
 }
 
@@ -98,7 +108,7 @@ func (c *console) buildShared(config Config, settings settings, term terminal) {
 	s.labels = &keyLabels{keymap: settings.keymap, views: s.views}
 	s.conditions = &conditions{timeline: s.timeline, account: s.account, labels: s.labels}
 	s.commands = &commandRunner{
-		client: s.client, keys: config.Client.Keys, background: s.background, timeline: s.timeline, account: s.account,
+		client: s.client, keys: config.Client.Keys, follower: s.follower, background: s.background, timeline: s.timeline, account: s.account,
 		reload: c.feed.reload, savedNames: s.client.SavedNames(),
 		results: &resultReporter{timeline: s.timeline, notices: s.notices, views: s.views, navigator: s.navigator},
 	}

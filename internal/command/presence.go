@@ -84,8 +84,7 @@ func (l Locate) run(j *job) error {
 	if err := j.connect(); err != nil {
 		return err
 	}
-	j.result.say("you are at %s", l.Position)
-	return j.Client.Locate(j.ctx, l.Position)
+	return reportPosition(j, l.Position)
 }
 
 // SetAlias is the request to activate or deactivate a functional alias.

@@ -11,7 +11,6 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/roster"
-	"github.com/adhoc-mcx/muster/internal/support/textfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -70,23 +69,14 @@ func sorted(users []client.User) []client.User {
 	return users
 }
 
-// ReadRoster takes the users from a file, for a server that lists none.
-func (d *Directory) ReadRoster(path string) error {
-	text, err := textfile.Read(path)
-	if err != nil {
-		return err
-	}
-	listed, err := roster.Parse(path, text, d.Self.Domain())
-	if err != nil {
-		return err
-	}
+// AddRoster adds the users of a roster file, for a server that lists none.
+func (d *Directory) AddRoster(listed *roster.Roster) {
 	for _, u := range listed.Users {
 		if u.ID != d.Self {
 			d.Users = append(d.Users, client.User{ID: u.ID, Name: u.Name, Aliases: u.Aliases, Attributes: u.Attributes, Position: u.Position})
 		}
 	}
 	d.Users = sorted(d.Users)
-	return nil
 }
 
 // Sight takes a position that a user has sent along, if any.

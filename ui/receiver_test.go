@@ -1,0 +1,43 @@
+package ui
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
+)
+
+func withReceiver(t *testing.T) func(*Config) {
+	path := filepath.Join(t.TempDir(), "fix.nmea")
+	labtest.Must(t, os.WriteFile(path, []byte("$GPGGA,123519,4807.038,N,01131.000,W,1,08,0.9,545.4,M,46.9,M,,*55\r\n"), 0o600))
+	return func(c *Config) { c.NMEA = path }
+}
+
+func TestBothModesReportAReceiversPosition(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Start(t)
+	desk := shift(t, lab, "desk")
+	medic := shift(t, lab, "medic-1", withReceiver(t))
+	boat := Config{Client: lab.Config("boat-1")}
+	withReceiver(t)(&boat)
+	listen(t, boat)
+	for _, user := range labtest.Users("medic-1", "boat-1") {
+		desk.until("the position of "+user.Name(), func() bool { return coordinates(*desk.directory.User(user).Position) == "48.1173, -11.5167" })
+	}
+
+	medic.press("m", "p", "y")
+	medic.see("you are at")
+	equal(t, "it still follows the receiver after a position by hand", medic.shared.follower.Stop(), false)
+}
+
+func TestAReceiverThatCannotBeOpenedEndsTheStart(t *testing.T) {
+	t.Parallel()
+	config := Config{Client: labtest.Start(t).Config("desk"), NMEA: filepath.Join(t.TempDir(), "absent.nmea")}
+	_, err := newConsole(config, terminal{})
+	labtest.Contains(t, fmt.Sprint(err), "absent.nmea")
+	labtest.Contains(t, fmt.Sprint(runLineMode(t.Context(), config, strings.NewReader(""), io.Discard, quickLineTimers)), "absent.nmea")
+}
