@@ -99,6 +99,8 @@ func TestParseAreasRefuses(t *testing.T) {
 		{zone(polygon("[[0,0],[1,1],[0,0]]")), "three corners"},
 		{zone(polygon("[[0,0],[1,1],[1,0],[0,1]]")), "encloses nothing"},
 		{zone(polygon("[[0,0],[1,null],[1,1]]")), "not on Earth"},
+		{zone(polygon(`[[0,0],[1,"n/a"],[1,1]]`)), "it needs two numbers"},
+		{zone(polygon(`[[[0,0],[1,0],[1,1]]]`)), "not those of a Polygon"},
 		{zone(polygon("[[-33,151],[-34,151],[-34,152]]")), "longitude first"},
 		{zone(polygon("[[0,5,51,5],[1,0],[1,1]]")), "decimal points"},
 		{zone(polygon("[[0,80],[120,81],[-120,80]]")), "circles a pole"},

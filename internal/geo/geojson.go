@@ -164,13 +164,16 @@ func (g jsonGeometry) addTo(s *shapes) error {
 
 // UnmarshalJSON takes the first two numbers. A height and a measure may follow them.
 func (p *position) UnmarshalJSON(text []byte) error {
-	var numbers []json.Number // As plain floats, a null would be read as zero.
+	var numbers []json.RawMessage // As plain floats, a null would be read as zero.
 	if err := json.Unmarshal(text, &numbers); err != nil {
 		return err
 	}
 	texts := make([]string, len(numbers))
 	for i, number := range numbers {
-		texts[i] = number.String()
+		if number[0] == '[' {
+			return &json.UnmarshalTypeError{Value: "array", Type: reflect.TypeFor[float64]()}
+		}
+		texts[i] = strings.Trim(string(number), `"`)
 	}
 	var err error
 	*p, err = parsePosition(texts)

@@ -19,14 +19,14 @@ type position [2]float64
 // parsePosition takes the first two numbers. A height and a measure may follow them.
 func parsePosition(numbers []string) (position, error) {
 	// [9,95, 53,54] is one position with decimal commas, and [9, 53, 0, 0] one with a height and a measure.
-	hasDecimalCommas := len(numbers) >= 4 && !strings.Contains(strings.Join(numbers, ""), ".") && numbers[3] != "0" && numbers[3] != ""
+	hasDecimalCommas := len(numbers) >= 4 && !strings.Contains(strings.Join(numbers, ""), ".") && numbers[3] != "0" && numbers[3] != "null"
 	if len(numbers) < 2 || len(numbers) > 4 || hasDecimalCommas {
 		return position{}, fmt.Errorf("position %.20v is not [longitude, latitude] with decimal points", numbers[:min(len(numbers), 6)])
 	}
 	x, xErr := strconv.ParseFloat(numbers[0], 64)
 	y, yErr := strconv.ParseFloat(numbers[1], 64)
 	if xErr != nil || yErr != nil {
-		return position{}, fmt.Errorf("position %.20q is not on Earth; it needs two numbers", numbers)
+		return position{}, fmt.Errorf("position %.20v is not on Earth; it needs two numbers", numbers)
 	}
 	return position{x, y}, nil
 }

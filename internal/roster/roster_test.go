@@ -187,6 +187,7 @@ func TestPositionsAndWarnings(t *testing.T) {
 		{"id,lat,lon\na,0,0\n", "a 0.00000, 0.00000", "2: the position 0,0"},
 		{"id,role\na,#N/A\n", "a", `2: column role: "#N/A" is a spreadsheet's error value`},
 		{"id,role\n#12,crew\n# b,crew\n########\na,crew\n", "a", `2: "#12" starts with "#"`},
+		{"id,crew\na,2\nTotal,2\n", "a; Total", "3: the row looks like a spreadsheet's totals"},
 		{"#,id\n#1,a\n#2,b\n", "a; b", ""},
 		{"name,id\n#Desk,a\nBoat,b\n", "a; b", `2: the row starts with "#", but is read as the user "a"`},
 	} {

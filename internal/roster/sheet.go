@@ -108,6 +108,9 @@ func (t *sheet) userRows(warn func(line int, text string)) (rows []table.Row) {
 			warn(r.Line, fmt.Sprintf(`%.40q starts with "#", so its row is a comment and no user; if that is meant, put a space after the "#"`, r.Cell(0)))
 		}
 	}
+	if len(rows) > 1 && rows[len(rows)-1].IsTotal() {
+		warn(rows[len(rows)-1].Line, "the row looks like a spreadsheet's totals, but is read as a user; remove it if it is none")
+	}
 	if len(marked) < len(rows) {
 		for _, r := range marked {
 			warn(r.Line, fmt.Sprintf(`the row starts with "#", but is read as the user %.40q; remove it if it is meant as a comment`, r.Cell(t.idColumn)))

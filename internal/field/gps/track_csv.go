@@ -55,21 +55,28 @@ func findHeader(text string) (*csvTrack, *table.Scanner, error) {
 	for line := range strings.Lines(text) {
 		number++
 		separators = cmp.Or(table.DeclaredSeparator(line), separators)
-		for _, separator := range separators {
-			if !mayBeHeader.MatchString(line) {
-				break
-			}
-			header := table.SplitLine(line, number, separator)
-			lat, lon := findColumn(header, latitudeHeadings), findColumn(header, longitudeHeadings)
-			if lat < 0 || lon < 0 || lat == lon {
-				continue
-			}
-			c := &csvTrack{header: header, position: table.PositionColumns{Lat: lat, Lon: lon}}
+		c, separator := asHeader(line, number, separators)
+		if c != nil {
 			return c, table.NewScanner(text[offset:], number, separator), c.checkTitle(text[:offset], separator)
 		}
 		offset += len(line)
 	}
 	return &csvTrack{position: table.PositionColumns{Lat: 0, Lon: 1}}, table.NewScanner(text, 1, firstSeparator(text)), nil
+}
+
+// asHeader returns nil if none of the separators finds a latitude and a longitude in a line.
+func asHeader(line string, number int, separators string) (*csvTrack, rune) {
+	if !mayBeHeader.MatchString(line) {
+		return nil, 0
+	}
+	for _, separator := range separators {
+		header := table.SplitLine(line, number, separator)
+		lat, lon := findColumn(header, latitudeHeadings), findColumn(header, longitudeHeadings)
+		if lat >= 0 && lon >= 0 {
+			return &csvTrack{header: header, position: table.PositionColumns{Lat: lat, Lon: lon}}, separator
+		}
+	}
+	return nil, 0
 }
 
 // mayBeHeader spares the rows of a long file without a header the search for headings.
@@ -114,7 +121,8 @@ func (c *csvTrack) readRows(scanner *table.Scanner, warn func(string, ...any)) e
 	var marked []int // points whose first cell starts with "#", as a row number or a name may
 	for scanner.More() {
 		next := scanner.PeekLine()
-		if next.HasCommentMark() && (startsWithTime || !c.hasPosition(next)) || strings.HasPrefix(next.Cell(0), "sep=") {
+		isComment := next.HasCommentMark() && (startsWithTime || !c.hasPosition(next))
+		if isComment || strings.HasPrefix(next.Cell(0), "sep=") {
 			scanner.SkipLine()
 			continue
 		}
@@ -123,6 +131,10 @@ func (c *csvTrack) readRows(scanner *table.Scanner, warn func(string, ...any)) e
 			return fmt.Errorf("line %w", err)
 		}
 		if r.Filled() == 0 || slices.Equal(r.Cells, c.header.Cells) {
+			continue
+		}
+		if r.IsTotal() {
+			warn("line %d is skipped as a row of totals", r.Line)
 			continue
 		}
 		c.rows = append(c.rows, r)
@@ -142,7 +154,8 @@ func (c *csvTrack) findOtherColumns(t *trackReader) {
 	c.validity = findColumn(c.header, validityHeadings)
 	if c.header.Cells == nil {
 		c.date, c.time = -1, 2
-		if asInNMEA := table.FindHemispheres(c.header, c.rows, 0, 2); asInNMEA.NorthSouth == 1 {
+		asInNMEA := table.FindHemispheres(c.header, c.rows, 0, 2) // lat, N or S, lon, E or W
+		if asInNMEA.NorthSouth == 1 {
 			c.position, c.time = asInNMEA, 4
 		}
 	} else {
@@ -180,6 +193,9 @@ func (c *csvTrack) findTimeColumns(t *trackReader) {
 			t.warn("no column of times was recognised among %.200q, so the track has none; head one \"time\"", strings.Join(others, ", "))
 		}
 		return
+	}
+	if !slices.ContainsFunc(c.rows, func(r table.Row) bool { return r.Cell(c.time) != "" }) {
+		t.warn("the column %.40q is empty, so the track has no times", c.header.Cell(c.time))
 	}
 	t.timeUnit = unitIn(c.header.Cell(c.time))
 	if c.time == c.date || !timeOfDay.MatchString(c.firstRow().Cell(c.time)) {

@@ -69,6 +69,8 @@ var tracks = []struct{ sample, points, warning string }{
 	{"lat,lon\n1.5,2.5,7\n", "1.5,2.5", "no heading"},
 	{"lat,lon,latitude,time\n1,2,3,0\n", "1,2@0", `"lat" is used, not "latitude"`},
 
+	{"n,lat,lon\na,1,2\nb,3,4\nTotal,4,6\n", "1,2 3,4", "line 4 is skipped as a row of totals"},
+	{timed("time", "", ""), "1,2 3,4", `the column "time" is empty`},
 	{timed("speed", "5", "6"), "1,2 3,4", `no column of times was recognised among "speed"`},
 	{timed("seen", "2026-03-01 08:00:00", "2026-03-01 08:00:07"), "1,2@0 3,4@7", `from the column "seen"`},
 	{timed("date", "2026-03-01 08:00:00", "2026-03-01 08:00:07"), "1,2@0 3,4@7", ""},

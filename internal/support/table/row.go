@@ -38,6 +38,11 @@ func (r Row) HasCommentMark() bool {
 	return strings.HasPrefix(first, "#") && (isRuler || !IsErrorValue(first))
 }
 
+var totalLabel = regexp.MustCompile(`(?i)^(?:(?:grand |sub)?totals?|sum|summe|gesamt|average|mean):?$`)
+
+// IsTotal reports a row that is labelled as the sum or the mean of the others.
+func (r Row) IsTotal() bool { return totalLabel.MatchString(r.Cell(0)) }
+
 // errorValue matches what Excel, LibreOffice and Google Sheets show for a formula that failed, in
 // the commoner languages. A run of "#" is a value that was too wide for its column.
 var errorValue = regexp.MustCompile(`^(?:#(?:N/[ABD]|NV|I/T|Н/Д|GETTING_DATA)|#{4,}|Err:\d{3}|` +
