@@ -37,10 +37,11 @@ func (a *app) runDemo(ctx context.Context, flags demoFlags) (err error) {
 	console := ui.Config{Simulation: true, Plain: flags.plain}
 	if flags.join != 0 {
 		console.Hint = `You are the field unit "guest", on the riverside. Write to control, or raise an emergency.`
-		if console.Client, err = demo.Join(ctx, flags.join); err != nil {
+		console.Client, err = demo.Join(ctx, flags.join)
+		if err != nil {
 			return err
 		}
-		return a.play(ctx, console, flags)
+		return a.joinDemo(ctx, console, flags)
 	}
 	city, err := demo.Start(ctx)
 	if err != nil {
@@ -52,10 +53,10 @@ func (a *app) runDemo(ctx context.Context, flags demoFlags) (err error) {
 	}
 	console.Client = city.Dispatcher()
 	console.Hint = "You are the dispatcher. Open a new group for area=riverside or role=medic, and send it a message.\n" + join
-	return errors.Join(a.play(ctx, console, flags), city.Close())
+	return errors.Join(a.joinDemo(ctx, console, flags), city.Close())
 }
 
-func (a *app) play(ctx context.Context, console ui.Config, flags demoFlags) error {
+func (a *app) joinDemo(ctx context.Context, console ui.Config, flags demoFlags) error {
 	console.Client = a.withFlags(console.Client)
 	if flags.headless {
 		return a.runScript(ctx, console.Client, flags.script, os.Stdin)

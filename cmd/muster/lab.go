@@ -75,7 +75,7 @@ func (a *app) warn(warnings []string) {
 
 const masterUsage = "the lab's master secrets, if that `FILE` is not in DIR"
 
-// changeLab reports the path and the words that a change returns.
+// changeLab opens a lab and changes it. It prints any warnings, and then the path and the text that the change returns.
 func (a *app) changeLab(dir, master string, change func(*lab.Folder) (path, words string, err error)) error {
 	return a.changeLabs([]string{dir}, []string{master}, func(folders []*lab.Folder) (string, string, error) { return change(folders[0]) })
 }
@@ -199,7 +199,8 @@ func (a *app) labLabel() *cobra.Command {
 	cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
 		dir, name := args[0], args[1]
 		if *where == "" {
-			if *where, err = a.savedCriteria(name); err != nil {
+			*where, err = a.savedCriteria(name)
+			if err != nil {
 				return err
 			}
 		}

@@ -25,13 +25,15 @@ func (a *app) labCore() *cobra.Command {
 	flags.StringVar(&o.Advertise, "advertise", "", "the `HOST` that clients are told, if not the address listened on")
 	relay := flags.Bool("relay", false, "relay MSRP too, so that clients reach nothing but the core")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		if o.Labs = args[1:]; flags.Changed("relay") {
+		o.Labs = args[1:]
+		if flags.Changed("relay") {
 			o.Relay = relay
 		}
 		core, err := lab.WriteCore(args[0], o)
-		if _, ofDisk := errors.AsType[*fs.PathError](err); ofDisk {
+		if _, isDiskFault := errors.AsType[*fs.PathError](err); isDiskFault {
 			return err
-		} else if err != nil {
+		}
+		if err != nil {
 			return command.Invalid("%v", err)
 		}
 		path := filepath.Join(args[0], lab.KamailioFile)
@@ -47,7 +49,8 @@ func (a *app) labCore() *cobra.Command {
 
 // refreshCore returns the step that follows a change of users, if the lab is behind a core.
 func refreshCore(folder *lab.Folder) string {
-	if dir := folder.CoreDir(); dir != "" {
+	dir := folder.CoreDir()
+	if dir != "" {
 		return "\n  muster lab core " + dir
 	}
 	return ""

@@ -42,7 +42,8 @@ func (a *app) addVerbs(root *cobra.Command) {
 func (a *app) verb(verb command.Verb) *cobra.Command {
 	name := strings.Fields(verb.Name)
 	cmd := &cobra.Command{Use: strings.TrimSpace(name[len(name)-1] + " " + verb.Args), Short: verb.Summary, DisableFlagParsing: true}
-	if cmd.Example = "  muster " + verb.Example; verb.Stays() {
+	cmd.Example = "  muster " + verb.Example
+	if verb.Stays() {
 		cmd.Example = "  " + verb.Example + "    (a line for `muster headless`, the console or a scenario)"
 	}
 	cmd.Flags().SortFlags = false

@@ -21,8 +21,9 @@ const (
 func Compile(text string, v Vocabulary) (*Criteria, error) {
 	c := compiler{Vocabulary: v, criteria: &Criteria{text: text}}
 	err := c.addText(text)
+	// A word that is unknown here is no error in criteria that are only for partners.
 	if err == nil && (len(v.Partners) == 0 || slices.ContainsFunc(v.Systems, c.criteria.Admits)) {
-		err = c.unread
+		err = c.firstUnknown
 	}
 	if err != nil {
 		err.Text = text
@@ -33,11 +34,11 @@ func Compile(text string, v Vocabulary) (*Criteria, error) {
 
 type compiler struct {
 	Vocabulary
-	criteria  *Criteria
-	terms     int
-	expanding []string // the labels being read, outermost first
-	expanded  []string
-	unread    *Error // the first word that this system does not know
+	criteria     *Criteria
+	terms        int
+	expanding    []string // the labels being read, outermost first
+	expanded     []string
+	firstUnknown *Error // the first word that this system does not know
 }
 
 func (c *compiler) addText(text string) *Error {
@@ -51,17 +52,19 @@ func (c *compiler) addText(text string) *Error {
 		if err != nil && len(c.expanding) > 0 {
 			return err
 		}
-		c.unread = cmp.Or(c.unread, err)
+		c.firstUnknown = cmp.Or(c.firstUnknown, err)
+		// A partner gets each term but our labels, which are written out, and the system terms.
 		if err != nil || clause.operator != bare && fold(clause.name.text) != nameSystem {
-			c.criteria.keep(clause.source, c.criteria.places[places:])
+			c.criteria.addPartnerTerm(clause.source, c.criteria.places[places:])
 		}
 	}
 	return nil
 }
 
 func (c *compiler) addClause(cl clause) *Error {
-	if c.terms++; c.terms > maxTerms {
-		return mistake(cl.name.position, fmt.Sprintf("more than the %d terms allowed, counting those in labels", maxTerms))
+	c.terms++
+	if c.terms > maxTerms {
+		return errorAt(cl.name.position, fmt.Sprintf("more than the %d terms allowed, counting those in labels", maxTerms))
 	}
 	name := fold(cl.name.text)
 	switch {
@@ -72,31 +75,32 @@ func (c *compiler) addClause(cl clause) *Error {
 	case cl.operator == call:
 		return unknown("function", cl.name, []string{nameNear})
 	case name == nameNear:
-		return mistake(cl.name.position, nearUsage)
+		return errorAt(cl.name.position, nearUsage)
 	case name == nameArea:
 		return c.addAreas(cl)
 	}
-	return c.addTrait(cl)
+	return c.addAttributeTerm(cl)
 }
 
-func (c *compiler) addTrait(cl clause) *Error {
+func (c *compiler) addAttributeTerm(cl clause) *Error {
 	names := c.names()
 	name, ok := find(cl.name.text, names)
 	if !ok {
 		return unknown("attribute", cl.name, names)
 	}
-	t := trait{name: strings.ToLower(name), negated: cl.operator == notEquals}
+	t := attributeTerm{name: strings.ToLower(name), negated: cl.operator == notEquals}
 	for _, value := range cl.values {
 		if t.name == nameID || t.name == nameAlias {
 			value.text = strings.TrimPrefix(strings.TrimPrefix(fold(value.text), "sip:"), "sips:")
 		}
 		p := newPattern(value.text)
-		if systems := slices.Concat(c.Systems, c.Partners); t.name == nameSystem && !slices.ContainsFunc(systems, patterns{p}.match) {
+		systems := slices.Concat(c.Systems, c.Partners)
+		if t.name == nameSystem && !slices.ContainsFunc(systems, patterns{p}.match) {
 			return unknown("system", value, systems)
 		}
 		t.patterns = append(t.patterns, p)
 	}
-	c.criteria.traits = append(c.criteria.traits, t)
+	c.criteria.attributeTerms = append(c.criteria.attributeTerms, t)
 	return nil
 }
 
@@ -131,11 +135,11 @@ func (c *compiler) addLabel(w word) *Error {
 	case !ok:
 		return c.notALabel(w, labels)
 	case slices.Contains(c.expanding, label):
-		return mistake(w.position, fmt.Sprintf("label %q is defined by itself", label))
+		return errorAt(w.position, fmt.Sprintf("label %q is defined by itself", label))
 	case slices.Contains(c.expanded, label):
 		return nil // Its terms are required already.
 	case len(c.expanding) == maxLabelDepth:
-		return mistake(w.position, fmt.Sprintf("labels nest more than %d deep", maxLabelDepth))
+		return errorAt(w.position, fmt.Sprintf("labels nest more than %d deep", maxLabelDepth))
 	}
 	c.expanding = append(c.expanding, label)
 	err := c.addText(c.Labels[label])
@@ -150,14 +154,16 @@ func (c *compiler) addLabel(w word) *Error {
 
 // notALabel explains a word that stands alone, which is often half of another kind of term.
 func (c *compiler) notALabel(w word, labels []string) *Error {
-	if name, ok := find(w.text, c.names()); ok {
-		return mistake(w.position, fmt.Sprintf("%q needs a value, as in %s=VALUE", name, name))
+	name, ok := find(w.text, c.names())
+	if ok {
+		return errorAt(w.position, fmt.Sprintf("%q needs a value, as in %s=VALUE", name, name))
 	}
 	if fold(w.text) == nameNear {
-		return mistake(w.position, nearUsage)
+		return errorAt(w.position, nearUsage)
 	}
 	err := unknown("label", w, labels)
-	if area, ok := find(w.text, c.areaNames()); ok {
+	area, ok := find(w.text, c.areaNames())
+	if ok {
 		err.Suggestion = nameArea + "=" + area
 	}
 	if err.Suggestion == "" {

@@ -83,7 +83,7 @@ func TestLabelsCannotMultiply(t *testing.T) {
 	for i := range maxLabelDepth {
 		v.Labels[fmt.Sprint("l", i+1)] = fmt.Sprintf("l%d, l%[1]d, l%[1]d", i)
 	}
-	if c, err := Compile(fmt.Sprint("l", maxLabelDepth-1), v); err != nil || len(c.traits) != 1 {
+	if c, err := Compile(fmt.Sprint("l", maxLabelDepth-1), v); err != nil || len(c.attributeTerms) != 1 {
 		t.Errorf("at the deepest nesting: %v", err)
 	}
 	if _, err := Compile(fmt.Sprint("l", maxLabelDepth), v); err == nil || !strings.Contains(err.Error(), "nest") {
@@ -108,7 +108,7 @@ func FuzzCompile(f *testing.F) {
 			}
 			return
 		}
-		if c.String() != text || len(c.traits)+len(c.places) == 0 {
+		if c.String() != text || len(c.attributeTerms)+len(c.places) == 0 {
 			t.Fatalf("compiled to %#v", c)
 		}
 		for _, s := range subjects {

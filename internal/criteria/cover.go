@@ -2,11 +2,12 @@ package criteria
 
 import "github.com/adhoc-mcx/muster/internal/geo"
 
-// Cover returns cells outside of which nobody matches without a margin, or nil if
-// there is no such bound. It changes as the users whom the criteria follow move.
+// Cover returns grid cells that hold everyone who can match, leaving the margin aside. It returns nil if
+// the criteria have no such bound. For near(USER, ...) the cells change as that user moves.
 func (c *Criteria) Cover(w World) (smallest []geo.Cell) {
 	for _, p := range c.places {
-		if cells := coverOf(p, w); cells != nil && (smallest == nil || len(cells) < len(smallest)) {
+		cells := coverOf(p, w)
+		if cells != nil && (smallest == nil || len(cells) < len(smallest)) {
 			smallest = cells
 		}
 	}
@@ -18,7 +19,8 @@ func coverOf(p place, w World) []geo.Cell {
 	case nearPoint:
 		return geo.CoverCircle(p.centre, p.metres)
 	case nearUser:
-		if centre, ok := w.Locate(p.anchor); ok {
+		centre, ok := w.Locate(p.anchor)
+		if ok {
 			return geo.CoverCircle(centre, p.metres)
 		}
 	case insideAny:

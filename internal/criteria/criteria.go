@@ -25,8 +25,8 @@ type Vocabulary struct {
 	Labels map[string]string
 	// Systems are the domains that system= may name.
 	Systems []string
-	// Partners are further such domains. Criteria that leave out all of Systems may
-	// use words that only a partner knows.
+	// Partners are the domains of partner systems, which system= may name too. Criteria that
+	// exclude every one of Systems may use attributes, areas and labels that only a partner knows.
 	Partners []string
 	// FindUser resolves the bare name or URI in near(USER, ...), whatever its
 	// letter case. If it is nil, criteria can't follow a user.
@@ -56,11 +56,11 @@ type World struct {
 // Criteria are compiled criteria. They never change, and are safe for
 // concurrent use.
 type Criteria struct {
-	text   string
-	traits []trait
-	places []place
-	terms  []exported
-	areas  []geo.Area // that the terms name
+	text           string
+	attributeTerms []attributeTerm
+	places         []place
+	partnerTerms   []partnerTerm
+	areas          []geo.Area // that the terms name
 }
 
 // Match reports whether every term holds for s. It allocates nothing for
@@ -79,7 +79,7 @@ func (c *Criteria) Match(s Subject, w World) bool {
 
 // MatchIgnoringPlace is [Criteria.Match] without the near and area terms.
 func (c *Criteria) MatchIgnoringPlace(s Subject) bool {
-	for _, t := range c.traits {
+	for _, t := range c.attributeTerms {
 		if !t.holds(s) {
 			return false
 		}

@@ -26,13 +26,13 @@ func (e *Error) Error() string {
 	return message
 }
 
-func mistake(position int, cause string) *Error {
+func errorAt(position int, cause string) *Error {
 	return &Error{Position: position, Cause: cause}
 }
 
 // unknown offers the nearest valid word, or failing that all of them if they are few.
 func unknown(kind string, w word, valid []string) *Error {
-	err := mistake(w.position, fmt.Sprintf("unknown %s %.60q", kind, w.text))
+	err := errorAt(w.position, fmt.Sprintf("unknown %s %.60q", kind, w.text))
 	err.Suggestion, _ = spelling.Nearest(w.text, valid)
 	switch {
 	case len(valid) == 0:

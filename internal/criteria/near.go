@@ -21,11 +21,11 @@ func (c *compiler) addNear(list word) *Error {
 	case 3:
 		return c.addNearPoint(arguments[0], arguments[1], arguments[2])
 	}
-	return mistake(list.position, nearUsage)
+	return errorAt(list.position, nearUsage)
 }
 
 // splitArguments allows for decimal commas: then semicolons, or commas with a
-// space after them, part the arguments.
+// space after them, separate the arguments.
 func (c *compiler) splitArguments(list word) []word {
 	if strings.Contains(list.text, ";") {
 		return list.split(";")
@@ -35,7 +35,8 @@ func (c *compiler) splitArguments(list word) []word {
 		return spaced
 	}
 	if len(spaced) == 2 && len(all) == 3 {
-		if _, ok := c.findUser(spaced[0]); ok {
+		_, ok := c.findUser(spaced[0])
+		if ok {
 			return spaced
 		}
 	}
@@ -76,9 +77,9 @@ func (c *compiler) findUser(user word) (mcdata.UserID, bool) {
 // notAUser never lists the users, as not everyone may see the directory.
 func (c *compiler) notAUser(user word) *Error {
 	if c.FindUser == nil {
-		return mistake(user.position, "following a user is not available; write near(LATITUDE, LONGITUDE, DISTANCE)")
+		return errorAt(user.position, "following a user is not available; write near(LATITUDE, LONGITUDE, DISTANCE)")
 	}
-	err := mistake(user.position, fmt.Sprintf("unknown user %.60q", user.text))
+	err := errorAt(user.position, fmt.Sprintf("unknown user %.60q", user.text))
 	if c.UserNames != nil {
 		err.Suggestion, _ = spelling.Nearest(user.text, c.UserNames())
 	}
@@ -91,11 +92,11 @@ func (c *compiler) notAUser(user word) *Error {
 func (c *compiler) addNearPoint(lat, lon, distance word) *Error {
 	// The latitude is tried alone first, to point at the argument that is wrong.
 	if _, err := geo.ParseLocation(lat.text, "0"); err != nil {
-		return mistake(lat.position, err.Error())
+		return errorAt(lat.position, err.Error())
 	}
 	centre, err := geo.ParseLocation(lat.text, lon.text)
 	if err != nil {
-		return mistake(lon.position, err.Error())
+		return errorAt(lon.position, err.Error())
 	}
 	metres, badDistance := parseDistance(distance)
 	if badDistance != nil {
@@ -113,7 +114,7 @@ func parseDistance(distance word) (float64, *Error) {
 		return 0, &Error{Position: position, Cause: err.Error(), Suggestion: unit.Nearest}
 	}
 	if err != nil {
-		return 0, mistake(distance.position, err.Error())
+		return 0, errorAt(distance.position, err.Error())
 	}
 	return metres, nil
 }

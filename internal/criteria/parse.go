@@ -51,7 +51,7 @@ func parse(text string) ([]clause, *Error) {
 	p := parser{text: []rune(text)}
 	p.dropOuterQuotes()
 	if p.atEnd() {
-		return nil, mistake(1, "there is no term; write one such as role=medic")
+		return nil, errorAt(1, "there is no term; write one such as role=medic")
 	}
 	var clauses []clause
 	for {
@@ -77,11 +77,11 @@ func checkCharacters(text string) *Error {
 		position++
 		switch {
 		case offset+utf8.RuneLen(r) > maxLength:
-			return mistake(position, fmt.Sprintf("longer than the %d bytes allowed", maxLength))
+			return errorAt(position, fmt.Sprintf("longer than the %d bytes allowed", maxLength))
 		case r == utf8.RuneError:
-			return mistake(position, "the text is not valid UTF-8")
+			return errorAt(position, "the text is not valid UTF-8")
 		case unicode.IsControl(r) && !unicode.IsSpace(r):
-			return mistake(position, fmt.Sprintf("unexpected control character %q", r))
+			return errorAt(position, fmt.Sprintf("unexpected control character %q", r))
 		}
 	}
 	return nil
@@ -99,7 +99,8 @@ func InSystem(domain, text string) string {
 func (p *parser) dropOuterQuotes() {
 	p.skipSpace()
 	trial := *p
-	if quotes := trial.quotes(); quotes != "" {
+	quotes := trial.quotes()
+	if quotes != "" {
 		if _, err := trial.quoted(quotes); err == nil {
 			if closing := trial.next - 1; trial.atEnd() {
 				p.text, p.next = p.text[:closing], p.next+1
@@ -114,7 +115,7 @@ func (p *parser) clause() (clause, *Error) {
 		return clause{}, err
 	}
 	if name.text == "" {
-		return clause{}, mistake(name.position, "expected a term, such as role=medic")
+		return clause{}, errorAt(name.position, "expected a term, such as role=medic")
 	}
 	c := clause{name: name}
 	switch {
@@ -129,7 +130,7 @@ func (p *parser) clause() (clause, *Error) {
 		opening := p.next
 		c.values = []word{p.until(")")}
 		if !p.take(")") {
-			err = mistake(opening, `this "(" is never closed`)
+			err = errorAt(opening, `this "(" is never closed`)
 		}
 	}
 	return c, err
@@ -145,9 +146,9 @@ func (p *parser) alternatives() ([]word, *Error) {
 		case err != nil:
 			return nil, err
 		case !quoted && value.text == "":
-			return nil, mistake(value.position, `expected a value; "" matches an empty one`)
+			return nil, errorAt(value.position, `expected a value; "" matches an empty one`)
 		case !quoted && strings.Contains(fold(value.text), " "+nameNear+"("):
-			return nil, mistake(value.position, "put a comma between this value and near(...)")
+			return nil, errorAt(value.position, "put a comma between this value and near(...)")
 		}
 		values = append(values, value)
 		if !p.take("|") {
@@ -159,7 +160,8 @@ func (p *parser) alternatives() ([]word, *Error) {
 // word reads a quoted text, or else up to one of the stops.
 func (p *parser) word(stops string) (word, *Error) {
 	p.skipSpace()
-	if quotes := p.quotes(); quotes != "" {
+	quotes := p.quotes()
+	if quotes != "" {
 		return p.quoted(quotes)
 	}
 	return p.until(stops), nil
@@ -180,13 +182,14 @@ func (p *parser) quoted(quotes string) (word, *Error) {
 	var text []rune
 	for p.next++; p.next < len(p.text); p.next++ {
 		if p.atOneOf(quotes) {
-			if p.next++; !p.atOneOf(quotes) {
+			p.next++
+			if !p.atOneOf(quotes) {
 				return word{strings.TrimSpace(string(text)), position}, nil
 			}
 		}
 		text = append(text, p.text[p.next])
 	}
-	return word{}, mistake(position, "this quote is never closed")
+	return word{}, errorAt(position, "this quote is never closed")
 }
 
 // quotes returns the family of the quote that comes next, if one does.
@@ -235,5 +238,5 @@ func (p *parser) unexpected() *Error {
 	case '!':
 		advice = `"is not" is written !=`
 	}
-	return mistake(p.next+1, fmt.Sprintf("unexpected %q; %s", string(p.text[p.next]), advice))
+	return errorAt(p.next+1, fmt.Sprintf("unexpected %q; %s", string(p.text[p.next]), advice))
 }

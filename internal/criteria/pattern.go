@@ -18,7 +18,7 @@ func newPattern(text string) pattern {
 	return pattern{pieces: strings.Split(fold(text), "*"), hasDomain: strings.Contains(text, "@")}
 }
 
-// match takes a value that is folded but for the case of its ASCII letters.
+// match takes a value that has been through [fold], or that differs from such only by ASCII capitals.
 // Each piece goes at the first place where it fits, so nothing is tried twice.
 func (p pattern) match(value string) bool {
 	first, last := p.pieces[0], p.pieces[len(p.pieces)-1]
@@ -46,7 +46,8 @@ func (p pattern) match(value string) bool {
 type patterns []pattern
 
 func (ps patterns) match(value string) bool {
-	if value = strings.TrimSpace(value); !isPlain(value) {
+	value = strings.TrimSpace(value)
+	if !isPlain(value) {
 		value = fold(value)
 	}
 	for _, p := range ps {

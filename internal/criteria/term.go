@@ -16,16 +16,16 @@ const (
 	nameNear   = "near"
 )
 
-// trait is a term about who a user is.
-type trait struct {
+// attributeTerm is a term about who a user is.
+type attributeTerm struct {
 	name     string // nameID, nameAlias, nameSystem or a key of Subject.Attributes
 	patterns patterns
 	negated  bool
 }
 
-func (t trait) holds(s Subject) bool { return t.matches(s) != t.negated }
+func (t attributeTerm) holds(s Subject) bool { return t.matches(s) != t.negated }
 
-func (t trait) matches(s Subject) bool {
+func (t attributeTerm) matches(s Subject) bool {
 	switch t.name {
 	case nameID:
 		return t.patterns.matchURI(string(s.User))
@@ -94,7 +94,7 @@ func (areas insideAny) holds(position mcdata.Location, w World) bool {
 
 type outsideAll []geo.Area
 
-// holds shrinks the areas by the margin, as here it is going in that removes a user.
+// holds shrinks the areas by the margin. A user is then removed from the group only once they are well inside.
 func (areas outsideAll) holds(position mcdata.Location, w World) bool {
 	return !insideAny(areas).holds(position, World{Margin: -w.Margin})
 }

@@ -184,7 +184,8 @@ func (r *areaReader) withPolygons(features []feature) (drawn []feature, err erro
 
 // String names a feature in a message.
 func (f feature) String() string {
-	if name := f.statedName(); name != "" {
+	name := f.statedName()
+	if name != "" {
 		return fmt.Sprintf("feature %d (%.60q)", f.number, name)
 	}
 	return fmt.Sprintf("feature %d", f.number)

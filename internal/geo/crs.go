@@ -39,7 +39,8 @@ func projectionOf(crs string) (toDegrees orb.Projection, known bool) {
 		return nil, true
 	}
 	var code int
-	if match := epsgCode.FindStringSubmatch(crs); match != nil {
+	match := epsgCode.FindStringSubmatch(crs)
+	if match != nil {
 		code, _ = strconv.Atoi(match[1]) // It has six digits at most.
 	}
 	if slices.Contains(webMercator, code) {
@@ -56,7 +57,8 @@ func projectionOf(crs string) (toDegrees orb.Projection, known bool) {
 // toWGS84 converts the features' coordinates in place, and warns once for each system.
 func (r *areaReader) toWGS84(features []feature) error {
 	warnOnce := func(format, crs string) {
-		if warning := fmt.Sprintf(format, crs); !slices.Contains(r.warnings, warning) {
+		warning := fmt.Sprintf(format, crs)
+		if !slices.Contains(r.warnings, warning) {
 			r.warn("%s", warning)
 		}
 	}

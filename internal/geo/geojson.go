@@ -130,7 +130,8 @@ func crsName(raw json.RawMessage) string {
 		return scalarText(string(raw))
 	}
 	p := crs.Properties
-	if code := scalarText(string(p.Code)); code != "" {
+	code := scalarText(string(p.Code))
+	if code != "" {
 		return "EPSG:" + code
 	}
 	return cmp.Or(scalarText(string(p.Name)), scalarText(string(p.URN)), scalarText(string(p.Href)))

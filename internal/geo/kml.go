@@ -94,7 +94,8 @@ func parsePlacemark(number int, tokens *xml.Decoder, start xml.StartElement) (fe
 	for _, data := range p.SimpleData {
 		f.properties = append(f.properties, property{data.Name, singleSpaced(data.Value)})
 	}
-	if name := singleSpaced(p.Name); name != "" {
+	name := singleSpaced(p.Name)
+	if name != "" {
 		f.properties = append(f.properties, property{"name", name})
 	}
 	err := p.addTo(&f.shapes)

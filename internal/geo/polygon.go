@@ -93,7 +93,7 @@ func addHole(parts []part, ring orb.Ring) bool {
 			return !slices.ContainsFunc(corners, func(corner orb.Point) bool { return !planar.RingContains(lake, corner) })
 		})
 		if !isInLake && reachesInto(p.rings[0], corners) {
-			parts[i].rings = append(p.rings, hole)
+			parts[i].rings = append(parts[i].rings, hole)
 			return true
 		}
 	}

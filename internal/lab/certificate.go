@@ -36,7 +36,8 @@ func newCertificates(domain string, hosts ...string) (certificates, error) {
 	hosts = append(hosts, domain, "localhost", "127.0.0.1", "::1")
 	slices.Sort(hosts)
 	for _, host := range slices.Compact(hosts) {
-		if ip := net.ParseIP(host); ip != nil {
+		ip := net.ParseIP(host)
+		if ip != nil {
 			leaf.IPAddresses = append(leaf.IPAddresses, ip)
 		} else if host != "" {
 			leaf.DNSNames = append(leaf.DNSNames, host)

@@ -115,7 +115,8 @@ func noSuchUser(id mcdata.UserID, users []roster.User) error {
 	for _, user := range users {
 		names = append(names, user.ID.Name())
 	}
-	if nearest, ok := spelling.Nearest(id.Name(), names); ok {
+	nearest, ok := spelling.Nearest(id.Name(), names)
+	if ok {
 		return fmt.Errorf("the lab has no user %s; did you mean %s?", id.Name(), nearest)
 	}
 	return fmt.Errorf("the lab has no user %s; its roster lists them", id.Name())

@@ -83,11 +83,11 @@ func WriteCore(dir string, o CoreOptions) (*Core, error) {
 			return nil, err
 		}
 		defer folder.Close()
-		if err := c.admit(folder); err != nil {
+		if err := c.addLab(folder); err != nil {
 			return nil, fmt.Errorf("%s: %w", filepath.Join(lab, ConfigFile), err)
 		}
 	}
-	authority, err := c.certify()
+	authority, err := c.ensureCertificate()
 	if err != nil {
 		return nil, err
 	}
@@ -103,7 +103,8 @@ func WriteCore(dir string, o CoreOptions) (*Core, error) {
 
 func planCore(dir string, o CoreOptions) (c *Core, err error) {
 	c = &Core{Version: coreVersion, Listen: netip.MustParseAddrPort(DefaultCoreListen)}
-	if c.dir, err = filepath.Abs(dir); err != nil {
+	c.dir, err = filepath.Abs(dir)
+	if err != nil {
 		return nil, err
 	}
 	if _, err := os.Stat(filepath.Join(dir, ConfigFile)); err == nil {
@@ -115,10 +116,12 @@ func planCore(dir string, o CoreOptions) (c *Core, err error) {
 	if err := tomlfile.Read(filepath.Join(dir, coreFile), coreVersion, c); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	if c.Listen, err = fixAddress(cmp.Or(o.Listen, c.Listen.String())); err != nil {
+	c.Listen, err = fixedAddress(cmp.Or(o.Listen, c.Listen.String()))
+	if err != nil {
 		return nil, fmt.Errorf("--listen %w, as the servers know the core by it", err)
 	}
-	if c.Host = cmp.Or(o.Advertise, c.Host); c.Host != "" {
+	c.Host = cmp.Or(o.Advertise, c.Host)
+	if c.Host != "" {
 		address, err := hostport.Parse(c.Host)
 		if err != nil || address.Port != 0 {
 			return nil, fmt.Errorf("--advertise %q must be a name or an IP address, with no port", c.Host)
@@ -136,14 +139,15 @@ func planCore(dir string, o CoreOptions) (c *Core, err error) {
 		}
 		c.Labs = append(c.Labs, lab)
 	}
-	if c.Labs = slices.Compact(slices.Sorted(slices.Values(c.Labs))); len(c.Labs) == 0 {
+	c.Labs = slices.Compact(slices.Sorted(slices.Values(c.Labs)))
+	if len(c.Labs) == 0 {
 		return nil, fmt.Errorf("%s holds no core yet; name the labs that are to stand behind it", dir)
 	}
 	return c, nil
 }
 
-// fixAddress holds that an address has one IP address, and picks a free port for port 0.
-func fixAddress(text string) (netip.AddrPort, error) {
+// fixedAddress refuses a wildcard or a host name, and picks a free port for port 0.
+func fixedAddress(text string) (netip.AddrPort, error) {
 	address, err := netip.ParseAddrPort(text)
 	if err != nil || address.Addr().IsUnspecified() || address.Addr().Zone() != "" {
 		return address, fmt.Errorf("is %q, and must be IP:PORT with one address of the machine", text)
@@ -158,9 +162,10 @@ func fixAddress(text string) (netip.AddrPort, error) {
 	return netip.ParseAddrPort(net.JoinHostPort(address.Addr().String(), port))
 }
 
-func (c *Core) admit(folder *Folder) (err error) {
+func (c *Core) addLab(folder *Folder) (err error) {
 	m, config := member{Folder: folder}, folder.Setup.Config
-	if m.sip, err = fixAddress(config.SIP.Listen); err != nil || m.sip.String() != config.SIP.Listen {
+	m.sip, err = fixedAddress(config.SIP.Listen)
+	if err != nil || m.sip.String() != config.SIP.Listen {
 		return fmt.Errorf("sip.listen is %q, and must be IP:PORT with one address and a fixed port, for the core to dial it", config.SIP.Listen)
 	}
 	switch {
@@ -174,8 +179,10 @@ func (c *Core) admit(folder *Folder) (err error) {
 			return fmt.Errorf("domain and sip.listen must differ from those of %s", other.dir)
 		}
 	}
-	if key, listen := mediaListener(config); c.Relay {
-		if m.media, err = fixAddress(listen); err != nil {
+	key, listen := mediaListener(config)
+	if c.Relay {
+		m.media, err = fixedAddress(listen)
+		if err != nil {
 			return fmt.Errorf("media.%s %w, for the relay to dial it", key, err)
 		}
 	}
@@ -191,7 +198,8 @@ func (c *Core) configure(m member) error {
 		// An address that the core has left must not stay trusted.
 		settings = append(settings, setting{"core", "addresses", fmt.Sprintf("['%s']", c.Listen.Addr())})
 	}
-	if key, _ := mediaListener(config); c.Relay {
+	key, _ := mediaListener(config)
+	if c.Relay {
 		scheme := map[mcdata.Transport]string{mcdata.TLS: "msrps", mcdata.TCP: "msrp"}[c.transport()]
 		settings = append(settings, setting{"media", key, fmt.Sprintf("'%s'", m.media)}, setting{"media", "relay", fmt.Sprintf("'%s://%s'", scheme, c.Addr())})
 	} else if config.Media.Relay != "" {
@@ -201,7 +209,8 @@ func (c *Core) configure(m member) error {
 }
 
 func (f *Folder) behindCore() (core behindCore, err error) {
-	if err = tomlfile.Read(filepath.Join(f.dir, behindCoreFile), coreVersion, &core); errors.Is(err, fs.ErrNotExist) {
+	err = tomlfile.Read(filepath.Join(f.dir, behindCoreFile), coreVersion, &core)
+	if errors.Is(err, fs.ErrNotExist) {
 		err = nil
 	}
 	return core, err
@@ -219,7 +228,7 @@ func (f *Folder) pointAt(core behindCore) error {
 		var file enrolmentFile
 		path := filepath.Join(f.dir, EnrolmentFile(user.ID))
 		err := tomlfile.Read(path, enrolmentVersion, &file)
-		if err == nil && core.point(&file.Profile) {
+		if err == nil && core.applyTo(&file.Profile) {
 			text, fault := toml.Marshal(file)
 			err = write(path, text, fault)
 		}
@@ -231,13 +240,15 @@ func (f *Folder) pointAt(core behindCore) error {
 	return write(filepath.Join(f.dir, behindCoreFile), text, err)
 }
 
-// point reports whether the profile has changed. It keeps the lab's own authority, for its fallback servers.
-func (core behindCore) point(profile *client.Profile) bool {
+// applyTo points a profile at the core, and reports whether that changed it.
+// It keeps the lab's own authority, for its fallback servers.
+func (core behindCore) applyTo(profile *client.Profile) bool {
 	trusts := strings.Contains(profile.CA, core.CA)
 	if core.Server == "" || profile.Server == core.Server && trusts {
 		return false
 	}
-	if profile.Server = core.Server; !trusts {
+	profile.Server = core.Server
+	if !trusts {
 		profile.CA += core.CA
 	}
 	return true

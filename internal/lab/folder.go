@@ -72,8 +72,9 @@ func Open(dir, master string) (*Folder, error) {
 func OpenAll(dirs, masters []string) (folders []*Folder, err error) {
 	for i, dir := range dirs {
 		info, _ := os.Stat(dir)
-		for _, earlier := range dirs[:i] { // its lock would be waited for without end
-			if same, _ := os.Stat(earlier); os.SameFile(info, same) {
+		for _, earlier := range dirs[:i] { // A lab that is named twice would wait for its own lock.
+			same, _ := os.Stat(earlier)
+			if os.SameFile(info, same) {
 				return folders, fmt.Errorf("%s and %s are one lab; name each once", earlier, dir)
 			}
 		}
@@ -101,18 +102,20 @@ func (f *Folder) readMaster() error {
 	if file.Version > masterVersion {
 		return fmt.Errorf("%s has format version %d, and this Muster reads up to %d; upgrade Muster", f.master, file.Version, masterVersion)
 	}
-	if f.keys, err = keystore.ParseKeys(file.GroupKeys); err != nil || file.KMS.Check() != nil {
+	f.keys, err = keystore.ParseKeys(file.GroupKeys)
+	if err != nil || file.KMS.Check() != nil {
 		return fmt.Errorf("%s is damaged, or is not a lab's master secrets; restore it from a backup", f.master)
 	}
 	f.addr, f.fallbacks, f.certificates.authority, f.kms = file.Addr, file.Fallbacks, []byte(file.Authority), file.KMS
 	return f.checkMaster()
 }
 
-// checkMaster holds that the secrets are this lab's, by opening one of its key messages.
+// checkMaster makes sure that the secrets are this lab's, by opening one of its key messages.
 func (f *Folder) checkMaster() error {
 	for user, messages := range f.Setup.KeyMessages.Users {
 		if len(messages) > 0 {
-			if _, _, err := keymessage.Open(messages[0], user, f.gms(), f.kms.Issue(string(user), time.Now())); err != nil {
+			_, _, err := keymessage.Open(messages[0], user, f.gms(), f.kms.Issue(string(user), time.Now()))
+			if err != nil {
 				return fmt.Errorf("%s belongs to another lab than %s; name this one's with --master FILE", f.master, f.dir)
 			}
 			return nil
@@ -121,9 +124,10 @@ func (f *Folder) checkMaster() error {
 	return nil
 }
 
-func write(name string, data []byte, fault error) error {
-	if fault != nil {
-		return fault
+// write writes data, unless making it has failed with dataErr.
+func write(name string, data []byte, dataErr error) error {
+	if dataErr != nil {
+		return dataErr
 	}
 	return atomicfile.Write(name, data)
 }
@@ -162,7 +166,7 @@ func (f *Folder) writeEnrolment(user mcdata.UserID) error {
 		return err
 	}
 	enrolment := f.Enrolment(user, f.addr)
-	core.point(&enrolment.Profile)
+	core.applyTo(&enrolment.Profile)
 	text, err := enrolment.marshal()
 	return write(filepath.Join(f.dir, EnrolmentFile(user)), text, err)
 }

@@ -60,7 +60,8 @@ func Prepare(o Options) (*Draft, error) {
 		return nil, fmt.Errorf("the address to listen on is %q, and must be HOST:PORT, such as 127.0.0.1:5061", config.SIP.Listen)
 	}
 	if port == "0" {
-		if port, err = freePort(host); err != nil {
+		port, err = freePort(host)
+		if err != nil {
 			return nil, err
 		}
 		plan.Config.SIP.Listen = net.JoinHostPort(host, port)
@@ -69,7 +70,8 @@ func Prepare(o Options) (*Draft, error) {
 	if advertised.Port != 0 {
 		port = strconv.Itoa(int(advertised.Port))
 	}
-	if plan.Host, err = reachableHost(cmp.Or(advertised.Host, host)); err != nil {
+	plan.Host, err = reachableHost(cmp.Or(advertised.Host, host))
+	if err != nil {
 		return nil, err
 	}
 	d.Addr = net.JoinHostPort(plan.Host, port)
@@ -82,7 +84,8 @@ func reachableHost(host string) (_ string, err error) {
 	if host != "" && !net.ParseIP(host).IsUnspecified() {
 		return host, nil
 	}
-	if host, err = os.Hostname(); err != nil {
+	host, err = os.Hostname()
+	if err != nil {
 		return "", fmt.Errorf("say with --advertise by which name others reach this machine: %w", err)
 	}
 	return host, nil
@@ -91,7 +94,8 @@ func reachableHost(host string) (_ string, err error) {
 func (o Options) config() (server.Config, error) {
 	config := server.DefaultConfig()
 	config.Domain, config.SIP.Listen, config.SIP.Advertise, config.SIP.Transport = o.Domain, o.Listen, o.Advertise, o.Transport
-	if host, _, err := net.SplitHostPort(o.Listen); err == nil {
+	host, _, err := net.SplitHostPort(o.Listen)
+	if err == nil {
 		anyPort := net.JoinHostPort(host, "0")
 		config.Media.TLSListen, config.Media.TCPListen, config.Media.DataChannelListen = anyPort, anyPort, anyPort
 	}

@@ -31,8 +31,8 @@ const (
 
 func (c *Core) path(name string) string { return filepath.Join(c.dir, name) }
 
-// certify returns the core's authority. A certificate that still fits is kept, as enrolled clients trust no other.
-func (c *Core) certify() ([]byte, error) {
+// ensureCertificate returns the core's authority. A certificate that still fits is kept, as enrolled clients trust no other.
+func (c *Core) ensureCertificate() ([]byte, error) {
 	address, _ := hostport.Parse(c.Addr())
 	authority, err := os.ReadFile(c.path(coreAuthority))
 	if err == nil {
@@ -59,14 +59,15 @@ func mediaListener(config server.Config) (key, address string) {
 	return "tcp_listen", config.Media.TCPListen
 }
 
-// digest is one algorithm, as Kamailio offers no more.
+// digest returns the first lab's first algorithm, because Kamailio offers only one.
 func (c *Core) digest() sipua.Algorithm { return c.members[0].Setup.Config.SIP.Digest[0] }
 
 func (c *Core) writeKamailio() error {
 	var authorities []byte
 	for _, m := range c.members {
 		authority, err := os.ReadFile(filepath.Join(m.dir, "ca.pem"))
-		if block, _ := pem.Decode(authority); block == nil {
+		block, _ := pem.Decode(authority)
+		if block == nil {
 			return fmt.Errorf("%s must hold the authority of the server's certificate: %w", filepath.Join(m.dir, "ca.pem"), cmp.Or(err, errors.New("it is not PEM")))
 		}
 		authorities = append(append(authorities, authority...), '\n')
@@ -82,16 +83,19 @@ func (c *Core) writeKamailio() error {
 	return nil
 }
 
-// replace makes sure that a changed file is newer by a whole second, as Kamailio sees no finer.
+// replace writes a file if its text has changed. It makes the file at least a second newer,
+// because Kamailio compares modification times in whole seconds.
 func replace(path, text string) error {
-	if old, err := os.ReadFile(path); err == nil && string(old) == text {
+	old, err := os.ReadFile(path)
+	if err == nil && string(old) == text {
 		return nil
 	}
 	before, absent := os.Stat(path)
 	if err := atomicfile.Write(path, []byte(text)); err != nil || absent != nil {
 		return err
 	}
-	if next := before.ModTime().Add(time.Second); next.After(time.Now()) {
+	next := before.ModTime().Add(time.Second)
+	if next.After(time.Now()) {
 		return os.Chtimes(path, next, next)
 	}
 	return nil
@@ -105,12 +109,14 @@ func (c *Core) site() string {
 		fmt.Fprintf(&site, "#!define WITH_TLS\n#!define TLS_CONFIG \"%s\"\n", c.path("tls.cfg"))
 	}
 	fmt.Fprintf(&site, "listen=%s:%s", c.transport(), c.Listen)
-	if address, _ := hostport.Parse(c.Addr()); address.IP().IsValid() {
+	address, _ := hostport.Parse(c.Addr())
+	if address.IP().IsValid() {
 		fmt.Fprintf(&site, " advertise %s", address)
 	} else {
 		fmt.Fprintf(&site, " advertise \"%s\":%d", address.Host, address.Port)
 	}
-	if ip := c.Listen.Addr(); ip.Is4() {
+	ip := c.Listen.Addr()
+	if ip.Is4() {
 		fmt.Fprintf(&site, "\ntcp_source_ipv4=%s\n", ip)
 	} else {
 		fmt.Fprintf(&site, "\ntcp_source_ipv6=%s\n", ip)
@@ -149,7 +155,8 @@ func (c *Core) subscribers() string {
 	table.WriteString("username(string) domain(string) ha1(string)\n")
 	for _, m := range c.members {
 		for _, user := range m.Setup.Roster.Users {
-			if hash := m.Setup.Credentials.Users[user.ID][c.digest()]; hash != "" {
+			hash := m.Setup.Credentials.Users[user.ID][c.digest()]
+			if hash != "" {
 				table.WriteString(row(user.ID.Name(), m.Setup.Config.Domain, hash))
 			}
 		}

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// keyPeriod is as long as the lab's certificate holds, as no KMS is online to renew identity keys.
+	// keyPeriod is as long as the lab's certificate is valid, because no KMS is online to renew identity keys.
 	keyPeriod = 10 * 365 * 24 * time.Hour
 	// clockSlack starts the period early, for a device whose clock is behind.
 	clockSlack = 7 * 24 * time.Hour

@@ -77,14 +77,15 @@ func New(plan Plan) (*Lab, error) {
 		hosts, l.fallbacks = append(hosts, address.Host), append(l.fallbacks, fallback)
 	}
 	var err error
-	if l.certificates, err = newCertificates(config.Domain, hosts...); err != nil {
+	l.certificates, err = newCertificates(config.Domain, hosts...)
+	if err != nil {
 		return nil, err
 	}
 	l.Setup.Certificate, err = tls.X509KeyPair(l.certificates.server, l.certificates.serverKey)
 	return l, err
 }
 
-// checkNames holds that a name alone tells users apart, as it names their files.
+// checkNames refuses users whose names before the "@" are the same or unsafe, because those name their files.
 func checkNames(r *roster.Roster) error {
 	seen := map[string]mcdata.UserID{}
 	for _, user := range r.Users {

@@ -50,7 +50,8 @@ func AddLabel(dir, name, criteria string) error {
 	if err != nil {
 		return err
 	}
-	if text = strings.TrimRight(text, "\n") + "\n"; !labelsTable.MatchString(text) {
+	text = strings.TrimRight(text, "\n") + "\n"
+	if !labelsTable.MatchString(text) {
 		text += "\n[labels]\n"
 	}
 	end := labelsTable.FindStringIndex(text)[1]

@@ -19,7 +19,7 @@ import (
 // partnerPortOffset puts the port for partners near that for clients, and clear of a neighbouring lab's.
 const partnerPortOffset = 100
 
-// Link makes two labs partners, short of their addresses, and returns the preconfigured
+// Link makes two labs partners, without setting their addresses, and returns the preconfigured
 // group that they share. If one has a partner already, that group is used again, so
 // that a message can go to all three systems under one key.
 func Link(a, b *Lab) (mcdata.GroupID, error) {
@@ -85,7 +85,8 @@ func (l *Lab) replaceKeys(group mcdata.GroupID, keys []keystore.GroupKey) {
 // one, and has the servers deliver the key.
 func (f *Folder) Link(other *Folder) (mcdata.GroupID, error) {
 	taken := []string{f.Setup.Config.SIP.Listen, other.Setup.Config.SIP.Listen, f.Setup.Partners.Listen, other.Setup.Partners.Listen}
-	if host, _, _ := net.SplitHostPort(taken[0]); taken[0] == taken[1] && net.ParseIP(host).IsLoopback() {
+	host, _, _ := net.SplitHostPort(taken[0])
+	if taken[0] == taken[1] && net.ParseIP(host).IsLoopback() {
 		return "", fmt.Errorf("both labs listen on %s; change sip.listen in one %s, or make that lab again with another --listen", taken[0], ConfigFile)
 	}
 	for _, pair := range [][2]*Folder{{f, other}, {other, f}} {
@@ -101,7 +102,8 @@ func (f *Folder) Link(other *Folder) (mcdata.GroupID, error) {
 			return "", err
 		}
 		taken = append(taken, own.Setup.Partners.Listen)
-		if terms := peer.Partner(own.domain()); terms.Address == "" {
+		terms := peer.Partner(own.domain())
+		if terms.Address == "" {
 			terms.Address = address
 		}
 	}
@@ -120,9 +122,11 @@ func (f *Folder) listenForPartners(taken []string) (string, error) {
 		host, port, _ := net.SplitHostPort(sip.Listen)
 		number, _ := strconv.Atoi(port)
 		port = strconv.Itoa(number + partnerPortOffset)
-		if wanted := net.JoinHostPort(host, port); slices.Contains(taken, wanted) || isInUse(wanted) {
+		wanted := net.JoinHostPort(host, port)
+		if slices.Contains(taken, wanted) || isInUse(wanted) {
 			var err error
-			if port, err = freePort(host); err != nil {
+			port, err = freePort(host)
+			if err != nil {
 				return "", fmt.Errorf("set listen in %s to an address for partners: %w", f.Setup.Config.Files.Partners, err)
 			}
 		}

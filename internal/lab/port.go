@@ -18,17 +18,19 @@ func isInUse(address string) bool {
 	return err == nil
 }
 
-// reserve returns the port of an address that can be listened on. It leaves a connection in
-// TIME_WAIT there if it can, so that for a minute Linux gives the port only to whoever names it.
+// reserve returns the port of an address that can be listened on. It tries to leave a connection in
+// TIME_WAIT there. For a minute Linux then gives that port to nobody who asks for just any free one.
 func reserve(address string) (string, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return "", err
 	}
-	if caller, err := net.DialTimeout("tcp", listener.Addr().String(), time.Second); err == nil {
-		defer caller.Close() // last, as the side that closes first waits
+	caller, err := net.DialTimeout("tcp", listener.Addr().String(), time.Second)
+	if err == nil {
+		defer caller.Close() // The side that closes first is left in TIME_WAIT, and that must be the listener's.
 		_ = listener.(*net.TCPListener).SetDeadline(time.Now().Add(time.Second))
-		if called, err := listener.Accept(); err == nil {
+		called, err := listener.Accept()
+		if err == nil {
 			_ = called.Close()
 		}
 	}

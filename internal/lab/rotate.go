@@ -32,7 +32,8 @@ func (r Rotation) renew(group mcdata.GroupID, keys []keystore.GroupKey) []keysto
 	}
 	for i := range keys {
 		old := &keys[i]
-		if end := activates.Add(r.Overlap); old.Expires.IsZero() || old.Expires.After(end) {
+		end := activates.Add(r.Overlap)
+		if old.Expires.IsZero() || old.Expires.After(end) {
 			old.Expires = end
 		}
 		old.Revoked = old.Revoked || r.Revoke
@@ -65,8 +66,9 @@ func Rotate(r Rotation, labs ...*Lab) (made []keystore.GroupKey, absent []string
 		}
 	}
 	for _, group := range shared {
-		holders, missing := sharers(group, labs)
-		if absent = append(absent, missing...); len(missing) == 0 {
+		holders, missing := labsSharing(group, labs)
+		absent = append(absent, missing...)
+		if len(missing) == 0 {
 			renew(group, holders...)
 		}
 	}
@@ -78,8 +80,8 @@ func Rotate(r Rotation, labs ...*Lab) (made []keystore.GroupKey, absent []string
 	return made, absent, nil
 }
 
-// sharers returns the labs that share a group, and the domains of their partners in it who are not among labs.
-func sharers(group mcdata.GroupID, labs []*Lab) (holders []*Lab, missing []string) {
+// labsSharing returns the labs that share a group, and the domains of their partners in it who are not among labs.
+func labsSharing(group mcdata.GroupID, labs []*Lab) (holders []*Lab, missing []string) {
 	for _, l := range labs {
 		partners := slices.DeleteFunc(slices.Clone(l.Setup.Partners.Systems), func(p server.Partner) bool { return p.Group != group })
 		if len(partners) > 0 {
@@ -107,7 +109,8 @@ func RotateFolders(r Rotation, folders ...*Folder) (made []keystore.GroupKey, ab
 		}
 		labs, writes = append(labs, f.Lab), append(writes, f.writeMaster, f.writeKeyMessages)
 	}
-	if made, absent, err = Rotate(r, labs...); err != nil {
+	made, absent, err = Rotate(r, labs...)
+	if err != nil {
 		return nil, nil, err
 	}
 	return made, absent, inOrder(writes...)

@@ -23,7 +23,8 @@ func changeSettings(path string, settings []setting) error {
 	}
 	text := before
 	for _, s := range settings {
-		if text = s.applyTo(text); toml.Unmarshal([]byte(text), &server.Config{}) != nil {
+		text = s.applyTo(text)
+		if toml.Unmarshal([]byte(text), &server.Config{}) != nil {
 			return fmt.Errorf("%s has %s.%s in another form than one line of a [%[2]s] table; set it by hand to %[4]s", path, s.table, s.key, s.value)
 		}
 	}
@@ -43,7 +44,8 @@ func (s setting) applyTo(text string) string {
 		return text + "\n[" + s.table + "]\n" + line + "\n"
 	}
 	start, end := header[1], len(text)
-	if next := anyTable.FindStringIndex(text[start:]); next != nil {
+	next := anyTable.FindStringIndex(text[start:])
+	if next != nil {
 		end = start + next[0]
 	}
 	old := regexp.MustCompile(`(?m)^[ \t]*` + s.key + `[ \t]*=[^#\r\n]*[^#\s]`).FindStringIndex(text[start:end])

@@ -66,7 +66,8 @@ func columnFor(heading string) string {
 		return known
 	}
 	withoutUnit, _, _ := strings.Cut(heading, "(")
-	if known := spellings[lettersAndDigits(withoutUnit)]; known == columnLat || known == columnLon {
+	known := spellings[lettersAndDigits(withoutUnit)]
+	if known == columnLat || known == columnLon {
 		return known
 	}
 	return heading
@@ -86,7 +87,8 @@ func lettersAndDigits(text string) string {
 func (c columns) checkSpelling() error {
 	missing := slices.DeleteFunc([]string{columnRights, columnAliases}, c.has)
 	for _, attribute := range c.attributes() {
-		if meant, ok := spelling.Nearest(attribute, missing); ok {
+		meant, ok := spelling.Nearest(attribute, missing)
+		if ok {
 			return fmt.Errorf("column %q looks like %q; mend its spelling, or add an empty column %q to keep it as an attribute",
 				attribute, meant, meant)
 		}

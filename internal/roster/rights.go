@@ -84,7 +84,8 @@ func parseRights(cell string) (Rights, error) {
 
 func unknownRight(name string) error {
 	valid := slices.Concat(rightNames, []string{allRights, noRights})
-	if nearest, ok := spelling.Nearest(name, valid); ok {
+	nearest, ok := spelling.Nearest(name, valid)
+	if ok {
 		return fmt.Errorf("unknown right %.40q; did you mean %q?", name, nearest)
 	}
 	return fmt.Errorf("unknown right %.40q; use any of %s", name, strings.Join(valid, ", "))

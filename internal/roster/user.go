@@ -44,16 +44,20 @@ func (p userParser) parse(r table.Row) (User, error) {
 
 	user := User{Name: known[columnName], Attributes: attributes}
 	var err error
-	if user.ID, err = mcdata.ParseUserID(known[columnID], p.domain); err != nil {
+	user.ID, err = mcdata.ParseUserID(known[columnID], p.domain)
+	if err != nil {
 		return User{}, inColumn(columnID, err)
 	}
-	if user.Aliases, err = parseAliases(known[columnAliases], p.domain); err != nil {
+	user.Aliases, err = parseAliases(known[columnAliases], p.domain)
+	if err != nil {
 		return User{}, inColumn(columnAliases, err)
 	}
-	if user.Position, err = p.parsePosition(r); err != nil {
+	user.Position, err = p.parsePosition(r)
+	if err != nil {
 		return User{}, err
 	}
-	if user.Rights, err = parseRights(known[columnRights]); err != nil {
+	user.Rights, err = parseRights(known[columnRights])
+	if err != nil {
 		return User{}, inColumn(columnRights, err)
 	}
 	return user, nil

@@ -112,7 +112,8 @@ func (r *Receiver) readBacklog(backlog []byte, written time.Time) {
 		next.date = time.Time{} // The dates are checked above.
 		r.take(next)
 	}
-	if idle := time.Since(written); r.position() != nil && idle > idleLog {
+	idle := time.Since(written)
+	if r.position() != nil && idle > idleLog {
 		r.addCaveat(fmt.Sprintf("was logged %s ago", idle.Round(time.Second)))
 	}
 }
@@ -136,7 +137,8 @@ func (r *Receiver) eachReading(source io.Reader, take func(reading)) {
 
 // splitLines ends a line at CR or LF, and cuts a run of binary data that has neither.
 func splitLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	if end := bytes.IndexAny(data, "\r\n"); end >= 0 {
+	end := bytes.IndexAny(data, "\r\n")
+	if end >= 0 {
 		return end + 1, data[:end], nil
 	}
 	if len(data) >= maxLine || atEOF && len(data) > 0 {
@@ -207,7 +209,8 @@ func (r *Receiver) position() *mcdata.Location {
 func (r *Receiver) Fix() (mcdata.Location, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if position := r.position(); position != nil {
+	position := r.position()
+	if position != nil {
 		return *position, nil
 	}
 	return mcdata.Location{}, fmt.Errorf("there is no position from %s: %s", r.source, r.cause())

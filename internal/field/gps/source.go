@@ -56,7 +56,8 @@ func Open(ctx context.Context, source Source) (*Receiver, error) {
 		return receiver, nil
 	}
 	open := func(ctx context.Context) (stream, error) { return openFile(ctx, source.NMEA) }
-	if addr, ok := strings.CutPrefix(source.NMEA, "tcp://"); ok {
+	addr, ok := strings.CutPrefix(source.NMEA, "tcp://")
+	if ok {
 		open = dialer(addr, "")
 	}
 	receiver, err := newReceiver(ctx, source, open, parseNMEA)
@@ -67,7 +68,8 @@ func Open(ctx context.Context, source Source) (*Receiver, error) {
 }
 
 func withDefaultPort(addr string) string {
-	if _, _, err := net.SplitHostPort(addr); err == nil {
+	_, _, err := net.SplitHostPort(addr)
+	if err == nil {
 		return addr
 	}
 	return net.JoinHostPort(strings.Trim(addr, "[]"), gpsdPort)

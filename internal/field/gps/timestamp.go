@@ -174,7 +174,8 @@ func (z *zoneNames) find(name string) *time.Location {
 
 // parseZone prefers an offset to the name that may follow it, as in +01:00[Europe/Brussels] (RFC 9557).
 func parseZone(text string) (*time.Location, error) {
-	if match := offsetForm.FindStringSubmatch(text); match != nil {
+	match := offsetForm.FindStringSubmatch(text)
+	if match != nil {
 		return time.FixedZone(text, int(decimal(match[1]+"1")*(decimal(match[2])*3600+decimal(match[3])*60))), nil
 	}
 	abbreviation, _, _ := strings.Cut(text, "[")

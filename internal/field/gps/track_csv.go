@@ -89,7 +89,8 @@ func firstSeparator(text string) rune {
 		if line == "" || strings.HasPrefix(line, "#") {
 			continue
 		}
-		if i := strings.IndexAny(line, ";\t|"); i >= 0 {
+		i := strings.IndexAny(line, ";\t|")
+		if i >= 0 {
 			return rune(line[i])
 		}
 		break
@@ -205,7 +206,8 @@ func (c *csvTrack) findTimeColumns(t *trackReader) {
 
 // firstRow returns the first that has a position, as those before a fix often lack their times too.
 func (c *csvTrack) firstRow() table.Row {
-	if i := slices.IndexFunc(c.rows, c.hasPosition); i >= 0 {
+	i := slices.IndexFunc(c.rows, c.hasPosition)
+	if i >= 0 {
 		return c.rows[i]
 	}
 	return table.Row{}

@@ -10,8 +10,8 @@ import (
 
 // Each list has the surest pattern first. The patterns see a heading as [headingWords] returns it.
 var (
-	latitudeHeadings  = patterns(`^lat(itude)?$`, `^((gps|gnss|pos|position|location|wgs84) ?)?(lat|latitude?|latitudine|breite|breitengrad) ?(deg|degrees?|dd|decimal|wgs ?84|n|n s|y)?$`, `^y$`)
-	longitudeHeadings = patterns(`^(lon|lng|long|longitude)$`, `^((gps|gnss|pos|position|location|wgs84) ?)?(lon|lng|long|longitude?|longitudine|länge|längengrad) ?(deg|degrees?|dd|decimal|wgs ?84|e|e w|x)?$`, `^x$`)
+	latitudeHeadings  = patterns(`^lat(itude)?$`, `^((gps|gnss|pos|position|location|wgs84) ?)?(lat|latitud(e|ine)?|breite|breitengrad) ?(deg|degrees?|dd|decimal|wgs ?84|n|n s|y)?$`, `^y$`)
+	longitudeHeadings = patterns(`^(lon|lng|long|longitude)$`, `^((gps|gnss|pos|position|location|wgs84) ?)?(lon|lng|long|longitud(e|ine)?|länge|längengrad) ?(deg|degrees?|dd|decimal|wgs ?84|e|e w|x)?$`, `^x$`)
 	timeHeadings      = patterns(`^(time|timestamp|seconds)$`, `^(fix|gps|gnss|utc|iso|unix|epoch|date) ?(time|timestamp)\b|^(time|time ?stamp) ?(utc|iso|s|ms|us|ns|millis)?$|^(utc|epoch|zeit|uhrzeit|heure|hora)$`)
 	dateHeadings      = patterns(`^((gps|utc) ?)?(date|datum|fecha)( utc)?$`, `^local date$`)
 	validityHeadings  = patterns(`^(valid|validity|fix|fix ?(type|quality|status))$`)

@@ -97,7 +97,8 @@ func (t *trackReader) warnOfGaps() {
 	repeated := 0
 	for i := 1; i < len(t.records); i++ {
 		r, before := t.records[i], t.records[i-1]
-		if gap := r.Time.Sub(before.Time); gap > longPause {
+		gap := r.Time.Sub(before.Time)
+		if gap > longPause {
 			t.warn("line %d: this point comes %s after the one before; to skip the wait, use --every", r.line, gap.Round(time.Second))
 		}
 		if r.timeText == before.timeText {

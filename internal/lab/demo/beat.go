@@ -7,7 +7,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// A beat is a closed route. Each but "north" crosses an edge of an area, so
+// A beat is a patrol's closed route. Each but "north" crosses an edge of an area, so
 // that a group by area keeps changing.
 type beat []mcdata.Location
 

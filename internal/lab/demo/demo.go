@@ -23,11 +23,11 @@ const (
 
 // Demo is a running simulation.
 type Demo struct {
-	folder       folder
-	city, county system
-	door         net.Listener
-	units        map[mcdata.UserID]*unit
-	turns        turns
+	folder        tempFolder
+	city, county  system
+	guestListener net.Listener
+	units         map[mcdata.UserID]*unit
+	replies       replyLog
 
 	ctx     context.Context
 	stop    context.CancelFunc
@@ -36,18 +36,18 @@ type Demo struct {
 
 // Start returns once each unit is online and has reported its position.
 func Start(ctx context.Context) (*Demo, error) {
-	d := &Demo{folder: folder(rand.Text()[:12]), units: map[mcdata.UserID]*unit{}}
+	d := &Demo{folder: tempFolder(rand.Text()[:12]), units: map[mcdata.UserID]*unit{}}
 	d.ctx, d.stop = context.WithCancel(context.WithoutCancel(ctx))
 	if err := d.serve(ctx); err != nil {
 		d.stop()
 		return nil, err
 	}
-	err := d.muster()
+	err := d.makeUnits()
 	if err == nil {
-		err = d.eachUnit(func(u *unit) error { return u.comeOnDuty(ctx) })
+		err = d.eachUnit(func(u *unit) error { return u.goOnline(ctx) })
 	}
 	if err == nil {
-		err = d.openDoor()
+		err = d.serveGuestEnrolment()
 	}
 	if err != nil {
 		return nil, errors.Join(err, d.Close())
@@ -57,7 +57,7 @@ func Start(ctx context.Context) (*Demo, error) {
 }
 
 // Dispatcher returns the configuration of the control room's client.
-func (d *Demo) Dispatcher() client.Config { return d.folder.device(d.city.enrolment(dispatcher)) }
+func (d *Demo) Dispatcher() client.Config { return d.folder.clientConfig(d.city.enrolment(dispatcher)) }
 
 func (d *Demo) eachUnit(do func(*unit) error) error {
 	faults := make(chan error, len(d.units))
@@ -74,8 +74,8 @@ func (d *Demo) eachUnit(do func(*unit) error) error {
 // Close ends the units, and then the server, and removes all files.
 func (d *Demo) Close() error {
 	d.stop()
-	if d.door != nil {
-		_ = d.door.Close() // it only listens
+	if d.guestListener != nil {
+		_ = d.guestListener.Close() // it only listens
 	}
 	err := d.eachUnit(func(u *unit) error { return u.Close() })
 	d.running.Wait()

@@ -94,7 +94,7 @@ func TestAGuestJoins(t *testing.T) {
 	labtest.Must(t, err)
 	labtest.Await(control, func(e client.MessageReceived) bool { return e.Message.From == guest && e.Message.Encrypted })
 
-	labtest.Must(t, d.door.Close())
+	labtest.Must(t, d.guestListener.Close())
 	if _, err := Join(t.Context(), d.GuestPort()); !errors.Is(err, client.ErrUnreachable) {
 		t.Errorf("with the door shut: %v", err)
 	}
@@ -112,10 +112,10 @@ func TestTheCountysUnitsJoinAndAnswer(t *testing.T) {
 }
 
 func TestNoTwoUnitsGiveTheSameAnswer(t *testing.T) {
-	var turns turns
+	var replies replyLog
 	id, given := mcdata.NewMessageID(), map[string]int{}
 	for _, role := range []string{"doctor", "doctor", "medic", "medic", "medic"} {
-		if text, ok := turns.take(id, answers[role]); ok {
+		if text, ok := replies.take(id, answers[role]); ok {
 			given[text]++
 		}
 	}

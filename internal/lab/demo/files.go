@@ -16,16 +16,16 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// folder is the random part of the name of a demo's temporary folder. That is made by
-// whoever first writes a file, so a demo without files leaves nothing even if it is killed.
-type folder string
+// tempFolder is the random part of the name of a demo's temporary folder. The folder is made only when
+// a file is first written, so a demo without files leaves nothing even if it is killed.
+type tempFolder string
 
-func (f folder) path() string {
+func (f tempFolder) path() string {
 	return filepath.Join(os.TempDir(), "muster-demo-"+filepath.Base(string(f)))
 }
 
-// device returns the configuration of a client that takes files into the folder.
-func (f folder) device(e lab.Enrolment) client.Config {
+// clientConfig returns the configuration of a client that takes files into the folder.
+func (f tempFolder) clientConfig(e lab.Enrolment) client.Config {
 	config := e.InMemory()
 	config.DownloadDir = filepath.Join(f.path(), e.Profile.User.Name())
 	return config

@@ -10,7 +10,7 @@ import (
 
 // A scene is one thing that a unit does unasked.
 type scene struct {
-	after time.Duration // the scene before it
+	after time.Duration // since the scene before it
 	unit  string
 	play  func(context.Context, *unit)
 }

@@ -40,10 +40,12 @@ func NewLab() (*lab.Lab, error) {
 func provision(domain, rosterCSV string, labels map[string]string) (_ *lab.Lab, err error) {
 	plan := lab.Plan{Config: server.DefaultConfig()}
 	plan.Config.Domain, plan.Config.SIP.Listen, plan.Config.Labels = domain, anyPort, labels
-	if plan.Roster, err = roster.Parse("the demo's roster", rosterCSV, domain); err != nil {
+	plan.Roster, err = roster.Parse("the demo's roster", rosterCSV, domain)
+	if err != nil {
 		return nil, err
 	}
-	if plan.Areas, err = geo.ParseAreas(areasGeoJSON); err != nil {
+	plan.Areas, err = geo.ParseAreas(areasGeoJSON)
+	if err != nil {
 		return nil, err
 	}
 	return lab.New(plan)
@@ -51,23 +53,28 @@ func provision(domain, rosterCSV string, labels map[string]string) (_ *lab.Lab, 
 
 // serve starts the county's server, and then the city's, which dials it.
 func (d *Demo) serve(ctx context.Context) (err error) {
-	if d.city.lab, err = NewLab(); err != nil {
+	d.city.lab, err = NewLab()
+	if err != nil {
 		return err
 	}
-	if d.county.lab, err = provision(county, countyRoster, nil); err != nil {
+	d.county.lab, err = provision(county, countyRoster, nil)
+	if err != nil {
 		return err
 	}
 	d.county.lab.Setup.Partners.Listen = anyPort
 	toCounty := d.city.lab.Partner(county)
 	toCounty.Address = anyPort // until the port is known
-	if _, err = lab.Link(d.city.lab, d.county.lab); err != nil {
+	_, err = lab.Link(d.city.lab, d.county.lab)
+	if err != nil {
 		return err
 	}
-	if d.county.server, err = server.Start(d.county.lab.Setup); err != nil {
+	d.county.server, err = server.Start(d.county.lab.Setup)
+	if err != nil {
 		return err
 	}
 	toCounty.Address = d.county.server.PartnerAddr().String()
-	if d.city.server, err = server.Start(d.city.lab.Setup); err != nil {
+	d.city.server, err = server.Start(d.city.lab.Setup)
+	if err != nil {
 		return errors.Join(err, d.county.server.Close())
 	}
 	d.city.server.AwaitPartners(ctx)

@@ -43,8 +43,8 @@ type unit struct {
 	headStart float64 // metres along the beat
 }
 
-// muster makes the units, and spreads those of a beat evenly along it.
-func (d *Demo) muster() error {
+// makeUnits makes the units, and spreads those of a beat evenly along it.
+func (d *Demo) makeUnits() error {
 	onBeat := map[string][]*unit{}
 	for _, user := range slices.Concat(d.city.lab.Setup.Roster.Users, d.county.lab.Setup.Roster.Users) {
 		if user.ID == dispatcher || user.ID == guest {
@@ -52,14 +52,15 @@ func (d *Demo) muster() error {
 		}
 		beat := user.Attributes["beat"]
 		u := &unit{demo: d, role: user.Attributes["role"], beat: beats[beat]}
-		config := d.folder.device(d.home(user.ID).enrolment(user.ID))
+		config := d.folder.clientConfig(d.home(user.ID).enrolment(user.ID))
 		if user.ID.Name() == absentee {
 			config.ManualAnswer, config.ManualDownload = true, true
 		} else {
 			config.OnEvent = u.observe
 		}
 		var err error
-		if u.Client, err = client.New(config); err != nil {
+		u.Client, err = client.New(config)
+		if err != nil {
 			return err
 		}
 		d.units[user.ID], onBeat[beat] = u, append(onBeat[beat], u)
@@ -72,7 +73,7 @@ func (d *Demo) muster() error {
 	return nil
 }
 
-func (u *unit) comeOnDuty(ctx context.Context) error {
+func (u *unit) goOnline(ctx context.Context) error {
 	if err := u.Connect(ctx); err != nil || u.beat == nil {
 		return err
 	}
@@ -93,15 +94,15 @@ func (u *unit) observe(event client.Event) {
 	switch e := event.(type) {
 	case client.MessageReceived:
 		if e.Message.App == "" {
-			u.demo.running.Go(func() { u.attend(e.Message) })
+			u.demo.running.Go(func() { u.readAndAnswer(e.Message) })
 		}
 	case client.FileReceived:
 		_ = os.Remove(e.Message.File.Path) // or a large file would be on the disk once for each unit
 	}
 }
 
-// attend reads a message, and answers it if a person wrote it.
-func (u *unit) attend(m mcdata.Message) {
+// readAndAnswer reads a message, and answers it if a person wrote it.
+func (u *unit) readAndAnswer(m mcdata.Message) {
 	d := u.demo
 	if !d.pause(between(300*time.Millisecond, 1500*time.Millisecond)) {
 		return
@@ -110,7 +111,8 @@ func (u *unit) attend(m mcdata.Message) {
 	if d.units[m.From] != nil {
 		return
 	}
-	if text, ok := d.turns.take(m.ID, answers[u.role]); ok && d.pause(between(300*time.Millisecond, 1500*time.Millisecond)) {
+	text, ok := d.replies.take(m.ID, answers[u.role])
+	if ok && d.pause(between(300*time.Millisecond, 1500*time.Millisecond)) {
 		_, _ = u.Send(d.ctx, client.Draft{ReplyTo: m.ID, Text: text})
 	}
 }
@@ -127,14 +129,14 @@ func (d *Demo) pause(length time.Duration) bool {
 	}
 }
 
-// turns keeps the answers to each message.
-type turns struct {
+// replyLog records the answers to each message, so that no two units give the same.
+type replyLog struct {
 	mu    sync.Mutex
 	taken map[mcdata.MessageID][]string
 }
 
 // take picks a phrase that nobody has answered the message with yet.
-func (t *turns) take(id mcdata.MessageID, phrases []string) (string, bool) {
+func (t *replyLog) take(id mcdata.MessageID, phrases []string) (string, bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	unsaid := slices.DeleteFunc(slices.Clone(phrases), func(phrase string) bool { return slices.Contains(t.taken[id], phrase) })

@@ -7,7 +7,7 @@ import "strings"
 const minAbbreviation = 4
 
 // Nearest returns the valid word closest to word, ignoring case. It reports
-// false if none is plausibly close: within one slip for every three letters, or
+// false if none is plausibly close: within one edit for every three letters, or
 // starting with word. Of equally close words the first wins.
 func Nearest(word string, valid []string) (string, bool) {
 	lower := strings.ToLower(strings.TrimSpace(word))
@@ -20,7 +20,8 @@ func Nearest(word string, valid []string) (string, bool) {
 		if max(len(typed)-len(meant), len(meant)-len(typed)) >= fewest {
 			continue
 		}
-		if n := slips(typed, meant); n < fewest {
+		n := editDistance(typed, meant)
+		if n < fewest {
 			nearest, fewest = candidate, n
 		}
 	}
@@ -35,9 +36,9 @@ func Nearest(word string, valid []string) (string, bool) {
 	return "", false
 }
 
-// slips counts the letters to add, drop, change or swap with a neighbour to turn
+// editDistance counts the letters to add, drop, change or swap with a neighbour to turn
 // a into b: the optimal string alignment distance.
-func slips(a, b []rune) int {
+func editDistance(a, b []rune) int {
 	older, previous, current := make([]int, len(b)+1), make([]int, len(b)+1), make([]int, len(b)+1)
 	for j := range previous {
 		previous[j] = j

@@ -24,7 +24,8 @@ var separatorLine = regexp.MustCompile(`(?i)^"?sep=([^"\s]|\t)"?[,;\s]*$`)
 
 // DeclaredSeparator returns the separator in a line such as "sep=;", and "" for any other line.
 func DeclaredSeparator(line string) string {
-	if match := separatorLine.FindStringSubmatch(line); match != nil {
+	match := separatorLine.FindStringSubmatch(line)
+	if match != nil {
 		return match[1]
 	}
 	return ""

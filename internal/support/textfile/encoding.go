@@ -66,7 +66,7 @@ func cleanLine(line []byte) []byte {
 	return line
 }
 
-// fromWindows1252 spares the UTF-8 in a line that is mostly that.
+// fromWindows1252 decodes a line. If most of the line is valid UTF-8, only its other bytes are decoded.
 func fromWindows1252(line []byte) []byte {
 	keepUTF8 := isMostlyUTF8(line)
 	var decoded []byte
@@ -81,15 +81,15 @@ func fromWindows1252(line []byte) []byte {
 }
 
 func isMostlyUTF8(line []byte) bool {
-	lead := 0
+	balance := 0
 	for _, r := range string(line) {
 		if r == utf8.RuneError {
-			lead--
+			balance--
 		} else if r >= utf8.RuneSelf {
-			lead++
+			balance++
 		}
 	}
-	return lead >= 0
+	return balance >= 0
 }
 
 // otherCodePage finds where text that was read as Windows-1252 is really in a

@@ -27,7 +27,7 @@ type reader struct {
 
 func (r *reader) Read(p []byte) (int, error) {
 	if r.text == nil {
-		r.text = bufio.NewReader(narrow(r.source))
+		r.text = bufio.NewReader(fromWideEncoding(r.source))
 	}
 	if len(r.unread) == 0 && r.err == nil {
 		var line []byte
@@ -66,9 +66,9 @@ func (r *reader) readLine() ([]byte, error) {
 	return nil, fmt.Errorf("a line is longer than %d MiB", MaxSize>>20)
 }
 
-// narrow turns UTF-16 or UTF-32 into UTF-8, and leaves anything else as it is.
+// fromWideEncoding turns UTF-16 or UTF-32 into UTF-8, and leaves anything else as it is.
 // To tell which, it waits for no byte beyond the first line.
-func narrow(source io.Reader) io.Reader {
+func fromWideEncoding(source io.Reader) io.Reader {
 	start := make([]byte, 0, 4096)
 	for len(start) < longestMark && !bytes.ContainsAny(start, "\r\n") {
 		n, err := source.Read(start[len(start):cap(start)])
@@ -79,7 +79,8 @@ func narrow(source io.Reader) io.Reader {
 		}
 	}
 	whole := io.MultiReader(bytes.NewReader(start), source)
-	if wide := wideEncoding(start); wide != nil {
+	wide := wideEncoding(start)
+	if wide != nil {
 		return wide.NewDecoder().Reader(whole)
 	}
 	return whole

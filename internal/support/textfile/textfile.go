@@ -69,10 +69,12 @@ func Decode(data []byte) (string, error) {
 		return "", err
 	}
 	text := strings.TrimSuffix(string(decoded), "\x1a") // DOS programs end a file with Ctrl-Z.
-	if i := strings.IndexFunc(text, isBinary); i >= 0 {
+	i := strings.IndexFunc(text, isBinary)
+	if i >= 0 {
 		return "", fmt.Errorf("line %d holds binary data (byte 0x%02x), not text; save the file as UTF-8 text", lineAt(text, i), text[i])
 	}
-	if i := otherCodePage(text); i >= 0 && !utf8.Valid(data) && wideEncoding(data) == nil {
+	i = otherCodePage(text)
+	if i >= 0 && !utf8.Valid(data) && wideEncoding(data) == nil {
 		return "", fmt.Errorf("line %d is in neither Unicode nor Windows-1252; save the file as UTF-8", lineAt(text, i))
 	}
 	return norm.NFC.String(text), nil

@@ -27,7 +27,8 @@ func (s *Size) UnmarshalText(text []byte) error {
 // MarshalText implements [encoding.TextMarshaler]. It rounds nothing.
 func (s Size) MarshalText() ([]byte, error) {
 	short := humanize.IBytes(uint64(s.Bytes))
-	if n, err := humanize.ParseBytes(short); err == nil && int64(n) == s.Bytes {
+	n, err := humanize.ParseBytes(short)
+	if err == nil && int64(n) == s.Bytes {
 		return []byte(short), nil
 	}
 	return strconv.AppendInt(nil, s.Bytes, 10), nil

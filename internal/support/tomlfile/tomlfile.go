@@ -28,15 +28,17 @@ func Read[Config any](path string, version int, config *Config) error {
 	if err != nil {
 		return err
 	}
-	if line, err := checkPaths(text); err != nil {
+	line, err := checkPaths(text)
+	if err != nil {
 		return fmt.Errorf("%s:%d: %w", path, line, err)
 	}
-	text = mended[Config](text)
+	text = repairPasted[Config](text)
 	var header struct{ Version int }
 	if toml.Unmarshal([]byte(text), &header) == nil && header.Version > version {
 		return fmt.Errorf("%s has format version %d, and this Muster reads up to %d; upgrade Muster", path, header.Version, version)
 	}
-	if line, err := decode(text, config); err != nil {
+	line, err = decode(text, config)
+	if err != nil {
 		if line == 0 {
 			line = lineOf[Config](text, err)
 		}
@@ -45,8 +47,8 @@ func Read[Config any](path string, version int, config *Config) error {
 	return nil
 }
 
-// lineOf finds the line of a fault that the decoder gives no place for, such as
-// a bare number for a duration: the first at which the text so far has that fault.
+// lineOf finds the line of an error for which the decoder gives none, such as a bare number for a duration.
+// It decodes one more line each time, until the same error appears.
 func lineOf[Config any](text string, fault error) (number int) {
 	end := 0
 	for line := range strings.Lines(text) {
@@ -78,18 +80,18 @@ func Set[Config any](config *Config, assignment string) error {
 		}
 		faults = append(faults, err)
 	}
-	if strings.HasSuffix(faults[1].Error(), aList) {
+	if strings.HasSuffix(faults[1].Error(), listKind) {
 		faults[1] = faults[2]
 	}
 	return fmt.Errorf("%s: %w", assignment, faults[1])
 }
 
-const aList = "a list in brackets"
+const listKind = "a list in brackets"
 
 func decode[Config any](text string, config *Config) (line int, err error) {
 	err = toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(config)
 	if err == nil {
-		return 0, parseWords(reflect.ValueOf(config).Elem())
+		return 0, unmarshalStrings(reflect.ValueOf(config).Elem())
 	}
 	keys := keysOf(reflect.TypeFor[Config](), "")
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
@@ -106,7 +108,8 @@ func decode[Config any](text string, config *Config) (line int, err error) {
 	if kind, known := keys[key]; known && strings.HasPrefix(cause, "cannot decode") {
 		cause = key + " must be " + kind
 	}
-	if lines := strings.Split(text, "\n"); line <= len(lines) && unquotedText.MatchString(lines[line-1]) && keys[key] == "" {
+	lines := strings.Split(text, "\n")
+	if line <= len(lines) && unquotedText.MatchString(lines[line-1]) && keys[key] == "" {
 		cause += "; text goes in quotes"
 	}
 	return line, errors.New(cause)
@@ -114,13 +117,14 @@ func decode[Config any](text string, config *Config) (line int, err error) {
 
 var unquotedText = regexp.MustCompile(`^[^=#]+=\s*[^\s"'\[{][^#]*[\pL:/]`)
 
-// parseWords runs UnmarshalText for the string types that have it, which go-toml
+// unmarshalStrings runs UnmarshalText for the string types that have it, which go-toml
 // does not. A server with the transport "TLS" would otherwise listen in the clear.
-func parseWords(v reflect.Value) error {
+func unmarshalStrings(v reflect.Value) error {
 	var parts []reflect.Value
 	switch v.Kind() {
 	case reflect.String:
-		if word, ok := reflect.TypeAssert[encoding.TextUnmarshaler](v.Addr()); ok && v.String() != "" {
+		word, ok := reflect.TypeAssert[encoding.TextUnmarshaler](v.Addr())
+		if ok && v.String() != "" {
 			return word.UnmarshalText([]byte(v.String()))
 		}
 	case reflect.Struct:
@@ -136,7 +140,7 @@ func parseWords(v reflect.Value) error {
 	default:
 	}
 	for _, part := range parts {
-		if err := parseWords(part); err != nil {
+		if err := unmarshalStrings(part); err != nil {
 			return err
 		}
 	}
@@ -144,7 +148,8 @@ func parseWords(v reflect.Value) error {
 }
 
 func unknownKey(key string, keys map[string]string) error {
-	if nearest, ok := spelling.Nearest(key, slices.Sorted(maps.Keys(keys))); ok {
+	nearest, ok := spelling.Nearest(key, slices.Sorted(maps.Keys(keys)))
+	if ok {
 		return fmt.Errorf("unknown key %q; did you mean %q?", key, nearest)
 	}
 	return fmt.Errorf("unknown key %q", key)
@@ -176,7 +181,7 @@ func keysOf(t reflect.Type, prefix string) map[string]string {
 		case reflect.Int, reflect.Float64:
 			keys[key] = "a number"
 		case reflect.Slice:
-			keys[key] = aList
+			keys[key] = listKind
 		default:
 			keys[key] = "text in quotes"
 		}

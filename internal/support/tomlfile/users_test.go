@@ -23,7 +23,7 @@ func TestReadUsersAgreesWithRead(t *testing.T) {
 
 func agrees[Entry any](t *testing.T, entry func(string) Entry, repeated string) {
 	written := Users[string, Entry]{Version: 1, Users: map[string]Entry{}}
-	for i := range 2*usersInAPiece + 1 {
+	for i := range 2*usersPerChunk + 1 {
 		written.Users["sip:"+strconv.Itoa(i)] = entry(strconv.Itoa(i))
 	}
 	data, err := toml.Marshal(written)
@@ -31,7 +31,7 @@ func agrees[Entry any](t *testing.T, entry func(string) Entry, repeated string) 
 		t.Fatal(err)
 	}
 	text := string(data)
-	if got, ok := decodePieces[string, Entry](text); !ok || !reflect.DeepEqual(got, written) {
+	if got, ok := decodeChunks[string, Entry](text); !ok || !reflect.DeepEqual(got, written) {
 		t.Errorf("a file as we write it was not read in pieces: %d users", len(got.Users))
 	}
 	for name, text := range map[string]string{

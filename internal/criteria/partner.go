@@ -9,26 +9,26 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// exported is a term as another system is to read it.
-type exported struct {
+// partnerTerm is a term as another system is to read it.
+type partnerTerm struct {
 	text    string
 	follows *nearUser // if set, the text is made from that user's position
 }
 
-// keep notes a term's text, given the places that it has added.
-func (c *Criteria) keep(text string, added []place) {
-	term := exported{text: text}
+// addPartnerTerm records a term's text, given the places that it has added.
+func (c *Criteria) addPartnerTerm(text string, added []place) {
+	term := partnerTerm{text: text}
 	for _, p := range added {
 		if near, ok := p.(nearUser); ok {
 			term.follows = &near
 		}
 	}
-	c.terms = append(c.terms, term)
+	c.partnerTerms = append(c.partnerTerms, term)
 }
 
 // Admits reports whether the system terms let in the users of a domain.
 func (c *Criteria) Admits(domain string) bool {
-	return !slices.ContainsFunc(c.traits, func(t trait) bool { return t.name == nameSystem && t.patterns.match(domain) == t.negated })
+	return !slices.ContainsFunc(c.attributeTerms, func(t attributeTerm) bool { return t.name == nameSystem && t.patterns.match(domain) == t.negated })
 }
 
 // For returns the criteria as the system of another domain can read them: with each
@@ -36,7 +36,7 @@ func (c *Criteria) Admits(domain string) bool {
 // returns "" while one of those has none, as then nobody matches.
 func (c *Criteria) For(domain string, locate func(mcdata.UserID) (mcdata.Location, bool)) string {
 	var terms []string
-	for _, term := range c.terms {
+	for _, term := range c.partnerTerms {
 		if near := term.follows; near != nil {
 			at, ok := locate(near.anchor)
 			if !ok {

@@ -10,22 +10,25 @@ import (
 	"unicode/utf8"
 )
 
-// maxMends bounds the work for a file that is faulty throughout.
-const maxMends = 500
+// maxRepairs bounds the work for a file that is faulty throughout.
+const maxRepairs = 500
 
-// mended rewrites only lines that the decoder rejects, so a valid value, such as a
+// repairPasted undoes what a word processor or a chat has done to a file.
+// It rewrites only lines that the decoder rejects, so a valid value, such as a
 // password, stays as it is.
-func mended[Config any](text string) string {
-	for range maxMends {
+func repairPasted[Config any](text string) string {
+	for range maxRepairs {
 		number, _ := decode(text, new(Config))
 		lines := strings.Split(text, "\n")
 		if number == 0 || number > len(lines) {
 			break
 		}
 		line := lines[number-1]
-		if lines[number-1] = straighten(line); lines[number-1] == line {
-			lines[number-1] = bare(line)
-			if still, _ := decode(strings.Join(lines, "\n"), new(Config)); still == number {
+		lines[number-1] = straighten(line)
+		if lines[number-1] == line {
+			lines[number-1] = unwrapScalar(line)
+			still, _ := decode(strings.Join(lines, "\n"), new(Config))
+			if still == number {
 				break
 			}
 		}
@@ -39,12 +42,13 @@ var (
 	scalar     = regexp.MustCompile(`(?i)^([^=#]*=\s*)["']?\s*(-?\d+|true|false)\s*["']?(\s*(?:#.*)?)$`)
 )
 
-// bare takes away a chat's code fence, or the quotes and capitals of a number or a truth value.
-func bare(line string) string {
+// unwrapScalar takes away a chat's code fence, or the quotes and capitals of a number or a truth value.
+func unwrapScalar(line string) string {
 	if strings.HasPrefix(strings.TrimSpace(line), "```") {
 		return ""
 	}
-	if parts := scalar.FindStringSubmatch(line); parts != nil {
+	parts := scalar.FindStringSubmatch(line)
+	if parts != nil {
 		return parts[1] + strings.ToLower(parts[2]) + parts[3]
 	}
 	return line
