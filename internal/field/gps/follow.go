@@ -20,6 +20,8 @@ const (
 	minReportGap = time.Second
 	maxReportGap = 30 * time.Second
 	checkEvery   = 250 * time.Millisecond
+	// briefLoss is how long a fix may be lost without a warning, as under a bridge.
+	briefLoss = 2 * time.Second
 )
 
 // Reporter passes a receiver's position on as it moves. One goroutine at a time may use it.
@@ -32,6 +34,7 @@ type Reporter struct {
 
 	reported     mcdata.Location
 	triedAt      time.Time
+	fixedAt      time.Time // when there last was a fix
 	reportFailed bool
 	noFix        string // the warning that was given for it; empty while there is a fix
 	caveats      int    // how many have been passed on
@@ -49,12 +52,13 @@ func (p *Reporter) Run(ctx context.Context) {
 func (p *Reporter) Update(ctx context.Context) {
 	position, err := p.Receiver.Fix()
 	if err != nil {
-		if p.noFix != err.Error() {
+		if p.noFix != err.Error() && time.Since(p.fixedAt) > briefLoss {
 			p.noFix = err.Error()
 			p.Warn(p.noFix)
 		}
 		return
 	}
+	p.fixedAt = time.Now()
 	if p.noFix != "" {
 		p.noFix = ""
 		p.Warn(fmt.Sprintf("there is now a position from %s", p.Receiver.source))

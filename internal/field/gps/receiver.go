@@ -34,7 +34,6 @@ type Receiver struct {
 	parse   parser
 	stop    context.CancelFunc
 	reading sync.WaitGroup
-	fixed   chan struct{} // closed at the first fix
 
 	mu       sync.Mutex
 	latest   reading   // the latest fix of the device in use, or the latest reason for having none
@@ -52,7 +51,7 @@ func newReceiver(ctx context.Context, source Source, open opener, parse parser) 
 		stop()
 		return nil, err
 	}
-	r := &Receiver{source: source, parse: parse, stop: stop, fixed: make(chan struct{})}
+	r := &Receiver{source: source, parse: parse, stop: stop}
 	r.reading.Go(func() { r.keepReading(ctx, first, open) })
 	return r, nil
 }
@@ -169,11 +168,6 @@ func (r *Receiver) take(next reading) {
 	if !next.date.IsZero() && time.Since(next.date).Abs() > maxLogAge {
 		r.addCaveat("is dated " + next.date.Format(time.DateOnly) + ", so it is a replay, or a clock is wrong")
 	}
-	select {
-	case <-r.fixed:
-	default:
-		close(r.fixed)
-	}
 }
 
 func (r *Receiver) addCaveat(caveat string) {
@@ -182,12 +176,13 @@ func (r *Receiver) addCaveat(caveat string) {
 	}
 }
 
-// AwaitFix returns at the first fix, or without one after the timeout.
+// AwaitFix returns once there is a fix, or without one after the timeout.
 func (r *Receiver) AwaitFix(ctx context.Context, timeout time.Duration) {
-	select {
-	case <-r.fixed:
-	case <-time.After(timeout):
-	case <-ctx.Done():
+	const lookEvery = 20 * time.Millisecond
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	for r.Position() == nil && ctx.Err() == nil {
+		sleep(ctx, lookEvery)
 	}
 }
 

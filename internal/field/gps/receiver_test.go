@@ -160,6 +160,15 @@ func TestAnOldLogGivesAPositionOnceItGrows(t *testing.T) {
 	})
 }
 
+func TestAFixThatWasLostAgainIsWaitedFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, _ := openLog(t, santiago+"$GNGLL,,,,,225445,V\n", 0)
+		start := time.Now()
+		r.AwaitFix(t.Context(), time.Minute)
+		labtest.Equal(t, "the wait", time.Since(start), time.Minute)
+	})
+}
+
 func TestALogThatIsRotatedOrEmptiedIsOpenedAgain(t *testing.T) {
 	for _, rotate := range []func(string) error{os.Remove, func(path string) error { return os.Truncate(path, 0) }} {
 		synctest.Test(t, func(t *testing.T) {
@@ -245,13 +254,13 @@ func TestAReporterFollowsADrive(t *testing.T) {
 				return nil
 			},
 		}
-		// It stands with some jitter, moves at second 41, is in a tunnel from 50 to 54, and comes out further on.
+		// It stands with some jitter and one lost fix, moves at second 41, is in a tunnel from 50 to 54, and comes out further on.
 		for ; second < 58; second++ {
 			minutes, status := 30+0.001*float64(second%2), "A"
 			switch {
 			case second >= 55:
 				minutes = 36
-			case second >= 50:
+			case second >= 50 || second == 10:
 				status = "V"
 			case second >= 41:
 				minutes = 33
@@ -263,7 +272,7 @@ func TestAReporterFollowsADrive(t *testing.T) {
 		labtest.Equal(t, "the reports and warnings", log, []string{
 			"0 1.5000", "30 1.5000", "41 1.5500",
 			"41 the server has not taken your position, which is sent again until it does: no link",
-			"42 1.5500", "43 1.5500", "50 there is no position from port: " + causeNoFix,
+			"42 1.5500", "43 1.5500", "52 there is no position from port: " + causeNoFix,
 			"55 there is now a position from port", "55 1.6000",
 		})
 	})
