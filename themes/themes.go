@@ -1,4 +1,5 @@
 // Package themes holds the console's colours. A [Theme] names each by its purpose.
+// The package has no state: each call returns fresh values.
 package themes
 
 import (
@@ -18,10 +19,10 @@ import (
 
 const formatVersion = 1
 
-// Theme is a set of colours, named by purpose. The zero Theme has none, and tells
-// the roles apart by weight and reverse video.
+// Theme is a set of colours, named by purpose. With the zero Theme, which has none, the
+// console uses only bold and reverse video.
 type Theme struct {
-	Name    string `toml:"-"` // that of its file
+	Name    string `toml:"-"` // its file's name, without the extension
 	Version int    `toml:"version"`
 
 	Background Colour `toml:"background"`

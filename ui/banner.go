@@ -28,7 +28,7 @@ type banner struct {
 
 // draw takes two rows from the top of an area while an alarm is unacknowledged, and returns the rest.
 func (b *banner) draw(area screen.Area) screen.Area {
-	alarms := b.timeline.Ringing()
+	alarms := b.timeline.Unacknowledged()
 	if len(alarms) == 0 {
 		return area
 	}
@@ -93,18 +93,18 @@ func (b *banner) announce(from mcdata.UserID, priority mcdata.Priority) bool {
 }
 
 func (b *banner) ringAgain() {
-	if len(b.timeline.Ringing()) > 0 && b.clock.now().Sub(b.lastRing) >= ringEvery {
+	if len(b.timeline.Unacknowledged()) > 0 && b.clock.now().Sub(b.lastRing) >= ringEvery {
 		b.bell.ring()
 		b.lastRing = b.clock.now()
 	}
 }
 
 func (b *banner) checkUnacknowledged() error {
-	return require(len(b.timeline.Ringing()) > 0, "there is no emergency to acknowledge")
+	return require(len(b.timeline.Unacknowledged()) > 0, "there is no emergency to acknowledge")
 }
 
 func (b *banner) checkAlarm() error {
 	return require(len(b.timeline.Alarms()) > 0, "there is no emergency")
 }
 
-func (b *banner) acknowledge() { b.timeline.Acknowledge(b.timeline.Ringing()[0], b.clock.now()) }
+func (b *banner) acknowledge() { b.timeline.Acknowledge(b.timeline.Unacknowledged()[0], b.clock.now()) }

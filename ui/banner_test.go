@@ -80,7 +80,7 @@ func TestAnEmergencyThatWasSeenButNotAcknowledgedOutlastsARestart(t *testing.T) 
 	config.Journal = filepath.Join(t.TempDir(), "journal.db")
 	onDisk := func(c *Config) { c.Client = config }
 	t.Run("the first text is read, and the second is not", func(t *testing.T) {
-		s := shift(t, lab, "desk", onDisk)
+		s := startConsole(t, lab, "desk", onDisk)
 		first := send(t, medic, client.Draft{Text: "Crew attacked", Options: emergency, Receipts: mcdata.WantRead})
 		s.see("!! EMERGENCY medic-1 Crew attacked")
 		labtest.Await(medic, func(e client.ReceiptReceived) bool { return e.Receipt.Message == first })
@@ -89,15 +89,16 @@ func TestAnEmergencyThatWasSeenButNotAcknowledgedOutlastsARestart(t *testing.T) 
 		s.see("×2")
 	})
 	t.Run("line mode", func(t *testing.T) {
-		_, hear := listen(t, Config{Client: config})
+		_, hear := startLineMode(t, Config{Client: config})
 		hear("\aEMERGENCY from medic-1: Crew attacked. Latest: ok. Type acknowledge.")
 	})
 	t.Run("the screen", func(t *testing.T) {
-		s := shift(t, lab, "desk", onDisk)
+		s := startConsole(t, lab, "desk", onDisk)
 		s.see("!! EMERGENCY medic-1 Crew attacked · latest: ok", "×2")
 		s.press("a")
 		s.until("the journal to mark both read", func() bool {
-			for record := range s.client.History(client.Query{}) {
+			for record, err := range s.client.History(client.Query{}) {
+				labtest.Must(t, err)
 				if !record.Read {
 					s.shared.background.Post(func() {})
 					return false
@@ -107,7 +108,7 @@ func TestAnEmergencyThatWasSeenButNotAcknowledgedOutlastsARestart(t *testing.T) 
 		})
 	})
 	t.Run("after its acknowledgement", func(t *testing.T) {
-		s := shift(t, lab, "desk", onDisk)
+		s := startConsole(t, lab, "desk", onDisk)
 		s.see("Crew attacked")
 		s.lacks("!!")
 	})
@@ -120,7 +121,7 @@ func TestLineModeKeepsAnUnacknowledgedEmergencyForTheNextStart(t *testing.T) {
 	config := lab.Config("desk")
 	config.Journal = filepath.Join(t.TempDir(), "journal.db")
 	t.Run("it is read out", func(t *testing.T) {
-		keyboard, hear := listen(t, Config{Client: config})
+		keyboard, hear := startLineMode(t, Config{Client: config})
 		hear("online")
 		send(t, medic, client.Draft{Text: "Crew attacked", Options: emergency, Receipts: mcdata.WantRead})
 		labtest.Await[client.ReceiptReceived](medic)
@@ -128,7 +129,7 @@ func TestLineModeKeepsAnUnacknowledgedEmergencyForTheNextStart(t *testing.T) {
 		hear("0 unread")
 	})
 	t.Run("and said again", func(t *testing.T) {
-		_, hear := listen(t, Config{Client: config})
+		_, hear := startLineMode(t, Config{Client: config})
 		hear("\aEMERGENCY from medic-1: Crew attacked. Type acknowledge.")
 	})
 }

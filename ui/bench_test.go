@@ -33,7 +33,8 @@ func BenchmarkShift(b *testing.B) {
 				s.says(g, labtest.User("boat-1"), "Nothing to report")
 			}
 			s.handle(client.Released{Group: g.ID})
-			if s.bells.Reset(); i%1000 == 0 {
+			s.bells.Reset()
+			if i%1000 == 0 {
 				var memory runtime.MemStats
 				runtime.GC()
 				runtime.ReadMemStats(&memory)

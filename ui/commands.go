@@ -153,7 +153,7 @@ func (r *commandRunner) startAndSelect(v invocation) {
 
 // targetOf returns the recipients of a message in a thread.
 func targetOf(t *timeline.Thread) command.Target {
-	if t.Section() == timeline.Direct {
+	if t.Section() == timeline.Standalone {
 		return command.Target{Users: t.Peers}
 	}
 	return command.Target{Group: t.Group.ID}

@@ -71,7 +71,7 @@ func (c *conditions) isGroup() error {
 	if t == nil {
 		return errors.New("there is no group yet: open one with " + c.labels.keyFor("new-group"))
 	}
-	return require(t.Section() != timeline.Direct, "these are standalone messages, with no group behind them")
+	return require(t.Section() != timeline.Standalone, "these are standalone messages, with no group behind them")
 }
 
 func (c *conditions) isLive() error {
@@ -97,7 +97,7 @@ func (c *conditions) isLive() error {
 
 func (c *conditions) canSend() error {
 	t := c.timeline.Focus
-	if t != nil && t.Section() == timeline.Direct {
+	if t != nil && t.Section() == timeline.Standalone {
 		return require(!t.Unaddressed(), "the server has not said whom these messages are for")
 	}
 	outboxTakesIt := t != nil && t.Group.State == client.Interrupted

@@ -13,7 +13,7 @@ func TestTheOutboxShowsBeforeTheFirstLink(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	lab.Stop()
-	s := sit(t, Config{Client: lab.Config("desk")})
+	s := newStory(t, Config{Client: lab.Config("desk")})
 	s.start()
 	s.see("no link to the server")
 	s.press(":", "send --to boat-1 Report", "enter")
@@ -31,7 +31,7 @@ func TestAWarningDoesNotWaitForTheFirstLink(t *testing.T) {
 	config := lab.Config("desk")
 	config.Journal = filepath.Join(t.TempDir(), "journal.db")
 	labtest.Must(t, os.WriteFile(config.Journal, []byte(strings.Repeat("damaged", 1000)), 0o600))
-	s := sit(t, Config{Client: config})
+	s := newStory(t, Config{Client: config})
 	s.start()
 	s.see("✗ offline", "none is stored")
 }

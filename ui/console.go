@@ -170,7 +170,7 @@ func (c *console) quit() {
 type quitQuestion struct{ question }
 
 func quitWarning(t *timeline.Timeline, liveGroups int) string {
-	if len(t.Ringing()) > 0 {
+	if len(t.Unacknowledged()) > 0 {
 		return "An emergency has not been acknowledged."
 	}
 	warning := "No message or emergency will reach you here."

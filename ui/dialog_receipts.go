@@ -90,7 +90,7 @@ func (d *receiptsDialog) drawReceipt(r mcdata.Receipt, nameColumns int, row scre
 
 func (d *receiptsDialog) checkResend() error {
 	e := d.entry
-	if !e.Whole && e.Message.File == nil {
+	if !e.TextIsWhole && e.Message.File == nil {
 		return errors.New("only a file or a message of plain text can be resent from here")
 	}
 	q := d.timeline.Queued(e.Message.ID)

@@ -57,7 +57,7 @@ func (d *recipientsDialog) status() screen.Span {
 		return screen.Muted("Asking the server…")
 	case len(p.Users) == 0 && len(d.suggestions) > 0:
 		return screen.Muted("Go on typing, or complete with " + d.labels.keyFor("pick") + ".")
-	case !p.OK && !d.directory.Live:
+	case !p.OK && !d.directory.FromServer:
 		return screen.Muted("No preview: " + p.Err().Error())
 	case !p.OK:
 		return screen.Warning("! " + p.Err().Error())
@@ -108,7 +108,7 @@ func (d *recipientsDialog) drawMatches(area screen.Area) {
 		if i >= len(p.Users)+len(p.Stale) {
 			note = screen.Warning("offline")
 		}
-		drawPerson(area.Row(i), mark, id.NameFor(d.directory.Self), directory.Particulars(user), note)
+		drawPerson(area.Row(i), mark, id.NameFor(d.directory.Self), directory.Describe(user), note)
 	}
 }
 

@@ -35,7 +35,7 @@ func (d *recipientsDialog) suggest() []suggestion {
 		shortcuts = d.shortcuts(text)
 	}
 	for _, u := range d.directory.Search(text) {
-		people = append(people, suggestion{word: u.ID.NameFor(d.directory.Self), meaning: directory.Particulars(u), user: u, isPerson: true})
+		people = append(people, suggestion{word: u.ID.NameFor(d.directory.Self), meaning: directory.Describe(u), user: u, isPerson: true})
 	}
 	_, isUsersName := d.directory.Named(text)
 	switch {
@@ -51,7 +51,7 @@ func (d *recipientsDialog) suggest() []suggestion {
 // asTyped offers the text itself, since the server may know a name that the console does not.
 func (d *recipientsDialog) asTyped(text string) []suggestion {
 	name := suggestion{word: text, meaning: "as a user, an alias:NAME or a saved @list", isPerson: true}
-	labelsKnown := d.directory.Live // a server that lists its users lists its labels too
+	labelsKnown := d.directory.FromServer // a server that lists its users lists its labels too
 	if labelsKnown || !d.query.byCriteria || len(d.picked) > 0 || strings.ContainsAny(text, "@:") {
 		return []suggestion{name}
 	}

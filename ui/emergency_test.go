@@ -18,7 +18,7 @@ func TestAnEmergencyCannotBeMissed(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
-	s := shift(t, lab, "desk", configured(t, "mute = true"))
+	s := startConsole(t, lab, "desk", configured(t, "mute = true"))
 	s.press("n", "role=")
 
 	send(t, medic, client.Draft{Text: "Crew under threat", Options: emergency})
@@ -46,7 +46,7 @@ func TestAnEmergencyCannotBeMissed(t *testing.T) {
 func TestAFileSentAsAnEmergencyRingsToo(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
-	s := shift(t, lab, "desk", func(c *Config) { c.Client.DownloadDir = t.TempDir() })
+	s := startConsole(t, lab, "desk", func(c *Config) { c.Client.DownloadDir = t.TempDir() })
 	path := filepath.Join(t.TempDir(), "scene.txt")
 	labtest.Must(t, os.WriteFile(path, []byte("smoke"), 0o600))
 	_, err := lab.Connect("medic-1").SendFile(t.Context(), client.FileDraft{Target: client.Target{To: labtest.Users("desk")}, Options: emergency, Path: path})
@@ -60,7 +60,7 @@ func TestAcknowledgingAnAlertDoesNotCancelIt(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	_, _, err := medic.Alert(t.Context(), client.AlertOptions{})
 	labtest.Must(t, err)
 
@@ -77,7 +77,7 @@ func TestAnAlertOutlastsTheEndOfAnother(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	first, _, err := medic.Alert(t.Context(), client.AlertOptions{})
 	labtest.Must(t, err)
 	_, _, err = medic.Alert(t.Context(), client.AlertOptions{})
@@ -92,7 +92,7 @@ func TestAnAlertOutlastsTheEndOfAnother(t *testing.T) {
 
 func TestAnAlertThatTheServerHasForgottenCanBeCleared(t *testing.T) {
 	t.Parallel()
-	s := shift(t, labtest.Start(t), "desk")
+	s := startConsole(t, labtest.Start(t), "desk")
 	s.handle(client.AlertChanged{Group: "sip:forgotten@example.org", From: labtest.User("medic-1"), Active: true})
 	s.press("a", "C", "y")
 	s.see("the alert of medic-1 is cancelled")
@@ -103,7 +103,7 @@ func TestAGroupIsOpenedOnAnAlert(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	id, _, err := medic.Alert(t.Context(), client.AlertOptions{})
 	labtest.Must(t, err)
 	s.see("raised an alert")
@@ -115,7 +115,7 @@ func TestAnAlertThatIsCancelledUnseenStillRings(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	_, _, err := medic.Alert(t.Context(), client.AlertOptions{})
 	labtest.Must(t, err)
 	labtest.Must(t, medic.CancelEmergency(t.Context()))
@@ -132,14 +132,14 @@ func TestAnUnreadEmergencyRingsAfterARestart(t *testing.T) {
 	receive(earlier, "Mayday")
 	labtest.Must(t, earlier.Close())
 
-	shift(t, lab, "desk", func(c *Config) { c.Client = config }).see("!! EMERGENCY medic-1 Mayday")
+	startConsole(t, lab, "desk", func(c *Config) { c.Client = config }).see("!! EMERGENCY medic-1 Mayday")
 }
 
 func TestAnEmergencyGoesToTheProfilesTargetAndNotByASlip(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	desk := lab.Connect("desk")
-	s := shift(t, lab, "medic-1")
+	s := startConsole(t, lab, "medic-1")
 
 	s.press("exit blocked", "enter", "enter")
 	s.paste("\r\n\x13")
@@ -161,8 +161,8 @@ func TestAnEmergencyGoesToTheFocusedGroupAndSparesTheDraft(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	boat := lab.Connect("boat-1")
-	s := shift(t, lab, "desk")
-	s.muster("boat-1", "1/1")
+	s := startConsole(t, lab, "desk")
+	s.openGroup("boat-1", "1/1")
 	s.press("Routine wo", "ctrl+e", "Get out")
 	s.see("To the group boat-1")
 	s.press("ctrl+s")
@@ -175,7 +175,7 @@ func TestAnEmergencyGoesToTheFocusedGroupAndSparesTheDraft(t *testing.T) {
 func TestAnAlertNeedsNoTextAndPerilHasItsOwnBanner(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
-	desk, s := shift(t, lab, "desk"), shift(t, lab, "medic-1")
+	desk, s := startConsole(t, lab, "desk"), startConsole(t, lab, "medic-1")
 	s.press("e", "tab", "tab", "Wall is leaning", "ctrl+s")
 	desk.see("!! IMMINENT PERIL medic-1 Wall is leaning")
 	s.press("A", "ctrl+s")
@@ -185,10 +185,10 @@ func TestAnAlertNeedsNoTextAndPerilHasItsOwnBanner(t *testing.T) {
 func TestWithoutAKeyAnEmergencyAsksToGoInTheClear(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
-	desk := shift(t, lab, "desk")
+	desk := startConsole(t, lab, "desk")
 	keyless := lab.Enrolment(labtest.User("medic-1"), lab.Server.Addr().String())
 	keyless.Keys = nil
-	s := shift(t, lab, "medic-1", func(c *Config) { c.Client = keyless.InMemory() })
+	s := startConsole(t, lab, "medic-1", func(c *Config) { c.Client = keyless.InMemory() })
 
 	s.see("no key")
 	s.press("e", "Trapped", "ctrl+s")
@@ -199,7 +199,7 @@ func TestWithoutAKeyAnEmergencyAsksToGoInTheClear(t *testing.T) {
 
 func TestARefusedEmergencyComesBack(t *testing.T) {
 	t.Parallel()
-	s := shift(t, labtest.Start(t), "cadet")
+	s := startConsole(t, labtest.Start(t), "cadet")
 	s.press("e", "Help", "ctrl+s")
 	s.see("(code 2", "NOT SENT yet", "› Help")
 }
@@ -208,7 +208,7 @@ func TestAMessageInAnEmergencyGroupRingsToo(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
-	s := shift(t, lab, "desk", configured(t, "mute = true"))
+	s := startConsole(t, lab, "desk", configured(t, "mute = true"))
 	g, _, err := medic.Open(t.Context(), client.OpenOptions{Target: client.Target{To: labtest.Users("desk")}, Options: emergency})
 	labtest.Must(t, err)
 	s.see("!! EMERGENCY medic-1 calls you into a group")

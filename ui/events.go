@@ -32,7 +32,7 @@ func (h *eventHandler) handleMessage(stored timeline.Stored) {
 	if e.Outgoing || m.App != "" {
 		return
 	}
-	h.directory.Sight(m.From, m.Location, h.clock.now())
+	h.directory.SetPosition(m.From, m.Location, h.clock.now())
 	if m.Priority != mcdata.Normal {
 		announced := h.banner.announce(m.From, m.Priority)
 		if !announced {
@@ -73,14 +73,14 @@ func (h *eventHandler) handleEvent(event client.Event) {
 		h.handleInvitation(e.Group)
 	case client.AlertChanged:
 		if e.Active && e.From != h.timeline.Self {
-			h.directory.Sight(e.From, e.Location, h.clock.now())
+			h.directory.SetPosition(e.From, e.Location, h.clock.now())
 			h.banner.announce(e.From, mcdata.Emergency)
 		}
 	}
 }
 
 func (h *eventHandler) handleInvitation(g client.Group) {
-	h.directory.Sight(g.Initiator, g.Location, h.clock.now())
+	h.directory.SetPosition(g.Initiator, g.Location, h.clock.now())
 	h.notices.inform(h.timeline.NameOf(g.Initiator) + " has invited you to a group")
 	announced := h.banner.announce(g.Initiator, g.Priority)
 	if !announced {

@@ -26,8 +26,8 @@ func takingFiles(t *testing.T) func(*Config) {
 func TestAFileIsPickedAcceptedDeclinedAndSentAgain(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
-	s, medic, boat := shift(t, lab, "desk"), shift(t, lab, "medic-1", takingFiles(t)), shift(t, lab, "boat-1", takingFiles(t))
-	s.muster("medic-1,boat-1", "2/2")
+	s, medic, boat := startConsole(t, lab, "desk"), startConsole(t, lab, "medic-1", takingFiles(t)), startConsole(t, lab, "boat-1", takingFiles(t))
+	s.openGroup("medic-1,boat-1", "2/2")
 	s.press("esc", "f", filepath.Dir(filepath.Dir(newFile(t, "plans/floor plan.pdf")))+"/PL")
 	s.see("▸ plans/")
 	s.press("tab")
@@ -55,7 +55,7 @@ func TestAFileIsPickedAcceptedDeclinedAndSentAgain(t *testing.T) {
 func TestAFileIsWithdrawnFromThoseWhoLackIt(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
-	s, medic := shift(t, lab, "desk"), shift(t, lab, "medic-1", takingFiles(t))
+	s, medic := startConsole(t, lab, "desk"), startConsole(t, lab, "medic-1", takingFiles(t))
 	s.press("f", "role=medic", "enter")
 	s.paste("'" + newFile(t, "wrong.pdf") + "' ")
 	s.press("enter")
@@ -67,7 +67,7 @@ func TestAFileIsWithdrawnFromThoseWhoLackIt(t *testing.T) {
 
 func TestAPathThatIsNoFileKeepsThePicker(t *testing.T) {
 	t.Parallel()
-	s := shift(t, labtest.Start(t), "desk")
+	s := startConsole(t, labtest.Start(t), "desk")
 	s.press("f", "medic-1", "enter", t.TempDir()+"/")
 	s.see("This folder has no files")
 	s.press("ctrl+u", "no-such.pdf")
@@ -79,7 +79,7 @@ func TestAPathThatIsNoFileKeepsThePicker(t *testing.T) {
 func TestFilesCanArriveUnasked(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
-	s := shift(t, lab, "desk", takingFiles(t), configured(t, "auto_download = true"))
+	s := startConsole(t, lab, "desk", takingFiles(t), configured(t, "auto_download = true"))
 	_, err := lab.Connect("medic-1").SendFile(t.Context(), client.FileDraft{Target: labtest.To("desk"), Path: newFile(t, "scene.jpg")})
 	labtest.Must(t, err)
 	s.see("✓ saved as")

@@ -161,7 +161,7 @@ func (a *groupActions) reopen() {
 }
 
 func (a *groupActions) checkAlert() error {
-	possible := a.timeline.FocusedAlert() != nil && a.timeline.Focus.Section() == timeline.Direct
+	possible := a.timeline.FocusedAlert() != nil && a.timeline.Focus.Section() == timeline.Standalone
 	return require(possible, "there is no alert without a group here")
 }
 

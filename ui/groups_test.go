@@ -15,7 +15,7 @@ func TestAnIncidentFromMusterToReopen(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic, boat, outside := lab.Connect("medic-1"), lab.Connect("boat-1"), lab.Connect("medic-2")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 
 	s.press("n", "area=h", "tab")
 	s.see("2 would be reached now · 1 offline", "○ boat-2", "HARBOUR")
@@ -57,7 +57,7 @@ func TestPeopleAreFoundByAFewLetters(t *testing.T) {
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
 	lab.Connect("boat-2")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 
 	s.press("n", "bt2", "tab", "triage", "enter")
 	s.see("2 picked: boat-2, medic-1")
@@ -78,7 +78,7 @@ func TestPeopleAreFoundByAFewLetters(t *testing.T) {
 
 func TestARefusalKeepsTheDialogAndGivesItsCode(t *testing.T) {
 	t.Parallel()
-	s := shift(t, labtest.Start(t, "adhoc.enabled=false"), "medic-1")
+	s := startConsole(t, labtest.Start(t, "adhoc.enabled=false"), "medic-1")
 	s.see("No directory")
 	s.press("n", "desk", "enter")
 	s.see("(code 239)", "1 picked: desk")
@@ -86,7 +86,7 @@ func TestARefusalKeepsTheDialogAndGivesItsCode(t *testing.T) {
 
 func TestAMistakeInCriteriaIsShownWhileTyping(t *testing.T) {
 	t.Parallel()
-	s := shift(t, labtest.Start(t), "desk")
+	s := startConsole(t, labtest.Start(t), "desk")
 	s.press("n", "rol=medic")
 	s.see(`did you mean "role"?`)
 }
@@ -95,7 +95,7 @@ func TestEnterCompletesCriteriaThatMatchNobodyYet(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	lab.Connect("medic-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	s.press("n", "role=med")
 	s.see("Go on typing")
 	s.press("enter")
@@ -117,7 +117,7 @@ func TestShortWaysToAGroup(t *testing.T) {
 			t.Parallel()
 			lab := labtest.Start(t)
 			boat := lab.Connect("boat-1")
-			s := shift(t, lab, "desk", configured(t, `favourites = ["role=crew"]`))
+			s := startConsole(t, lab, "desk", configured(t, `favourites = ["role=crew"]`))
 			s.press(c.keys...)
 			labtest.Await[client.Joined](boat)
 			s.see("Message to " + c.criteria)
@@ -129,7 +129,7 @@ func TestACircleOnTheMapBecomesALiveGroup(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	boat, patrol := lab.Connect("boat-1"), lab.Connect("patrol-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 
 	s.press("m", "enter")
 	s.see("draw a circle first")
@@ -150,8 +150,8 @@ func TestASavedGroupIsOfferedAgain(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	lab.Connect("boat-1")
-	s := shift(t, lab, "desk")
-	s.muster("boat-1", "1/1")
+	s := startConsole(t, lab, "desk")
+	s.openGroup("boat-1", "1/1")
 	s.press("esc", "S", "boats", "enter")
 	s.see("saved")
 	s.press("n", "enter", "enter")
@@ -163,7 +163,7 @@ func TestASetUpThatNobodyAnswersCanBeReleased(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	boat := lab.Connect("boat-1", manual)
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	s.press("n", "boat-1", "enter")
 	s.see("nobody has answered yet", "… boat-1 invited")
 	s.press("esc", "X", "y")
@@ -176,7 +176,7 @@ func TestAnInvitationIsAcceptedLeftAndRejoined(t *testing.T) {
 	lab := labtest.Start(t)
 	desk := lab.Connect("desk")
 	lab.Connect("boat-1")
-	s := shift(t, lab, "medic-1", func(c *Config) { manual(&c.Client) })
+	s := startConsole(t, lab, "medic-1", func(c *Config) { manual(&c.Client) })
 	_, _, err := desk.Open(t.Context(), client.OpenOptions{Target: client.Target{To: labtest.Users("boat-1", "medic-1")}})
 	labtest.Must(t, err)
 
@@ -196,8 +196,8 @@ func TestAGroupThatEndsMidSentenceTakesNoKeyForACommand(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	lab.Connect("boat-1")
-	s := shift(t, lab, "medic-1")
-	s.muster("boat-1", "1/1")
+	s := startConsole(t, lab, "medic-1")
+	s.openGroup("boat-1", "1/1")
 	labtest.Must(t, lab.Connect("desk").Release(t.Context(), s.timeline.FocusedGroup()))
 	s.see("reopen it with esc o")
 	s.press("only you", "enter")
@@ -209,7 +209,7 @@ func TestTheCommandLineActsOnTheFocusedGroup(t *testing.T) {
 	lab := labtest.Start(t)
 	lab.Connect("boat-1")
 	patrol := lab.Connect("patrol-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 
 	s.press(":", "op", "tab", "--to boat-1", "enter")
 	s.see("opened boat-1")
@@ -225,7 +225,7 @@ func TestTheCommandLineActsOnTheFocusedGroup(t *testing.T) {
 
 func TestTheOwnAliasAndPositionAreSetByKeys(t *testing.T) {
 	t.Parallel()
-	s := shift(t, labtest.Start(t), "desk")
+	s := startConsole(t, labtest.Start(t), "desk")
 	s.see("desk as duty-officer")
 	s.press("@", "duty-officer", "enter")
 	s.until("the alias to go", func() bool { return !s.shows("desk as") })
@@ -237,8 +237,8 @@ func TestQuittingAsksWhileAGroupIsLive(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	lab.Connect("boat-1")
-	s := shift(t, lab, "desk")
-	s.muster("boat-1", "1/1")
+	s := startConsole(t, lab, "desk")
+	s.openGroup("boat-1", "1/1")
 	s.press("ctrl+c")
 	s.see("You will leave 1 live group")
 	equal(t, "quitting", s.quitting, false)
@@ -251,7 +251,7 @@ func TestTheDirectoryIsPushedWithItsAreasAndLabels(t *testing.T) {
 	lab := labtest.New(t, labtest.Roster)
 	lab.Setup.Config.Labels = map[string]string{"afloat": "role=crew"}
 	lab.Serve()
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	s.see("boat-1 offline")
 	s.press("m")
 	s.see("HARBOUR")
@@ -269,7 +269,7 @@ func TestTheDirectoryIsPushedWithItsAreasAndLabels(t *testing.T) {
 func TestAnActionWithoutItsRightSaysWhich(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
-	s := shift(t, lab, "cadet")
+	s := startConsole(t, lab, "cadet")
 	s.see("No directory")
 	lab.Connect("desk").Muster(client.OpenOptions{Target: labtest.To("cadet")})
 	s.see("Press enter to write")
@@ -287,8 +287,8 @@ func TestTheJoinedLineNamesEveryMember(t *testing.T) {
 			lab := labtest.Start(t)
 			lab.Connect("medic-1")
 			lab.Connect("boat-1")
-			s := shift(t, lab, "desk")
-			s.muster(target, "2/2")
+			s := startConsole(t, lab, "desk")
+			s.openGroup(target, "2/2")
 			s.until("both in one line", func() bool { return s.shows("boat-1, medic-1 joined") || s.shows("medic-1, boat-1 joined") })
 		})
 	}
@@ -298,7 +298,7 @@ func TestReopenKeepsTheGroupsOptions(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	s.press(":", "open --where role=medic --broadcast", "enter")
 	first := labtest.Await[client.Joined](medic).Group.ID
 	s.see("1/1")

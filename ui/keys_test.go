@@ -78,7 +78,8 @@ func TestNoRunOfKeysBreaksTheScreen(t *testing.T) {
 		rapid.Check(t, func(t *rapid.T) {
 			for _, key := range rapid.SliceOfN(rapid.SampledFrom(keys), 5, 15).Draw(t, "keys") {
 				s.press(key)
-				if s.quitting = false; !strings.Contains(s.View(), "online") {
+				s.quitting = false
+				if !strings.Contains(s.View(), "online") {
 					t.Fatalf("the header is gone:\n%s", s.screen())
 				}
 			}

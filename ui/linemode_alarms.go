@@ -33,7 +33,7 @@ func (l *lineMode) announce(sentence string, urgent bool) {
 
 // ringAgain says what the banner would show, as a bell alone does not tell who needs help.
 func (l *lineMode) ringAgain() {
-	ringing := l.timeline.Ringing()
+	ringing := l.timeline.Unacknowledged()
 	if len(ringing) == 0 || time.Since(l.lastRing) < l.timers.ring {
 		return
 	}
@@ -62,17 +62,17 @@ func (l *lineMode) describeAlarm(a *timeline.Alarm) string {
 }
 
 func (l *lineMode) acknowledge() {
-	if ringing := l.timeline.Ringing(); len(ringing) > 0 {
+	if ringing := l.timeline.Unacknowledged(); len(ringing) > 0 {
 		l.timeline.Acknowledge(ringing[0], time.Now())
 		l.say("Acknowledged: " + ringing[0].From.NameFor(l.timeline.Self) + ".")
 	}
-	l.say(count(len(l.timeline.Ringing()), "alarm") + " left.")
+	l.say(count(len(l.timeline.Unacknowledged()), "alarm") + " left.")
 }
 
 // keepAlarms writes down what rings, if that has changed, for the next start.
 func (l *lineMode) keepAlarms() {
 	var data []byte
-	l.locked(func() { data = l.timeline.Unacknowledged() })
+	l.locked(func() { data = l.timeline.EncodeUnacknowledged() })
 	if !bytes.Equal(data, l.savedAlarms) {
 		l.savedAlarms = data
 		timeline.KeepUnacknowledged(l.runner.Client, data)

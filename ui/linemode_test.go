@@ -18,8 +18,8 @@ import (
 
 var quickLineTimers = lineTimers{ring: 200 * time.Millisecond, check: 50 * time.Millisecond, connectRetry: quickRetry}
 
-// listen runs the line mode. hear waits for a line that holds some words.
-func listen(t *testing.T, config Config) (keyboard io.Writer, hear func(string)) {
+// startLineMode runs the line mode. hear waits for a line that holds some words.
+func startLineMode(t *testing.T, config Config) (keyboard io.Writer, hear func(string)) {
 	in, keyboard := io.Pipe()
 	display, out := io.Pipe()
 	ended, lines := make(chan error, 1), make(chan string, 1000)
@@ -51,11 +51,11 @@ func listen(t *testing.T, config Config) (keyboard io.Writer, hear func(string))
 	}
 }
 
-func TestPlainModeIsAConversationInLines(t *testing.T) {
+func TestLineModeIsAConversationInLines(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
-	keyboard, hear := listen(t, Config{Client: lab.Config("desk"), Simulation: true})
+	keyboard, hear := startLineMode(t, Config{Client: lab.Config("desk"), Simulation: true})
 	hear("SIMULATION")
 	fmt.Fprintln(keyboard, "open --to medic-1")
 	hear("The focus is on medic-1")
@@ -75,11 +75,11 @@ func TestPlainModeIsAConversationInLines(t *testing.T) {
 	hear(`did you mean "release"?`)
 }
 
-func TestPlainModeWaitsForAServerThatIsDownAtTheStart(t *testing.T) {
+func TestLineModeWaitsForAServerThatIsDownAtTheStart(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	lab.Stop()
-	keyboard, hear := listen(t, Config{Client: lab.Config("desk")})
+	keyboard, hear := startLineMode(t, Config{Client: lab.Config("desk")})
 	hear("no link to the server, trying again")
 	fmt.Fprintln(keyboard, "send --to boat-1 Report\nsend --to boat-1 Never mind\ncancel")
 	hear("queued")
@@ -94,7 +94,7 @@ func TestPlainModeWaitsForAServerThatIsDownAtTheStart(t *testing.T) {
 	}
 }
 
-func TestPlainModeEndsIfTheServerRefusesTheUser(t *testing.T) {
+func TestLineModeEndsIfTheServerRefusesTheUser(t *testing.T) {
 	t.Parallel()
 	config := labtest.Start(t).Config("desk")
 	config.Profile.User = labtest.User("nobody")
@@ -103,10 +103,10 @@ func TestPlainModeEndsIfTheServerRefusesTheUser(t *testing.T) {
 	labtest.Contains(t, fmt.Sprint(runLineMode(t.Context(), Config{Client: config}, in, io.Discard, quickLineTimers)), "could not register")
 }
 
-func TestPlainModeRepeatsAnEmergencyUntilItIsAcknowledged(t *testing.T) {
+func TestLineModeRepeatsAnEmergencyUntilItIsAcknowledged(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
-	keyboard, hear := listen(t, Config{Client: lab.Config("desk")})
+	keyboard, hear := startLineMode(t, Config{Client: lab.Config("desk")})
 	hear("online")
 	send(t, lab.Connect("medic-1"), client.Draft{Text: "Man down", Options: emergency})
 	send(t, lab.Connect("boat-1"), client.Draft{Text: "Taking water", Options: emergency})
@@ -115,7 +115,7 @@ func TestPlainModeRepeatsAnEmergencyUntilItIsAcknowledged(t *testing.T) {
 	hear("\aEMERGENCY from boat-1: Taking water. Type acknowledge.")
 }
 
-func TestPlainModeRingsForAnEmergencyThatWasLeftUnread(t *testing.T) {
+func TestLineModeRingsForAnEmergencyThatWasLeftUnread(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	config := lab.Config("desk")
@@ -125,13 +125,13 @@ func TestPlainModeRingsForAnEmergencyThatWasLeftUnread(t *testing.T) {
 	earlier.Hear("Man down")
 	labtest.Must(t, earlier.Close())
 
-	keyboard, hear := listen(t, Config{Client: config})
+	keyboard, hear := startLineMode(t, Config{Client: config})
 	hear("\aEMERGENCY from medic-1: Man down. Type acknowledge.")
 	fmt.Fprintln(keyboard, "acknowledge")
 	hear("0 alarms left")
 }
 
-func TestPlainHelpListsOnlyWhatRunsThere(t *testing.T) {
+func TestLineModeHelpListsOnlyWhatRunsThere(t *testing.T) {
 	t.Parallel()
 	var said strings.Builder
 	config := Config{Client: labtest.Start(t).Config("desk")}
@@ -142,12 +142,12 @@ func TestPlainHelpListsOnlyWhatRunsThere(t *testing.T) {
 	labtest.Contains(t, said.String(), "run `muster probe` beside it")
 }
 
-func TestPlainModeTakesFilesAndKeepsAnOutbox(t *testing.T) {
+func TestLineModeTakesFilesAndKeepsAnOutbox(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	config := Config{Client: lab.Config("desk")}
 	takingFiles(t)(&config)
-	keyboard, hear := listen(t, config)
+	keyboard, hear := startLineMode(t, config)
 	hear("online")
 	medic := lab.Connect("medic-1")
 	_, err := medic.SendFile(t.Context(), client.FileDraft{Target: labtest.To("desk"), Options: emergency, Path: newFile(t, "scene.jpg")})

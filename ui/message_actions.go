@@ -53,7 +53,7 @@ func (a *messageActions) checkReply() error {
 func (a *messageActions) reply() {
 	original := a.conversation.current(isReceived)
 	if original != nil && a.conditions.canSend() != nil {
-		a.navigator.selectThread(a.timeline.With(original.Message.From))
+		a.navigator.selectThread(a.timeline.ThreadWith(original.Message.From))
 	}
 	a.composer.replyTo = original
 	a.navigator.write()

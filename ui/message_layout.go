@@ -37,7 +37,7 @@ func (l *messageLayout) entryLines(e *timeline.Entry, width, height int) []scree
 		return noteLines(stamp, e.Note, width)
 	}
 	m, lines := e.Message, flow(stamp, l.heading(e), width)
-	if original := l.timeline.Entry(m.ReplyTo); original != nil && l.timeline.Resends(e) == nil {
+	if original := l.timeline.Entry(m.ReplyTo); original != nil && l.timeline.OriginalOf(e) == nil {
 		lines[len(lines)-1] = append(lines[len(lines)-1], screen.Muted("↳ "+original.Text))
 	}
 	body := func(span screen.Span) {
@@ -118,10 +118,10 @@ func (l *messageLayout) heading(e *timeline.Entry) screen.Line {
 			words = append(words, word)
 		}
 	}
-	resent := l.timeline.Resends(e) != nil
+	resent := l.timeline.OriginalOf(e) != nil
 	add(m.Alias != "" && !e.Outgoing, screen.Muted("("+m.Alias.Name()+")"))
 	add(resent, screen.Muted("again, to "+l.timeline.Names(e.Recipients, 2)))
-	add(!resent && e.Outgoing && e.Standalone && e.Thread.Section() != timeline.Direct, screen.Muted("only to "+l.timeline.Names(e.Recipients, 2)))
+	add(!resent && e.Outgoing && e.Standalone && e.Thread.Section() != timeline.Standalone, screen.Muted("only to "+l.timeline.Names(e.Recipients, 2)))
 	add(m.Priority != mcdata.Normal, priorityLabel(m.Priority))
 	add(!m.Encrypted, screen.Warning("unencrypted"))
 	add(e.Late(), screen.Warning("late: written "+l.clock.stamp(m.Time)))

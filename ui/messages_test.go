@@ -18,7 +18,7 @@ func TestAResendGoesToTheSilentAlone(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 
 	s.press("d", "medic-1,patrol-1", "enter", "Road closed", "enter")
 	labtest.Must(t, medic.MarkRead(t.Context(), receive(medic, "Road closed").ID))
@@ -40,7 +40,7 @@ func TestAResendGoesToTheSilentAlone(t *testing.T) {
 func TestAMessageIsReadOnlyOnceItIsSeen(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct{ hide, show func(*story) }{
-		"in another group":  {func(s *story) { s.shared.navigator.selectThread(s.timeline.With(labtest.User("cadet"))) }, func(s *story) { s.press("u") }},
+		"in another group":  {func(s *story) { s.shared.navigator.selectThread(s.timeline.ThreadWith(labtest.User("cadet"))) }, func(s *story) { s.press("u") }},
 		"behind a dialog":   {func(s *story) { s.press("?") }, func(s *story) { s.press("esc") }},
 		"behind the map":    {func(s *story) { s.press("m") }, func(s *story) { s.press("esc") }},
 		"in a window aside": {func(s *story) { s.Update(tea.BlurMsg{}) }, func(s *story) { s.Update(tea.FocusMsg{}) }},
@@ -49,7 +49,7 @@ func TestAMessageIsReadOnlyOnceItIsSeen(t *testing.T) {
 			t.Parallel()
 			lab := labtest.Start(t)
 			medic := lab.Connect("medic-1")
-			s := shift(t, lab, "desk")
+			s := startConsole(t, lab, "desk")
 			c.hide(s)
 			id := send(t, medic, client.Draft{Text: "On scene", Receipts: mcdata.WantBoth})
 			s.until("the message", func() bool { return s.timeline.Entry(id) != nil })
@@ -68,7 +68,7 @@ func TestAnApplicationsPayloadDisturbsNobody(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	s.Update(tea.BlurMsg{})
 	send(t, medic, client.Draft{Text: "pulse=72", App: "vitals"})
 	s.see("data for the application vitals")
@@ -80,7 +80,7 @@ func TestRepliesAndQuickMessages(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
-	s := shift(t, lab, "desk", configured(t, `quick_messages = ["Wait", "Go ahead"]`))
+	s := startConsole(t, lab, "desk", configured(t, `quick_messages = ["Wait", "Go ahead"]`))
 	id := send(t, medic, client.Draft{Text: "May we enter?"})
 	s.see("May we enter?")
 
@@ -99,10 +99,10 @@ func TestEachGroupKeepsItsDraft(t *testing.T) {
 	lab := labtest.Start(t)
 	lab.Connect("boat-1")
 	lab.Connect("medic-1")
-	s := shift(t, lab, "desk")
-	s.muster("boat-1", "1/1")
+	s := startConsole(t, lab, "desk")
+	s.openGroup("boat-1", "1/1")
 	s.press("Half a thou", "esc")
-	s.muster("medic-1", "✓ medic-1")
+	s.openGroup("medic-1", "✓ medic-1")
 	s.see("boat-1 draft")
 	s.lacks("Half a thou")
 	s.press("esc", "]")
@@ -113,11 +113,11 @@ func TestAPasteIsOnlyEverText(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	boat := lab.Connect("boat-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	s.paste("e\x13q\r")
 	equal(t, "dialogs", len(s.shared.views.dialogs), 0)
 
-	s.muster("boat-1", "1/1")
+	s.openGroup("boat-1", "1/1")
 	s.press("esc")
 	s.paste("Xy\r\n--emergency\rlast")
 	s.see("› Xy↵--emergency↵last")
@@ -130,8 +130,8 @@ func TestMessagesKeepTheOrderTyped(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	boat := lab.Connect("boat-1")
-	s := shift(t, lab, "desk")
-	s.muster("boat-1", "1/1")
+	s := startConsole(t, lab, "desk")
+	s.openGroup("boat-1", "1/1")
 	for i := range 20 {
 		s.press(fmt.Sprint("--line ", i), "enter")
 	}
@@ -144,7 +144,7 @@ func TestTheConsoleWaitsForAServerThatIsDown(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	lab.Stop()
-	s := sit(t, Config{Client: lab.Config("desk")})
+	s := newStory(t, Config{Client: lab.Config("desk")})
 	s.start()
 	s.see("✗ offline")
 	lab.Serve()
@@ -167,7 +167,7 @@ func TestAnEarlierShiftIsPagedSearchedAndExported(t *testing.T) {
 	receive(earlier, last)
 	labtest.Must(t, earlier.Close())
 
-	s := shift(t, lab, "desk", func(c *Config) { c.Client = config })
+	s := startConsole(t, lab, "desk", func(c *Config) { c.Client = config })
 	s.see("Ended", last)
 	equal(t, "messages in memory", len(s.timeline.Focus.Entries), restoredMessages)
 
@@ -198,7 +198,7 @@ func TestAPartnersUserIsToldApartFromTheirNamesake(t *testing.T) {
 	partner.Serve()
 	labtest.Link(lab, partner)
 	here, abroad := lab.Connect("medic-1"), partner.Connect("medic-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 
 	s.press("d", "medic-1@partner.example", "enter", "Mutual aid", "enter")
 	m := receive(abroad, "Mutual aid")
@@ -215,8 +215,8 @@ func TestAPartnersUserIsToldApartFromTheirNamesake(t *testing.T) {
 
 func TestAMessageThatDidNotGoOutKeepsItsOptions(t *testing.T) {
 	t.Parallel()
-	s := shift(t, labtest.Start(t), "desk")
-	s.shared.navigator.selectThread(s.timeline.With(labtest.User("medic-1")))
+	s := startConsole(t, labtest.Start(t), "desk")
+	s.shared.navigator.selectThread(s.timeline.ThreadWith(labtest.User("medic-1")))
 	s.press("i", "Evacuate", "ctrl+o", " ", "down", " ", "enter", "enter")
 	s.see("choose one of --emergency and --imminent-peril")
 	s.see("› Evacuate", "EMERGENCY · imminent-peril")

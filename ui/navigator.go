@@ -96,7 +96,7 @@ func (n *navigator) showMessage(t *timeline.Thread, id mcdata.MessageID) {
 
 // goToAlarm shows the thread of the alarm in the banner, or else that of the oldest alarm.
 func (n *navigator) goToAlarm() {
-	a := append(n.timeline.Ringing(), n.timeline.Alarms()...)[0]
+	a := append(n.timeline.Unacknowledged(), n.timeline.Alarms()...)[0]
 	n.views.closeAll()
 	n.views.pane = n.panes.groups
 	if n.window.small() {
@@ -121,7 +121,7 @@ func (n *navigator) writeTo(user mcdata.UserID) {
 		n.views.open(newUnsentDialog(n.notices, "Nobody else is selected.", ""))
 		return
 	}
-	n.selectThread(n.timeline.With(user))
+	n.selectThread(n.timeline.ThreadWith(user))
 	n.write()
 }
 

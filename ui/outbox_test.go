@@ -16,7 +16,7 @@ import (
 func TestALostLinkIsShownAndLosesNoText(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	s.see("outbox 0")
 	s.press("tab", "tab", "enter")
 	lab.Stop()
@@ -41,7 +41,7 @@ func TestAMessageWaitsForARecipientWhoIsOffline(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	lab.Connect("medic-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	s.press("d", "medic-1,boat-1", "enter", "Return to base", "enter")
 	s.see("outbox 1", "… waits for boat-1")
 	lab.Connect("boat-1").Hear("Return to base")
@@ -52,8 +52,8 @@ func TestAnOfflineMemberCountsAmongThoseWhoLackAMessage(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	medic := lab.Connect("medic-1")
-	s := shift(t, lab, "desk")
-	s.muster("medic-1,boat-1", "1/2")
+	s := startConsole(t, lab, "desk")
+	s.openGroup("medic-1,boat-1", "1/2")
 	s.press("Return to base", "enter")
 	labtest.Must(t, medic.MarkRead(t.Context(), receive(medic, "Return to base").ID))
 	s.see("… waits for boat-1", "delivered 1/2 read 1/2")
@@ -68,7 +68,7 @@ func TestAnOfflineMemberCountsAmongThoseWhoLackAMessage(t *testing.T) {
 func TestAMessageToCriteriaFindsItsThreadOnceItGoesOut(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	lab.Stop()
 	s.see("✗ reconnecting")
 	s.press("d", "role=medic", "enter", "All medics", "enter")
@@ -86,7 +86,7 @@ func TestAPartnerThatWasDownGivesWayToItsUsers(t *testing.T) {
 	lab := labtest.Start(t)
 	partner := labtest.StartPartner(t, lab)
 	medic := lab.Connect("medic-1")
-	s := shift(t, lab, "desk")
+	s := startConsole(t, lab, "desk")
 	abroad, address := partner.Connect("medic-7"), lab.Partner(labtest.PartnerDomain).Address
 	partner.Partner(labtest.Domain).Address = ""
 	partner.Reload()
@@ -116,7 +116,8 @@ type cable struct {
 func (c *cable) wrap(conn net.Conn) net.Conn {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.conns = append(c.conns, conn); c.cut {
+	c.conns = append(c.conns, conn)
+	if c.cut {
 		conn.Close()
 	}
 	return conn
@@ -135,8 +136,8 @@ func TestAGroupThatIsCutOffTakesMessagesAndComesBack(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	var link cable
-	desk, s := shift(t, lab, "desk"), shift(t, lab, "medic-1", func(c *Config) { c.Client.WrapConn = link.wrap })
-	desk.muster("medic-1", "1/1")
+	desk, s := startConsole(t, lab, "desk"), startConsole(t, lab, "medic-1", func(c *Config) { c.Client.WrapConn = link.wrap })
+	desk.openGroup("medic-1", "1/1")
 	s.see("Press enter to write")
 
 	link.set(true)
@@ -154,7 +155,7 @@ func TestAGroupThatIsCutOffTakesMessagesAndComesBack(t *testing.T) {
 func TestAnEmergencyThatWaitsSaysSo(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
-	s := shift(t, lab, "medic-1")
+	s := startConsole(t, lab, "medic-1")
 	lab.Stop()
 	s.see("✗ reconnecting")
 	s.press("e", "Trapped", "ctrl+s")
@@ -175,7 +176,7 @@ func TestTheConsoleGoesOnWithoutItsJournal(t *testing.T) {
 	lab := labtest.Start(t)
 	medic, path := lab.Connect("medic-1"), filepath.Join(t.TempDir(), "journal.db")
 	labtest.Must(t, os.WriteFile(path, []byte("not a database, and long enough to tell"), 0o600))
-	s := shift(t, lab, "desk", func(c *Config) { c.Client.Journal = path })
+	s := startConsole(t, lab, "desk", func(c *Config) { c.Client.Journal = path })
 	s.see("! ", "journal")
 	send(t, medic, client.Draft{Text: "On scene"})
 	s.see("On scene")

@@ -80,7 +80,7 @@ func (p *conversationPane) current(wanted func(*timeline.Entry) bool) *timeline.
 		return nil
 	}
 	for _, e := range slices.Backward(p.timeline.Focus.Entries) {
-		if wanted(e) && p.timeline.Resends(e) == nil {
+		if wanted(e) && p.timeline.OriginalOf(e) == nil {
 			return e
 		}
 	}

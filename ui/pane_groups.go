@@ -89,7 +89,7 @@ func (p *groupsPane) drawThread(t *timeline.Thread, row screen.Area) {
 		mark, title = screen.Muted("○ "), screen.Muted(title.Text)
 	case t.Group.Priority != mcdata.Normal:
 		mark = screen.Span{Text: "!! ", Role: priorityLabel(t.Group.Priority).Role}
-	case t.Section() == timeline.Direct:
+	case t.Section() == timeline.Standalone:
 		mark = screen.Muted("› ")
 	case t.Group.State == client.Interrupted:
 		mark = screen.Warning("✗ ")

@@ -48,7 +48,7 @@ func (p *participantsPane) row(i int) mcdata.Participant {
 	switch t := p.timeline.Focus; {
 	case t == nil:
 		return mcdata.Participant{User: p.directory.Users[i].ID}
-	case t.Section() == timeline.Direct:
+	case t.Section() == timeline.Standalone:
 		return mcdata.Participant{User: t.Peers[i]}
 	default:
 		return t.Group.Participants[i]
@@ -156,7 +156,7 @@ func (p *participantsPane) whyEmpty() string {
 
 func (p *participantsPane) drawRow(member mcdata.Participant, row screen.Area) {
 	mark, name := screen.Muted("✓ "), screen.Text(p.timeline.NameOf(member.User))
-	note, shortNote := screen.Muted(timeline.Standing(member)), "" // the short one is for a narrow pane
+	note, shortNote := screen.Muted(timeline.DescribeState(member)), "" // the short one is for a narrow pane
 	switch state := member.State; {
 	case member.User == p.timeline.Self:
 		note = screen.Muted("you")
@@ -166,7 +166,7 @@ func (p *participantsPane) drawRow(member mcdata.Participant, row screen.Area) {
 		note = screen.Muted(member.Alias.Name())
 	case state == mcdata.Invited:
 		mark, shortNote = screen.Muted("… "), timeline.StateName(state)
-	case timeline.Missing(state):
+	case timeline.IsMissing(state):
 		mark, note, shortNote = screen.Warning("✗ "), screen.Warning(note.Text), timeline.StateName(state)
 	default:
 		mark, name, shortNote = screen.Muted("- "), screen.Muted(name.Text), timeline.StateName(state)
@@ -190,12 +190,12 @@ func (p *participantsPane) drawRow(member mcdata.Participant, row screen.Area) {
 
 func (p *participantsPane) details(member mcdata.Participant, width int) []screen.Line {
 	user := p.directory.User(member.User)
-	state := timeline.Standing(member)
+	state := timeline.DescribeState(member)
 	if !member.Since.IsZero() {
 		state = p.clock.stamp(member.Since) + " " + state
 	}
 	lines := []screen.Line{nil}
-	for _, span := range []screen.Span{screen.Text(state), screen.Muted(user.Name), screen.Muted(directory.Particulars(user))} {
+	for _, span := range []screen.Span{screen.Text(state), screen.Muted(user.Name), screen.Muted(directory.Describe(user))} {
 		if span.Text != "" {
 			lines = append(lines, span.Wrap(width)...)
 		}

@@ -6,8 +6,8 @@ import (
 	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
-// rush gives the keys with no pause between them, as a terminal without bracketed paste does.
-func (s *story) rush(keys ...string) {
+// pressAtOnce gives the keys with no pause between them, as a terminal without bracketed paste does.
+func (s *story) pressAtOnce(keys ...string) {
 	guard := &pasteGuard{Model: s.console}
 	for i, key := range keys {
 		guard.Update(keyNamed(key))
@@ -20,8 +20,8 @@ func TestAPasteThatIsNotMarkedNeverSends(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	boat := lab.Connect("boat-1")
-	s := shift(t, lab, "desk")
-	s.muster("boat-1", "1/1")
+	s := startConsole(t, lab, "desk")
+	s.openGroup("boat-1", "1/1")
 	for want, keys := range map[string][]string{
 		"› one↵two↵":  {"one", "enter", "two", "enter"},
 		"› one↵two ":  {"one", "enter", "ctrl+j", "two"},
@@ -30,9 +30,9 @@ func TestAPasteThatIsNotMarkedNeverSends(t *testing.T) {
 		"› Xy↵ehelp ": {"Xy", "enter", "e", "help", "ctrl+s"},
 	} {
 		s.press("ctrl+u", "esc")
-		s.rush(keys...)
+		s.pressAtOnce(keys...)
 		s.see(want)
 	}
-	s.rush("ctrl+u", "Typed ahead", "enter")
+	s.pressAtOnce("ctrl+u", "Typed ahead", "enter")
 	boat.Hear("Typed ahead")
 }

@@ -12,7 +12,7 @@ func TestAPlaceIsNotTakenForTheSendersPosition(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	boat := lab.Connect("boat-1")
-	s := shift(t, lab, "medic-1") // who has no directory, and so knows only what messages tell
+	s := startConsole(t, lab, "medic-1") // who has no directory, and so knows only what messages tell
 	marker := func() string { return coordinates(*s.directory.User(labtest.User("boat-1")).Position) }
 	draft := client.Draft{Target: labtest.To("medic-1"), Payloads: []mcdata.Payload{client.LocationPayload(mcdata.Location{Lat: 48.5, Lon: 2.5})}}
 

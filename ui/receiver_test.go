@@ -20,11 +20,11 @@ func withReceiver(t *testing.T) func(*Config) {
 func TestBothModesReportAReceiversPosition(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
-	desk := shift(t, lab, "desk")
-	medic := shift(t, lab, "medic-1", withReceiver(t))
+	desk := startConsole(t, lab, "desk")
+	medic := startConsole(t, lab, "medic-1", withReceiver(t))
 	boat := Config{Client: lab.Config("boat-1")}
 	withReceiver(t)(&boat)
-	listen(t, boat)
+	startLineMode(t, boat)
 	for _, user := range labtest.Users("medic-1", "boat-1") {
 		desk.until("the position of "+user.Name(), func() bool { return coordinates(*desk.directory.User(user).Position) == "48.1173, -11.5167" })
 	}

@@ -21,7 +21,8 @@ func (r *resultReporter) report(o outcome) {
 	if isSend(o) {
 		r.reportSent(o)
 	}
-	switch oneLine := strings.ReplaceAll(summary, "\n", "; "); {
+	oneLine := strings.ReplaceAll(summary, "\n", "; ")
+	switch {
 	case len(o.output) > 0 || o.Command == command.NameWho && o.OK:
 		text := strings.Join(append(o.output, summary), "\n")
 		r.views.popUp(popUp{dialog: newReader(o.Command, text), summary: "The answer to " + o.Command})

@@ -48,7 +48,7 @@ func (s *savedState) restore() {
 	s.theme.restore(value.Theme)
 	for _, d := range slices.Backward(value.Drafts) {
 		if d.Group == "" {
-			s.composer.restoreDraft(s.timeline.With(d.Peers...), d.Text)
+			s.composer.restoreDraft(s.timeline.ThreadWith(d.Peers...), d.Text)
 		} else if g, known := s.client.Group(d.Group); known {
 			s.composer.restoreDraft(s.timeline.Track(g), d.Text)
 		}
@@ -65,7 +65,7 @@ func (s *savedState) snapshot() snapshot {
 		}
 	}
 	data, _ := json.Marshal(value) // strings always encode
-	return snapshot{console: string(data), alarms: string(s.timeline.Unacknowledged())}
+	return snapshot{console: string(data), alarms: string(s.timeline.EncodeUnacknowledged())}
 }
 
 // writeChanges writes the state in the background, if it has changed.

@@ -15,8 +15,8 @@ func TestDraftsListsTheThemeAndTheOutboxOutlastARestart(t *testing.T) {
 	config.Journal = filepath.Join(t.TempDir(), "journal.db")
 	onDisk := func(c *Config) { c.Client = config }
 	t.Run("the first shift", func(t *testing.T) {
-		s := shift(t, lab, "desk", onDisk)
-		s.muster("boat-1", "1/1")
+		s := startConsole(t, lab, "desk", onDisk)
+		s.openGroup("boat-1", "1/1")
 		s.press("esc", "S", "boats", "enter")
 		s.see("saved")
 		s.press("d", "boat-1,patrol-1", "enter", "Call me", "enter")
@@ -24,14 +24,14 @@ func TestDraftsListsTheThemeAndTheOutboxOutlastARestart(t *testing.T) {
 		s.press("i", "Half a thou", "esc", "T", "down", "enter")
 	})
 	t.Run("the next", func(t *testing.T) {
-		s := shift(t, lab, "desk", onDisk)
+		s := startConsole(t, lab, "desk", onDisk)
 		s.see("› Half a thou", "outbox 1", "… waits for patrol-1")
 		equal(t, "theme", s.theme.current, 1)
 		s.press("n")
 		s.see("@boats saved")
 	})
 	t.Run("with another theme in the settings", func(t *testing.T) {
-		s := shift(t, lab, "desk", onDisk, configured(t, `theme = "mono"`))
+		s := startConsole(t, lab, "desk", onDisk, configured(t, `theme = "mono"`))
 		equal(t, "theme", s.theme.themes[s.theme.current].Name, "mono")
 	})
 }

@@ -28,7 +28,7 @@ func newStage(t testing.TB, changes ...func(*Config)) *stage {
 	for _, change := range changes {
 		change(&config)
 	}
-	s := &stage{sit(t, config), time.Date(2026, 3, 1, 14, 0, 0, 0, time.UTC)}
+	s := &stage{newStory(t, config), time.Date(2026, 3, 1, 14, 0, 0, 0, time.UTC)}
 	s.directory.AddAreas(areas[0].Shape())
 	s.shared.clock.now = func() time.Time { return s.clock }
 	s.shared.account.link = client.Online

@@ -44,7 +44,7 @@ func TestARosterAndReceivedPositionsStandInForTheDirectory(t *testing.T) {
 	t.Parallel()
 	lab := labtest.Start(t)
 	boat := lab.Connect("boat-1")
-	s := shift(t, lab, "medic-1", configured(t, `roster = "roster.csv"`), func(c *Config) {
+	s := startConsole(t, lab, "medic-1", configured(t, `roster = "roster.csv"`), func(c *Config) {
 		labtest.Must(t, os.WriteFile(filepath.Join(c.ConfigDir, "roster.csv"), []byte("id,role\nboat-2,crew\n"), 0o600))
 	})
 	s.press("n", "crew")

@@ -37,8 +37,8 @@ type story struct {
 
 const quickRetry = 50 * time.Millisecond
 
-// sit makes a console that has not started.
-func sit(t testing.TB, config Config) *story {
+// newStory makes a console that has not started.
+func newStory(t testing.TB, config Config) *story {
 	t.Helper()
 	s := &story{t: t, bells: &bytes.Buffer{}}
 	var err error
@@ -51,18 +51,18 @@ func sit(t testing.TB, config Config) *story {
 	return s
 }
 
-// shift starts a user's console in a lab, and waits until it is online.
-func shift(t testing.TB, lab *labtest.Lab, name string, changes ...func(*Config)) *story {
+// startConsole starts a user's console in a lab, and waits until it is online.
+func startConsole(t testing.TB, lab *labtest.Lab, name string, changes ...func(*Config)) *story {
 	t.Helper()
 	config := Config{Client: lab.Config(name)}
 	for _, change := range changes {
 		change(&config)
 	}
-	s := sit(t, config)
+	s := newStory(t, config)
 	s.start()
 	s.see("● online")
 	s.until("the directory", func() bool {
-		return (s.directory.Live || !s.shared.account.may(roster.Directory)) && !s.shared.account.loading.Running()
+		return (s.directory.FromServer || !s.shared.account.may(roster.Directory)) && !s.shared.account.loading.Running()
 	})
 	return s
 }
@@ -137,8 +137,8 @@ func (s *story) lacks(text string) {
 	}
 }
 
-// muster opens a group by list or criteria, and leaves the keys in its composer.
-func (s *story) muster(target, joined string) {
+// openGroup opens a group by list or criteria, and leaves the keys in its composer.
+func (s *story) openGroup(target, joined string) {
 	s.t.Helper()
 	s.press("n", target, "enter")
 	s.see(joined, "Message to")

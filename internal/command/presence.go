@@ -27,9 +27,9 @@ type Who struct{ Where string }
 func (Who) verbName() string { return NameWho }
 
 func defineWho(flags *pflag.FlagSet) action {
-	var w Who
-	once(flags, &w.Where, "where", "the `CRITERIA`; by default everyone")
-	return func(j *job) error { return w.run(j) }
+	var where string
+	once(flags, &where, "where", "the `CRITERIA`; by default everyone")
+	return func(j *job) error { return Who{Where: where}.run(j) }
 }
 
 func (w Who) run(j *job) error {

@@ -7,13 +7,13 @@ import (
 	"strings"
 )
 
-// Completion is one way to go on with criteria.
+// Completion is one way to finish the last word of criteria.
 type Completion struct {
 	Word string // what it adds
 	Text string // the criteria with it
 }
 
-// Each splits criteria into what is settled and the word being typed.
+// Each of these splits criteria into the word being typed and all that comes before it.
 var (
 	typingAnchor   = regexp.MustCompile(`(?i)^(.*\bnear\(\s*)([^,()]*)$`)
 	typingDistance = regexp.MustCompile(`(?i)^(.*\bnear\([^()]*,\s*)([^,()]*)$`)
@@ -33,7 +33,7 @@ func (d *Directory) Complete(text string) []Completion {
 		return completions(m[1], m[3], d.values(fold(m[2])), "")
 	}
 	if m := typingName.FindStringSubmatch(text); m != nil {
-		if m[1] != "" { // a label by itself is a shortcut, not a word of criteria
+		if m[1] != "" { // as the first term, a label is offered among the shortcuts instead
 			return completions(m[1], m[2], append(d.terms(), d.Labels...), "")
 		}
 		return completions(m[1], m[2], d.terms(), "")
@@ -41,10 +41,10 @@ func (d *Directory) Complete(text string) []Completion {
 	return nil
 }
 
-func completions(settled, typed string, words []string, closing string) (found []Completion) {
+func completions(before, typed string, words []string, closing string) (found []Completion) {
 	for _, word := range words {
 		if strings.HasPrefix(fold(strings.Trim(word, `"`)), fold(typed)) && fold(word+closing) != fold(typed) {
-			found = append(found, Completion{word, settled + word + closing})
+			found = append(found, Completion{word, before + word + closing})
 		}
 	}
 	return found

@@ -1,5 +1,7 @@
-// Package directory is the console's picture of who there is and where they are, and
-// finds people and words of criteria in it.
+// Package directory owns the console's list of users, with their positions, and the areas and
+// labels. It searches for people, completes criteria, and finds the shapes of criteria for the map.
+//
+// A [Directory] has no lock, and belongs to one goroutine.
 package directory
 
 import (
@@ -14,37 +16,37 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// maxUsers bounds what senders on the network can add, by sharing their positions.
+// maxUsers bounds the list, which any sender can extend by sharing a position.
 const maxUsers = 20_000
 
-// Directory belongs to one goroutine.
+// Directory holds what the server has listed, or else what local files and received messages tell.
 type Directory struct {
 	Self  mcdata.UserID
 	Users []client.User // by ID
 	Areas []mcdata.Area
 	// Labels are the names of the criteria that the server has predefined, sorted.
-	Labels   []string
-	meanings map[string]string // of each label
+	Labels        []string
+	labelCriteria map[string]string // each label's criteria, by its folded name
 	// Partners are the domains of the systems that criteria reach beside the user's own.
 	Partners []string
 	// StaleAfter is the age at which the server stops trusting a position. It is zero for none.
 	StaleAfter time.Duration
-	// Live is set once the server has listed the users, and so says who is online.
-	Live bool
+	// FromServer is set once the server has listed the users. Only then is it known who is online.
+	FromServer bool
 }
 
-// Apply takes the server's news.
-func (d *Directory) Apply(news client.DirectoryChanged) {
-	if news.Whole {
-		d.Users, d.Labels, d.StaleAfter, d.Live = sorted(news.Users), slices.Sorted(maps.Keys(news.Labels)), news.StaleAfter, true
-		d.Partners, d.meanings = news.Partners, map[string]string{}
-		for label, criteria := range news.Labels {
-			d.meanings[fold(label)] = criteria
+// Apply takes the server's whole list, or a change to it.
+func (d *Directory) Apply(change client.DirectoryChanged) {
+	if change.Whole {
+		d.Users, d.Labels, d.StaleAfter, d.FromServer = sorted(change.Users), slices.Sorted(maps.Keys(change.Labels)), change.StaleAfter, true
+		d.Partners, d.labelCriteria = change.Partners, map[string]string{}
+		for label, criteria := range change.Labels {
+			d.labelCriteria[fold(label)] = criteria
 		}
-		d.AddAreas(news.Areas...)
+		d.AddAreas(change.Areas...)
 		return
 	}
-	for _, u := range news.Users {
+	for _, u := range change.Users {
 		if i, known := d.index(u.ID); known {
 			d.Users[i] = u
 		} else if len(d.Users) < maxUsers {
@@ -53,7 +55,7 @@ func (d *Directory) Apply(news client.DirectoryChanged) {
 	}
 }
 
-// AddAreas puts each in place of any that has its name.
+// AddAreas adds areas. Each replaces any area of the same name.
 func (d *Directory) AddAreas(areas ...mcdata.Area) {
 	for _, area := range areas {
 		if i := slices.IndexFunc(d.Areas, func(a mcdata.Area) bool { return strings.EqualFold(a.Name, area.Name) }); i >= 0 {
@@ -79,8 +81,8 @@ func (d *Directory) AddRoster(listed *roster.Roster) {
 	d.Users = sorted(d.Users)
 }
 
-// Sight takes a position that a user has sent along, if any.
-func (d *Directory) Sight(id mcdata.UserID, at *mcdata.Location, when time.Time) {
+// SetPosition records the position that came with a message or an alert. It does nothing for nil.
+func (d *Directory) SetPosition(id mcdata.UserID, at *mcdata.Location, when time.Time) {
 	i, known := d.index(id)
 	if at == nil || !known && len(d.Users) >= maxUsers {
 		return
@@ -103,10 +105,10 @@ func (d *Directory) User(id mcdata.UserID) client.User {
 	return client.User{ID: id}
 }
 
-// Offline reports a user whom the server lists as offline. It lists no partner's users.
+// Offline reports whether the server lists a user as offline. It is false for a partner's users, whom it does not list.
 func (d *Directory) Offline(id mcdata.UserID) bool {
 	i, known := d.index(id)
-	return d.Live && known && !d.Users[i].Online
+	return d.FromServer && known && !d.Users[i].Online
 }
 
 // Named finds a user by name or URI, whatever the letter case.

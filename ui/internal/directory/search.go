@@ -15,21 +15,21 @@ import (
 // query in order, the best first.
 func (d *Directory) Search(query string) []client.User {
 	query = fold(query)
-	var byFit [noFit][]client.User
+	var byMatch [noMatch][]client.User
 	for _, u := range d.Users {
-		best := min(fitOf(query, fold(u.ID.Name())), max(prefix, fitOf(query, fold(u.Name))))
-		if best > scattered && strings.Contains(fold(Particulars(u)), query) {
+		best := min(matchOf(query, fold(u.ID.Name())), max(prefix, matchOf(query, fold(u.Name))))
+		if best > scattered && strings.Contains(fold(Describe(u)), query) {
 			best = related
 		}
-		if best != noFit {
-			byFit[best] = append(byFit[best], u)
+		if best != noMatch {
+			byMatch[best] = append(byMatch[best], u)
 		}
 	}
-	return slices.Concat(byFit[:]...)
+	return slices.Concat(byMatch[:]...)
 }
 
-// Particulars lists a user's aliases and attributes.
-func Particulars(u client.User) string {
+// Describe lists a user's aliases and attributes.
+func Describe(u client.User) string {
 	var words []string
 	for _, alias := range u.Aliases {
 		words = append(words, alias.Name())
@@ -42,18 +42,19 @@ func Particulars(u client.User) string {
 	return strings.Join(words, " · ")
 }
 
-type fit int
+// match says how well a query fits a user, the best first.
+type match int
 
 const (
-	exact fit = iota
+	exact match = iota
 	prefix
 	within
-	scattered
-	related
-	noFit
+	scattered // its letters occur in order
+	related   // it is in an alias or an attribute
+	noMatch
 )
 
-func fitOf(query, text string) fit {
+func matchOf(query, text string) match {
 	switch {
 	case text == query:
 		return exact
@@ -64,8 +65,9 @@ func fitOf(query, text string) fit {
 	}
 	for _, letter := range query {
 		var found bool
-		if _, text, found = strings.Cut(text, string(letter)); !found {
-			return noFit
+		_, text, found = strings.Cut(text, string(letter))
+		if !found {
+			return noMatch
 		}
 	}
 	return scattered

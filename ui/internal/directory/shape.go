@@ -15,13 +15,13 @@ var (
 	areaTerm = regexp.MustCompile(`(?i)(?:^|,)\s*area\s*=([^,]*)`)
 )
 
-// spelledOut adds what each label among the terms stands for, once.
-func (d *Directory) spelledOut(criteria string) string {
+// expandLabels appends the criteria of each label among the terms, and of the labels within those.
+func (d *Directory) expandLabels(criteria string) string {
 	texts, seen := []string{criteria}, map[string]bool{}
 	for i := 0; i < len(texts); i++ {
 		for term := range strings.SplitSeq(texts[i], ",") {
 			label := strings.Trim(fold(term), `"`)
-			if meaning, ok := d.meanings[label]; ok && !seen[label] {
+			if meaning, ok := d.labelCriteria[label]; ok && !seen[label] {
 				texts, seen[label] = append(texts, meaning), true
 			}
 		}
@@ -29,10 +29,10 @@ func (d *Directory) spelledOut(criteria string) string {
 	return strings.Join(texts, ",")
 }
 
-// Circles returns the near terms of criteria, for the map. It passes over any that it
-// cannot place: the server decides who matches.
+// Circles returns the near terms of criteria, for the map. It skips any whose centre it
+// does not know, which is harmless: the server decides who matches.
 func (d *Directory) Circles(criteria string) (circles []geomap.Circle) {
-	for _, term := range nearTerm.FindAllStringSubmatch(d.spelledOut(criteria), -1) {
+	for _, term := range nearTerm.FindAllStringSubmatch(d.expandLabels(criteria), -1) {
 		separator := ","
 		if strings.Contains(term[1], ";") {
 			separator = ";"
@@ -63,12 +63,12 @@ func (d *Directory) place(words []string) *mcdata.Location {
 // Regions returns the named areas for the map, with those that criteria name as chosen.
 func (d *Directory) Regions(criteria string) []geomap.Region {
 	regions := make([]geomap.Region, len(d.Areas))
-	terms := areaTerm.FindAllStringSubmatch(d.spelledOut(criteria), -1)
+	terms := areaTerm.FindAllStringSubmatch(d.expandLabels(criteria), -1)
 	for i, area := range d.Areas {
 		regions[i].Area = area
 		for _, term := range terms {
 			for value := range strings.SplitSeq(term[1], "|") {
-				named, _ := path.Match(strings.Trim(fold(value), `"`), fold(area.Name)) // a bad pattern names none
+				named, _ := path.Match(strings.Trim(fold(value), `"`), fold(area.Name)) // a bad pattern matches no area
 				regions[i].Chosen = regions[i].Chosen || named
 			}
 		}

@@ -1,4 +1,5 @@
-// Package geomap draws units, areas and circles in braille cells. It needs no tiles.
+// Package geomap draws units, areas and circles in braille cells. It needs no map tiles,
+// and keeps no state between frames.
 package geomap
 
 import (
@@ -50,7 +51,7 @@ func Draw(area screen.Area, v View, s Scene) {
 	}
 	c := canvas{area, v.project(area.Width, area.Height), make([]uint8, cells), make([]bool, cells)}
 	tops := make([]int, len(s.Regions))
-	for _, chosen := range []bool{false, true} { // the last to draw in a cell gives it its colour
+	for _, chosen := range []bool{false, true} { // chosen regions go last, so that their colour wins in a shared cell
 		for i, r := range s.Regions {
 			if r.Chosen == chosen {
 				tops[i] = c.outline(r)
@@ -75,7 +76,7 @@ func Draw(area screen.Area, v View, s Scene) {
 	}
 }
 
-// cell returns the one that holds a dot.
+// cell returns the cell that holds a dot.
 func (c canvas) cell(x, y float64) (column, row int, visible bool) {
 	visible = x >= 0 && y >= 0 && x < float64(c.Width*dotsAcross) && y < float64(c.Height*dotsDown)
 	return int(x) / dotsAcross, int(y) / dotsDown, visible
@@ -107,9 +108,12 @@ func (c canvas) scale(metresPerDot float64) {
 	metres := roundDown(perCell * float64(max(4, min(c.Width/4, 16))))
 	bar := "├" + strings.Repeat("─", max(0, int(math.Round(metres/perCell))-1)) + "┤ "
 	text := screen.Muted(bar + Distance(metres))
-	for _, row := range []int{c.Height - 1, 0} { // it never hides a unit
-		if c.label(0, row, text) || c.label(c.Width-screen.Width(text.Text), row, text) {
-			return
+	for _, row := range []int{c.Height - 1, 0} { // take the first corner where it hides no unit
+		for _, column := range []int{0, c.Width - screen.Width(text.Text)} {
+			written := c.label(column, row, text)
+			if written {
+				return
+			}
 		}
 	}
 }
@@ -119,7 +123,7 @@ type placed struct {
 	column, row int
 }
 
-// markers draws the symbols, and returns as many to be named as would not bury the map.
+// markers draws the symbols. It returns those that get a name, few enough to leave the map readable.
 func (c canvas) markers(markers []Marker) (named []placed) {
 	const cellsPerName = 30
 	for _, m := range markers {
@@ -136,19 +140,26 @@ func (c canvas) markers(markers []Marker) (named []placed) {
 	return named
 }
 
-// name goes beside a marker. Above or below it could be taken for a neighbour's, unless
-// it has a colour of its own.
+// name writes a marker's name to its right, or else to its left. Above or below it, the name could
+// be taken for a neighbour's, so only a unit in an emergency, which has its own colour, gets it there.
 func (c canvas) name(m placed) {
-	text := screen.Span{Text: m.Name + " ", Role: m.Role}
-	if c.label(m.column+1, m.row, text) || c.label(m.column-screen.Width(text.Text), m.row, screen.Span{Text: " " + m.Name, Role: m.Role}) {
-		return
+	type position struct {
+		column, row int
+		text        string
 	}
-	if m.Role == style.Danger && !c.label(m.column, m.row-1, text) {
-		c.label(m.column, m.row+1, text)
+	positions := []position{{m.column + 1, m.row, m.Name + " "}, {m.column - screen.Width(m.Name+" "), m.row, " " + m.Name}}
+	if m.Role == style.Danger {
+		positions = append(positions, position{m.column, m.row - 1, m.Name + " "}, position{m.column, m.row + 1, m.Name + " "})
+	}
+	for _, at := range positions {
+		written := c.label(at.column, at.row, screen.Span{Text: at.text, Role: m.Role})
+		if written {
+			return
+		}
 	}
 }
 
-// label writes text if there is room for all of it.
+// label writes text if all of its cells are free, and reports whether they were.
 func (c canvas) label(column, row int, text screen.Span) bool {
 	width := screen.Width(text.Text)
 	if column < 0 || column+width > c.Width || row < 0 || row >= c.Height {

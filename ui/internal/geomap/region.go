@@ -10,7 +10,7 @@ import (
 // Region is a named area.
 type Region struct {
 	mcdata.Area
-	Chosen bool
+	Chosen bool // the criteria name it
 }
 
 // Extent returns two opposite corners of the box around the region, or none if it is empty.
@@ -45,7 +45,7 @@ func (r Region) role(quiet style.Role) style.Role {
 	return quiet
 }
 
-// outline draws a region's edges. It returns the first cell on them, or -1.
+// outline draws a region's edges. It returns the index of the topmost cell on them, or -1 if none is visible.
 func (c canvas) outline(r Region) (top int) {
 	top = -1
 	for ring := range r.rings {
@@ -63,8 +63,8 @@ func (c canvas) outline(r Region) (top int) {
 	return top
 }
 
-// line visits the dots from x, y to so many across and down. It skips what is off the
-// map, which may be nearly all.
+// line visits each dot from (x, y) to (x+across, y+down). It clips the line to the map first,
+// because at a high zoom nearly all of it is outside.
 func (c canvas) line(x, y, across, down float64, visit func(x, y float64)) {
 	enter, leave := 0.0, 1.0
 	clip := func(start, length float64, size int) {
@@ -74,7 +74,7 @@ func (c canvas) line(x, y, across, down float64, visit func(x, y float64)) {
 	clip(x, across, c.Width*dotsAcross)
 	clip(y, down, c.Height*dotsDown)
 	dots := math.Ceil(max(math.Abs(across), math.Abs(down), 1))
-	most := c.Width*dotsAcross + c.Height*dotsDown // whatever corners a server may send
+	most := c.Width*dotsAcross + c.Height*dotsDown // bounds the loop, even for absurd coordinates from a server
 	for dot := math.Floor(enter * dots); dot <= leave*dots && most > 0; dot, most = dot+1, most-1 {
 		visit(x+across*dot/dots, y+down*dot/dots)
 	}

@@ -26,7 +26,7 @@ type View struct {
 	Scale  float64 // metres from one dot to the next
 }
 
-// projection converts between places and dots, which count right and down from an origin.
+// projection converts between places and dots, which count right and down from the top left corner.
 type projection struct {
 	centre         mcdata.Location
 	perLon, perLat float64

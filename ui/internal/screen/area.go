@@ -1,11 +1,14 @@
 // Package screen is a grid of terminal cells to draw on. Nothing drawn on an [Area]
 // can leave it, and no text can reach the terminal as an escape sequence.
+//
+// A screen is made for one frame, and belongs to the goroutine that draws it.
 package screen
 
 import "github.com/adhoc-mcx/muster/ui/internal/style"
 
 const ellipsis = "…"
 
+// look is how a cell is styled.
 type look struct {
 	role     style.Role
 	selected bool
@@ -76,7 +79,7 @@ func (a Area) Centre(width, height int) Area {
 	return a.Part((a.Width-width)/2, (a.Height-height)/2, width, height)
 }
 
-// Set puts down one of the program's own glyphs, which is one column wide.
+// Set draws one of the program's own glyphs, which is one column wide.
 func (a Area) Set(x, y int, glyph string, role style.Role) {
 	a.set(x, y, cell{glyph: glyph, look: look{role: role}})
 }
@@ -117,7 +120,7 @@ func (a Area) Put(x, y int, spans ...Span) int {
 	return x
 }
 
-// Spread writes one line at each end of the top row. The left one gives way.
+// Spread writes one line at each end of the top row. If they overlap, the left one is cut.
 func (a Area) Spread(left, right Line) {
 	if width := right.Width(); width > 0 {
 		a.Put(max(0, a.Width-width), 0, right...)
@@ -145,7 +148,7 @@ func (a Area) Fill(glyph string, role style.Role) {
 // Select marks what has been drawn as selected.
 func (a Area) Select() { a.restyle(func(l *look) { l.selected = true }) }
 
-// Tint gives all that has been drawn one role.
+// Tint gives everything that has been drawn the same role.
 func (a Area) Tint(role style.Role) { a.restyle(func(l *look) { *l = look{role: role} }) }
 
 func (a Area) restyle(change func(*look)) {

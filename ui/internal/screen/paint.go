@@ -13,18 +13,18 @@ import (
 
 const reset = "\x1b[0m"
 
-// Painter turns a screen into what a terminal takes.
+// Painter turns a screen into text with escape sequences.
 type Painter struct {
 	ascii  bool
 	starts map[look]string // the escape sequence that starts each look
 }
 
-// NewPainter returns one for a terminal with the given colours, which may know only ASCII.
+// NewPainter returns a painter for a terminal with the given colours, which may know only ASCII.
 func NewPainter(theme themes.Theme, profile termenv.Profile, ascii bool) Painter {
 	p := Painter{ascii: ascii, starts: map[look]string{}}
 	for role := range style.Roles {
 		for _, selected := range []bool{false, true} {
-			start, _, _ := strings.Cut(style.Style(theme, role, selected, profile).Render("|"), "|")
+			start, _, _ := strings.Cut(style.For(theme, role, selected, profile).Render("|"), "|")
 			p.starts[look{role, selected}] = reset + start
 		}
 	}
@@ -67,8 +67,8 @@ func (p Painter) glyph(c cell) string {
 	}
 }
 
-// standIns are the console's own symbols in ASCII.
-var standIns = map[rune]string{
+// asciiSymbols are the console's own symbols in ASCII.
+var asciiSymbols = map[rune]string{
 	'╭': "+", '╮': "+", '╰': "+", '╯': "+", '├': "+", '┤': "+", '┼': "+", '─': "-", '│': "|", '┃': "#", '▌': "|", '█': "#", '░': ".", '┄': ".", '◂': "<",
 	'●': "*", '○': "o", '•': "*", '·': "-", '…': "~", '✓': "+", '✗': "x", '◆': "@",
 	'▸': ">", '›': ">", '↳': ">", '→': ">", '←': "<", '↑': "^", '↓': "v", '↵': "/", '×': "x",
@@ -81,8 +81,8 @@ func toASCII(glyph string) string {
 		return glyph[:1]
 	case r >= brailleFirst && r <= brailleLast:
 		return "."
-	case standIns[r] != "":
-		return standIns[r]
+	case asciiSymbols[r] != "":
+		return asciiSymbols[r]
 	}
 	if bare := norm.NFD.String(glyph); bare[0] < utf8.RuneSelf {
 		return bare[:1] // the letter under an accent

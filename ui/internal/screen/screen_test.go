@@ -25,7 +25,8 @@ func TestPut(t *testing.T) {
 		"the left gives way":     {func(a Area) { a.Spread(Line{Text("abcdef")}, Line{Text("12")}) }, "ab… 12"},
 	} {
 		a := New(6, 1)
-		if c.draw(a); (Painter{}).Paint(a) != c.want {
+		c.draw(a)
+		if (Painter{}).Paint(a) != c.want {
 			t.Errorf("%s: got %q, want %q", name, Painter{}.Paint(a), c.want)
 		}
 	}

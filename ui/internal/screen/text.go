@@ -54,7 +54,7 @@ func Width(text string) (width int) {
 	return width
 }
 
-// maxGlyph is the length in bytes of the longest flag. More is a pile of
+// maxGlyph is the length in bytes of the longest flag emoji. A longer glyph is a pile of
 // combining marks, which would spill over the rows around it.
 const maxGlyph = 40
 
@@ -64,7 +64,7 @@ const (
 	joiner        = "\u200d"
 )
 
-// glyphs yields what a reader takes for one character, with its width. All text
+// glyphs yields each grapheme cluster, with its width. All text
 // passes here on its way to the terminal, so this is where it is made harmless.
 func glyphs(text string) iter.Seq2[string, int] {
 	return func(yield func(string, int) bool) {
@@ -77,7 +77,8 @@ func glyphs(text string) iter.Seq2[string, int] {
 				glyph, width = first, ansi.StringWidth(first)
 				text = strings.Replace(text, joiner, "", 1)
 			}
-			if text = text[len(glyph):]; len(glyph) > maxGlyph {
+			text = text[len(glyph):]
+			if len(glyph) > maxGlyph {
 				glyph, width = string(utf8.RuneError), 1
 			}
 			if width > 0 && !yield(glyph, width) {
@@ -105,7 +106,8 @@ func Wrap(text string, width int) (rows []string) {
 			if overflows && glyph == " " {
 				continue
 			}
-			if row, used = append(row, glyph...), used+columns; glyph == " " {
+			row, used = append(row, glyph...), used+columns
+			if glyph == " " {
 				wordStart = len(row)
 			}
 		}

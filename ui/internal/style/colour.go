@@ -24,7 +24,7 @@ func (c colour) levels() (rgb [3]float64) {
 }
 
 // nearest256 returns the closest of the 240 colours that terminals agree on. Lipgloss's
-// own choice passes over the greys, and so turns a dark grey into teal.
+// own choice ignores the greys, and so turns a dark grey into teal.
 func (c colour) nearest256() (nearest termenv.ANSI256Color) {
 	want, least := c.levels(), math.Inf(1)
 	for index := termenv.ANSI256Color(16); index < 256; index++ {

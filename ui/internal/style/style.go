@@ -1,4 +1,5 @@
-// Package style turns a theme into what a terminal shows. The console asks for a [Role], and never names a colour.
+// Package style turns a theme into what a terminal shows. The console asks for a [Role],
+// and never names a colour. The package has no state.
 package style
 
 import (
@@ -13,7 +14,7 @@ import (
 // Role is what a piece of the screen is for.
 type Role uint8
 
-// Colour is for what is abnormal, and for where the keys go. All else is quiet.
+// Only what is abnormal, and the place where the keys go, has a colour of its own.
 const (
 	Text    Role = iota
 	Strong       // names and titles
@@ -28,9 +29,9 @@ const (
 	Roles        // how many there are
 )
 
-// Style returns how a role looks on a terminal with the given colours, in or out of
+// For returns how a role looks on a terminal with the given colours, in or out of
 // a selected row.
-func Style(t themes.Theme, role Role, selected bool, profile termenv.Profile) lipgloss.Style {
+func For(t themes.Theme, role Role, selected bool, profile termenv.Profile) lipgloss.Style {
 	renderer := lipgloss.NewRenderer(io.Discard)
 	renderer.SetColorProfile(min(profile, termenv.ANSI)) // without colours there is still bold and reverse
 	style := renderer.NewStyle().Bold(role == Strong || role == Danger || role == Alarm || role == Caution)
@@ -43,12 +44,12 @@ func Style(t themes.Theme, role Role, selected bool, profile termenv.Profile) li
 	if t.Background.String() == "" || profile == termenv.Ascii || selected {
 		return style.Bold(style.GetBold() || role == Accent || role == Warning)
 	}
-	return style.Foreground(lipgloss.Color(sixteen[role]))
+	return style.Foreground(lipgloss.Color(ansiColours[role]))
 }
 
-// sixteen stands in for any theme on a terminal with 16 colours. The user has chosen
-// those to suit their background, so the nearest to a theme's might be unreadable.
-var sixteen = [Roles]string{Accent: "6", Warning: "3", Danger: "1", Alarm: "1", Caution: "3"}
+// ansiColours replaces the theme on a terminal with 16 colours. The user has tuned those to
+// their own background, so the ones nearest to a theme's colours might be unreadable.
+var ansiColours = [Roles]string{Accent: "6", Warning: "3", Danger: "1", Alarm: "1", Caution: "3"}
 
 func colours(t themes.Theme, role Role, selected bool) (fore, back colour) {
 	f, b := pair(t, role, selected)

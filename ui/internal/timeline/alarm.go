@@ -30,8 +30,8 @@ type Alarm struct {
 	Latest  string // their newest text after Text
 	Invited bool   // they have called the user into a group
 
-	Alerts       []mcdata.GroupID // those of theirs that are active, the newest last
-	Cancelled    bool             // their alert was, before anyone acknowledged it
+	Alerts       []mcdata.GroupID // the sender's active alerts, the newest last
+	Cancelled    bool             // their last alert was cancelled before the alarm was acknowledged
 	Acknowledged bool
 
 	textPriority mcdata.Priority
@@ -86,115 +86,118 @@ func (a *Alarm) Alert() mcdata.GroupID {
 	return a.Alerts[len(a.Alerts)-1]
 }
 
-// Alarms returns them all, the oldest first.
-func (d *Timeline) Alarms() []*Alarm { return d.alarms }
+// Alarms returns every alarm, the oldest first.
+func (tl *Timeline) Alarms() []*Alarm { return tl.alarms }
 
-// Ringing returns those that nobody has acknowledged: emergencies first, then the oldest.
-func (d *Timeline) Ringing() []*Alarm {
-	ringing := slices.DeleteFunc(slices.Clone(d.alarms), func(a *Alarm) bool { return a.Acknowledged })
+// Unacknowledged returns the alarms that wait to be acknowledged: emergencies before imminent peril, and the oldest first.
+func (tl *Timeline) Unacknowledged() []*Alarm {
+	ringing := slices.DeleteFunc(slices.Clone(tl.alarms), func(a *Alarm) bool { return a.Acknowledged })
 	slices.SortStableFunc(ringing, func(a, b *Alarm) int { return cmp.Compare(b.Priority, a.Priority) })
 	return ringing
 }
 
 // AlarmIn returns an alarm that was raised in a thread, or nil.
-func (d *Timeline) AlarmIn(t *Thread) *Alarm {
-	return d.findAlarm(func(a *Alarm) bool { return a.In(t) })
+func (tl *Timeline) AlarmIn(t *Thread) *Alarm {
+	return tl.findAlarm(func(a *Alarm) bool { return a.In(t) })
 }
 
 // AlarmFrom returns a user's alarm, or nil.
-func (d *Timeline) AlarmFrom(user mcdata.UserID) *Alarm {
-	return d.findAlarm(func(a *Alarm) bool { return a.From == user })
+func (tl *Timeline) AlarmFrom(user mcdata.UserID) *Alarm {
+	return tl.findAlarm(func(a *Alarm) bool { return a.From == user })
 }
 
 // FocusedAlert returns an alarm in the focused thread whose alert is active, or nil.
-func (d *Timeline) FocusedAlert() *Alarm {
-	return d.findAlarm(func(a *Alarm) bool { return a.In(d.Focus) && a.Alert() != "" })
+func (tl *Timeline) FocusedAlert() *Alarm {
+	return tl.findAlarm(func(a *Alarm) bool { return a.In(tl.Focus) && a.Alert() != "" })
 }
 
-func (d *Timeline) findAlarm(wanted func(*Alarm) bool) *Alarm {
-	if i := slices.IndexFunc(d.alarms, wanted); i >= 0 {
-		return d.alarms[i]
+func (tl *Timeline) findAlarm(wanted func(*Alarm) bool) *Alarm {
+	if i := slices.IndexFunc(tl.alarms, wanted); i >= 0 {
+		return tl.alarms[i]
 	}
 	return nil
 }
 
-// Acknowledge silences an alarm. It cancels nothing: an active alert stays on the desk.
-func (d *Timeline) Acknowledge(a *Alarm, now time.Time) {
+// Acknowledge silences an alarm. It cancels nothing: an active alert stays listed.
+func (tl *Timeline) Acknowledge(a *Alarm, now time.Time) {
 	a.Acknowledged = true
-	d.note(a.Thread, now, &Note{Text: "you acknowledged the " + a.Priority.String() + " of " + a.From.NameFor(d.Self)})
-	d.dropSettled()
+	tl.note(a.Thread, now, &Note{Text: "you acknowledged the " + a.Priority.String() + " of " + a.From.NameFor(tl.Self)})
+	tl.dropFinishedAlarms()
 }
 
-func (d *Timeline) dropSettled() {
-	d.alarms = slices.DeleteFunc(d.alarms, func(a *Alarm) bool { return a.Acknowledged && len(a.Alerts) == 0 })
+// dropFinishedAlarms removes the alarms that are acknowledged and have no active alert.
+func (tl *Timeline) dropFinishedAlarms() {
+	tl.alarms = slices.DeleteFunc(tl.alarms, func(a *Alarm) bool { return a.Acknowledged && len(a.Alerts) == 0 })
 }
 
 // raise makes a user's alarm ring, and returns it. It returns nil for a routine
 // priority, and for the user's own emergency.
-func (d *Timeline) raise(news Alarm) *Alarm {
-	if news.Priority == mcdata.Normal || news.From == d.Self {
+func (tl *Timeline) raise(signal Alarm) *Alarm {
+	if signal.Priority == mcdata.Normal || signal.From == tl.Self {
 		return nil
 	}
-	a := d.AlarmFrom(news.From)
+	a := tl.AlarmFrom(signal.From)
 	switch {
 	case a == nil:
-		a = &Alarm{From: news.From, Since: news.Since, Thread: news.Thread}
-		d.alarms = append(d.alarms, a)
+		a = &Alarm{From: signal.From, Since: signal.Since, Thread: signal.Thread}
+		tl.alarms = append(tl.alarms, a)
 	case a.Acknowledged: // only its active alerts carry over
-		*a = Alarm{From: a.From, Since: news.Since, Thread: news.Thread, Priority: a.Priority, Location: a.Location, Alerts: a.Alerts, threads: a.threads}
+		*a = Alarm{From: a.From, Since: signal.Since, Thread: signal.Thread, Priority: a.Priority, Location: a.Location, Alerts: a.Alerts, threads: a.threads}
 	}
-	a.Priority = max(a.Priority, news.Priority)
-	a.Location = cmp.Or(news.Location, a.Location)
-	a.Invited = a.Invited || news.Invited
+	a.Priority = max(a.Priority, signal.Priority)
+	a.Location = cmp.Or(signal.Location, a.Location)
+	a.Invited = a.Invited || signal.Invited
 	a.Cancelled = false
-	if !slices.Contains(a.threads, news.Thread) {
-		a.threads = append(a.threads[max(0, len(a.threads)+1-maxAlarmThreads):], news.Thread)
+	if !slices.Contains(a.threads, signal.Thread) {
+		a.threads = append(a.threads[max(0, len(a.threads)+1-maxAlarmThreads):], signal.Thread)
 	}
 	return a
 }
 
-// alarmOf makes no exception for an emergency group. All of its messages have that
-// priority, so a new call for help there cannot be told from the talk around it.
-func (d *Timeline) alarmOf(e *Entry) {
+// raiseForMessage raises the alarm for an urgent message. That includes each message in an emergency
+// group: they all have that priority, so a new call for help cannot be told from the others.
+func (tl *Timeline) raiseForMessage(e *Entry) {
 	m := e.Message
-	a := d.raise(Alarm{From: m.From, Priority: m.Priority, Location: m.Location, Since: e.Stored, Thread: e.Thread})
+	a := tl.raise(Alarm{From: m.From, Priority: m.Priority, Location: m.Location, Since: e.Stored, Thread: e.Thread})
 	if a != nil {
 		a.addMessage(e)
 	}
 }
 
-func (d *Timeline) alert(e client.AlertChanged, now time.Time) {
-	a := d.AlarmFrom(e.From)
+func (tl *Timeline) applyAlert(e client.AlertChanged, now time.Time) {
+	a := tl.AlarmFrom(e.From)
 	switch {
-	case e.From == d.Self:
+	case e.From == tl.Self:
 	case !e.Active:
-		d.CancelAlert(e.From, e.Group, now)
+		tl.CancelAlert(e.From, e.Group, now)
 	case a != nil && slices.Contains(a.Alerts, e.Group):
 		a.Location = cmp.Or(e.Location, a.Location)
 	default:
-		t := d.Group(e.Group)
+		t := tl.Group(e.Group)
 		if t == nil {
-			t = d.With(e.From)
+			t = tl.ThreadWith(e.From)
 		}
-		if a = d.raise(Alarm{From: e.From, Priority: mcdata.Emergency, Location: e.Location, Since: now, Thread: t}); e.Group != "" {
+		a = tl.raise(Alarm{From: e.From, Priority: mcdata.Emergency, Location: e.Location, Since: now, Thread: t})
+		if e.Group != "" {
 			a.Alerts = append(a.Alerts, e.Group)
 		}
-		d.note(t, now, &Note{Text: e.From.NameFor(d.Self) + " raised an EMERGENCY alert", Abnormal: true})
+		tl.note(t, now, &Note{Text: e.From.NameFor(tl.Self) + " raised an EMERGENCY alert", Abnormal: true})
 	}
 }
 
-// CancelAlert records that one of a user's alerts is over: whoever controls one group has
-// no say over another's alert. The alarm still has to be acknowledged.
-func (d *Timeline) CancelAlert(from mcdata.UserID, id mcdata.GroupID, now time.Time) {
-	a := d.AlarmFrom(from)
+// CancelAlert ends the user's alert with that ID, and no other: whoever controls one group must
+// not be able to end an alert in another. The alarm still has to be acknowledged.
+func (tl *Timeline) CancelAlert(from mcdata.UserID, id mcdata.GroupID, now time.Time) {
+	a := tl.AlarmFrom(from)
 	if a == nil || !slices.Contains(a.Alerts, id) {
 		return
 	}
 	a.Alerts = slices.DeleteFunc(a.Alerts, func(other mcdata.GroupID) bool { return other == id })
-	note := &Note{Text: "the alert of " + from.NameFor(d.Self) + " is cancelled"}
-	if a.Cancelled = len(a.Alerts) == 0; !a.Cancelled {
-		note = &Note{Text: "one alert of " + from.NameFor(d.Self) + " is cancelled, and another is still active", Abnormal: true}
+	note := &Note{Text: "the alert of " + from.NameFor(tl.Self) + " is cancelled"}
+	a.Cancelled = len(a.Alerts) == 0
+	if !a.Cancelled {
+		note = &Note{Text: "one alert of " + from.NameFor(tl.Self) + " is cancelled, and another is still active", Abnormal: true}
 	}
-	d.note(a.Thread, now, note)
-	d.dropSettled()
+	tl.note(a.Thread, now, note)
+	tl.dropFinishedAlarms()
 }

@@ -13,15 +13,14 @@ import (
 
 const pageSize = 100
 
-// Stored is a message with all that the journal knows of it. The functions that
-// return it read the disk, so they are not for the goroutine that draws.
+// Stored is a message with all that the journal knows of it.
 type Stored struct {
 	client.Record
 	Session  *client.Group // nil for a standalone message
 	Receipts []mcdata.Receipt
 }
 
-// Complete looks up the rest of a record.
+// Complete looks up a record's group and receipts.
 func Complete(c *client.Client, r client.Record) Stored {
 	s := Stored{Record: r}
 	if id := r.Message.Group; id != "" {
@@ -30,12 +29,12 @@ func Complete(c *client.Client, r client.Record) Stored {
 		}
 	}
 	if r.Outgoing {
-		s.Receipts, _ = c.Receipts(r.Message.ID) // a damaged one leaves its sender among the silent
+		s.Receipts, _ = c.Receipts(r.Message.ID) // if a receipt is damaged, its sender counts as silent
 	}
 	return s
 }
 
-// Find returns the matching messages, the oldest first, and the faults of those that are damaged.
+// Find returns the matching messages, the oldest first, and the errors of any damaged records.
 func Find(c *client.Client, q client.Query) ([]Stored, error) {
 	records, err := read(c, q)
 	found := make([]Stored, len(records))
@@ -56,16 +55,16 @@ func read(c *client.Client, q client.Query) (records []client.Record, fault erro
 	return records, fault
 }
 
-// Restore puts the journal's latest messages on the desk at the start of a shift.
+// Restore puts the journal's latest messages in the timeline at the start of a shift.
 // An emergency that was never read rings again.
-func (d *Timeline) Restore(latest []Stored) {
+func (tl *Timeline) Restore(latest []Stored) {
 	for _, s := range latest {
-		restored := d.Entry(s.Message.ID) != nil
-		e := d.Add(s)
-		a := d.AlarmFrom(e.Message.From)
-		acknowledged := a != nil && e.Stored.Before(a.Since) // or it would be part of that alarm
+		restored := tl.Entry(s.Message.ID) != nil
+		e := tl.Add(s)
+		a := tl.AlarmFrom(e.Message.From)
+		acknowledged := a != nil && e.Stored.Before(a.Since) // otherwise the restored alarm would include it
 		if e.Unread() && !restored && !acknowledged {
-			d.alarmOf(e)
+			tl.raiseForMessage(e)
 		}
 	}
 }
@@ -73,10 +72,10 @@ func (d *Timeline) Restore(latest []Stored) {
 // unacknowledgedName names the journal's list of the messages whose alarm still rings.
 const unacknowledgedName = "unacknowledged"
 
-// Unacknowledged encodes which messages are to ring again after a restart, for [KeepUnacknowledged].
-func (d *Timeline) Unacknowledged() []byte {
+// EncodeUnacknowledged encodes which messages are to ring again after a restart, for [KeepUnacknowledged].
+func (tl *Timeline) EncodeUnacknowledged() []byte {
 	var ids []mcdata.MessageID
-	for _, a := range d.alarms {
+	for _, a := range tl.alarms {
 		if !a.Acknowledged {
 			ids = append(ids, a.messages...)
 		}
@@ -85,24 +84,24 @@ func (d *Timeline) Unacknowledged() []byte {
 	return data
 }
 
-// KeepUnacknowledged writes the result of [Timeline.Unacknowledged] to the journal.
+// KeepUnacknowledged writes the result of [Timeline.EncodeUnacknowledged] to the journal.
 func KeepUnacknowledged(c *client.Client, data []byte) {
 	_ = c.Keep(unacknowledgedName, data) // the client has warned of a journal that fails
 }
 
 // RestoreUnacknowledged raises the alarms again that were ringing at the last exit, even
 // if their messages have been read. It reads the disk, and must come before [Timeline.Restore].
-func (d *Timeline) RestoreUnacknowledged(c *client.Client) {
+func (tl *Timeline) RestoreUnacknowledged(c *client.Client) {
 	var ids []mcdata.MessageID
 	_ = json.Unmarshal(c.Kept(unacknowledgedName), &ids) // a list that cannot be read counts as empty
 	for _, id := range ids {
 		if record, err := c.Record(id); err == nil {
-			d.Receive(Complete(c, record))
+			tl.Receive(Complete(c, record))
 		}
 	}
 }
 
-// Page is a stretch of one thread's past.
+// Page is a run of a thread's older messages.
 type Page struct {
 	group  mcdata.GroupID
 	key    string
@@ -121,10 +120,12 @@ func (p *Page) Read(ctx context.Context, c *client.Client) (fault error) {
 		records, err := read(c, client.Query{Group: p.group, Before: p.before, Last: pageSize})
 		fault, p.last = errors.Join(fault, err), len(records) < pageSize
 		for _, r := range slices.Backward(records) {
-			if p.before = r.Seq; p.group == "" && peersKey(peersOf(r)) != p.key {
+			p.before = r.Seq
+			if p.group == "" && peersKey(peersOf(r)) != p.key {
 				continue
 			}
-			if s := Complete(c, r); p.group != "" || s.Session == nil {
+			s := Complete(c, r)
+			if p.group != "" || s.Session == nil {
 				p.found = append(p.found, s)
 			}
 		}
@@ -136,18 +137,19 @@ func (p *Page) Read(ctx context.Context, c *client.Client) (fault error) {
 func (t *Thread) Full() bool { return len(t.Entries) > maxFocusedEntries-2*pageSize }
 
 // Extend adds a page that has been read, if its thread still has the focus.
-func (d *Timeline) Extend(p *Page) {
-	t := d.byKey[p.key]
-	if t == nil || t != d.Focus {
+func (tl *Timeline) Extend(p *Page) {
+	t := tl.byKey[p.key]
+	if t == nil || t != tl.Focus {
 		return
 	}
 	for _, s := range slices.Backward(p.found) {
-		d.Add(s)
+		tl.Add(s)
 	}
 	t.HasOlder, t.before = !p.last, p.before
 }
 
-// Load returns one message. It makes do without a journal that has failed, of which the client has warned.
+// Load returns a message as the journal has it. If the journal has failed, it returns the
+// message alone; the client has warned of that.
 func Load(c *client.Client, m mcdata.Message) Stored {
 	record, err := c.Record(m.ID)
 	if err != nil {

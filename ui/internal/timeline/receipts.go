@@ -13,51 +13,53 @@ type Tally struct {
 	Delivered, Read, Undelivered int // those who have read it count as delivered too
 	Downloaded                   int // of a file
 
-	latest map[mcdata.UserID]mcdata.Receipt // without a status while they are silent
-	owed   map[mcdata.UserID]bool           // whom the outbox has waited for
+	latest map[mcdata.UserID]mcdata.Receipt // the status is empty until a receipt comes
+	queued map[mcdata.UserID]bool           // whom the outbox has waited for
 }
 
-// progress orders the statuses. Receipts can overtake each other, and never go back.
-var progress = []mcdata.ReceiptStatus{mcdata.Undelivered, "", mcdata.Delivered, mcdata.Read, mcdata.Downloaded}
+// statusOrder orders the statuses. Receipts can arrive out of order, so a recipient's status only moves forward.
+var statusOrder = []mcdata.ReceiptStatus{mcdata.Undelivered, "", mcdata.Delivered, mcdata.Read, mcdata.Downloaded}
 
-func rank(r mcdata.Receipt) int { return slices.Index(progress, r.Status) }
+func rank(r mcdata.Receipt) int { return slices.Index(statusOrder, r.Status) }
 
 // Total is the number of recipients.
 func (t *Tally) Total() int { return len(t.latest) }
 
-// expect replaces those who are awaited, as the server turns an alias into its holders.
-func (t *Tally) expect(users []mcdata.UserID) {
+// setRecipients replaces the recipients who have not answered. The list changes when the server
+// resolves an alias into its holders.
+func (t *Tally) setRecipients(users []mcdata.UserID) {
 	for user, r := range t.latest {
-		answered := user.IsStandIn() && !slices.Contains(users, user) // a partner that was down
-		if r.Status == "" && !t.owed[user] || answered {
+		// A partner system that was down has a placeholder, until it names its recipients.
+		resolved := user.IsStandIn() && !slices.Contains(users, user)
+		if r.Status == "" && !t.queued[user] || resolved {
 			t.count(r.Status, -1)
 			delete(t.latest, user)
 		}
 	}
 	for _, user := range users {
-		t.await(user)
+		t.addRecipient(user)
 	}
 }
 
-// owe adds those for whom the outbox keeps the message, such as a group's offline members.
+// addQueued adds those for whom the outbox keeps the message, such as a group's offline members.
 // A record that was read before the server's report lacks them.
-func (t *Tally) owe(users []mcdata.UserID) {
-	if t.owed == nil {
-		t.owed = map[mcdata.UserID]bool{}
+func (t *Tally) addQueued(users []mcdata.UserID) {
+	if t.queued == nil {
+		t.queued = map[mcdata.UserID]bool{}
 	}
 	for _, user := range users {
-		t.owed[user] = true
-		t.await(user)
+		t.queued[user] = true
+		t.addRecipient(user)
 	}
 }
 
-func (t *Tally) await(user mcdata.UserID) {
+func (t *Tally) addRecipient(user mcdata.UserID) {
 	if _, known := t.latest[user]; !known {
-		t.take(mcdata.Receipt{From: user})
+		t.record(mcdata.Receipt{From: user})
 	}
 }
 
-func (t *Tally) take(r mcdata.Receipt) {
+func (t *Tally) record(r mcdata.Receipt) {
 	was := t.latest[r.From]
 	if was.Status != "" && rank(r) <= rank(was) {
 		return
@@ -84,7 +86,7 @@ func (t *Tally) count(status mcdata.ReceiptStatus, change int) {
 	}
 }
 
-// Receipts returns the latest of each recipient, the silent ones first.
+// Receipts returns each recipient's latest receipt, the silent ones first.
 func (t *Tally) Receipts() []mcdata.Receipt {
 	return slices.SortedFunc(maps.Values(t.latest), func(a, b mcdata.Receipt) int {
 		return cmp.Or(rank(a)-rank(b), cmp.Compare(a.From, b.From))
@@ -105,24 +107,24 @@ func (e *Entry) Silent() (users []mcdata.UserID) {
 	return users
 }
 
-// Resends returns the message that e repeats, or nil. A resend is a reply to the
+// OriginalOf returns the message that e repeats, or nil. A resend is a reply to the
 // user's own message, with the same text.
-func (d *Timeline) Resends(e *Entry) *Entry {
-	original := d.entries[e.Message.ReplyTo]
+func (tl *Timeline) OriginalOf(e *Entry) *Entry {
+	original := tl.entries[e.Message.ReplyTo]
 	if original == nil || !original.Outgoing || !e.Outgoing || original.Text != e.Text {
 		return nil
 	}
 	return original
 }
 
-// confirm counts a resend's receipt for the original too.
-func (d *Timeline) confirm(r mcdata.Receipt) {
-	e := d.entries[r.Message]
+// applyReceipt counts a receipt. That for a resend also counts for the original.
+func (tl *Timeline) applyReceipt(r mcdata.Receipt) {
+	e := tl.entries[r.Message]
 	if e == nil || !e.Outgoing {
 		return
 	}
-	e.Tally.take(r)
-	if original := d.Resends(e); original != nil {
-		original.Tally.take(r)
+	e.Tally.record(r)
+	if original := tl.OriginalOf(e); original != nil {
+		original.Tally.record(r)
 	}
 }

@@ -14,11 +14,11 @@ import (
 // Section is a part of the list of threads.
 type Section string
 
-// Direct holds the standalone messages, whose groups last only for the transfer.
+// Standalone messages have a section of their own, as their groups last only for the transfer.
 const (
-	Live   Section = "Live"
-	Direct Section = "Standalone"
-	Ended  Section = "Ended"
+	Live       Section = "Live"
+	Standalone Section = "Standalone"
+	Ended      Section = "Ended"
 )
 
 // Thread is a session, or the standalone messages with some users.
@@ -46,7 +46,7 @@ func peersKey(peers []mcdata.UserID) string { return fmt.Sprint(slices.Sorted(sl
 func (t *Thread) Section() Section {
 	switch {
 	case t.Group.ID == "":
-		return Direct
+		return Standalone
 	case t.Group.State == client.Ended:
 		return Ended
 	default:
@@ -54,14 +54,14 @@ func (t *Thread) Section() Section {
 	}
 }
 
-// Unaddressed reports the thread of the user's messages whose recipients the server has not named.
+// Unaddressed reports whether the thread holds the user's messages whose recipients the server has not named yet.
 func (t *Thread) Unaddressed() bool { return t.Group.ID == "" && len(t.Peers) == 0 }
 
-// madeUp matches the IDs that a server or the client invents, which tell a person nothing.
-var madeUp = regexp.MustCompile(`^(adhoc|session)-[[:alnum:]]{8,}$`)
+// generatedID matches the IDs that a server or the client invents, which tell a person nothing.
+var generatedID = regexp.MustCompile(`^(adhoc|session)-[[:alnum:]]{8,}$`)
 
 // Named reports whether someone chose the group's ID.
-func (t *Thread) Named() bool { return t.Group.ID != "" && !madeUp.MatchString(t.Group.ID.Name()) }
+func (t *Thread) Named() bool { return t.Group.ID != "" && !generatedID.MatchString(t.Group.ID.Name()) }
 
 // Title is the best name there is: the one given, the criteria, or who is in it.
 func (t *Thread) Title() string {
@@ -86,8 +86,8 @@ func (t *Thread) Title() string {
 	return cmp.Or(names(members, 3, t.self), g.ID.Name())
 }
 
-// Names lists users, and counts those past the most.
-func (d *Timeline) Names(users []mcdata.UserID, most int) string { return names(users, most, d.Self) }
+// Names lists at most so many users by name, and counts the rest.
+func (tl *Timeline) Names(users []mcdata.UserID, most int) string { return names(users, most, tl.Self) }
 
 func names(users []mcdata.UserID, most int, reader mcdata.UserID) string {
 	var shown []string
@@ -102,19 +102,19 @@ func names(users []mcdata.UserID, most int, reader mcdata.UserID) string {
 
 // Others returns whom a message in the thread is for.
 func (t *Thread) Others() []mcdata.UserID {
-	if t.Section() == Direct {
+	if t.Section() == Standalone {
 		return t.Peers
 	}
 	return t.Group.Others(t.self)
 }
 
-// byConcern puts first those whom the dispatcher may have to chase, and last those who are gone.
-var byConcern = []mcdata.ParticipantState{
+// stateOrder puts first those whom the dispatcher may have to chase, and last those who are gone.
+var stateOrder = []mcdata.ParticipantState{
 	mcdata.Unacknowledged, mcdata.Unreached, mcdata.Declined, mcdata.KeptOut, mcdata.Invited, mcdata.Joined, mcdata.Left, mcdata.Removed,
 }
 
 func (t *Thread) setParticipants(participants []mcdata.Participant) {
 	t.Group.Participants = slices.SortedFunc(slices.Values(participants), func(a, b mcdata.Participant) int {
-		return cmp.Or(slices.Index(byConcern, a.State)-slices.Index(byConcern, b.State), cmp.Compare(a.User, b.User))
+		return cmp.Or(slices.Index(stateOrder, a.State)-slices.Index(stateOrder, b.State), cmp.Compare(a.User, b.User))
 	})
 }
