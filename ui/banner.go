@@ -72,7 +72,8 @@ func (b *banner) details(a *timeline.Alarm) string {
 	if a.Repeats > 0 {
 		text += fmt.Sprintf(" · ×%d", a.Repeats+1)
 	}
-	if at := cmp.Or(a.Location, b.directory.User(a.From).Position); at != nil {
+	at := cmp.Or(a.Location, b.directory.User(a.From).Position)
+	if at != nil {
 		text += " · " + coordinates(*at)
 	}
 	return text

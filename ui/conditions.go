@@ -101,7 +101,8 @@ func (c *conditions) canSend() error {
 		return require(!t.Unaddressed(), "the server has not said whom these messages are for")
 	}
 	outboxTakesIt := t != nil && t.Group.State == client.Interrupted
-	if err := c.isLive(); err != nil && !outboxTakesIt {
+	err := c.isLive()
+	if err != nil && !outboxTakesIt {
 		return err
 	}
 	if t.Group.Broadcast && !c.isInitiator() {

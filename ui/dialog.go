@@ -31,7 +31,8 @@ func (a dialogArea) box(width, height int, title screen.Span, note ...screen.Spa
 	}
 	box := a.Centre(width+4, height+2)
 	inside := box.Box(edge, screen.Line{title}, note)
-	if hints := a.hints(box.Width - 3); len(hints) > 0 {
+	hints := a.hints(box.Width - 3)
+	if len(hints) > 0 {
 		last := &hints[len(hints)-1]
 		last.Text = strings.TrimSuffix(last.Text, " ")
 		box.Put(1, box.Height-1, append(screen.Line{screen.Text(" ")}, hints...)...)

@@ -116,7 +116,8 @@ func listFiles(text string) fileListing {
 		}
 	}
 	found := slices.Concat(folders, files)
-	if i := slices.IndexFunc(found, func(f listedFile) bool { return f.name == prefix }); i > 0 {
+	i := slices.IndexFunc(found, func(f listedFile) bool { return f.name == prefix })
+	if i > 0 {
 		found = slices.Concat(found[i:i+1], found[:i], found[i+1:])
 	}
 	return fileListing{text, found, err}

@@ -20,7 +20,8 @@ func (*reader) bindings() section { return section{scope: inLists} }
 func (r *reader) move(rows int) { r.top += rows }
 
 func (r *reader) draw(area dialogArea) {
-	if width := area.widthUpTo(110); width != r.width || r.lines == nil {
+	width := area.widthUpTo(110)
+	if width != r.width || r.lines == nil {
 		r.width, r.lines = width, r.layout(width)
 	}
 	inside := area.box(r.width, len(r.lines), screen.Strong(r.title))

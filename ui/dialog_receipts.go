@@ -38,7 +38,8 @@ func (d *receiptsDialog) draw(area dialogArea) {
 	width, receipts := area.widthUpTo(72), d.entry.Tally.Receipts()
 	lines := screen.Text(d.entry.Text).Wrap(width)
 	lines = append(lines[:min(len(lines), textRows)], nil)
-	if status := d.status(); status.Text != "" {
+	status := d.status()
+	if status.Text != "" {
 		lines = append(lines, status.Wrap(width)...)
 	}
 	height := len(lines) + len(receipts)
@@ -58,7 +59,8 @@ func (d *receiptsDialog) draw(area dialogArea) {
 // status says what the list of recipients does not show. It is empty if there is nothing to add.
 func (d *receiptsDialog) status() screen.Span {
 	e := d.entry
-	switch q := d.timeline.Queued(e.Message.ID); {
+	q := d.timeline.Queued(e.Message.ID)
+	switch {
 	case q != nil:
 		return screen.Warning("The outbox keeps trying until " + d.clock.stamp(q.Expires) + ".")
 	case e.Failure != "" && d.timeline.Transfer(e.Message.ID) == nil:
@@ -103,7 +105,8 @@ func (d *receiptsDialog) checkResend() error {
 // resend sends a standalone message, so that it also reaches those who never joined the group.
 func (d *receiptsDialog) resend() {
 	id, silent := d.entry.Message.ID, d.entry.Silent()
-	switch q := d.timeline.Queued(id); {
+	q := d.timeline.Queued(id)
+	switch {
 	case q == nil:
 	case awaitedSystems(*q)+len(q.Returning) == 0:
 		// The resend replaces the original in the outbox. Otherwise it would wait

@@ -41,7 +41,8 @@ func recordFrames(frames *trace.Memory, wrap func(net.Conn) net.Conn) func(net.C
 // open shows the focused group. For a standalone message it shows the group that carried it.
 func (l *signallingLog) open() {
 	d := &signallingDialog{recorded: l.frames, keys: l.keys, background: l.background, views: l.views, self: l.timeline.Self, group: l.timeline.FocusedGroup()}
-	if e := l.conversation.current(isMessage); d.group == "" && e != nil {
+	e := l.conversation.current(isMessage)
+	if d.group == "" && e != nil {
 		d.group = e.Message.Group
 	}
 	d.showsAll = d.group == ""

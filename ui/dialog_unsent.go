@@ -21,7 +21,8 @@ func (d *unsentDialog) field() *textField { return &d.text }
 
 // closed leaves the text among the notices, from where it can be copied.
 func (d *unsentDialog) closed() {
-	if text := d.text.line(); text != "" {
+	text := d.text.line()
+	if text != "" {
 		d.notices.warn("not sent: " + text)
 	}
 }

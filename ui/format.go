@@ -58,7 +58,8 @@ func (c *clock) stamp(t time.Time) string {
 }
 
 func (c *clock) ago(t time.Time) string {
-	switch age := max(0, c.now().Sub(t)); {
+	age := max(0, c.now().Sub(t))
+	switch {
 	case age < time.Minute:
 		return fmt.Sprintf("%ds ago", age/time.Second)
 	case age < time.Hour:

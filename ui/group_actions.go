@@ -122,7 +122,8 @@ func (a *groupActions) remove() {
 			a.commands.run(&command.Modify{Group: t.Group.ID, Remove: []mcdata.UserID{user}})
 		})
 	}
-	if selected := a.navigator.selectedParticipant(); slices.Contains(users, selected) {
+	selected := a.navigator.selectedParticipant()
+	if slices.Contains(users, selected) {
 		confirm(selected)
 		return
 	}

@@ -24,7 +24,8 @@ type header struct {
 func (h *header) draw(area screen.Area) {
 	area = area.Inset(1, 0)
 	left := screen.Line{screen.Accent("muster  "), screen.Strong(h.timeline.Self.Name())}
-	if alias := h.account.alias(); alias != "" {
+	alias := h.account.alias()
+	if alias != "" {
 		left = append(left, screen.Muted(" as "), screen.Text(alias.Name()))
 	}
 	var right screen.Line

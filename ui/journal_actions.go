@@ -37,7 +37,8 @@ func (a *journalActions) export() {
 	const shift = 12 * time.Hour
 	labels := []string{"The last 12 hours", "The whole journal"}
 	queries := []client.Query{{Since: a.clock.now().Add(-shift)}, {}}
-	if id := a.timeline.FocusedGroup(); id != "" {
+	id := a.timeline.FocusedGroup()
+	if id != "" {
 		labels = slices.Insert(labels, 0, "This group")
 		queries = slices.Insert(queries, 0, client.Query{Group: id})
 	}

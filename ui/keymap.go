@@ -97,7 +97,8 @@ func (m keymap) validate() error {
 			return fmt.Errorf("%s needs a key that works where it is used; among text, that is one such as ctrl+x or f2", a.action)
 		}
 		for _, key := range a.keys {
-			if name := strings.TrimPrefix(key, "alt+"); !printable(name) && !slices.Contains(special, name) {
+			name := strings.TrimPrefix(key, "alt+")
+			if !printable(name) && !slices.Contains(special, name) {
 				return fmt.Errorf("%s: %w", a.action, unknownName("key", key, special))
 			}
 			for _, other := range m[:i] {
@@ -114,7 +115,8 @@ func (m keymap) validate() error {
 // specialKeyNames returns the names of the keys that type nothing.
 func specialKeyNames() (names []string) {
 	for key := tea.KeyF20; key <= tea.KeyBackspace; key++ {
-		if name := key.String(); name != "" && key != tea.KeyRunes {
+		name := key.String()
+		if name != "" && key != tea.KeyRunes {
 			names = append(names, name)
 		}
 	}

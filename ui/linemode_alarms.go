@@ -62,7 +62,8 @@ func (l *lineMode) describeAlarm(a *timeline.Alarm) string {
 }
 
 func (l *lineMode) acknowledge() {
-	if ringing := l.timeline.Unacknowledged(); len(ringing) > 0 {
+	ringing := l.timeline.Unacknowledged()
+	if len(ringing) > 0 {
 		l.timeline.Acknowledge(ringing[0], time.Now())
 		l.say("Acknowledged: " + ringing[0].From.NameFor(l.timeline.Self) + ".")
 	}

@@ -18,7 +18,8 @@ func (l *lineMode) onEvent(event client.Event) {
 	defer l.mu.Unlock()
 	l.timeline.Apply(event, time.Now())
 	var sentence string
-	if said := command.EventOf(event, l.timeline.Self); said != nil {
+	said := command.EventOf(event, l.timeline.Self)
+	if said != nil {
 		sentence = said.String()
 	}
 	switch e := event.(type) {
@@ -35,7 +36,8 @@ func (l *lineMode) onEvent(event client.Event) {
 			l.say("Type accept or decline.")
 		}
 	case client.FileProgress:
-		if t := l.timeline.Transfer(e.Message.ID); t != nil && e.Done > 0 && time.Since(l.lastProgress) >= progressEvery {
+		t := l.timeline.Transfer(e.Message.ID)
+		if t != nil && e.Done > 0 && time.Since(l.lastProgress) >= progressEvery {
 			l.lastProgress = time.Now()
 			l.say(l.describeTransfer(t))
 		}

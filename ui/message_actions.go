@@ -127,7 +127,8 @@ func (a *messageActions) showOutbox() {
 	var entries []*timeline.Entry
 	var items []string
 	for _, q := range a.timeline.Outbox {
-		if e := a.timeline.Entry(q.Message); e != nil {
+		e := a.timeline.Entry(q.Message)
+		if e != nil {
 			entries = append(entries, e)
 			items = append(items, a.clock.stamp(e.Stored)+"  "+e.Thread.Title()+": "+e.Text)
 		}
@@ -137,7 +138,8 @@ func (a *messageActions) showOutbox() {
 
 // isCancellable reports a file under way, the user's own file that someone has yet to take, or a message in the outbox.
 func (a *messageActions) isCancellable(e *timeline.Entry) bool {
-	if t := a.timeline.Transfer(e.Message.ID); t != nil {
+	t := a.timeline.Transfer(e.Message.ID)
+	if t != nil {
 		return !t.Offered
 	}
 	if e.Outgoing && e.Message.File != nil {

@@ -37,7 +37,8 @@ func (l *messageLayout) entryLines(e *timeline.Entry, width, height int) []scree
 		return noteLines(stamp, e.Note, width)
 	}
 	m, lines := e.Message, flow(stamp, l.heading(e), width)
-	if original := l.timeline.Entry(m.ReplyTo); original != nil && l.timeline.OriginalOf(e) == nil {
+	original := l.timeline.Entry(m.ReplyTo)
+	if original != nil && l.timeline.OriginalOf(e) == nil {
 		lines[len(lines)-1] = append(lines[len(lines)-1], screen.Muted("↳ "+original.Text))
 	}
 	body := func(span screen.Span) {
@@ -58,7 +59,8 @@ func (l *messageLayout) entryLines(e *timeline.Entry, width, height int) []scree
 	if m.Location != nil {
 		body(screen.Muted("at " + coordinates(*m.Location)))
 	}
-	if most := max(2, height-1); len(lines) > most {
+	most := max(2, height-1)
+	if len(lines) > most {
 		lines = append(lines[:most-1], screen.Line{screen.Muted(indent + "… more in its details")})
 	}
 	return appendRight(appendRight(lines, l.deliveryCounts(e), width), l.outboxState(e), width)
@@ -134,7 +136,8 @@ func (l *messageLayout) deliveryCounts(e *timeline.Entry) (line screen.Line) {
 		return nil
 	}
 	t, asked := e.Tally, e.Message.Receipts
-	switch q, upload := l.timeline.Queued(e.Message.ID), l.timeline.Transfer(e.Message.ID); {
+	q, upload := l.timeline.Queued(e.Message.ID), l.timeline.Transfer(e.Message.ID)
+	switch {
 	case q != nil && !q.Accepted:
 		return nil
 	case e.Failure != "" && upload == nil:
@@ -196,7 +199,8 @@ func messageDetails(e *timeline.Entry) string {
 
 // outboxState says what a message waits for in the outbox. It is empty for a message that is not there.
 func (l *messageLayout) outboxState(e *timeline.Entry) screen.Line {
-	switch q := l.timeline.Queued(e.Message.ID); {
+	q := l.timeline.Queued(e.Message.ID)
+	switch {
 	case q == nil:
 		return nil
 	case q.Accepted && len(q.Missing) == 0:
@@ -212,7 +216,8 @@ func (l *messageLayout) outboxState(e *timeline.Entry) screen.Line {
 func (l *messageLayout) fileLines(e *timeline.Entry, width int) []screen.Line {
 	file := e.Message.File
 	lines := []screen.Line{{screen.Muted("file "), screen.Text(file.Name), screen.Muted("  " + command.Bytes(file.Size))}}
-	switch t := l.timeline.Transfer(e.Message.ID); {
+	t := l.timeline.Transfer(e.Message.ID)
+	switch {
 	case t != nil && t.Offered:
 		return append(lines, screen.Line{screen.Accent(l.labels.keyFor("accept")), screen.Text(" accept  "), screen.Accent(l.labels.keyFor("decline")), screen.Text(" decline")})
 	case t != nil && t.Interrupted:

@@ -45,7 +45,8 @@ func (n *navigator) selectUnlessBusy(t *timeline.Thread) {
 // selectThreadOf focuses the thread of the user's own message, now or when it arrives.
 func (n *navigator) selectThreadOf(id mcdata.MessageID) {
 	n.awaited = id
-	if e := n.timeline.Entry(id); e != nil {
+	e := n.timeline.Entry(id)
+	if e != nil {
 		n.awaited = mcdata.MessageID{}
 		n.selectUnlessBusy(e.Thread)
 	}

@@ -156,7 +156,8 @@ func (p *composer) title() (line screen.Line) {
 	if p.account.status.inEmergency {
 		line = joinSpan(line, screen.Danger("goes as EMERGENCY"))
 	}
-	if summary := p.options.summary(); summary != "" {
+	summary := p.options.summary()
+	if summary != "" {
 		line = joinSpan(line, screen.Warning(summary))
 	}
 	if p.replyTo != nil {

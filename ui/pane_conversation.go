@@ -160,7 +160,8 @@ func (p *conversationPane) fetchOlder() {
 // seek selects a message of the focused thread, paging back to it if need be.
 func (p *conversationPane) seek(id mcdata.MessageID) {
 	p.sought = id
-	if e := p.timeline.Entry(id); e != nil && e.Thread == p.timeline.Focus {
+	e := p.timeline.Entry(id)
+	if e != nil && e.Thread == p.timeline.Focus {
 		p.selected, p.sought = e, mcdata.MessageID{}
 	}
 }

@@ -81,7 +81,8 @@ func (p *groupsPane) draw(area screen.Area, focus paneFocus) {
 
 func (p *groupsPane) drawThread(t *timeline.Thread, row screen.Area) {
 	mark, title := screen.Muted("● "), screen.Text(t.Title())
-	switch alarm := p.timeline.AlarmIn(t); {
+	alarm := p.timeline.AlarmIn(t)
+	switch {
 	case alarm != nil:
 		mark = screen.Span{Text: "!! ", Role: priorityLabel(alarm.Priority).Role}
 		title.Role = mark.Role

@@ -69,7 +69,8 @@ func (p *mapPane) draw(area screen.Area, focus paneFocus) {
 		p.unitMap.drawFitted(focus.box(p, area, "Map", screen.Accent(p.labels.keyFor("map"))), subject)
 		return
 	}
-	if at := p.directory.User(p.followed).Position; at != nil {
+	at := p.directory.User(p.followed).Position
+	if at != nil {
 		p.view.Centre = *at
 	}
 	note := coordinates(p.view.Centre)

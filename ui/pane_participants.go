@@ -171,7 +171,8 @@ func (p *participantsPane) drawRow(member mcdata.Participant, row screen.Area) {
 	default:
 		mark, name, shortNote = screen.Muted("- "), screen.Muted(name.Text), timeline.StateName(state)
 	}
-	if a := p.timeline.AlarmFrom(member.User); a != nil {
+	a := p.timeline.AlarmFrom(member.User)
+	if a != nil {
 		note, shortNote = priorityLabel(a.Priority), ""
 		mark, name.Role = screen.Span{Text: "! ", Role: note.Role}, note.Role
 	}

@@ -53,7 +53,8 @@ func (g *pasteGuard) hold(key tea.KeyMsg) tea.Cmd {
 
 func (g *pasteGuard) release() tea.Cmd {
 	keys := g.held
-	if text := textOf(keys); g.hasLine && severalLines(text) {
+	text := textOf(keys)
+	if g.hasLine && severalLines(text) {
 		keys = []tea.KeyMsg{{Type: tea.KeyRunes, Runes: []rune(text), Paste: true}}
 	}
 	g.held, g.hasLine = nil, false

@@ -56,7 +56,8 @@ func (r *resultReporter) reportSent(o outcome) {
 	if standalone && !o.Message.IsZero() {
 		r.navigator.selectThreadOf(o.Message)
 	}
-	if leftOut := slices.Concat(o.Offline, o.Stale); len(leftOut) > 0 {
+	leftOut := slices.Concat(o.Offline, o.Stale)
+	if len(leftOut) > 0 {
 		r.notices.warn("sent, but not to those who are offline or have a stale position: " + r.timeline.Names(leftOut, 10))
 	}
 }

@@ -60,7 +60,8 @@ func (s *savedState) restore() {
 func (s *savedState) snapshot() snapshot {
 	value := savedValue{Theme: s.theme.choice}
 	for _, t := range s.timeline.Threads() {
-		if text := s.composer.draftOf(t); text != "" {
+		text := s.composer.draftOf(t)
+		if text != "" {
 			value.Drafts = append(value.Drafts, savedDraft{t.Group.ID, t.Peers, text})
 		}
 	}

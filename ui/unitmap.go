@@ -73,7 +73,8 @@ func (m *unitMap) fullExtent() []geomap.Circle {
 func (m *unitMap) scene(subject mapSubject, nameAll bool) geomap.Scene {
 	markers := make([]geomap.Marker, 0, len(m.directory.Users)+len(subject.users)+1)
 	for _, a := range m.timeline.Alarms() {
-		if at := m.directory.User(a.From).Position; at != nil {
+		at := m.directory.User(a.From).Position
+		if at != nil {
 			markers = append(markers, geomap.Marker{At: *at, Symbol: "!", Name: m.timeline.NameOf(a.From), Role: style.Danger})
 		}
 	}

@@ -109,7 +109,8 @@ func completePath(typed string) (found []completion) {
 	dir, start := filepath.Split(typed)
 	entries, _ := os.ReadDir(filepath.Clean(dir)) // a folder that cannot be read offers nothing
 	for _, entry := range entries {
-		if name := entry.Name(); strings.HasPrefix(name, start) {
+		name := entry.Name()
+		if strings.HasPrefix(name, start) {
 			if entry.IsDir() {
 				name += string(filepath.Separator)
 			}

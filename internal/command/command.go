@@ -192,7 +192,8 @@ func separate(flags *pflag.FlagSet, words []string) (options, args []string) {
 			continue
 		}
 		options = append(options, word)
-		if flag := flags.Lookup(name); flag != nil && flag.NoOptDefVal == "" && i+1 < len(words) {
+		flag := flags.Lookup(name)
+		if flag != nil && flag.NoOptDefVal == "" && i+1 < len(words) {
 			i++
 			options = append(options, words[i])
 		}
@@ -216,7 +217,8 @@ func FlagError(flags *pflag.FlagSet, err error) error {
 		return Invalid("%v", err)
 	}
 	typed := "--" + unknown.GetSpecifiedName()
-	if letters := unknown.GetSpecifiedShortnames(); letters != "" {
+	letters := unknown.GetSpecifiedShortnames()
+	if letters != "" {
 		typed = "-" + letters
 	}
 	if nearest, ok := spelling.Nearest("--"+strings.TrimLeft(typed, "-"), names); ok {

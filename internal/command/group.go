@@ -144,7 +144,8 @@ func override(kept *client.OpenOptions, asked client.OpenOptions, flags *pflag.F
 // endedGroup returns the focused group if that has ended, and else the one that ended last.
 func (j *job) endedGroup() (mcdata.GroupID, error) {
 	for _, id := range []mcdata.GroupID{j.command.Focus, ""} {
-		if g, ok := j.Client.Group(id); ok && g.State == client.Ended {
+		g, ok := j.Client.Group(id)
+		if ok && g.State == client.Ended {
 			return g.ID, nil
 		}
 	}

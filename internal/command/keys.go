@@ -102,7 +102,8 @@ func defineKeyGroup(flags *pflag.FlagSet) *groupFlag {
 }
 
 func (j *job) preconfiguredGroup() (mcdata.GroupID, error) {
-	if group := j.Client.Profile().PreconfiguredGroup; group != "" {
+	group := j.Client.Profile().PreconfiguredGroup
+	if group != "" {
 		return group, nil
 	}
 	return "", Invalid("say with --group URI which preconfigured group the key is for")

@@ -253,7 +253,8 @@ func (s *Send) loadContent(j *job) (err error) {
 func (j *job) readText() (string, error) {
 	data, err := j.readData("-")
 	text := strings.TrimPrefix(string(data), "\ufeff")
-	if line, ok := strings.CutSuffix(text, "\n"); ok && utf8.ValidString(text) {
+	line, ok := strings.CutSuffix(text, "\n")
+	if ok && utf8.ValidString(text) {
 		text = strings.TrimSuffix(line, "\r")
 	}
 	return text, err

@@ -23,7 +23,8 @@ func Split(line string) ([]string, error) {
 		return nil, nil
 	case strings.HasPrefix(line, "["):
 		var words []string
-		if err := json.Unmarshal([]byte(line), &words); err != nil || len(words) == 0 {
+		err := json.Unmarshal([]byte(line), &words)
+		if err != nil || len(words) == 0 {
 			return nil, Invalid(`a line that starts with [ must be a JSON array of strings, such as ["send","--to","medic-4","Report"]`)
 		}
 		return words, nil

@@ -58,7 +58,8 @@ func (d *Directory) Apply(change client.DirectoryChanged) {
 // AddAreas adds areas. Each replaces any area of the same name.
 func (d *Directory) AddAreas(areas ...mcdata.Area) {
 	for _, area := range areas {
-		if i := slices.IndexFunc(d.Areas, func(a mcdata.Area) bool { return strings.EqualFold(a.Name, area.Name) }); i >= 0 {
+		i := slices.IndexFunc(d.Areas, func(a mcdata.Area) bool { return strings.EqualFold(a.Name, area.Name) })
+		if i >= 0 {
 			d.Areas[i] = area
 		} else {
 			d.Areas = append(d.Areas, area)

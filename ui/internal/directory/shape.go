@@ -40,7 +40,8 @@ func (d *Directory) Circles(criteria string) (circles []geomap.Circle) {
 		arguments := strings.Split(term[1], separator)
 		last := len(arguments) - 1
 		radius, err := geo.ParseDistance(strings.TrimSpace(arguments[last]))
-		if centre := d.place(arguments[:last]); centre != nil && err == nil {
+		centre := d.place(arguments[:last])
+		if centre != nil && err == nil {
 			circles = append(circles, geomap.Circle{Centre: *centre, Radius: radius})
 		}
 	}

@@ -86,7 +86,8 @@ var brailleBits = [dotsDown][dotsAcross]uint8{{0x01, 0x08}, {0x02, 0x10}, {0x04,
 
 func (c canvas) plot(x, y float64, role style.Role) {
 	const blank = 0x2800
-	if column, row, visible := c.cell(x, y); visible {
+	column, row, visible := c.cell(x, y)
+	if visible {
 		pattern := &c.dots[row*c.Width+column]
 		*pattern |= brailleBits[int(y)%dotsDown][int(x)%dotsAcross]
 		c.Set(column, row, string(blank+rune(*pattern)), role)

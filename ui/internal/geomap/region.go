@@ -53,7 +53,8 @@ func (c canvas) outline(r Region) (top int) {
 			to := ring[(i+1)%len(ring)]
 			x, y := c.dot(from)
 			c.line(x, y, (to.Lon-from.Lon)*c.perLon, (from.Lat-to.Lat)*c.perLat, func(x, y float64) {
-				if column, row, visible := c.cell(x, y); visible && (top < 0 || row*c.Width+column < top) {
+				column, row, visible := c.cell(x, y)
+				if visible && (top < 0 || row*c.Width+column < top) {
 					top = row*c.Width + column
 				}
 				c.plot(x, y, r.role(style.Border))

@@ -122,7 +122,8 @@ func (a Area) Put(x, y int, spans ...Span) int {
 
 // Spread writes one line at each end of the top row. If they overlap, the left one is cut.
 func (a Area) Spread(left, right Line) {
-	if width := right.Width(); width > 0 {
+	width := right.Width()
+	if width > 0 {
 		a.Put(max(0, a.Width-width), 0, right...)
 		a = a.Part(0, 0, a.Width-width-1, 1)
 	}

@@ -76,7 +76,8 @@ var asciiSymbols = map[rune]string{
 
 func toASCII(glyph string) string {
 	const brailleFirst, brailleLast = 0x2800, 0x28ff
-	switch r, _ := utf8.DecodeRuneInString(glyph); {
+	r, _ := utf8.DecodeRuneInString(glyph)
+	switch {
 	case r < utf8.RuneSelf:
 		return glyph[:1]
 	case r >= brailleFirst && r <= brailleLast:
@@ -84,7 +85,8 @@ func toASCII(glyph string) string {
 	case asciiSymbols[r] != "":
 		return asciiSymbols[r]
 	}
-	if bare := norm.NFD.String(glyph); bare[0] < utf8.RuneSelf {
+	bare := norm.NFD.String(glyph)
+	if bare[0] < utf8.RuneSelf {
 		return bare[:1] // the letter under an accent
 	}
 	return "?"

@@ -73,7 +73,8 @@ func glyphs(text string) iter.Seq2[string, int] {
 			if text[0] >= utf8.RuneSelf || len(text) > 1 && text[1] >= utf8.RuneSelf {
 				glyph, width = ansi.FirstGraphemeCluster(text, ansi.GraphemeWidth)
 			}
-			if first, _, joined := strings.Cut(glyph, joiner); joined && width > 1 && first != "" {
+			first, _, joined := strings.Cut(glyph, joiner)
+			if joined && width > 1 && first != "" {
 				glyph, width = first, ansi.StringWidth(first)
 				text = strings.Replace(text, joiner, "", 1)
 			}

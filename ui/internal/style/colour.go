@@ -49,7 +49,8 @@ func (c colour) on(profile termenv.Profile) lipgloss.Color {
 // luminance is the relative luminance of WCAG 2.
 func (c colour) luminance() (sum float64) {
 	for i, weight := range []float64{0.2126, 0.7152, 0.0722} {
-		if v := c.levels()[i] / 255; v <= 0.04045 {
+		v := c.levels()[i] / 255
+		if v <= 0.04045 {
 			sum += weight * v / 12.92
 		} else {
 			sum += weight * math.Pow((v+0.055)/1.055, 2.4)
@@ -74,7 +75,8 @@ func Check(t themes.Theme) error {
 			if role == Border || fore == "" || back == "" {
 				continue
 			}
-			if ratio := contrast(fore, back); ratio < minContrast {
+			ratio := contrast(fore, back)
+			if ratio < minContrast {
 				return fmt.Errorf("in the theme %s, %s on %s has a contrast of %.1f:1, and text needs %.1f:1", t.Name, fore, back, ratio, minContrast)
 			}
 		}

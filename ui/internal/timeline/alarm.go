@@ -112,7 +112,8 @@ func (tl *Timeline) FocusedAlert() *Alarm {
 }
 
 func (tl *Timeline) findAlarm(wanted func(*Alarm) bool) *Alarm {
-	if i := slices.IndexFunc(tl.alarms, wanted); i >= 0 {
+	i := slices.IndexFunc(tl.alarms, wanted)
+	if i >= 0 {
 		return tl.alarms[i]
 	}
 	return nil

@@ -65,7 +65,8 @@ func (tl *Timeline) Add(s Stored) *Entry {
 	if e == nil {
 		e = entryOf(s)
 		tl.insert(tl.ThreadOf(s), e)
-		if q := tl.Queued(e.Message.ID); q != nil && e.Outgoing && q.Accepted {
+		q := tl.Queued(e.Message.ID)
+		if q != nil && e.Outgoing && q.Accepted {
 			e.Tally.addQueued(q.Missing)
 		}
 	}

@@ -124,7 +124,8 @@ func (tl *Timeline) applyReceipt(r mcdata.Receipt) {
 		return
 	}
 	e.Tally.record(r)
-	if original := tl.OriginalOf(e); original != nil {
+	original := tl.OriginalOf(e)
+	if original != nil {
 		original.Tally.record(r)
 	}
 }

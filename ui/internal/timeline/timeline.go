@@ -150,7 +150,8 @@ func (tl *Timeline) Apply(event client.Event, now time.Time) {
 
 // Queued returns a message's place in the outbox, or nil.
 func (tl *Timeline) Queued(id mcdata.MessageID) *client.Queued {
-	if i := slices.IndexFunc(tl.Outbox, func(q client.Queued) bool { return q.Message == id }); i >= 0 {
+	i := slices.IndexFunc(tl.Outbox, func(q client.Queued) bool { return q.Message == id })
+	if i >= 0 {
 		return &tl.Outbox[i]
 	}
 	return nil
@@ -164,14 +165,16 @@ func (tl *Timeline) enter(g client.Group) *Thread {
 }
 
 func (tl *Timeline) interrupt(e client.Left, now time.Time) {
-	if t := tl.Group(e.Group); t != nil {
+	t := tl.Group(e.Group)
+	if t != nil {
 		t.Group.State = client.Interrupted
 		tl.note(t, now, &Note{Text: withReason("you are cut off", e.Reason), Abnormal: true})
 	}
 }
 
 func (tl *Timeline) end(id mcdata.GroupID, now time.Time, how, reason string, released bool) {
-	if t := tl.Group(id); t != nil {
+	t := tl.Group(id)
+	if t != nil {
 		t.Group.State, t.Released = client.Ended, released
 		tl.note(t, now, &Note{Text: withReason(how, reason)})
 	}

@@ -20,7 +20,8 @@ type Transfer struct {
 
 // Transfer returns a message's transfer, or nil.
 func (tl *Timeline) Transfer(id mcdata.MessageID) *Transfer {
-	if i := slices.IndexFunc(tl.Transfers, func(t *Transfer) bool { return t.Message.ID == id }); i >= 0 {
+	i := slices.IndexFunc(tl.Transfers, func(t *Transfer) bool { return t.Message.ID == id })
+	if i >= 0 {
 		return tl.Transfers[i]
 	}
 	return nil
