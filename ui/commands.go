@@ -22,6 +22,8 @@ type commandRunner struct {
 	background *background.Queue
 	timeline   *timeline.Timeline
 	account    *account
+	views      *viewStack
+	navigator  *navigator
 	results    *resultReporter
 	reload     func(...mcdata.MessageID) // reads the user's messages from the journal again
 
@@ -140,14 +142,14 @@ func (r *commandRunner) trackGroups() (newest *timeline.Thread) {
 // startFrom closes a dialog and starts its command. If the command is refused, the dialog
 // comes back as it was, unless the user has moved on.
 func (r *commandRunner) startFrom(d dialog, v invocation) {
-	r.results.views.close(d)
+	r.views.close(d)
 	v.onDone = func(o outcome) { r.results.reportOrReopen(o, d) }
 	r.start(v)
 }
 
 // startAndSelect starts a command that enters a group, and gives that group the focus.
 func (r *commandRunner) startAndSelect(v invocation) {
-	v.onSetUp, v.onDone = r.results.navigator.selectUnlessBusy, r.results.reportAndSelect
+	v.onSetUp, v.onDone = r.navigator.selectUnlessBusy, r.results.reportAndSelect
 	r.start(v)
 }
 

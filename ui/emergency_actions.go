@@ -15,6 +15,7 @@ type emergencyActions struct {
 	views      *viewStack
 	notices    *notices
 	commands   *commandRunner
+	results    *resultReporter
 	conditions *conditions
 	account    *account
 	clock      *clock
@@ -75,7 +76,7 @@ func (a *emergencyActions) request(d *emergencyDialog, target command.Target) *c
 
 // report brings the dialog back with its text if the emergency did not go out.
 func (a *emergencyActions) report(d *emergencyDialog, o outcome) {
-	a.commands.results.report(o)
+	a.results.report(o)
 	if o.Message.IsZero() {
 		d.warnNotSent()
 		a.views.popUp(popUp{dialog: d, summary: "Your emergency is NOT SENT", urgent: true})

@@ -16,6 +16,7 @@ type groupActions struct {
 	navigator  *navigator
 	notices    *notices
 	commands   *commandRunner
+	results    *resultReporter
 	conditions *conditions
 	recipients *recipientChooser
 	composer   *composer
@@ -49,7 +50,7 @@ func (a *groupActions) setUp(d *recipientsDialog, target command.Target) {
 		if !entered {
 			a.holdTypedAhead(d)
 		}
-		a.commands.results.report(o)
+		a.results.report(o)
 	}
 	a.commands.start(v)
 }

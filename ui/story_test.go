@@ -3,8 +3,11 @@ package ui
 import (
 	"bytes"
 	"context"
+	"flag"
 	"os"
 	"path/filepath"
+	"runtime"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -22,7 +25,14 @@ import (
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	// These tests mostly wait for the network, so more of them can run at once than there are cores.
+	// A -parallel on the command line is parsed later, and wins.
+	if err := flag.Set("test.parallel", strconv.Itoa(max(8, runtime.GOMAXPROCS(0)))); err != nil {
+		panic(err)
+	}
+	goleak.VerifyTestMain(m)
+}
 
 // story is a user at a console. The test's goroutine stands in for bubbletea's.
 type story struct {

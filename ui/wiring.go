@@ -33,6 +33,7 @@ type shared struct {
 	labels     *keyLabels
 	conditions *conditions
 	commands   *commandRunner
+	results    *resultReporter
 
 	messages  *messageLayout
 	freshness *freshness
@@ -107,10 +108,10 @@ func (c *console) buildShared(config Config, settings settings, term terminal) {
 	s.navigator = &navigator{timeline: s.timeline, views: s.views, window: s.window, notices: s.notices, panes: &c.panes}
 	s.labels = &keyLabels{keymap: settings.keymap, views: s.views}
 	s.conditions = &conditions{timeline: s.timeline, account: s.account, labels: s.labels}
+	s.results = &resultReporter{timeline: s.timeline, notices: s.notices, views: s.views, navigator: s.navigator}
 	s.commands = &commandRunner{
 		client: s.client, keys: config.Client.Keys, follower: s.follower, background: s.background, timeline: s.timeline, account: s.account,
-		reload: c.feed.reload, savedNames: s.client.SavedNames(),
-		results: &resultReporter{timeline: s.timeline, notices: s.notices, views: s.views, navigator: s.navigator},
+		views: s.views, navigator: s.navigator, results: s.results, reload: c.feed.reload, savedNames: s.client.SavedNames(),
 	}
 
 	s.messages = &messageLayout{timeline: s.timeline, clock: s.clock, labels: s.labels}
@@ -127,7 +128,7 @@ func (c *console) buildActions(config Config, settings settings, frames *trace.M
 	c.actions = actions{
 		groups: &groupActions{
 			timeline: s.timeline, views: s.views, navigator: s.navigator, notices: s.notices, commands: s.commands,
-			conditions: s.conditions, recipients: recipients, composer: p.composer,
+			results: s.results, conditions: s.conditions, recipients: recipients, composer: p.composer,
 		},
 		messages: &messageActions{
 			timeline: s.timeline, views: s.views, navigator: s.navigator, notices: s.notices, commands: s.commands,
@@ -136,7 +137,7 @@ func (c *console) buildActions(config Config, settings settings, frames *trace.M
 		},
 		emergencies: &emergencyActions{
 			timeline: s.timeline, views: s.views, notices: s.notices, commands: s.commands, conditions: s.conditions,
-			account: s.account, clock: s.clock, labels: s.labels, criteria: config.Client.Profile.EmergencyCriteria,
+			results: s.results, account: s.account, clock: s.clock, labels: s.labels, criteria: config.Client.Profile.EmergencyCriteria,
 		},
 		journal: &journalActions{
 			client: s.client, background: s.background, timeline: s.timeline, views: s.views, navigator: s.navigator,
