@@ -7,6 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/adhoc-mcx/muster/client"
+	"github.com/adhoc-mcx/muster/internal/command"
+	"github.com/adhoc-mcx/muster/internal/field/gps"
 	"github.com/adhoc-mcx/muster/internal/support/termguard"
 	"github.com/adhoc-mcx/muster/ui"
 )
@@ -15,8 +17,13 @@ const plainUsage = "a line mode, for screen readers"
 
 func (a *app) makeConsole(root *cobra.Command) {
 	var console ui.Config
+	var receiver gps.Source
 	root.Flags().BoolVar(&console.Plain, "plain", false, plainUsage)
-	root.RunE = func(cmd *cobra.Command, _ []string) error { return a.runConsole(cmd.Context(), console) }
+	command.ReceiverFlags(root.Flags(), &receiver)
+	root.RunE = func(cmd *cobra.Command, _ []string) error {
+		console.GPSD, console.NMEA = receiver.GPSD, receiver.NMEA
+		return a.runConsole(cmd.Context(), console)
+	}
 }
 
 func (a *app) runConsole(ctx context.Context, console ui.Config) error {
