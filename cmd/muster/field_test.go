@@ -179,3 +179,23 @@ func TestASignalEndsACommandThatWaitsForInput(t *testing.T) {
 	labtest.Equal(t, "the end", cmd.Wait().Error(), "exit status 1")
 	labtest.Contains(t, stderr.String(), "interrupted")
 }
+
+func TestDecodeOnCapturesFromAMobileCore(t *testing.T) {
+	t.Parallel()
+	dir, err := filepath.Abs(repository + "internal/field/capture/testdata")
+	labtest.Must(t, err)
+	withExamples(t, "env CAPTURES="+dir+`
+		exits 0 decode --brief $CAPTURES/gtpu.pcap
+		stdout -count=2 '192.0.2.1:5060 > 192.0.2.2:5060  MESSAGE  \[desk > unit[12]\]  in GTP-U$'
+		! stderr .
+		exits 0 decode --json --user unit2 $CAPTURES/esp-null.pcap
+		stdout -count=1 '"event":"decoded"'
+		stdout '"tunnels":\["null ESP"\],"sender":"sip:desk@[^"]*","recipient":"sip:unit2@'
+		stdin $CAPTURES/gzip.pcap.gz
+		exits 0 decode --brief -
+		stdout -count=2 MESSAGE
+		exits 0 decode --brief $CAPTURES/frag4-tail-filtered.pcap
+		stdout -count=1 MESSAGE
+		stderr '^warning: not read: 1 incomplete IP datagram'
+	`, nil)
+}

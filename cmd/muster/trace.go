@@ -43,7 +43,8 @@ func (t *tracing) finish() (err error) {
 		return nil
 	}
 	t.recorder.Flush()
-	if dropped := t.recorder.Dropped(); dropped > 0 {
+	dropped := t.recorder.Dropped()
+	if dropped > 0 {
 		err = fmt.Errorf("the trace lacks %d frames that came faster than %s took them; put it on a faster disk", dropped, t.path)
 	}
 	return errors.Join(err, t.file.Close())

@@ -95,7 +95,8 @@ func (d *decoding) warn() {
 	for _, note := range d.notes {
 		d.job.Emit(Warning("%s", note))
 	}
-	if count := d.decoder.IncompleteMessages(); count > 0 {
+	count := d.decoder.IncompleteMessages()
+	if count > 0 {
 		d.job.Emit(Warning("not read: the bodies of MSRP messages that lack a chunk (%d)", count))
 	}
 	for _, id := range slices.Sorted(maps.Keys(d.unopened)) {

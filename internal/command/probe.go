@@ -118,23 +118,20 @@ func (p *probeFlags) resolve(j *job) (err error) {
 	case p.report != "" && (p.report == p.csv || p.report == p.geojson):
 		return Invalid("--report names the same file as --csv or --geojson")
 	}
-	return j.connect()
+	return nil
 }
 
 func (p *probeFlags) run(j *job) error {
 	if err := p.resolve(j); err != nil {
 		return err
 	}
-	position, stopFollowing, err := j.positionSource(p.receiver)
-	if err != nil {
-		return err
+	var summary probe.Summary
+	var err error
+	if p.report == "" || j.checking {
+		summary, err = p.measure(j, func(probe.Round) {})
+	} else {
+		summary, err = p.measureForReport(j)
 	}
-	defer stopFollowing()
-	p.plan.Position = position
-	if p.geojson+p.report != "" && p.plan.Position() == nil {
-		j.Emit(Warning("there is no position yet, so probes are left off the map until there is; it comes from `locate`, --gpsd or --nmea"))
-	}
-	summary, err := p.measure(j)
 	if err != nil {
 		return err
 	}
@@ -145,40 +142,49 @@ func (p *probeFlags) run(j *job) error {
 	return nil
 }
 
-// measure sends the probes, and writes the files that were asked for.
-func (p *probeFlags) measure(j *job) (probe.Summary, error) {
+// measureForReport writes the page whatever happens, so that no earlier verdict outlives a failure.
+func (p *probeFlags) measureForReport(j *job) (probe.Summary, error) {
+	file, err := report.Create(p.report)
+	if err != nil {
+		return probe.Summary{}, Invalid("--report: %v", err)
+	}
+	var builder probe.PageBuilder
+	summary, err := p.measure(j, builder.Add)
+	page := builder.Page(j.Client, p.plan, p.limits, summary, err)
+	return summary, errors.Join(err, file.Finish(page))
+}
+
+// measure sends the probes, and writes the CSV and the GeoJSON.
+func (p *probeFlags) measure(j *job, take func(probe.Round)) (probe.Summary, error) {
+	if err := j.connect(); err != nil {
+		return probe.Summary{}, err
+	}
+	position, stopFollowing, err := j.positionSource(p.receiver)
+	if err != nil {
+		return probe.Summary{}, err
+	}
+	defer stopFollowing()
+	p.plan.Position = position
+	if (p.geojson != "" || p.report != "") && position() == nil {
+		j.Emit(Warning("there is no position yet, so probes are left off the map until there is; it comes from `locate`, --gpsd or --nmea"))
+	}
 	files, err := probe.CreateFiles(p.csv, p.geojson)
 	if err != nil {
 		return probe.Summary{}, Invalid("%v; name a file in a folder that exists", err)
-	}
-	var pageFile *report.File
-	if p.report != "" {
-		pageFile, err = report.Create(p.report)
-		if err != nil {
-			return probe.Summary{}, errors.Join(Invalid("--report: %v", err), files.Close())
-		}
 	}
 	running := probe.New(j.Client, p.plan)
 	stopFeeding := j.feed(running)
 	defer stopFeeding()
 	j.proceed(true)
-
-	var page probe.PageBuilder
 	summary, err := running.Run(j.ctx, func(round probe.Round) {
 		files.Add(round)
-		if pageFile != nil {
-			page.Add(round)
-		}
+		take(round)
 		j.Emit(Named("probe", round))
 	})
 	if summary.Sent > 0 {
 		j.Emit(Named("summary", summary))
 	}
-	err = errors.Join(err, files.Close())
-	if pageFile != nil {
-		err = errors.Join(err, pageFile.Finish(page.Page(running, p.limits, summary, err)))
-	}
-	return summary, err
+	return summary, errors.Join(err, files.Close())
 }
 
 // feed passes the client's events to a probe until stop is called.

@@ -69,7 +69,8 @@ func (d *dissector) exportedPDU(p packet, data []byte) {
 			break
 		}
 	}
-	if name := string(bytes.TrimRight(tags[tagDissector], "\x00")); name == "ip" || name == "ipv6" {
+	name := string(bytes.TrimRight(tags[tagDissector], "\x00"))
+	if name == "ip" || name == "ipv6" {
 		d.ip(p, data)
 		return
 	}

@@ -13,6 +13,8 @@ const (
 	reassemblyTime = time.Minute
 	// maxDatagrams bounds those that are remembered. The oldest is given up.
 	maxDatagrams = 4096
+	// maxFragments bounds those of one datagram. The largest needs about 120 on the smallest usual links.
+	maxFragments = 512
 
 	duplicates = "duplicates and retransmissions"
 )
@@ -54,7 +56,7 @@ func (d *dissector) fragment(p packet, id datagramID, f fragment) {
 		d.dropOldestDatagram()
 	}
 	g := table.byID[id]
-	if g == nil || g.contradicts(f) { // the sender has used the ID again
+	if g == nil || len(g.fragments) == maxFragments || g.contradicts(f) { // a contradiction means that the sender has used the ID again
 		g = &datagram{id: id, first: p}
 		table.byID[id] = g
 		table.queue = append(table.queue, g)

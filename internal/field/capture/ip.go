@@ -57,7 +57,8 @@ func (d *dissector) ipv6(p packet, data []byte) {
 		return
 	}
 	p.flow = flowBetween(data[8:24], data[24:40])
-	if length := int(uint16At(data, 4)); length != 0 { // zero in a jumbogram, and with segmentation offload
+	length := int(uint16At(data, 4))
+	if length != 0 { // zero in a jumbogram, and with segmentation offload
 		payload, p.cut = trimTo(payload, length)
 	}
 	d.ipPayload(p, layers.IPProtocol(data[6]), payload)
@@ -123,7 +124,8 @@ func (d *dissector) udp(p packet, data []byte) {
 		return
 	}
 	p.flow = p.withPorts(data)
-	if length := int(uint16At(data, 4)); length >= udpHeaderLength {
+	length := int(uint16At(data, 4))
+	if length >= udpHeaderLength {
 		payload, p.cut = trimTo(payload, length-udpHeaderLength)
 	}
 	// SIP comes first, because a client's port may be that of a tunnel by chance.

@@ -67,6 +67,9 @@ type Frame struct {
 	Tunnels []string // those that it travelled in, outermost first
 }
 
+// maxDissected bounds a packet, and with it how deep its headers can nest. The rest counts as cut off.
+const maxDissected = 512 << 10
+
 // Read passes on each frame of a capture. The summary is valid after an error too.
 func Read(capture io.Reader, take func(Frame)) (Summary, error) {
 	records, err := newRecordReader(bufio.NewReader(capture))
@@ -83,7 +86,9 @@ func Read(capture io.Reader, take func(Frame)) (Summary, error) {
 			return d.finish(), fmt.Errorf("the capture is damaged or cut short at packet %d: %w", number, err)
 		}
 		r.number, d.summary.Packets = number, number
-		d.link(r.packet, r.link, r.data)
+		excess := max(len(r.data)-maxDissected, 0)
+		r.cut += excess
+		d.link(r.packet, r.link, r.data[:len(r.data)-excess])
 	}
 }
 

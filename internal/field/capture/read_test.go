@@ -258,6 +258,7 @@ func TestWhatCannotBeReadIsCounted(t *testing.T) {
 		"an unknown tunnel":      {rawIP(outer(17, udp(9999, ipv4(17, udp(5060, []byte(third)))))), "", reasons{capture.UnknownEncapsulation: 1}, "MESSAGE sip:unit"},
 		"an unknown link type":   {pcap(147, wholePackets, []byte(third)), "", reasons{capture.UnknownLinkType: 1}, "link type 147"},
 		"a bad GTP extension":    {rawIP(outer(17, udp(2152, header(nil, "34ff 0008 00000001 000000 85 00000000")))), "", reasons{capture.Malformed: 1}, ""},
+		"endless VLAN tags":      {pcap(1, 1<<25, ethernet(0x8100, bytes.Repeat([]byte{0, 1, 0x81, 0}, 4<<20))), "", reasons{capture.CutPacket: 1}, ""},
 		"other traffic": {
 			rawIP(ipv4(1, header(ipv4(17, udp(5060, []byte(third))), "0303 0000 00000000")), ipv4(17, udp(53, []byte("query"))), ipv4(6, tcp(1, 0, "GET / HTTP/1.1\r\n"))),
 			"", reasons{}, "skipped 3 of 3 packets that hold no new SIP or MSRP: ICMP (1), other TCP (1), other UDP (1)",

@@ -96,7 +96,8 @@ func describe(p packet, data []byte) string {
 	case p.from.IsValid():
 		text += fmt.Sprintf(", %s > %s", p.from.Addr(), p.to.Addr())
 	}
-	if start := trace.IndexStartLine(data); start >= 0 {
+	start := trace.IndexStartLine(data)
+	if start >= 0 {
 		line, _, _ := bytes.Cut(data[start:], []byte("\n"))
 		text += fmt.Sprintf(", %.80q", bytes.TrimSpace(line))
 	}

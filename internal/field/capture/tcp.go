@@ -193,7 +193,8 @@ func (d *dissector) closeStream(s *tcpStream) {
 		}
 		return
 	}
-	switch missing := distance(s.next, s.sent); {
+	missing := distance(s.next, s.sent)
+	switch {
 	case missing > 1: // a FIN takes one sequence number
 		s.noteGap(s.latest, fmt.Sprintf("about %d octets after it", missing))
 	case unfinished, len(rest) > 0 && !s.interrupted:

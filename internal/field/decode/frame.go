@@ -107,7 +107,8 @@ func (e *explainer) frame(f trace.Frame) string {
 
 func (e *explainer) sip(rest span, omitted int) headers {
 	h, body := e.headers(rest)
-	if event := h.get("event"); event != "" {
+	event := h.get("event")
+	if event != "" {
 		e.keywords = append(e.keywords, event)
 	}
 	code, text := wire.ParseWarning([]string{h.get("warning")})

@@ -46,7 +46,8 @@ func appendDigits(digits []byte, line string) ([]byte, error) {
 			prefixed = true
 			continue
 		}
-		if bad := strings.IndexFunc(word, func(r rune) bool { return !unicode.Is(unicode.ASCII_Hex_Digit, r) }); bad >= 0 {
+		bad := strings.IndexFunc(word, func(r rune) bool { return !unicode.Is(unicode.ASCII_Hex_Digit, r) })
+		if bad >= 0 {
 			return nil, fmt.Errorf("column %d: %.1q is no hex digit", len([]rune(line[:place[0]+bad]))+1, word[bad:])
 		}
 		if prefixed && len(word) == 1 {

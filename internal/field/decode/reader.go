@@ -31,7 +31,8 @@ func (r *reader) show(at int, name string, value any) {
 }
 
 func (r *reader) take(name string, n int) span {
-	if left := len(r.rest.data); n > left {
+	left := len(r.rest.data)
+	if n > left {
 		r.fail(r.rest.at, name, "is cut short: it needs %d octets, and the message has %d left", n, left)
 	}
 	if r.failed {

@@ -45,7 +45,8 @@ var rateForm = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?([kKM]?)(?:bit|bit/s|bps)$`
 
 // ParseRate reads a rate such as 64kbit or 1.5Mbit/s, and returns it in bits a second.
 func ParseRate(text string) (float64, error) {
-	if match := rateForm.FindStringSubmatch(text); match != nil {
+	match := rateForm.FindStringSubmatch(text)
+	if match != nil {
 		number, _ := strconv.ParseFloat(match[1], 64) // the pattern has checked it
 		rate := number * map[string]float64{"": 1, "k": 1e3, "K": 1e3, "M": 1e6}[match[2]]
 		if rate >= 1 {

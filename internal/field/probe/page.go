@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/field/report"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -56,10 +57,12 @@ func (b *PageBuilder) Add(r Round) {
 		b.addLoss(r, strings.Join(missed, ", "))
 	}
 	_, setup, delivery := r.worst()
-	if _, _, slowest := b.slowestDelivery.worst(); delivery > slowest {
+	_, _, longestDelivery := b.slowestDelivery.worst()
+	if delivery > longestDelivery {
 		b.slowestDelivery = r
 	}
-	if _, slowest, _ := b.slowestSetup.worst(); setup > slowest {
+	_, longestSetup, _ := b.slowestSetup.worst()
+	if setup > longestSetup {
 		b.slowestSetup = r
 	}
 }
@@ -76,14 +79,14 @@ func (b *PageBuilder) addLoss(r Round, recipients string) {
 func nameOf(user mcdata.UserID) string { return cmp.Or(user.Name(), "unknown recipients") }
 
 // Page describes the run. Its error, if it has one, fails the page too.
-func (b *PageBuilder) Page(p *Probe, limits Limits, s Summary, runErr error) report.Page {
-	sender, plan := p.client.Profile().User, p.plan
+func (b *PageBuilder) Page(c *client.Client, plan Plan, limits Limits, s Summary, runErr error) report.Page {
+	sender := c.Profile().User
 	page := report.Page{
 		Title: "Probe report", Subject: fmt.Sprintf("From %s to %s", sender.Name(), plan.describeTarget()),
 		Started: cmp.Or(b.started, time.Now()), Took: b.ended.Sub(b.started), Version: version(),
 		Facts: []report.Fact{
 			{Name: "Sender", Value: string(sender)},
-			{Name: "Server", Value: fmt.Sprintf("%s (%s)", p.client.Server(), p.client.Profile().Transport)},
+			{Name: "Server", Value: fmt.Sprintf("%s (%s)", c.Server(), c.Profile().Transport)},
 			{Name: "Probes", Value: plan.describe(s.Sent)},
 		},
 		Series: []report.Series{
@@ -137,9 +140,9 @@ func (b *PageBuilder) addVerdicts(page *report.Page, checks []check, sender stri
 }
 
 func (l loss) failure(sender string) report.Failure {
-	f := report.Failure{Title: fmt.Sprintf("Probe %d did not reach %s", l.lastSeq, l.recipients), Facts: l.first.facts(), Ladder: l.first.ladder(sender)}
+	f := report.Failure{Title: fmt.Sprintf("Probe %d: no receipt from %s", l.lastSeq, l.recipients), Facts: l.first.facts(), Ladder: l.first.ladder(sender)}
 	if l.lastSeq > l.first.Seq {
-		f.Title = fmt.Sprintf("Probes %d to %d did not reach %s", l.first.Seq, l.lastSeq, l.recipients)
+		f.Title = fmt.Sprintf("Probes %d to %d: no receipt from %s", l.first.Seq, l.lastSeq, l.recipients)
 		f.Facts = slices.Insert(f.Facts, 1, report.Fact{Name: "Until", Value: l.lastSent.Format(sentLayout)})
 	}
 	return f
@@ -152,7 +155,8 @@ func (r Round) facts() []report.Fact {
 	if r.Location != nil {
 		facts = append(facts, report.Fact{Name: "Position", Value: r.Location.String()})
 	}
-	if i := slices.IndexFunc(r.Recipients, func(c Copy) bool { return c.Lost != "" }); i >= 0 {
+	i := slices.IndexFunc(r.Recipients, func(c Copy) bool { return c.Lost != "" })
+	if i >= 0 {
 		facts = append(facts, report.Fact{Name: "Reason", Value: r.Recipients[i].Lost})
 	}
 	return facts

@@ -93,12 +93,22 @@ func (p *Probe) round(ctx context.Context, seq int) Round {
 		p.accepted = true
 	case !p.accepted && (errors.Is(err, client.ErrInvalid) || errors.Is(err, client.ErrNoKey) || refused && isPermanent(refusal)):
 		r.fatal = err
-	case errors.Is(err, context.DeadlineExceeded):
+	case errors.Is(err, errTimedOut):
 		r.Failure = fmt.Sprintf("no answer in %s", p.plan.Timeout)
 	default:
 		r.Failure = err.Error()
 	}
 	return r
+}
+
+var errTimedOut = errors.New("the probe's timeout has passed")
+
+// markTimeout goes by the context, because not every error of the client wraps the context's own.
+func markTimeout(ctx context.Context, err error) error {
+	if ctx.Err() != nil || errors.Is(err, context.DeadlineExceeded) {
+		return errors.Join(errTimedOut, err)
+	}
+	return err
 }
 
 // isPermanent reports whether the request itself was refused, and not because its recipients are out of reach now.
@@ -117,7 +127,7 @@ func (p *Probe) inSession(parent context.Context, r *Round) error {
 	opened := time.Now()
 	r.addOutcome(outcome)
 	if err != nil {
-		return err
+		return markTimeout(ctx, err)
 	}
 	defer func() {
 		ctx, cancel := context.WithTimeout(parent, p.plan.Timeout)
@@ -169,7 +179,7 @@ func (p *Probe) send(ctx context.Context, r *Round, target client.Target) error 
 	defer cancel()
 	sent, err := p.client.Send(ctx, client.Draft{Target: target, Options: p.plan.Options, Text: text, Receipts: mcdata.WantDelivered})
 	if err != nil {
-		return err
+		return markTimeout(ctx, err)
 	}
 	r.Message, r.Accepted = sent.Message.ID, between(started, time.Now())
 	outcome, _ := sent.Outcome(ctx) // without one, receipts alone tell
@@ -227,7 +237,8 @@ func (r Round) String() string {
 		line += fmt.Sprintf("set up %8s  ", setup)
 	}
 	line += fmt.Sprintf("accepted %8s  delivered %d/%d %8s  | loss %.1f%%  p50 %s", r.Accepted, delivered, len(r.Recipients), delivery, r.Loss, r.P50)
-	if i := slices.IndexFunc(r.Recipients, func(c Copy) bool { return c.Lost != "" }); i >= 0 {
+	i := slices.IndexFunc(r.Recipients, func(c Copy) bool { return c.Lost != "" })
+	if i >= 0 {
 		line += fmt.Sprintf("  LOST %s (%s)", r.Recipients[i].User.Name(), r.Recipients[i].Lost)
 	}
 	return plain.Line(line)

@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// maxRungs keeps a ladder on one printed page. The middle of a longer one is left out.
-const maxRungs = 28
+// maxRungs keeps a ladder on one printed page. Parts of a longer one are left out.
+const maxRungs = 29
 
 // Ladder is a sequence diagram.
 type Ladder struct {
@@ -73,16 +73,31 @@ func drawLadder(l Ladder) *chart {
 	return c
 }
 
-func shortenLadder(all []Rung) []Rung {
-	const tail = 9
+// shortenLadder keeps both ends of a long ladder, and between them its first notes and refusals, each with the rung after it.
+func shortenLadder(all []Rung) (kept []Rung) {
+	const head, tail, mostNotable = 10, 6, 4
 	rungs := slices.Clone(all)
 	slices.SortStableFunc(rungs, func(a, b Rung) int { return a.Time.Compare(b.Time) })
 	if len(rungs) <= maxRungs {
 		return rungs
 	}
-	head := maxRungs - tail - 1
-	gap := Rung{Kind: omission, Text: fmt.Sprintf("%d more are not shown", len(rungs)-head-tail)}
-	return slices.Concat(rungs[:head], []Rung{gap}, rungs[len(rungs)-tail:])
+	keepUntil, notable, omitted := head, 0, 0
+	for i, rung := range rungs {
+		if i >= head && notable < mostNotable && (rung.Kind == Note || rung.Kind == Refusal) {
+			keepUntil = i + 2
+			notable++
+		}
+		if i >= keepUntil && i < len(rungs)-tail {
+			omitted++
+			continue
+		}
+		if omitted > 0 {
+			kept = append(kept, Rung{Kind: omission, Text: fmt.Sprintf("%d more not shown", omitted)})
+			omitted = 0
+		}
+		kept = append(kept, rung)
+	}
+	return kept
 }
 
 func (c *chart) drawNote(class string, centre point, text string) {

@@ -104,7 +104,8 @@ func drawTimeLine(p Page, axis latencyAxis) *chart {
 		start, end := x(outage.Start), x(outage.End)
 		c.add("outage", rectangle(start, 2, max(end-start, 1), bottom-2))
 		width := textWidth(outage.Label)
-		if at := max(min(start, right-width), left); at >= labelEnd {
+		at := max(min(start, right-width), left)
+		if at >= labelEnd {
 			c.label("outage-label", point{at, bottom + 33}, fit(outage.Label, right-left))
 			c.Height, labelEnd = bottom+40, at+width
 		}
@@ -153,7 +154,8 @@ type timeMark struct {
 func timeMarks(start time.Time, length time.Duration) (marks []timeMark) {
 	const mostMarks = 10
 	step := (length / mostMarks).Round(24*time.Hour) + 24*time.Hour
-	if i := slices.IndexFunc(timeSteps, func(step time.Duration) bool { return length <= mostMarks*step }); i >= 0 {
+	i := slices.IndexFunc(timeSteps, func(step time.Duration) bool { return length <= mostMarks*step })
+	if i >= 0 {
 		step = timeSteps[i]
 	}
 	if step < 30*time.Second {

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -129,12 +130,26 @@ func TestALongRunGivesASmallPageThatSaysWhatItOmits(t *testing.T) {
 	p.Failures = slices.Repeat(p.Failures, MaxFailures+7)
 	p.Verdicts[0].Rows = slices.Repeat([]Row{{Status: Passed}}, maxRows+9)
 	page := render(t, p)
-	for _, want := range []string{"7 further failures are not shown", "9 further rows are not shown", "33 more are not shown", "509 passed"} {
+	for _, want := range []string{"7 further failures are not shown", "9 further rows are not shown", " more not shown", "509 passed"} {
 		labtest.Contains(t, page, want)
 	}
 	if len(page) > 2<<20 {
 		t.Errorf("the page has %d bytes", len(page))
 	}
+}
+
+func TestALongLadderKeepsItsEndsAndWhatWentWrong(t *testing.T) {
+	rungs := make([]Rung, 100)
+	for i := range rungs {
+		rungs[i] = Rung{Time: start.Add(time.Duration(i)), Text: strconv.Itoa(i)}
+	}
+	rungs[50].Kind = Refusal
+	slices.Reverse(rungs)
+	var texts []string
+	for _, rung := range shortenLadder(rungs) {
+		texts = append(texts, rung.Text)
+	}
+	labtest.Equal(t, "the rungs", strings.Join(texts, ","), "0,1,2,3,4,5,6,7,8,9,40 more not shown,50,51,42 more not shown,94,95,96,97,98,99")
 }
 
 func TestChromiumPrintsIt(t *testing.T) {

@@ -145,7 +145,8 @@ func shorten(tables []Table) (views []tableView) {
 
 // Duration writes a time with about three significant digits. Zero is a dash.
 func Duration(d time.Duration) string {
-	switch milliseconds := d.Seconds() * 1000; {
+	milliseconds := d.Seconds() * 1000
+	switch {
 	case d == 0:
 		return "–"
 	case d < 100*time.Millisecond:

@@ -34,9 +34,11 @@ type actor struct {
 	config          client.Config
 
 	runner *command.Runner // nil while it is offline
-	inbox  *inbox
-	link   impair.Link
-	wasCut atomic.Bool // its link has been down since its latest position report got through
+	// answered is closed once the server has answered its latest verb. The next verb waits for that, to keep their order.
+	answered chan struct{}
+	inbox    *inbox
+	link     impair.Link
+	wasCut   atomic.Bool // its link has been down since its latest position report got through
 }
 
 // tapConnections adds a wrapper beneath those that the actor's connections have already.
@@ -162,21 +164,34 @@ func (a *actor) expectNone(ctx context.Context, e *expectation) (event, error) {
 }
 
 // startVerb returns once the server has answered, as the next line of `muster headless` would.
-func (a *actor) startVerb(ctx context.Context, words []string, mayFail bool) completion {
+// A verb in the background does not wait for that while the link is down, or no line could bring the link up again.
+func (a *actor) startVerb(ctx context.Context, s *step, words []string) completion {
 	c, err := command.Parse(words)
 	if err != nil {
 		return completed(event{}, err)
 	}
 	a.inbox.discard("result") // so that "expect result" means this one
-	runner := a.runner
-	running := runner.Start(ctx, c)
+	runner, previous, answered := a.runner, a.answered, make(chan struct{})
+	a.answered = answered
+	var running command.Running
+	go func() {
+		defer close(answered)
+		if previous != nil {
+			<-previous
+		}
+		running = runner.Start(ctx, c)
+	}()
+	if !s.line.background || !a.link.Condition().Down {
+		<-answered
+	}
 	return func() (event, error) {
+		<-answered
 		result := <-running.Result
 		runner.Client.Flush()
 		proof := eventOf(result)
 		a.inbox.remember(proof)
 		a.inbox.add(proof)
-		if result.OK || mayFail {
+		if result.OK || s.mayFail {
 			return proof, nil
 		}
 		return proof, mismatch{c.Name + " to succeed", "the error: " + result.Err().Error()}

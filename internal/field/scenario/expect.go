@@ -44,7 +44,8 @@ func parseExpectation(words []string) (e *expectation, err error) {
 	if e.none {
 		words = words[1:]
 	}
-	if n := len(words) - 2; n >= 0 && words[n] == "within" {
+	n := len(words) - 2
+	if n >= 0 && words[n] == "within" {
 		e.within, err = parseDuration(words[n+1])
 		if err != nil {
 			return e, err

@@ -55,7 +55,8 @@ func (in *inbox) remember(e event) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	for field := range placeholders {
-		if value := text(e.get(field)); value != "" {
+		value := text(e.get(field))
+		if value != "" {
 			in.latest[field] = value
 		}
 	}

@@ -72,7 +72,8 @@ func (e *evidence) addRungs(ladder *report.Ladder, t *attempt, a *actor, lane in
 
 // linkNotes marks a link that is impaired at the start, and each change up to the end.
 func (e *evidence) linkNotes(a *actor, lane int, start, end time.Time) (notes []report.Rung) {
-	if condition := e.conditionAt(a, start); condition != (impair.Condition{}) {
+	condition := e.conditionAt(a, start)
+	if condition != (impair.Condition{}) {
 		notes = append(notes, report.Rung{Time: start, Kind: report.Note, From: lane, Text: condition.String()})
 	}
 	for _, change := range e.linkChanges {

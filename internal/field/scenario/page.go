@@ -170,7 +170,12 @@ func (b *pageBuilder) rowOf(ref, title string, steps stepResults) report.Row {
 	return row
 }
 
-// keyFlag finds the one flag of a verb that takes a secret.
-var keyFlag = regexp.MustCompile(`(--key[=\s]+)("[^"]*"|'[^']*'|\S+)`)
+// Only one flag of a verb takes a secret. These find its value in a line, and in the error for a mistyped one.
+var (
+	keyFlag  = regexp.MustCompile(`(--key[=\s]+)("[^"]*"|'[^']*'|\S+)`)
+	keyError = regexp.MustCompile(`"[^"]*"( for "--key")`)
+)
 
-func withoutSecrets(text string) string { return keyFlag.ReplaceAllString(text, "${1}****") }
+func withoutSecrets(text string) string {
+	return keyError.ReplaceAllString(keyFlag.ReplaceAllString(text, "${1}****"), "****${1}")
+}

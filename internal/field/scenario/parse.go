@@ -114,7 +114,8 @@ func (p *parser) lines(src source, i int) int {
 		if text == "" {
 			continue
 		}
-		switch keyword := strings.Fields(text)[0]; {
+		keyword := strings.Fields(text)[0]
+		switch {
 		case text == "end":
 			return i
 		case keyword == "repeat":
@@ -217,15 +218,18 @@ func (p *parser) namedTest(src source, i int, text string) (end int) {
 }
 
 func (p *parser) statement(at location, text string) error {
-	if match := setLine.FindStringSubmatch(text); match != nil {
+	match := setLine.FindStringSubmatch(text)
+	if match != nil {
 		words, err := p.split(match[2])
 		p.set(match[1], strings.Join(words, " "))
 		return err
 	}
-	if match := actorsLine.FindStringSubmatch(text); match != nil {
+	match = actorsLine.FindStringSubmatch(text)
+	if match != nil {
 		return p.nameActors(at, match[1], match[2])
 	}
-	if match := actionLine.FindStringSubmatch(text); match != nil {
+	match = actionLine.FindStringSubmatch(text)
+	if match != nil {
 		return p.action(&line{location: at, background: match[3] != ""}, text, match[1], match[2])
 	}
 	words, err := p.split(text)

@@ -162,7 +162,8 @@ func testResultOf(b *block, all stepResults, took time.Duration) TestResult {
 		File: b.test.file, Line: b.test.number, Requirement: b.test.requirement, Title: b.test.title,
 		Status: steps.status(), Took: milliseconds(took), Measured: m.after, Limit: m.limit, steps: steps,
 	}
-	if failures := steps.failures(); len(failures) > 0 {
+	failures := steps.failures()
+	if len(failures) > 0 {
 		result.Failure = failures[0]
 	}
 	return result

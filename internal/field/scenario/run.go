@@ -101,7 +101,8 @@ func (r *run) connectAll(ctx context.Context) error {
 		if err := r.connect(ctx, a); err != nil {
 			return fmt.Errorf("%s: %s cannot come online: %w; try `muster doctor --profile %s`", a.declared, a.name, err, a.name)
 		}
-		if server := a.runner.Client.Server(); !slices.Contains(r.result.Servers, server) {
+		server := a.runner.Client.Server()
+		if !slices.Contains(r.result.Servers, server) {
 			r.result.Servers = append(r.result.Servers, server)
 		}
 	}
@@ -268,7 +269,7 @@ func (r *run) begin(ctx context.Context, s *step) completion {
 		c := a.runner.Client
 		return func() (event, error) { return event{}, s.move.play(ctx, a, c, r.evidence.positionReporter(a)) }
 	default:
-		return a.startVerb(ctx, words, s.mayFail)
+		return a.startVerb(ctx, s, words)
 	}
 }
 

@@ -40,6 +40,29 @@ func TestALongTunnel(t *testing.T) {
 	}
 }
 
+func TestWhatIsSentInAShortTunnelGoesOutAfterItInOrder(t *testing.T) {
+	t.Parallel()
+	result := play(t, `
+		desk: link down
+		desk: send --to medic-1 First &
+		desk: send --to medic-1 Second &
+		medic-1: expect no message within 200ms
+		desk: link up
+		medic-1: expect message within 30s
+		medic-1: expect message text=Second within 30s`)
+	labtest.Must(t, result.Failure())
+}
+
+func TestAProbeInATunnelSaysWhyItIsLost(t *testing.T) {
+	t.Parallel()
+	result := play(t, `
+		actor medic-1
+		desk: link down
+		desk: probe --to medic-1 --count 1 --timeout 50ms --max-loss 100%
+		desk: expect probe failure="no answer in 50ms"`)
+	labtest.Must(t, result.Failure())
+}
+
 func TestASlowLinkDelaysBothWays(t *testing.T) {
 	t.Parallel()
 	result := play(t, "test T\ndesk: link slow --delay 150ms\ndesk: who\ndesk: expect result within 30s\nend")

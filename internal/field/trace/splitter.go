@@ -152,7 +152,8 @@ func (s *Splitter) limitSize() {
 	if s.protocol == SIP && s.length == 0 && len(s.held) > maxHead {
 		*s = Splitter{Skipped: s.Skipped + len(s.held), MidMessage: true}
 	}
-	if excess := len(s.held) - maxFrame - maxEndLine; excess > 0 {
+	excess := len(s.held) - maxFrame - maxEndLine
+	if excess > 0 {
 		s.held = append(s.held[:maxFrame], s.held[maxFrame+excess:]...)
 		s.omitted += excess
 		s.searched = maxFrame
