@@ -238,3 +238,8 @@ func cause(err *pflag.InvalidValueError) error {
 		return err.Unwrap()
 	}
 }
+
+// plainly defines a verb that has no flags of its own.
+func plainly(run action) func(*pflag.FlagSet) action {
+	return func(*pflag.FlagSet) action { return run }
+}

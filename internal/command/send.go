@@ -3,14 +3,8 @@ package command
 import (
 	"cmp"
 	"context"
-	"encoding/binary"
 	"errors"
-	"fmt"
-	"io"
-	"os"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -18,7 +12,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/internal/support/textfile"
 	"github.com/adhoc-mcx/muster/internal/support/tomlfile"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -32,11 +25,6 @@ var messageVerbs = []Verb{{
 	Name: "read", Args: "ID", Summary: "Mark a message read, and tell its sender if they asked",
 	minArgs: 1, maxArgs: 1, define: plainly(withMessageID(func(id mcdata.MessageID) Request { return MarkRead{id} })),
 }}
-
-// plainly defines a verb that has no flags of its own.
-func plainly(run action) func(*pflag.FlagSet) action {
-	return func(*pflag.FlagSet) action { return run }
-}
 
 // Send is the request for a message.
 type Send struct {
@@ -93,48 +81,6 @@ func (s *Send) payload(parse func(string) (mcdata.Payload, error)) func(string) 
 		s.draft.Payloads = append(s.draft.Payloads, payload)
 		return err
 	}
-}
-
-func linkPayload(url string) (mcdata.Payload, error) {
-	if url == "" {
-		return mcdata.Payload{}, errEmpty
-	}
-	return mcdata.Payload{Type: mcdata.PayloadHyperlinks, Data: []byte(url)}, nil
-}
-
-func placePayload(text string) (mcdata.Payload, error) {
-	place, err := parsePlace([]string{text})
-	return client.LocationPayload(place), err
-}
-
-func statusPayload(text string) (mcdata.Payload, error) {
-	status, err := strconv.ParseUint(text, 10, 16)
-	if err != nil {
-		return mcdata.Payload{}, fmt.Errorf("%q is not a number from 0 to 65535", text)
-	}
-	return mcdata.Payload{Type: mcdata.PayloadStatus, Data: binary.BigEndian.AppendUint16(nil, uint16(status))}, nil
-}
-
-// byHemisphere splits a position such as "48.5 N 0.2 W" or "N 48.5 W 0.2" into latitude and longitude.
-var byHemisphere = regexp.MustCompile(`(?i)^(?:(.+[ns])[, ]+(.+[ew])|([ns].+?)[, ]+([ew].+))$`)
-
-// parsePlace reads a position given as two words, as one word with a comma (as maps copy it),
-// or as any number of words with hemisphere letters.
-func parsePlace(words []string) (mcdata.Location, error) {
-	match := byHemisphere.FindStringSubmatch(strings.Join(words, " "))
-	if match != nil && len(words) != 2 {
-		words = []string{match[1] + match[3], match[2] + match[4]}
-	} else if len(words) == 1 {
-		words = strings.Split(words[0], ",")
-	}
-	if len(words) != 2 {
-		return mcdata.Location{}, Invalid("give a latitude and a longitude, such as 51.5072,-0.1276")
-	}
-	place, err := geo.ParseLocation(strings.TrimSuffix(words[0], ","), words[1])
-	if err != nil {
-		return place, Invalid("%v", err)
-	}
-	return place, nil
 }
 
 func (s *Send) run(j *job) error {
@@ -247,36 +193,6 @@ func (s *Send) loadContent(j *job) (err error) {
 		return Invalid("there is nothing to send: give a text, - to read it from stdin, or --data FILE")
 	}
 	return nil
-}
-
-// readText drops a byte order mark, and the line end that a pipe adds.
-func (j *job) readText() (string, error) {
-	data, err := j.readData("-")
-	text := strings.TrimPrefix(string(data), "\ufeff")
-	line, ok := strings.CutSuffix(text, "\n")
-	if ok && utf8.ValidString(text) {
-		text = strings.TrimSuffix(line, "\r")
-	}
-	return text, err
-}
-
-func (j *job) readData(path string) ([]byte, error) {
-	source := j.Stdin
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		source = file
-	} else if source == nil {
-		return nil, Invalid("- reads stdin, which only a one-shot command can do; give the text itself")
-	}
-	data, err := io.ReadAll(io.LimitReader(source, client.MaxPayload+1))
-	if len(data) > client.MaxPayload {
-		return nil, Invalid("a message holds at most %d bytes, and this has more", client.MaxPayload)
-	}
-	return data, err
 }
 
 // MarkRead is the request to mark a message read.
