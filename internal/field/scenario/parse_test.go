@@ -147,7 +147,7 @@ func FuzzRead(f *testing.F) {
 		if strings.Contains(text, "move") || strings.Contains(text, "include") {
 			return // it would read any file that the text names
 		}
-		if s, err := read(t, text, nil); err != nil && command.ExitCode(err) != 2 || err == nil && len(s.steps) == 0 {
+		if s, err := read(t, text, nil); err != nil && command.ExitCode(err) != 2 || err == nil && len(s.actors) == 0 {
 			t.Errorf("got %v", err)
 		}
 	})
