@@ -2,23 +2,13 @@ package client
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"net"
 	"sync"
-	"sync/atomic"
-	"time"
 
-	"github.com/google/uuid"
-
-	"github.com/adhoc-mcx/muster/internal/journal"
-	"github.com/adhoc-mcx/muster/internal/support/tasks"
+	"github.com/adhoc-mcx/muster/client/internal/fault"
 	"github.com/adhoc-mcx/muster/keystore"
-	"github.com/adhoc-mcx/muster/mcdata"
 )
-
-// closeTimeout bounds each step of saying goodbye to a server that has gone quiet.
-const closeTimeout = 3 * time.Second
 
 // Config describes a client. [Home.Load] fills in the first four fields.
 type Config struct {
@@ -54,111 +44,57 @@ type Config struct {
 // Client is one device of one user. It is safe for concurrent use. Messages keep
 // their order if each Send returns before the next begins.
 type Client struct {
-	config   Config
-	instance string // tells the server that a new connection replaces the old
-	journal  *journal.Journal
-	// journalFault is why the journal on disk could not be opened. One in memory stands in for it.
-	journalFault error
-	tasks        *tasks.Group
-	// startSeq tells what was in the journal before this client from what another
-	// process of the same profile stores while it runs.
-	startSeq int64
-	bookmark bookmark
-	storing  sync.Mutex // held from storing a message to showing it, which keeps the two in one order
-
-	events   *eventQueue
-	outbox   outbox
-	receipts chan *outgoingReceipt
-
-	open      context.Context // ends as Close begins, and with it any attempt to connect
-	shut      context.CancelCauseFunc
-	closeOnce sync.Once
+	config Config
+	parts  *parts
 
 	connecting sync.Mutex // held throughout Connect
-	started    bool
-	signedOnAt atomic.Pointer[place]
-
-	takingKeys  sync.Mutex // held while the server's keys are on their way to the keystore
-	protections protections
-	rekeying    tasks.Mutex // held while a fresh key goes out
-
-	changingEmergency sync.Mutex // held from reading that state to storing it
-
-	mu                sync.Mutex
-	link              *link         // nil while offline
-	linked            chan struct{} // closed while there is a link
-	sessions          map[mcdata.GroupID]*session
-	interruptions     map[mcdata.GroupID]*interruption
-	transfers         map[mcdata.MessageID]*transfer
-	offers            []*offer // that wait for the user
-	shown             recent[mcdata.MessageID, struct{}]
-	told              recent[receiptKey, struct{}]
-	sent              recent[mcdata.MessageID, *Sent]
-	serverInstance    string
-	serverPosition    *mcdata.Location // kept for an emergency while offline
-	lastSent          *Sent
-	lastSession       *session                              // that it went in, if any
-	othersAlerts      map[mcdata.GroupID]mcdata.UserID      // that are active
-	unconfirmed       map[mcdata.MessageID]*outgoingReceipt // while TDU1 runs
-	aliases           aliasState
-	emergency         emergencyState
-	emergencyUnstored bool
-	alertNews         recent[mcdata.GroupID, chan Outcome]
-	controlAlerted    recent[mcdata.MessageID, struct{}]
-	apps              map[string]chan appRun
-	position          *mcdata.Location // as given to this client
-	positionTold      bool             // and the server has confirmed it
+	started    bool       // under connecting
+	closeOnce  sync.Once
 }
 
 // New opens the journal. It does not touch the network, so history can be read offline.
 // A journal that is damaged or locked is left as it is: the client warns, and goes on without it.
 func New(config Config) (*Client, error) {
 	if err := config.Profile.Validate(); err != nil {
-		return nil, invalid("profile: %v", err)
+		return nil, fault.Invalid("profile: %v", err)
 	}
 	if config.Keys == nil {
-		return nil, invalid("the configuration has no keystore")
+		return nil, fault.Invalid("the configuration has no keystore")
 	}
-	j, startSeq, journalFault := openJournal(config.Journal, config)
-	var err error
-	if errors.Is(journalFault, journal.ErrNewer) {
-		return nil, journalFault
-	} else if journalFault != nil {
-		if j, startSeq, err = openJournal("", config); err != nil {
-			return nil, err
-		}
+	p, err := assemble(config)
+	if err != nil {
+		return nil, err
 	}
-	open, shut := context.WithCancelCause(context.Background())
-	c := &Client{
-		config: config, journal: j, journalFault: journalFault, tasks: tasks.New(), startSeq: startSeq,
-		receipts: make(chan *outgoingReceipt, maxReceipts), open: open, shut: shut,
-		linked: make(chan struct{}), sessions: map[mcdata.GroupID]*session{}, transfers: map[mcdata.MessageID]*transfer{},
-		outbox:        outbox{wake: make(chan struct{}, 1), first: map[mcdata.MessageID]time.Time{}},
-		interruptions: map[mcdata.GroupID]*interruption{}, instance: uuid.NewString(), othersAlerts: map[mcdata.GroupID]mcdata.UserID{},
-		aliases:     aliasState{chosen: map[mcdata.Alias]bool{}},
-		unconfirmed: map[mcdata.MessageID]*outgoingReceipt{}, apps: map[string]chan appRun{},
+	if p.device.JournalFault != nil {
+		p.device.Warn("messages are sent and shown, but none is stored, and their senders are told so: %v", p.device.JournalFault)
 	}
-	c.events = newEventQueue(c.deliver)
-	if journalFault != nil {
-		c.warn("messages are sent and shown, but none is stored, and their senders are told so: %v", journalFault)
-	}
-	return c, nil
-}
-
-func openJournal(path string, config Config) (j *journal.Journal, lastSeq int64, err error) {
-	if j, err = journal.Open(path, config.Keys.Secrets().JournalKey); err != nil {
-		return nil, 0, err
-	}
-	if lastSeq, err = j.LastSeq(); err != nil {
-		return nil, 0, errors.Join(err, j.Close())
-	}
-	return j, lastSeq, nil
+	return &Client{config: config, parts: p}, nil
 }
 
 // Profile returns the profile that the client was made with.
 func (c *Client) Profile() Profile { return c.config.Profile }
 
-func (c *Client) user() mcdata.UserID { return c.config.Profile.User }
+// Server returns the HOST:PORT that the client last signed on at, or else the profile's first server.
+func (c *Client) Server() string { return c.parts.links.Server() }
+
+// Rights returns the user's rights as a roster writes them, such as "initiate;modify".
+// Only Muster's server tells them, and only while the client is online.
+func (c *Client) Rights() (rights string, known bool) {
+	l, _ := c.parts.links.Get()
+	if !l.Extended() {
+		return "", false
+	}
+	return l.Welcome().Rights, true
+}
+
+// HasKey reports whether the client can encrypt a message now.
+func (c *Client) HasKey() bool {
+	group, err := c.parts.keyring.ProposedGroup()
+	if err == nil {
+		_, err = c.parts.keyring.SendingKey(group)
+	}
+	return err == nil
+}
 
 // Connect registers with the server. From then until Close the client keeps its
 // registration fresh, and reconnects when it must. After an error Connect may be
@@ -166,101 +102,60 @@ func (c *Client) user() mcdata.UserID { return c.config.Profile.User }
 func (c *Client) Connect(ctx context.Context) error {
 	c.connecting.Lock()
 	defer c.connecting.Unlock()
+	p := c.parts
 	switch {
-	case c.closing():
-		return errClosed
+	case p.device.Closing():
+		return fault.ErrClosed
 	case c.started:
-		return invalid("the client is connected already")
+		return fault.Invalid("the client is connected already")
 	}
-	if c.bookmark.file == nil && c.config.Journal != "" && c.journalFault == nil && !c.config.SendOnly {
-		c.bookmark = openBookmark(c.config.Journal, c.startSeq)
-		c.catchUp()
+	for _, entry := range p.dispatcher.takeUnshown() { // these come before any new message
+		p.inbox.ShowStored(entry)
 	}
-	l, err := c.dial(ctx)
+	keepSignedOn, err := p.registration.SignOn(ctx)
 	if err != nil {
-		c.events.start() // a warning must not wait for the server
-		return err
+		p.events.start() // a warning must not wait for the server
+		return exported(err)
 	}
 	c.started = true
-	c.events.start(ConnectionChanged{State: Online})
-	c.tasks.Go(c.sendReceipts)
-	c.tasks.Go(c.sweepParts)
-	c.watchExpiry()
+	p.events.start(ConnectionChanged{State: Online})
+	p.device.Tasks.Go(func() { p.receipts.Serve(p.sessions.SendInSession) })
+	p.device.Tasks.Go(p.transfers.SweepParts)
+	p.keyring.WatchExpiry()
 	if !c.config.SendOnly {
-		c.tasks.Go(c.serveOutbox)
-		c.tasks.Go(c.pruneJournal)
+		p.device.Tasks.Go(p.outbox.Serve)
+		p.device.Tasks.Go(c.pruneJournal)
 	}
-	c.tasks.Go(func() { c.maintain(l) })
+	p.device.Tasks.Go(keepSignedOn)
 	return nil
 }
-
-var errClosed = invalid("the client is closed")
-
-// closing reports that Close has begun. Messages are then turned away, and their senders told.
-func (c *Client) closing() bool { return c.open.Err() != nil }
 
 // Close sends the receipts that are owed, leaves each group, unregisters and
 // delivers the last events. A server that has gone quiet delays it by seconds.
 func (c *Client) Close() (err error) {
 	c.closeOnce.Do(func() {
-		c.shut(errClosed)
-		c.events.unbind()
-		c.connecting.Lock()
-		l, _ := c.online()
-		c.connecting.Unlock()
-		if l != nil {
-			c.sayGoodbye(l)
-			l.close()
-		}
-		c.finishApps()
-		c.tasks.Stop()
-		c.warnOfUnsentReceipts()
-		c.warnOfUnrunApps()
-		c.events.close()
-		_ = c.bookmark.file.Close() // it may have none
-		err = c.journal.Close()
+		p := c.parts
+		p.device.BeginClose()
+		p.events.removeBound()
+		c.awaitConnect()
+		p.registration.SignOff(func(ctx context.Context) {
+			p.transfers.StopAll(ctx)
+			p.receipts.Flush(ctx)
+			p.sessions.LeaveAll(ctx)
+		})
+		p.inbox.Apps.Finish()
+		p.device.Tasks.Stop()
+		p.receipts.WarnOfUnsent()
+		p.inbox.Apps.WarnOfUnrun()
+		p.events.close()
+		p.dispatcher.bookmark.close()
+		err = p.device.Journal.Close()
 	})
 	return err
 }
 
-func (c *Client) sayGoodbye(l *link) {
-	ctx, cancel := context.WithTimeout(l.flow.Context(), closeTimeout)
-	defer cancel()
-	c.stopTransfers(ctx)
-	c.flushReceipts(ctx)
-	var leaving sync.WaitGroup
-	for _, g := range c.Groups() {
-		leaving.Go(func() { _ = c.Leave(ctx, g.ID, "") }) // the server sees the link go in any case
-	}
-	leaving.Wait()
-	// Over UDP only this tells the server, so it has its own time.
-	last, cancelLast := context.WithTimeout(l.flow.Context(), closeTimeout)
-	defer cancelLast()
-	c.logOff(last, l)
-	_, _ = c.register(last, l, 0)
-}
-
-// recent is a map that forgets its oldest entries.
-type recent[Key comparable, Value any] struct {
-	values map[Key]Value
-	order  []Key
-}
-
-const maxRecent = 16_384
-
-// put reports whether the key is new.
-func (r *recent[Key, Value]) put(key Key, value Value) bool {
-	if r.values == nil {
-		r.values = map[Key]Value{}
-	}
-	_, known := r.values[key]
-	r.values[key] = value
-	if !known {
-		r.order = append(r.order, key)
-	}
-	if len(r.order) > maxRecent {
-		delete(r.values, r.order[0])
-		r.order = r.order[1:]
-	}
-	return !known
+// awaitConnect returns once no call of Connect is under way.
+func (c *Client) awaitConnect() {
+	c.connecting.Lock()
+	defer c.connecting.Unlock()
 }

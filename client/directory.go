@@ -1,13 +1,58 @@
 package client
 
 import (
-	"encoding/base64"
-	"encoding/json"
+	"context"
 	"time"
 
+	"github.com/adhoc-mcx/muster/client/internal/presence"
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
+
+// User is an entry of the server's directory.
+type User struct {
+	ID         mcdata.UserID
+	Name       string
+	Online     bool
+	Stale      bool // matches by a position that is too old to earn an invitation
+	Aliases    []mcdata.Alias
+	Attributes map[string]string
+	Position   *mcdata.Location // nil if it is unknown or private
+	Reported   time.Time        // zero for a position from the roster
+}
+
+func userOf(entry wire.DirectoryUser) User {
+	user := User{ID: entry.ID, Name: entry.Name, Online: entry.Online, Stale: entry.Stale, Aliases: entry.Aliases, Attributes: map[string]string{}}
+	for _, attribute := range entry.Attributes {
+		user.Attributes[attribute.Name] = attribute.Value
+	}
+	if p := entry.Position; p != nil {
+		user.Position = &mcdata.Location{Lat: p.Lat, Lon: p.Lon}
+		if p.Reported != nil {
+			user.Reported = *p.Reported
+		}
+	}
+	return user
+}
+
+// Who returns the other users who match criteria, or with none everyone who may
+// take part in a group. It needs Muster's server, and the directory right.
+func (c *Client) Who(ctx context.Context, criteria string) ([]User, error) {
+	var users []User
+	for next := 0; ; {
+		page, err := c.parts.links.Ask(ctx, "list its users", wire.Who{Criteria: criteria, Next: next})
+		if err != nil {
+			return nil, exported(err)
+		}
+		for _, user := range page.Users {
+			users = append(users, userOf(user))
+		}
+		if page.Next <= next {
+			return users, nil
+		}
+		next = page.Next
+	}
+}
 
 // DirectoryChanged is the event of news on the other users, for a client with
 // [Config.WatchDirectory]. The first on each connection is whole. Later ones hold
@@ -26,45 +71,10 @@ type DirectoryChanged struct {
 
 func (DirectoryChanged) event() {}
 
-// Bounds on what a server's pages may add up to. The rest is left out.
-const (
-	maxDirectory = 200_000
-	maxAreaBytes = 64 << 20
-)
-
-func (c *Client) watchDirectory(l *link) {
-	var news DirectoryChanged
-	var areas []byte
-	c.subscribe(l.flow.Context(), l, string(c.config.Profile.PSI), wire.DirectoryEvent, wire.TypeExtension, wire.Info{}, func(body wire.Body) {
-		page := body.Extras()
-		if page.Whole {
-			news, areas = DirectoryChanged{Whole: true, Labels: map[string]string{}, Partners: page.Partners, StaleAfter: time.Duration(page.StaleAfter) * time.Millisecond}, nil
-			for _, label := range page.Labels {
-				news.Labels[label.Name] = label.Criteria
-			}
-		}
-		if len(areas) < maxAreaBytes {
-			areas, _ = base64.StdEncoding.AppendDecode(areas, []byte(page.Areas)) // a fault shows in the JSON
-		}
-		for _, user := range page.Users[:min(len(page.Users), maxDirectory-len(news.Users))] {
-			news.Users = append(news.Users, userOf(user))
-		}
-		if page.More {
-			return
-		}
-		if err := json.Unmarshal(areas, &news.Areas); err != nil && areas != nil {
-			c.warn("the server's areas could not be read: %v", err)
-		}
-		c.emit(news)
-		news, areas = DirectoryChanged{}, nil
-	})
-}
-
-// Rights returns the user's rights as a roster writes them, such as "initiate;modify".
-// Only Muster's server tells them, and only while the client is online.
-func (c *Client) Rights() (rights string, known bool) {
-	if l, _ := c.online(); l.extended() {
-		return l.welcome.Rights, true
+func directoryChanged(update presence.DirectoryUpdate) DirectoryChanged {
+	event := DirectoryChanged{Whole: update.Whole, Areas: update.Areas, Labels: update.Labels, Partners: update.Partners, StaleAfter: update.StaleAfter}
+	for _, user := range update.Users {
+		event.Users = append(event.Users, userOf(user))
 	}
-	return "", false
+	return event
 }

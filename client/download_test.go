@@ -10,7 +10,6 @@ import (
 	"testing"
 
 	"github.com/adhoc-mcx/muster/client"
-	"github.com/adhoc-mcx/muster/internal/download"
 	"github.com/adhoc-mcx/muster/internal/protocol/protect"
 	"github.com/adhoc-mcx/muster/internal/protocol/sealsize"
 	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
@@ -96,7 +95,7 @@ func TestFullDiskIsToldToBothSides(t *testing.T) {
 	desk, medic := lab.Connect("desk"), lab.Connect("medic-1", into(dir), asking)
 	id := sendFile(t, desk, newFile(t, "a", mib).to("medic-1")).Message.ID
 	labtest.Await[client.FileOffered](medic)
-	must(t, os.Symlink("/dev/full", download.PartPath(dir, id.String())))
+	must(t, os.Symlink("/dev/full", filepath.Join(dir, ".muster-"+id.String()+".part")))
 	must(t, medic.AcceptFile(id))
 	awaitFailure(t, medic, "no space left")
 	contains(t, desk.AwaitReceipt("medic-1", mcdata.Undelivered).Reason, "the disk is full")

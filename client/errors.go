@@ -1,58 +1,28 @@
 package client
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
-	"slices"
-	"strconv"
 	"time"
 
-	"github.com/emiago/sipgo/sip"
-
-	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
+	"github.com/adhoc-mcx/muster/client/internal/fault"
+	"github.com/adhoc-mcx/muster/client/internal/outbox"
+	"github.com/adhoc-mcx/muster/client/internal/report"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 // Kinds of failure, for [errors.Is]. A server's refusal is a [*Refusal].
 var (
 	// ErrInvalid means that the request itself is at fault, such as by a mistake in its criteria.
-	ErrInvalid = errors.New("invalid request")
+	ErrInvalid = fault.ErrInvalid
 	// ErrUnreachable means that the server could not be reached, or did not answer.
-	ErrUnreachable = errors.New("the server cannot be reached")
+	ErrUnreachable = fault.ErrUnreachable
 	// ErrUnanswered means that a session failed because its invitees did not answer.
-	ErrUnanswered = errors.New("the invitees did not answer")
+	ErrUnanswered = fault.ErrUnanswered
 	// ErrNotAuthorised means that the server has registered the user, but refuses them the MCData service.
-	ErrNotAuthorised = errors.New("not authorised for MCData")
+	ErrNotAuthorised = fault.ErrNotAuthorised
 	// ErrNoKey means that the keystore has no usable key. Nothing was sent.
-	ErrNoKey = errors.New("no usable key")
+	ErrNoKey = fault.ErrNoKey
 )
-
-// kindError has its own words, and matches one of the kinds.
-type kindError struct {
-	kind error
-	text string
-}
-
-func (e kindError) Error() string { return e.text }
-func (e kindError) Unwrap() error { return e.kind }
-
-func invalid(format string, args ...any) error {
-	return kindError{ErrInvalid, fmt.Sprintf(format, args...)}
-}
-
-// outOfReach matches [ErrUnreachable], and not its cause.
-type outOfReach struct {
-	server string
-	cause  error
-}
-
-func (e outOfReach) Error() string {
-	return fmt.Sprintf("the server at %s cannot be reached: %v", e.server, e.cause)
-}
-func (outOfReach) Unwrap() error { return ErrUnreachable }
-
-func (c *Client) unreachable(cause error) error { return outOfReach{c.Server(), cause} }
 
 // Refusal is a server's answer that it will not do something.
 type Refusal struct {
@@ -62,71 +32,51 @@ type Refusal struct {
 	Outcome    Outcome            // whom it concerns, where the server says
 	RetryAfter time.Duration      // how long an overloaded server asks to be left alone
 
-	badInput     bool
-	unauthorised bool
-	bare         bool // it has no Warning, which our server always gives: it may be a SIP core's
+	badInput, notAuthorised bool
 }
 
-func (r *Refusal) Error() string {
-	if r.Code == 0 {
-		return r.Text
-	}
-	return fmt.Sprintf("%s (code %d)", r.Text, r.Code)
-}
+func (r *Refusal) Error() string { return r.internal().Error() }
 
 // Is matches [ErrInvalid], [ErrNotAuthorised], [ErrUnanswered] and [ErrUnreachable], where they apply.
-func (r *Refusal) Is(target error) bool {
-	return target == ErrInvalid && r.badInput ||
-		target == ErrNotAuthorised && r.unauthorised ||
-		target == ErrUnanswered && r.Status == sip.StatusTemporarilyUnavailable ||
-		target == ErrUnreachable && slices.Contains([]int{sip.StatusRequestTimeout, sip.StatusServiceUnavailable, sip.StatusGatewayTimeout}, r.Status)
+func (r *Refusal) Is(target error) bool { return r.internal().Is(target) }
+
+func (r *Refusal) internal() *fault.Refusal {
+	return &fault.Refusal{Status: r.Status, Code: r.Code, Text: r.Text, BadInput: r.badInput, NotAuthorised: r.notAuthorised}
 }
 
-// plainWords says what the standard's terse warnings mean.
-var plainWords = map[mcdata.WarningCode]string{
-	mcdata.WarnAuthorisationFailed:   "the server does not authorise you for MCData",
-	mcdata.WarnNoSuchCommunication:   "that group has ended",
-	mcdata.WarnUserUnknown:           "the server does not know you as an MCData user",
-	mcdata.WarnCalledPartyUnknown:    "the server knows no such user, and nobody holds such an alias",
-	mcdata.WarnNotWithPartner:        "that system is not a partner of yours",
-	mcdata.WarnNotByPartner:          "that system does not take yours as a partner",
-	mcdata.WarnUnknownMessage:        "the server has no record of that message",
-	mcdata.WarnTooManyDevices:        "you have as many devices connected as the server allows",
-	mcdata.WarnEmergencyNotAllowed:   "you are not authorised to declare an emergency",
-	mcdata.WarnPerilNotAllowed:       "you are not authorised to declare imminent peril",
-	mcdata.WarnAdHocNotAllowed:       "the server's policy does not let you use ad hoc groups",
-	mcdata.WarnInitiateNotAllowed:    "you are not authorised to start an ad hoc group",
-	mcdata.WarnAdHocUnsupported:      "the server does not support ad hoc groups",
-	mcdata.WarnNoParticipants:        "the server found nobody to include",
-	mcdata.WarnParticipateNotAllowed: "a user is not allowed to take part in the group",
-	mcdata.WarnTooManyParticipants:   "the group would have more participants than the server allows",
-	mcdata.WarnModifyNotAllowed:      "you are not authorised to change who is in the group",
-	mcdata.WarnUnknownGroup:          "the server knows no such group; it may have ended",
+// QueuedError means that a message has not gone out yet, and waits in the outbox.
+type QueuedError struct {
+	Message mcdata.Message
+	Cause   error
 }
 
-func refusalOf(res *sipua.Response) *Refusal {
-	code, text := res.Warning()
-	refusal := &Refusal{Status: res.Status, Code: code, Text: cmp.Or(plainWords[code], "the server refused: "+text), bare: res.Header("Warning") == ""}
-	if res.Status == sip.StatusMessageTooLarge {
-		refusal.Text += "; try with fewer recipients"
+func (e *QueuedError) Error() string { return (*outbox.QueuedError)(e).Error() }
+func (e *QueuedError) Unwrap() error { return e.Cause }
+
+// exported returns an error of the inner packages as one of this package's types, where it has one.
+// Each error that may come from a server passes through it on its way to the program.
+func exported(err error) error {
+	if queued, ok := errors.AsType[*outbox.QueuedError](err); ok {
+		return &QueuedError{Message: queued.Message, Cause: exported(queued.Cause)}
 	}
-	if seconds, err := strconv.ParseUint(res.Token("Retry-After"), 10, 16); err == nil {
-		refusal.RetryAfter = time.Duration(seconds) * time.Second
+	r := fault.AsRefusal(err)
+	if r == nil {
+		return err
 	}
-	if body, err := res.Body(); err == nil && body.Extras().Fault != nil {
-		extras := body.Extras()
-		refusal.Text, refusal.badInput, refusal.Outcome = extras.Fault.Text, extras.Fault.BadInput, outcomeOf(extras.Outcome)
+	refusal := &Refusal{
+		Status: r.Status, Code: r.Code, Text: r.Text, Outcome: outcomeOf(report.OutcomeOf(r.Outcome)), RetryAfter: r.RetryAfter,
+		badInput: r.BadInput, notAuthorised: r.NotAuthorised,
 	}
-	return refusal
+	if err == error(r) { //nolint:errorlint // a refusal that is not wrapped must stay one for a type assertion
+		return refusal
+	}
+	return wrappedRefusal{err, refusal}
 }
 
-// refusedWith reports whether err is a refusal with one of the codes.
-func refusedWith(err error, codes ...mcdata.WarningCode) bool {
-	refusal, ok := errors.AsType[*Refusal](err)
-	for _, code := range codes {
-		if ok && refusal.Code == code {
-			return true
-		}
-	}
-	return false
+// wrappedRefusal has the text of an error that wraps a refusal, and the exported form of that refusal.
+type wrappedRefusal struct {
+	error
+	refusal *Refusal
 }
+
+func (w wrappedRefusal) Unwrap() []error { return []error{w.refusal, w.error} }

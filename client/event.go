@@ -1,10 +1,6 @@
 package client
 
-import (
-	"fmt"
-
-	"github.com/adhoc-mcx/muster/mcdata"
-)
+import "github.com/adhoc-mcx/muster/mcdata"
 
 // Event is something that happened: one of the types in this package that have
 // the word "event" in their comment. Later releases may add more. Text in an
@@ -120,10 +116,6 @@ func (FileFailed) event()          {}
 func (AlertChanged) event()        {}
 func (Warning) event()             {}
 
-func (c *Client) emit(event Event) { c.events.add(event) }
-
-func (c *Client) warn(format string, args ...any) { c.emit(Warning{fmt.Sprintf(format, args...)}) }
-
 // Flush returns once [Config.OnEvent] has returned for each event so far. Do not
 // call it from there.
-func (c *Client) Flush() { c.events.flush() }
+func (c *Client) Flush() { c.parts.events.flush() }

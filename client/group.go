@@ -1,11 +1,13 @@
 package client
 
 import (
-	"cmp"
-	"maps"
-	"slices"
+	"context"
 	"time"
 
+	"github.com/adhoc-mcx/muster/client/internal/fault"
+	"github.com/adhoc-mcx/muster/client/internal/report"
+	"github.com/adhoc-mcx/muster/client/internal/session"
+	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -43,151 +45,101 @@ type Group struct {
 	Participants []mcdata.Participant
 }
 
-// Others returns those who are joined or being invited, apart from one user.
-func (g Group) Others(than mcdata.UserID) (users []mcdata.UserID) {
-	for _, p := range g.Participants {
-		if p.User != than && (p.State == mcdata.Joined || p.State == mcdata.Invited) {
-			users = append(users, p.User)
-		}
+func groupOf(g session.Group) Group {
+	return Group{
+		ID: g.ID, State: GroupState(g.State), Since: g.Since, Initiator: g.Initiator, Alias: g.Alias, Location: g.Location,
+		Priority: g.Priority, Level: g.Level, Broadcast: g.Broadcast, Encrypted: g.Encrypted, FreshKey: g.FreshKey,
+		Criteria: g.Criteria, Participants: g.Participants,
 	}
-	return users
+}
+
+// Others returns those who are joined or being invited, apart from one user.
+func (g Group) Others(than mcdata.UserID) []mcdata.UserID {
+	return session.Group{Participants: g.Participants}.Others(than)
 }
 
 // Members returns those who belong in the group, whether or not they can be reached now,
 // and those in the given states too, apart from one user. An initiator who is not
 // among the known participants counts.
-func (g Group) Members(than mcdata.UserID, also ...mcdata.ParticipantState) (users []mcdata.UserID) {
-	listed := g.Initiator == "" || g.Initiator == than
-	for _, p := range g.Participants {
-		listed = listed || p.User == g.Initiator
-		if p.User != than && (!isOut(p.State) || slices.Contains(also, p.State)) {
-			users = append(users, p.User)
-		}
-	}
-	if !listed {
-		users = append(users, g.Initiator)
-	}
-	return users
-}
-
-func (g Group) isOut(user mcdata.UserID) bool {
-	return slices.ContainsFunc(g.Participants, func(p mcdata.Participant) bool { return p.User == user && isOut(p.State) })
-}
-
-func isOut(state mcdata.ParticipantState) bool {
-	return state == mcdata.Left || state == mcdata.Removed || state == mcdata.Declined || state == mcdata.KeptOut
+func (g Group) Members(than mcdata.UserID, also ...mcdata.ParticipantState) []mcdata.UserID {
+	return session.Group{Initiator: g.Initiator, Participants: g.Participants}.Members(than, also...)
 }
 
 // Groups returns the sessions that have not ended, oldest first.
-func (c *Client) Groups() []Group {
-	c.mu.Lock()
-	sessions := slices.Collect(maps.Values(c.sessions))
-	var groups []Group
-	for id, lost := range c.interruptions {
-		if c.sessions[id] == nil {
-			groups = append(groups, lost.group)
-		}
+func (c *Client) Groups() (groups []Group) {
+	for _, g := range c.parts.sessions.Groups() {
+		groups = append(groups, groupOf(g))
 	}
-	c.mu.Unlock()
-	for _, s := range sessions {
-		groups = append(groups, s.snapshot())
-	}
-	slices.SortFunc(groups, func(a, b Group) int { return a.Since.Compare(b.Since) })
 	return groups
 }
 
 // Group returns a session, or what the journal remembers of one that this client
 // is not in. An empty ID stands for the one that ended last.
 func (c *Client) Group(id mcdata.GroupID) (Group, bool) {
-	if s := c.session(id); s != nil {
-		return s.snapshot(), true
-	}
-	if lost := c.interruption(id); lost != nil {
-		return lost.group, true
-	}
-	stored, ok := c.storedGroup(id)
-	g := Group{
-		ID: stored.ID, State: Ended, Since: stored.Since, Initiator: stored.Initiator,
-		Priority: stored.Priority, Broadcast: stored.Broadcast, Encrypted: stored.Encrypted, FreshKey: stored.FreshKey, Criteria: stored.Criteria,
-		Participants: stored.participants(),
-	}
-	return g, ok
+	g, known := c.parts.sessions.Group(id)
+	return groupOf(g), known
 }
 
-// session returns nil if the client is not in that group, nor invited to it.
-func (c *Client) session(id mcdata.GroupID) *session {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.sessions[id]
+// Accept answers an invitation and joins the group, as the given alias or else
+// the user's first active one. It does nothing in a group that is joined.
+func (c *Client) Accept(ctx context.Context, id mcdata.GroupID, as mcdata.Alias) error {
+	return exported(c.parts.sessions.Accept(ctx, id, func() (mcdata.Alias, error) {
+		options, _, err := c.resolveOptions(Options{As: as})
+		return options.As, err
+	}))
 }
 
-// storedGroup is a session in the journal, from which it is rejoined or reopened.
-type storedGroup struct {
-	ID           mcdata.GroupID      `json:"id"`
-	Identity     string              `json:"identity"`
-	Since        time.Time           `json:"since"`
-	Initiator    mcdata.UserID       `json:"initiator"`
-	Priority     mcdata.Priority     `json:"priority"`
-	Broadcast    bool                `json:"broadcast"`
-	Encrypted    bool                `json:"encrypted"`
-	FreshKey     bool                `json:"fresh_key,omitempty"`
-	Criteria     string              `json:"criteria"`
-	Participants []storedParticipant `json:"participants"`
-	Ended        bool                `json:"ended"`
-}
+// Decline turns an invitation down.
+func (c *Client) Decline(id mcdata.GroupID) error { return c.parts.sessions.Decline(id) }
 
-type storedParticipant struct {
-	User  mcdata.UserID           `json:"user"`
-	State mcdata.ParticipantState `json:"state"`
-}
-
-const lastGroup = "last"
-
-func (c *Client) storedGroup(id mcdata.GroupID) (storedGroup, bool) {
-	return load[storedGroup](c, "group/"+cmp.Or(string(id), lastGroup))
-}
-
-// recall takes the participants and criteria from an earlier process in the same session.
-func (s *session) recall() {
-	stored, ok := s.client.storedGroup(s.snapshot().ID)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if ok && stored.Identity == s.identity {
-		s.group.Participants, s.group.Criteria = stored.participants(), stored.Criteria
+// Rejoin enters a group again that the user has left, lost or not answered
+// (TS 24.282 §24.2.5). An empty ID stands for the one that they were in last.
+func (c *Client) Rejoin(ctx context.Context, id mcdata.GroupID) (Group, error) {
+	l, err := c.sessionLink()
+	if err != nil {
+		return Group{}, err
 	}
+	g, err := c.parts.sessions.Rejoin(ctx, l, id)
+	return groupOf(g), exported(err)
 }
 
-func (stored storedGroup) participants() (participants []mcdata.Participant) {
-	for _, p := range stored.Participants {
-		participants = append(participants, mcdata.Participant{User: p.User, State: p.State})
-	}
-	return participants
+// Leave takes this client out of a group, which may go on. The reason may be
+// empty. It cancels a set-up, and declines an invitation.
+func (c *Client) Leave(ctx context.Context, id mcdata.GroupID, reason string) error {
+	return exported(c.parts.sessions.Leave(ctx, id, reason))
 }
 
-// storeMembers keeps the journal abreast of whom a live group is for, as the process
-// may be killed before the group ends. The caller holds announcing.
-func (s *session) storeMembers() {
-	g, last := s.snapshot(), s.inJournal
-	if g.State != Live || last != nil && last.Criteria == g.Criteria && slices.Equal(last.Members(""), g.Members("")) {
-		return
-	}
-	s.mu.Lock()
-	identity := s.identity
-	s.mu.Unlock()
-	s.client.storeGroup(g, identity)
-	s.inJournal = &g
+// Release ends a group for everyone (TS 23.282 §7.17.2.8a), or cancels its
+// set-up. It takes the initiator, or a user with the right.
+func (c *Client) Release(ctx context.Context, id mcdata.GroupID) error {
+	return exported(c.parts.sessions.Release(ctx, id))
 }
 
-func (c *Client) storeGroup(g Group, identity string) {
-	stored := storedGroup{
-		ID: g.ID, Identity: identity, Since: g.Since, Initiator: g.Initiator, Priority: g.Priority,
-		Broadcast: g.Broadcast, Encrypted: g.Encrypted, FreshKey: g.FreshKey, Criteria: g.Criteria, Ended: g.State == Ended,
+// Change is a modification of a group: users to add and remove, or else new criteria.
+type Change struct {
+	Add, Remove []mcdata.UserID
+	Where       string
+}
+
+// Modify changes who is in a group (TS 23.282 §7.17.3.1.4). It takes the initiator,
+// or a user with the right. Where some users cannot be added, the rest goes
+// ahead and the outcome names them.
+func (c *Client) Modify(ctx context.Context, id mcdata.GroupID, change Change) (Outcome, error) {
+	outcome, err := c.modify(ctx, id, change)
+	return outcomeOf(outcome), exported(err)
+}
+
+func (c *Client) modify(ctx context.Context, id mcdata.GroupID, change Change) (report.Outcome, error) {
+	request := wire.Modification{Group: id, Add: change.Add, Remove: change.Remove, Criteria: change.Where}
+	if request.HasList() == (change.Where != "") {
+		return report.Outcome{}, fault.Invalid("give users to add or remove, or else new criteria")
 	}
-	for _, p := range g.Participants {
-		stored.Participants = append(stored.Participants, storedParticipant{p.User, p.State})
+	if err := checkUsers(change.Add, change.Remove); err != nil {
+		return report.Outcome{}, err
 	}
-	store(c, "group/"+string(g.ID), stored)
-	if stored.Ended {
-		store(c, "group/"+lastGroup, stored)
+	outcome, err := c.parts.sessions.Modify(ctx, request)
+	if err == nil {
+		c.storeChange(id, change)
 	}
+	return outcome, err
 }

@@ -1,13 +1,9 @@
 package client
 
 import (
-	"cmp"
 	"context"
-	"encoding/json"
-	"errors"
 	"iter"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/adhoc-mcx/muster/internal/journal"
@@ -39,10 +35,10 @@ type Query struct {
 // error, and the loop can go on.
 func (c *Client) History(q Query) iter.Seq2[Record, error] {
 	return func(yield func(Record, error) bool) {
-		if c.journalFault != nil && !yield(Record{}, c.journalFault) {
+		if c.parts.device.JournalFault != nil && !yield(Record{}, c.parts.device.JournalFault) {
 			return
 		}
-		for entry, err := range c.journal.Entries(journal.Query(q)) {
+		for entry, err := range c.parts.device.Journal.Entries(journal.Query(q)) {
 			if !yield(Record(entry), err) {
 				return
 			}
@@ -52,22 +48,19 @@ func (c *Client) History(q Query) iter.Seq2[Record, error] {
 
 // Record returns one message from the journal.
 func (c *Client) Record(id mcdata.MessageID) (Record, error) {
-	entry, err := c.journal.Entry(id)
-	if errors.Is(err, journal.ErrNotFound) {
-		err = invalid("there is no message %s in this profile's journal; `history` lists them", id)
-	}
+	entry, err := c.parts.device.Record(id)
 	return Record(entry), err
 }
 
 // Receipts returns those that this profile has had for its own message, in the order that they came.
 // A partner system that was down is left out once it has said who matches.
 func (c *Client) Receipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
-	receipts, err := c.journal.Receipts(id)
+	receipts, err := c.parts.device.Journal.Receipts(id)
 	return slices.DeleteFunc(receipts, func(r mcdata.Receipt) bool {
 		if !r.From.IsStandIn() {
 			return false
 		}
-		entry, err := c.journal.Entry(id)
+		entry, err := c.parts.device.Journal.Entry(id)
 		return err == nil && !slices.Contains(entry.Recipients, r.From)
 	}), err
 }
@@ -77,9 +70,9 @@ func (c *Client) Receipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
 func (c *Client) ServerReceipts(ctx context.Context, id mcdata.MessageID) ([]mcdata.Receipt, error) {
 	var receipts []mcdata.Receipt
 	for next := 0; ; {
-		answer, err := c.ask(ctx, "look up receipts", wire.Body{Extension: &wire.Extension{History: &id, Next: next}})
+		answer, err := c.parts.links.Ask(ctx, "look up receipts", wire.History{Message: id, Next: next})
 		if err != nil {
-			return nil, err
+			return nil, exported(err)
 		}
 		for _, r := range answer.Receipts {
 			receipts = append(receipts, mcdata.Receipt{Message: id, From: r.From, Status: r.Status, Time: r.Time, Reason: r.Reason})
@@ -97,81 +90,9 @@ const maxRetentionDays = 100_000
 // pruneJournal deletes what is past the profile's retention, now and twice a day.
 func (c *Client) pruneJournal() {
 	if days := c.config.Profile.RetentionDays; days > 0 {
-		if err := c.journal.Prune(time.Now(), time.Duration(min(days, maxRetentionDays))*24*time.Hour); err != nil {
-			c.warn("old messages could not be deleted: %v", err)
+		if err := c.parts.device.Journal.Prune(time.Now(), time.Duration(min(days, maxRetentionDays))*24*time.Hour); err != nil {
+			c.parts.device.Warn("old messages could not be deleted: %v", err)
 		}
-		c.tasks.After(12*time.Hour, c.pruneJournal)
+		c.parts.device.Tasks.After(12*time.Hour, c.pruneJournal)
 	}
-}
-
-type savedTarget struct {
-	Name     string          `json:"name"`
-	Users    []mcdata.UserID `json:"users"`
-	Criteria string          `json:"criteria"`
-}
-
-// Save keeps users, criteria or both under a name, whatever its letter case.
-func (c *Client) Save(name string, users []mcdata.UserID, criteria string) error {
-	value, err := json.Marshal(savedTarget{name, users, criteria})
-	if err = cmp.Or(err, c.journalFault); err != nil {
-		return err
-	}
-	return c.journal.Put("saved/"+strings.ToLower(name), value)
-}
-
-// Saved returns what [Client.Save] kept.
-func (c *Client) Saved(name string) (users []mcdata.UserID, criteria string, ok bool) {
-	saved, ok := load[savedTarget](c, "saved/"+strings.ToLower(name))
-	return saved.Users, saved.Criteria, ok
-}
-
-// SavedNames returns the names that [Client.Save] was given, sorted.
-func (c *Client) SavedNames() (names []string) {
-	for _, saved := range loadAll[savedTarget](c, "saved/") {
-		names = append(names, saved.Name)
-	}
-	slices.Sort(names)
-	return names
-}
-
-// Keep stores a small value of the program's own in the journal, encrypted like
-// the rest: an unsent draft, say. A nil value deletes it.
-func (c *Client) Keep(name string, value []byte) error {
-	return cmp.Or(c.journal.Put("kept/"+name, value), c.journalFault)
-}
-
-// Kept returns what [Client.Keep] stored, or nil.
-func (c *Client) Kept(name string) []byte {
-	value, _ := c.journal.Get("kept/" + name) // one that cannot be read counts as absent
-	return value
-}
-
-// loadAll returns the readable values whose names start with a prefix.
-func loadAll[Value any](c *Client, prefix string) (values []Value) {
-	stored, _ := c.journal.Values(prefix)
-	for _, data := range stored {
-		var value Value
-		if json.Unmarshal(data, &value) == nil {
-			values = append(values, value)
-		}
-	}
-	return values
-}
-
-// load returns one of the journal's named values. One that cannot be read counts as absent.
-func load[Value any](c *Client, name string) (value Value, ok bool) {
-	data, err := c.journal.Get(name)
-	ok = err == nil && data != nil && json.Unmarshal(data, &value) == nil
-	return value, ok
-}
-
-func store[Value any](c *Client, name string, value Value) bool {
-	data, err := json.Marshal(value)
-	if err == nil {
-		err = c.journal.Put(name, data)
-	}
-	if err != nil {
-		c.warn("the journal could not store %s: %v", name, err)
-	}
-	return err == nil
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/adrg/xdg"
 	"github.com/pelletier/go-toml/v2"
 
+	"github.com/adhoc-mcx/muster/client/internal/fault"
 	"github.com/adhoc-mcx/muster/internal/support/atomicfile"
 	"github.com/adhoc-mcx/muster/internal/support/tomlfile"
 	"github.com/adhoc-mcx/muster/keystore"
@@ -46,7 +47,7 @@ func DefaultHome() (Home, error) {
 	}
 	if kind := os.Getenv("MUSTER_KEYSTORE"); kind != "" {
 		if err := home.Keystore.Kind.UnmarshalText([]byte(kind)); err != nil {
-			return Home{}, invalid("MUSTER_KEYSTORE: %v", err)
+			return Home{}, fault.Invalid("MUSTER_KEYSTORE: %v", err)
 		}
 	}
 	return home, nil
@@ -93,9 +94,9 @@ func (h Home) Load(name string) (Config, error) {
 	case name == "" && len(names) == 1:
 		name = names[0]
 	case name == "":
-		return Config{}, invalid("there are several profiles: choose one of %s with --profile or MUSTER_PROFILE", strings.Join(names, ", "))
+		return Config{}, fault.Invalid("there are several profiles: choose one of %s with --profile or MUSTER_PROFILE", strings.Join(names, ", "))
 	case !slices.Contains(names, name):
-		return Config{}, invalid("there is no profile %q; there is %s", name, strings.Join(names, ", "))
+		return Config{}, fault.Invalid("there is no profile %q; there is %s", name, strings.Join(names, ", "))
 	}
 	profile, err := h.read(name)
 	if err != nil {
@@ -114,10 +115,10 @@ func (h Home) Load(name string) (Config, error) {
 func (h Home) read(name string) (Profile, error) {
 	var file profileFile
 	if err := tomlfile.Read(h.path(name), profileVersion, &file); err != nil {
-		return Profile{}, invalid("%v", err)
+		return Profile{}, fault.Invalid("%v", err)
 	}
 	if err := file.Validate(); err != nil {
-		return Profile{}, invalid("%s: %v", h.path(name), err)
+		return Profile{}, fault.Invalid("%s: %v", h.path(name), err)
 	}
 	return file.Profile, nil
 }
@@ -128,10 +129,10 @@ func (h Home) read(name string) (Profile, error) {
 func (h Home) Enroll(name string, profile Profile, given keystore.Secrets) (path string, err error) {
 	name = cmp.Or(name, profile.User.Name())
 	if err := profile.Validate(); err != nil {
-		return "", invalid("%v", err)
+		return "", fault.Invalid("%v", err)
 	}
 	if !filepath.IsLocal(name) || name == "." || filepath.Base(name) != name {
-		return "", invalid("%q cannot name a profile's folder", name)
+		return "", fault.Invalid("%q cannot name a profile's folder", name)
 	}
 	if _, err := os.Stat(h.path(name)); err == nil {
 		earlier, err := h.read(name)
@@ -139,7 +140,7 @@ func (h Home) Enroll(name string, profile Profile, given keystore.Secrets) (path
 			return "", fmt.Errorf("%w; mend or remove that file first", err)
 		}
 		if earlier.User != profile.User {
-			return "", invalid("the profile %q belongs to %s; give that of %s another name, with --profile", name, earlier.User, profile.User)
+			return "", fault.Invalid("the profile %q belongs to %s; give that of %s another name, with --profile", name, earlier.User, profile.User)
 		}
 		if profile.Apps == nil {
 			profile.Apps = earlier.Apps

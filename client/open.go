@@ -4,16 +4,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"slices"
 
-	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
+	"github.com/adhoc-mcx/muster/client/internal/fault"
+	"github.com/adhoc-mcx/muster/client/internal/link"
+	"github.com/adhoc-mcx/muster/client/internal/report"
+	"github.com/adhoc-mcx/muster/client/internal/session"
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
-	"github.com/adhoc-mcx/muster/media"
 )
-
-var errSetupCanceled = errors.New("the set-up was cancelled")
 
 // OpenOptions describes a session to open.
 type OpenOptions struct {
@@ -31,194 +29,97 @@ type OpenOptions struct {
 	// Returned, if set, gets the group's ID as soon as the server has authorised
 	// the request, before anyone has answered. It must not block.
 	Returned func(mcdata.GroupID)
-
-	again *wire.Again // for the session of one message
 }
 
 // Open starts a session (TS 23.282 §7.17.3.1) and returns once it is set up: as
 // a rule, when the first invitee has answered. Messages are held for the others.
 // The outcome says how the invitations stand, after a failure too.
 func (c *Client) Open(ctx context.Context, o OpenOptions) (Group, Outcome, error) {
-	l, err := c.online()
+	g, outcome, err := c.open(ctx, o)
+	return g, outcomeOf(outcome), exported(err)
+}
+
+func (c *Client) open(ctx context.Context, o OpenOptions) (Group, report.Outcome, error) {
+	l, err := c.sessionLink()
 	if err == nil {
 		err = c.checkOpen(l, o)
 	}
 	var location *mcdata.Location
 	if err == nil {
-		o.Options, location, err = c.settle(o.Options)
+		o.Options, location, err = c.resolveOptions(o.Options)
 	}
 	if err != nil {
-		return Group{}, Outcome{}, err
+		return Group{}, report.Outcome{}, err
 	}
-	undo := c.enterEmergency(o.Priority)
-	s, outcome, err := c.initiate(ctx, l, o, location, false)
-	undo(err)
-	if s == nil {
-		return Group{}, outcome, err
+	conclude := c.parts.emergency.Enter(o.Priority)
+	request, err := c.openRequest(o, location)
+	if err != nil {
+		return Group{}, report.Outcome{}, err
 	}
-	if id := s.snapshot().ID; id != "" {
-		c.storeOptions(id, o)
+	s, outcome, err := c.parts.sessions.Open(ctx, l, session.Opening{Request: request, FreshKey: o.FreshKey, Named: o.Returned})
+	conclude(err)
+	g := groupOf(s.Group())
+	if g.ID != "" {
+		c.storeOptions(g.ID, o)
 	}
-	return s.snapshot(), outcome, err
+	return g, outcome, err
 }
 
-func (c *Client) checkOpen(l *link, o OpenOptions) error {
+func (c *Client) openRequest(o OpenOptions, location *mcdata.Location) (request wire.OpenSession, err error) {
+	setup := wire.Setup{Target: o.wire(), ClientID: c.config.Profile.ClientID, Alias: o.As, Priority: o.Priority}
+	setup.Group = cmp.Or(o.Group, o.ID)
+	if !o.Clear && !o.FreshKey {
+		setup.EndToEnd = true
+		setup.Preconfigured, err = c.parts.keyring.ProposedGroup()
+	}
+	return wire.OpenSession{
+		Setup: setup, Location: wire.ReportOf(location, o.Priority), OnAlertGroup: o.Group != "", RequestedPriority: o.Level,
+		Broadcast: o.Broadcast, HideParticipants: o.HideParticipants, Require: o.Require,
+	}, err
+}
+
+// sessionLink returns the link if this client can be in a session.
+func (c *Client) sessionLink() (*link.Link, error) {
+	l, err := c.parts.links.Get()
+	if err == nil && c.config.SendOnly {
+		return nil, fault.Invalid("a session needs a client that stays and takes messages")
+	}
+	return l, err
+}
+
+func (c *Client) checkOpen(l *link.Link, o OpenOptions) error {
 	switch {
-	case c.config.SendOnly:
-		return invalid("a session needs a client that stays and takes messages")
 	case o.Broadcast && c.InEmergency():
 		return errInEmergency("a broadcast")
 	case o.Broadcast && o.Priority != mcdata.Normal:
-		return invalid("a group is only one of broadcast, emergency and imminent peril")
+		return fault.Invalid("a group is only one of broadcast, emergency and imminent peril")
 	case o.HideParticipants && len(o.To) == 0:
-		return invalid("only a group by list can hide its participants")
+		return fault.Invalid("only a group by list can hide its participants")
 	case o.Level != nil && *o.Level < 0:
-		return invalid("the requested priority must be 0 or more")
+		return fault.Invalid("the requested priority must be 0 or more")
 	}
-	for option, asked := range map[string]bool{"hide the participants": o.HideParticipants, "require acknowledgements": len(o.Require) > 0, "keep others from sending in a broadcast": o.Broadcast} {
-		if asked && !l.extended() {
-			c.warn("this server cannot %s; the group opens without that", option)
+	needsExtensions := func(asked bool, what string) {
+		if asked && !l.Extended() {
+			c.parts.device.Warn("this server cannot %s; the group opens without that", what)
 		}
 	}
+	needsExtensions(o.HideParticipants, "hide the participants")
+	needsExtensions(len(o.Require) > 0, "require acknowledgements")
+	needsExtensions(o.Broadcast, "keep others from sending in a broadcast")
 	return cmp.Or(o.check(), checkUsers(o.Require), c.checkFreshKey(l, o))
 }
 
-// initiate sets up a session of ours, for a conversation or for one message.
-func (c *Client) initiate(ctx context.Context, l *link, o OpenOptions, location *mcdata.Location, oneShot bool) (*session, Outcome, error) {
-	o.Clear = o.Clear || o.FreshKey // it borrows no key
-	body, err := c.addressed(wire.SDSSession, o.Target, o.Options)
-	if err != nil {
-		return nil, Outcome{}, err
-	}
-	info := body.Info
-	info.OnAlertGroup, info.RequestURI, info.RequestedPriority = o.Group != "", string(cmp.Or(o.Group, o.ID)), o.Level
-	body.Location = reportOf(location, o.Priority)
-	body.Extension = l.extension(wire.Extension{Broadcast: o.Broadcast, HideParticipants: o.HideParticipants, Require: o.Require, Again: o.again})
-
-	s := c.newSession(l, SettingUp, oneShot)
-	s.usersID = cmp.Or(o.Group, o.ID)
-	s.protection = protection{Encrypted: info.EndToEnd, Preconfigured: info.Preconfigured, OpenedClear: !info.EndToEnd}
-	g := &s.group
-	g.Initiator, g.Alias, g.Location, g.Priority, g.Criteria = c.user(), o.As, location, o.Priority, o.Where
-	g.Broadcast = o.Broadcast && l.extended()
-	for _, user := range o.To {
-		g.Participants = append(g.Participants, mcdata.Participant{User: user, State: mcdata.Invited})
-	}
-	if o.FreshKey {
-		o.Returned = s.makeFreshKey(body, o)
-	}
-	outcome, err := s.dial(ctx, string(c.config.Profile.PSI), body, o.Returned)
-	return s, outcome, err
-}
-
-// dial sends the INVITE of a set-up or a rejoin, and joins. After an error the session has ended.
-func (s *session) dial(ctx context.Context, target string, body wire.Body, returned func(mcdata.GroupID)) (Outcome, error) {
-	c := s.client
-	rejoining := target != string(c.config.Profile.PSI)
-	answer, err := s.invite(ctx, target, body, returned)
-	if err != nil {
-		refusal, _ := errors.AsType[*Refusal](err)
-		if refusal == nil {
-			refusal = &Refusal{}
-		}
-		s.failed(err, refusal.Outcome)
-		return refusal.Outcome, err
-	}
-	outcome := outcomeOf(answer.Extras().Outcome)
-	s.takePicked(outcome)
-	err = s.checkAnswer(answer, rejoining)
-	if over := s.over(); over != nil { // a BYE has overtaken the answer
-		s.dialog.Close()
-		_ = s.stream.Close()
-		return outcome, over
-	}
-	if err != nil {
-		if !rejoining { // a failed rejoin must not end the group for the others
-			_ = s.hangUp(ctx, wire.Bye{Text: wire.ReasonRelease}, Released{Reason: err.Error()})
-		}
-		s.lost(err.Error())
-		return outcome, err
-	}
-	return outcome, s.join(ctx)
-}
-
-func (s *session) invite(ctx context.Context, target string, body wire.Body, returned func(mcdata.GroupID)) (wire.Body, error) {
-	out := &call{target: target, service: wire.ServiceSDS, body: body, handler: s.handle}
-	if s.oneShot {
-		out.direction = media.SendOnly
-	}
-	out.progress = func(res *sipua.Response) {
-		if early := s.client.bodyOf(res); early.Params().CallingGroup != "" {
-			if err := s.name(early); err != nil {
-				s.cancel(fmt.Errorf("%w, as %w", errSetupCanceled, err))
-				return
-			}
-			s.learn(early, res.Contacts())
-			if returned != nil {
-				returned(early.Params().CallingGroup)
-				returned = nil // a provisional response may be repeated
-			}
-		}
-	}
-	ctx, s.cancel = context.WithCancelCause(ctx)
-	defer s.cancel(nil)
-	if err := s.client.place(ctx, s.link, out); err != nil {
-		return wire.Body{}, err
-	}
-	s.mu.Lock()
-	s.dialog, s.stream = out.dialog, out.stream
-	s.mu.Unlock()
-	if err := s.name(out.answer); err != nil {
-		_ = s.hangUp(ctx, wire.Bye{Text: wire.ReasonFailed}, Released{Reason: err.Error()})
-		return wire.Body{}, err
-	}
-	s.learn(out.answer, out.contacts)
-	return out.answer, nil
-}
-
-// failed ends a set-up, and shows who did not answer it.
-func (s *session) failed(cause error, outcome Outcome) {
-	if id := s.snapshot().ID; id != "" && outcome.Known && !s.oneShot {
-		s.client.emit(ParticipantsChanged{Group: id, Participants: outcome.participants()})
-	}
-	s.end(Released{Reason: cause.Error()})
-}
-
-// Rejoin enters a group again that the user has left, lost or not answered
-// (TS 24.282 §24.2.5). An empty ID stands for the one that they were in last.
-func (c *Client) Rejoin(ctx context.Context, id mcdata.GroupID) (Group, error) {
-	l, err := c.online()
-	if err != nil {
-		return Group{}, err
-	}
-	stored, ok := c.storedGroup(id)
+func (c *Client) checkFreshKey(l *link.Link, o OpenOptions) error {
 	switch {
-	case c.config.SendOnly:
-		return Group{}, invalid("a session needs a client that stays and takes messages")
-	case c.session(cmp.Or(stored.ID, id)) != nil, c.interruption(cmp.Or(stored.ID, id)) != nil:
-		return Group{}, invalid("you are in %s, or invited to it, already", cmp.Or(stored.ID, id))
-	case !ok || stored.Identity == "":
-		return Group{}, invalid("there is no such group to rejoin: this profile was never invited to it")
+	case !o.FreshKey:
+		return nil
+	case len(o.To) == 0:
+		return fault.Invalid("a fresh key goes to users whom you name: use --to, or leave --fresh-key out")
+	case o.Clear:
+		return fault.Invalid("a group is either in the clear or under a fresh key: leave out --clear or --fresh-key")
+	case !l.Extended():
+		return errors.New("this server cannot pass on a fresh key: that needs Muster's extensions; leave --fresh-key out")
+	default:
+		return c.parts.keyring.CanMakeFreshKey()
 	}
-	s := c.newSession(l, SettingUp, false)
-	g, _ := c.Group(stored.ID)
-	err = s.rejoin(ctx, g, stored.Identity)
-	return s.snapshot(), err
-}
-
-func (s *session) rejoin(ctx context.Context, g Group, identity string) error {
-	c := s.client
-	s.group, s.identity = g, identity
-	if known, ok := c.protectionOf(g.ID); ok {
-		s.protection = known
-	} else {
-		s.protection = protection{Encrypted: g.Encrypted}
-	}
-	if s.protection.fresh() {
-		s.fresh.Store(c.freshKeysOf(g.ID, s.protection.FreshFrom))
-	}
-	s.group.State, s.group.Participants = SettingUp, slices.Clone(g.Participants)
-	info := &wire.Info{RequestType: wire.SDSSession, RequestURI: string(g.ID), ClientID: c.config.Profile.ClientID, Alias: c.firstAlias()}
-	_, err := s.dial(ctx, identity, wire.Body{Info: info}, nil)
-	return err
 }

@@ -92,19 +92,19 @@ func passing(event Event, seq int64) Event {
 
 // noteOvertaking stands in for the bookmark, which must stay before the messages that are passed.
 // Call done once the message is shown. If the journal fails, the next process may show it again.
-func (c *Client) noteOvertaking(o overtaking) (done func()) {
-	entry, err := c.journal.Entry(o.message)
+func (d *dispatcher) noteOvertaking(o overtaking) (done func()) {
+	entry, err := d.device.Journal.Entry(o.message)
 	if err != nil {
 		return func() {}
 	}
 	record := journal.Overtaking{After: o.firstPassed - 1}
-	if earlier, ok := c.journal.Overtaking(entry.Seq); ok { // by another process of the profile
+	if earlier, ok := d.device.Journal.Overtaking(entry.Seq); ok { // by another process of the profile
 		record.After = min(record.After, earlier.After)
 	}
-	_ = c.journal.SetOvertaking(entry.Seq, record)
+	_ = d.device.Journal.SetOvertaking(entry.Seq, record)
 	return func() {
 		record.Shown = true
-		_ = c.journal.SetOvertaking(entry.Seq, record)
+		_ = d.device.Journal.SetOvertaking(entry.Seq, record)
 	}
 }
 
@@ -112,7 +112,7 @@ func (c *Client) noteOvertaking(o overtaking) (done func()) {
 // had a record's. That is the record's own, unless it is an emergency that overtook
 // others. A program that restarts after that record misses nothing if it goes on from there.
 func (c *Client) ResumeAfter(r Record) int64 {
-	if o, ok := c.journal.Overtaking(r.Seq); ok {
+	if o, ok := c.parts.device.Journal.Overtaking(r.Seq); ok {
 		return o.After
 	}
 	return r.Seq

@@ -81,8 +81,9 @@ func underKeyOf(caller string, preconfigured mcdata.GroupID) wire.Body {
 	return wire.Body{Info: &wire.Info{CallingGroup: incident, CallingUser: user(caller), EndToEnd: true, Preconfigured: preconfigured}}
 }
 
-func inTheClear(caller string) wire.Body {
-	return wire.Body{Info: &wire.Info{CallingGroup: incident, CallingUser: user(caller)}}
+// asAnnsClearGroup says that ann herself has opened the group without encryption.
+func asAnnsClearGroup() wire.Body {
+	return wire.Body{Info: &wire.Info{CallingGroup: incident, CallingUser: user("ann")}}
 }
 
 // answerInvitesWith has the server accept each set-up and each rejoin with a body.
@@ -110,7 +111,7 @@ func TestSecondInvitationCannotWeakenAnEncryptedGroup(t *testing.T) {
 	l.ann.Muster(client.OpenOptions{Target: to("bob")})
 	stream := next(t, l.sessions)
 	lies := map[string]wire.Body{
-		"in the clear":            inTheClear("ann"),
+		"in the clear":            asAnnsClearGroup(),
 		"under a wider key":       underKeyOf("ann", sharedGroup),
 		"under an outsider's key": l.underFreshKey("eve", keystore.NewGroupKey(incident)),
 	}
@@ -131,16 +132,16 @@ func TestSecondInvitationCannotWeakenAnEncryptedGroup(t *testing.T) {
 
 func TestOnlyTheUsersOwnChoiceSendsInTheClear(t *testing.T) {
 	l := startLiar(t)
-	call := l.join(inTheClear("ann")) // ann never opened it
+	call := l.join(asAnnsClearGroup()) // ann never opened it
 	equal(t, "text", l.text(l.sentInSession(l.ann, call.stream, secret)), "Secret")
 	l.release(call)
 	labtest.Await[client.Released](l.ann)
 
-	l.answerInvitesWith(inTheClear("ann"))
+	l.answerInvitesWith(asAnnsClearGroup())
 	l.ann.Muster(client.OpenOptions{Target: to("bob"), Options: client.Options{Clear: true}})
 	equal(t, "sealed in her own clear group", protect.IsSealed(l.sentInSession(l.ann, next(t, l.sessions), secret).Payload), false)
 	l.restartAnn()
-	call = l.join(inTheClear("ann"))
+	call = l.join(asAnnsClearGroup())
 	equal(t, "sealed there after a restart", protect.IsSealed(l.sentInSession(l.ann, call.stream, secret).Payload), false)
 }
 
@@ -148,14 +149,14 @@ func TestReleasedGroupsIDIsFreeButLowersNothing(t *testing.T) {
 	l := startLiar(t)
 	l.release(l.join(underKeyOf("bob", vendorGroup)))
 	labtest.Await[client.Released](l.ann)
-	call := l.join(inTheClear("ann"))
+	call := l.join(asAnnsClearGroup())
 	equal(t, "text", l.text(l.sentInSession(l.ann, call.stream, secret)), "Secret")
 }
 
 func TestNewGroupCannotTakeTheIDOfAnother(t *testing.T) {
 	l := startLiar(t)
 	call := l.join(underKeyOf("bob", vendorGroup))
-	l.answerInvitesWith(inTheClear("ann"))
+	l.answerInvitesWith(asAnnsClearGroup())
 	_, _, err := l.ann.Open(t.Context(), client.OpenOptions{Target: to("eve"), Options: client.Options{Clear: true}})
 	contains(t, fmt.Sprint(err), "the ID of another group")
 	equal(t, "text", l.text(l.sentInSession(l.ann, call.stream, secret)), "Secret")
@@ -174,9 +175,9 @@ func TestGroupWithAFreshKeyKeepsItsKeysForGood(t *testing.T) {
 	l := startLiar(t)
 	old, current := keystore.NewGroupKey(incident), keystore.NewGroupKey(incident)
 	old.Activates = current.Activates.Add(-time.Minute)
-	call := l.join(l.underFreshKey("bob", current))
+	l.join(l.underFreshKey("bob", current))
 	lies := map[string]wire.Body{
-		"in the clear":                inTheClear("ann"),
+		"in the clear":                asAnnsClearGroup(),
 		"under the preconfigured key": underKeyOf("bob", vendorGroup),
 		"under eve's key":             l.underFreshKey("eve", keystore.NewGroupKey(incident)),
 	}
@@ -186,7 +187,7 @@ func TestGroupWithAFreshKeyKeepsItsKeysForGood(t *testing.T) {
 		}
 	}
 	refuseAll("")
-	call = l.join(l.underFreshKey("bob", old))
+	call := l.join(l.underFreshKey("bob", old))
 	equal(t, "under the newest key, after an old one is replayed", sealedUnder(current, l.sentInSession(l.ann, call.stream, secret)), true)
 
 	l.release(call)

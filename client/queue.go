@@ -69,7 +69,8 @@ func (q *eventQueue) supersede() {
 	count := 0
 	for i, event := range slices.Backward(q.waiting) {
 		if _, ok := event.(OutboxChanged); ok {
-			if count++; count > maxOutboxEvents {
+			count++
+			if count > maxOutboxEvents {
 				q.waiting[i] = placeholder{}
 				return
 			}
@@ -80,7 +81,8 @@ func (q *eventQueue) supersede() {
 // start delivers the first events, and after them whatever has come so far. Once it is running, it only adds them.
 func (q *eventQueue) start(first ...Event) {
 	q.change(func() {
-		if q.added += len(first); q.running {
+		q.added += len(first)
+		if q.running {
 			q.waiting = append(q.waiting, first...)
 			return
 		}
@@ -145,8 +147,8 @@ func (q *eventQueue) full() bool {
 	return len(q.waiting) >= maxEvents
 }
 
-// unbind lets the readers go on, so that a closing client can hear its answers.
-func (q *eventQueue) unbind() { q.change(func() { q.unbounded = true }) }
+// removeBound lets the readers go on, so that a closing client can hear its answers.
+func (q *eventQueue) removeBound() { q.change(func() { q.unbounded = true }) }
 
 func (q *eventQueue) flush() {
 	q.mu.Lock()

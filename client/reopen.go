@@ -6,6 +6,9 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/adhoc-mcx/muster/client/internal/device"
+	"github.com/adhoc-mcx/muster/client/internal/fault"
+	"github.com/adhoc-mcx/muster/client/internal/report"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -26,18 +29,18 @@ type storedOptions struct {
 func optionsRecord(id mcdata.GroupID) string { return "options/" + string(id) }
 
 func (c *Client) storeOptions(id mcdata.GroupID, o OpenOptions) {
-	store(c, optionsRecord(id), storedOptions{
+	device.Store(c.parts.device, optionsRecord(id), storedOptions{
 		Listed: o.To, Criteria: o.Where, Require: o.Require, HideParticipants: o.HideParticipants, Level: o.Level,
 		Priority: o.Priority, As: o.As, Clear: o.Clear, WithLocation: o.WithLocation,
 	})
 }
 
 func (c *Client) storeChange(id mcdata.GroupID, change Change) {
-	if o, ok := load[storedOptions](c, optionsRecord(id)); ok {
-		o.Listed = union(without(o.Listed, change.Remove...), change.Add)
-		o.Removed = union(without(o.Removed, change.Add...), change.Remove)
+	if o, ok := device.Load[storedOptions](c.parts.device, optionsRecord(id)); ok {
+		o.Listed = device.Union(device.Without(o.Listed, change.Remove...), change.Add)
+		o.Removed = device.Union(device.Without(o.Removed, change.Add...), change.Remove)
 		o.Criteria = cmp.Or(change.Where, o.Criteria)
-		store(c, optionsRecord(id), o)
+		device.Store(c.parts.device, optionsRecord(id), o)
 	}
 }
 
@@ -48,54 +51,55 @@ func (c *Client) Reopen(ctx context.Context, id mcdata.GroupID, adjust func(*Ope
 	ended, known := c.Group(id)
 	switch {
 	case !known:
-		return Group{}, Outcome{}, invalid("this profile was never in the group %s", id)
+		return Group{}, Outcome{}, fault.Invalid("this profile was never in the group %s", id)
 	case ended.State != Ended:
-		return Group{}, Outcome{}, invalid("the group %s is still live", id)
+		return Group{}, Outcome{}, fault.Invalid("the group %s is still live", id)
 	}
 	var stored storedOptions
-	if ended.Initiator == c.user() {
-		stored, _ = load[storedOptions](c, optionsRecord(ended.ID))
+	if ended.Initiator == c.config.Profile.User {
+		stored, _ = device.Load[storedOptions](c.parts.device, optionsRecord(ended.ID))
 	}
-	members, criteria := ended.Members(c.user(), mcdata.Left), cmp.Or(stored.Criteria, ended.Criteria)
+	members, criteria := ended.Members(c.config.Profile.User, mcdata.Left), cmp.Or(stored.Criteria, ended.Criteria)
 	o := OpenOptions{
 		Options: Options{Priority: stored.Priority, As: stored.As, Clear: stored.Clear, WithLocation: stored.WithLocation && c.Position() != nil},
-		Require: without(stored.Require, stored.Removed...), Broadcast: ended.Broadcast, HideParticipants: stored.HideParticipants,
+		Require: device.Without(stored.Require, stored.Removed...), Broadcast: ended.Broadcast, HideParticipants: stored.HideParticipants,
 		FreshKey: ended.FreshKey, Level: stored.Level,
 	}
-	if o.As != "" && c.activeAlias(o.As) == "" {
-		c.warn("the group reopens without the alias %s, which is no longer active", o.As.Name())
+	if o.As != "" && c.parts.aliases.Resolve(o.As) == "" {
+		c.parts.device.Warn("the group reopens without the alias %s, which is no longer active", o.As.Name())
 		o.As = ""
 	}
 	if adjust != nil {
 		adjust(&o)
 	}
 	if o.Priority < ended.Priority && !c.InEmergency() {
-		c.warn("the ended group had the priority %s, and the new one has %s", ended.Priority, o.Priority)
+		c.parts.device.Warn("the ended group had the priority %s, and the new one has %s", ended.Priority, o.Priority)
 	}
 	if criteria != "" && (o.HideParticipants || o.FreshKey) {
-		c.warn("the group reopens by list alone, as its new options allow no criteria")
+		c.parts.device.Warn("the group reopens by list alone, as its new options allow no criteria")
 		criteria = ""
 	}
 	if criteria == "" {
 		o.Target = Target{To: members}
 		return c.Open(ctx, o)
 	}
-	return c.reopenByCriteria(ctx, o, criteria, members, stored)
+	g, outcome, err := c.reopenByCriteria(ctx, o, criteria, members, stored)
+	return g, outcomeOf(outcome), exported(err)
 }
 
 // reopenByCriteria takes several steps, as a set-up has either criteria or a list.
-func (c *Client) reopenByCriteria(ctx context.Context, o OpenOptions, criteria string, members []mcdata.UserID, stored storedOptions) (Group, Outcome, error) {
+func (c *Client) reopenByCriteria(ctx context.Context, o OpenOptions, criteria string, members []mcdata.UserID, stored storedOptions) (Group, report.Outcome, error) {
 	returned := o.Returned // the caller may go on once it is told, so it is told only at the end
 	o.Target, o.Returned = Target{Where: criteria}, nil
-	g, outcome, err := c.Open(ctx, o)
+	g, outcome, err := c.open(ctx, o)
 	var changes []Change
-	if nobody := foundNobody(err) || errors.Is(err, ErrUnanswered); nobody && len(members) > 0 {
+	if nobody := fault.FoundNobody(err) || errors.Is(err, ErrUnanswered); nobody && len(members) > 0 {
 		o.Target = Target{To: members}
-		g, outcome, err = c.Open(ctx, o)
+		g, outcome, err = c.open(ctx, o)
 		changes = append(changes, Change{Where: criteria})
 	} else {
-		unpicked := without(members, slices.Concat(outcome.Recipients(), outcome.Offline)...)
-		changes = append(changes, Change{Add: union(unpicked, stored.Listed)})
+		unpicked := device.Without(members, slices.Concat(outcome.Recipients(), outcome.Offline)...)
+		changes = append(changes, Change{Add: device.Union(unpicked, stored.Listed)})
 	}
 	if err != nil {
 		return g, outcome, err
@@ -104,12 +108,12 @@ func (c *Client) reopenByCriteria(ctx context.Context, o OpenOptions, criteria s
 		if change.Where == "" && len(change.Add)+len(change.Remove) == 0 {
 			continue
 		}
-		news, err := c.Modify(ctx, g.ID, change)
+		news, err := c.modify(ctx, g.ID, change)
 		if err != nil {
-			c.warn("the group has reopened, but may not have the participants that it had: %v", err)
+			c.parts.device.Warn("the group has reopened, but may not have the participants that it had: %v", err)
 		} else if len(change.Add) > 0 {
-			outcome = outcome.amended(news)
-			outcome.Pending = union(outcome.Pending, news.Pending)
+			outcome = outcome.Amended(news)
+			outcome.Pending = device.Union(outcome.Pending, news.Pending)
 		}
 	}
 	if returned != nil {

@@ -1,14 +1,13 @@
 package client
 
 import (
-	"cmp"
 	"context"
-	"slices"
 	"time"
 
-	"github.com/emiago/sipgo/sip"
-
-	"github.com/adhoc-mcx/muster/internal/journal"
+	"github.com/adhoc-mcx/muster/client/internal/fault"
+	"github.com/adhoc-mcx/muster/client/internal/link"
+	"github.com/adhoc-mcx/muster/client/internal/report"
+	"github.com/adhoc-mcx/muster/client/internal/sender"
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -17,7 +16,7 @@ import (
 // or in a session. It returns once the server has accepted it, and
 // [Sent.Outcome] says whom it reached. The journal keeps it, sent or not.
 func (c *Client) Send(ctx context.Context, d Draft) (*Sent, error) {
-	l, offline := c.online()
+	l, offline := c.parts.links.Get()
 	if d.IsZero() && !d.ReplyTo.IsZero() {
 		d.Group = c.groupOnAnotherDevice(ctx, l, d.ReplyTo)
 	}
@@ -25,160 +24,103 @@ func (c *Client) Send(ctx context.Context, d Draft) (*Sent, error) {
 	if err != nil {
 		return nil, err
 	}
+	var attempt *report.Attempt
 	if d.QueueFor > 0 {
-		return c.sendQueued(ctx, out, d, offline)
-	}
-	return c.send(ctx, out, d.Clear, offline)
-}
-
-func (c *Client) send(ctx context.Context, out *outgoing, askedClear bool, offline error) (*Sent, error) {
-	sent, s, err := c.begin(ctx, out, askedClear, offline)
-	if err != nil {
-		c.alertControlWith(ctx, out, nil, err)
-		return nil, err
-	}
-	c.warnOfLimits(out, s)
-	if c.awaitOtherPath(ctx, sent, s); out.inTurn {
-		c.skipLaggards(out)
-	}
-	err = c.transmit(ctx, out, s, sent)
-	defer c.alertControlWith(ctx, out, sent, err)
-	if c.conclude(out, err); err != nil {
-		return nil, err
-	}
-	c.accepted(out, sent)
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.lastSent, c.lastSession = sent, s
-	return sent, nil
-}
-
-// awaitOtherPath keeps a routine message behind the one before, where the two go by
-// different ways and may meet at one recipient. A missing report is told by expectReport.
-func (c *Client) awaitOtherPath(ctx context.Context, sent *Sent, s *session) {
-	c.mu.Lock()
-	before, via := c.lastSent, c.lastSession
-	c.mu.Unlock()
-	if before == nil || via == s || sent.Message.Priority == mcdata.Emergency {
-		return
-	}
-	isShared := func(user mcdata.UserID) bool { return slices.Contains(before.listed, user) }
-	if len(before.listed) == 0 || len(sent.listed) == 0 || slices.ContainsFunc(sent.listed, isShared) {
-		_, _ = before.Outcome(ctx)
-	}
-}
-
-// awaitStandalone waits for the report on the message before, if that was standalone.
-func (c *Client) awaitStandalone(ctx context.Context) {
-	c.mu.Lock()
-	before, via := c.lastSent, c.lastSession
-	c.mu.Unlock()
-	if before != nil && via == nil {
-		_, _ = before.Outcome(ctx)
-	}
-}
-
-func (c *Client) transmit(ctx context.Context, out *outgoing, s *session, sent *Sent) error {
-	if s != nil {
-		return s.send(ctx, out)
-	}
-	return c.sendStandalone(ctx, out, sent)
-}
-
-// begin fits a message or a file to its session, if it has one. It stores it
-// before it is sent, so that its receipts find it, and a crash leaves a trace.
-func (c *Client) begin(ctx context.Context, out *outgoing, askedClear bool, offline error) (*Sent, *session, error) {
-	out.undo = c.enterEmergency(out.message.Priority)
-	err := cmp.Or(offline, c.awaitResumption(ctx, out.target.Group))
-	s := c.session(out.target.Group)
-	if err == nil && s != nil {
-		err = s.adapt(ctx, out, askedClear)
+		attempt, err = c.parts.outbox.Send(ctx, out, d.QueueFor, offline)
+	} else {
+		attempt, err = c.parts.sender.Send(ctx, out, offline)
 	}
 	if err != nil {
-		c.keep(out, out.target.To, err.Error())
-		return nil, nil, err
+		return nil, exported(err)
 	}
-	sent := c.track(out, s)
-	c.keep(out, sent.listed, "not confirmed by the server")
-	return sent, s, nil
+	return c.parts.sent.of(out.Message, attempt), nil
 }
 
-// conclude records whether the server has taken what was begun.
-func (c *Client) conclude(out *outgoing, err error) {
-	out.undo(err)
-	c.noteResult(out, err)
+// MarkRead records that the user has seen a message and, if its sender asked,
+// tells them. It returns once the server has taken that receipt.
+func (c *Client) MarkRead(ctx context.Context, id mcdata.MessageID) error {
+	return exported(c.parts.receipts.MarkRead(ctx, id))
 }
 
-func (c *Client) keep(out *outgoing, recipients []mcdata.UserID, failure string) {
-	if _, _, err := c.journal.Add(journal.Entry{Message: out.message, Outgoing: true, Recipients: recipients, Failure: failure}); err != nil {
-		c.warn("your message %s could not be stored: %v", out.message.ID, err)
-	} else if out.stored != nil {
-		out.stored()
+// compose checks a draft, and makes the message of it. The link is nil while offline.
+func (c *Client) compose(l *link.Link, d Draft) (*sender.Outgoing, error) {
+	payloads := d.Payloads
+	if d.Text != "" || len(payloads) == 0 {
+		payloads = append([]mcdata.Payload{{Type: mcdata.PayloadText, Data: []byte(d.Text)}}, payloads...)
 	}
+	options, location, err := c.resolveOptions(d.Options)
+	if err == nil {
+		err = d.checkLimits(payloads, options.Priority)
+	}
+	if err != nil {
+		return nil, err
+	}
+	encoded, err := wire.EncodePayloads(payloads)
+	if err != nil {
+		return nil, fault.Invalid("%v", err)
+	}
+	target, conversation, err := c.address(d, options)
+	if err != nil {
+		return nil, err
+	}
+	// A profile that sends in the clear still encrypts for a group that is encrypted.
+	inClear := options.Clear && (d.Clear || !c.parts.groupKeys.Protection(target.Group).Encrypted)
+	return &sender.Outgoing{
+		Link: l, Target: target.wire(), Payload: encoded, Clear: inClear, AskedClear: d.Clear, Alert: d.Alert, ReceiptFrom: d.ReceiptFrom,
+		Message: mcdata.Message{
+			ID: mcdata.NewMessageID(), Conversation: conversation, ReplyTo: d.ReplyTo, Group: target.Group,
+			From: c.config.Profile.User, Alias: options.As, Time: time.Now().UTC(), Priority: options.Priority, Encrypted: !inClear,
+			Receipts: d.Receipts, App: d.App, Metadata: d.Metadata, Location: location, Payloads: payloads,
+		},
+	}, nil
 }
 
-// track makes a message known before it is sent, as its report may overtake its answer.
-func (c *Client) track(out *outgoing, s *session) *Sent {
-	sent := &Sent{
-		Message: out.message, listed: out.target.To, receipts: map[mcdata.UserID]mcdata.ReceiptRequest{}, changed: make(chan struct{}),
+// address returns whom a draft goes to, and in which conversation. A reply takes both from its original.
+func (c *Client) address(d Draft, options Options) (Target, mcdata.ConversationID, error) {
+	target, conversation := d.Target, mcdata.NewConversationID()
+	if s := c.parts.sessions.Find(d.Group); s != nil {
+		conversation = s.Conversation()
 	}
-	sent.Message.Payloads = nil
-	if out.link.extended() {
-		sent.asked = out.receiptFrom
+	if d.ReplyTo.IsZero() {
+		return target, conversation, target.check()
 	}
-	if s != nil {
-		sent.listed = s.snapshot().Others(c.user())
+	original, err := c.Record(d.ReplyTo)
+	switch {
+	case err != nil && target.IsZero():
+		return target, conversation, err
+	case err != nil: // with a target, a reply needs no original
+	case target.IsZero():
+		target, conversation = c.replyTarget(original, options), original.Message.Conversation
+	default:
+		conversation = original.Message.Conversation
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if earlier := c.sent.values[out.message.ID]; earlier != nil {
-		sent.first = cmp.Or(earlier.first, earlier)
-	}
-	c.sent.put(out.message.ID, sent)
-	return sent
+	return target, conversation, target.check()
 }
 
-func (c *Client) accepted(out *outgoing, sent *Sent) {
-	sent.Message.Group = out.message.Group
-	if out.link.extended() {
-		sent.deadline = cmp.Or(sent.deadline, out.reportDeadline())
-		c.expectReport(sent)
+// replyTarget is the original's group while that is live, and else the other side of the original.
+func (c *Client) replyTarget(original Record, options Options) Target {
+	group := original.Message.Group
+	if s := c.parts.sessions.Find(group); s != nil && s.IsLive() {
+		return Target{Group: group}
 	}
-	if out.alert {
-		c.noteAlert(out.message.Group)
+	if !options.Clear && c.parts.groupKeys.Protection(group).Fresh() {
+		c.parts.device.Warn("you are no longer in %s, so this reply goes under the preconfigured key, and not under that group's fresh key", group.Name())
 	}
-	c.emit(MessageSent{sent})
-}
-
-func (out *outgoing) reportDeadline() time.Time {
-	return time.Now().Add(out.link.reportTimeout() + time.Duration(len(out.payload))*time.Second/1e6)
-}
-
-// warnOfLimits tells the user what they rely on that the server may not do.
-func (c *Client) warnOfLimits(out *outgoing, s *session) {
-	if out.link.extended() {
-		return
+	if original.Outgoing {
+		return Target{To: original.Recipients}
 	}
-	if priority := out.message.Priority; s == nil && priority != mcdata.Normal || s != nil && priority > s.snapshot().Priority {
-		c.warn("this server may not pass on that the message is %s: the standard marks only a whole session so; it goes out all the same", priority)
-	}
-	if len(out.receiptFrom) > 0 {
-		c.warn("this server cannot ask only some recipients for a receipt; all are asked")
-	}
+	return Target{To: []mcdata.UserID{original.Message.From}}
 }
 
 // groupOnAnotherDevice returns the original's group if the user is in it, but not on this client.
-func (c *Client) groupOnAnotherDevice(ctx context.Context, l *link, original mcdata.MessageID) mcdata.GroupID {
+func (c *Client) groupOnAnotherDevice(ctx context.Context, l *link.Link, original mcdata.MessageID) mcdata.GroupID {
 	record, err := c.Record(original)
 	id := record.Message.Group
-	if err != nil || !l.extended() || c.session(id) != nil {
+	if err != nil || !l.Extended() || !c.parts.sessions.MayBeLiveElsewhere(id) {
 		return ""
 	}
-	if stored, ok := c.storedGroup(id); !ok || stored.Ended {
-		return ""
-	}
-	info := &wire.Info{RequestType: wire.GroupDetermination, RequestURI: string(id), ClientID: c.config.Profile.ClientID}
-	if _, err := c.request(ctx, l, sip.MESSAGE, wire.ServiceSDS, wire.Body{Info: info}); err != nil {
+	question := wire.DetermineGroup{Setup: wire.Setup{Target: wire.Target{Group: id}, ClientID: c.config.Profile.ClientID}}
+	if _, err := l.Send(ctx, question); err != nil {
 		return ""
 	}
 	return id
