@@ -43,14 +43,105 @@ linters:
             - { pkg: net$, desc: codecs and rules do no I/O }
             - { pkg: os$, desc: codecs and rules do no I/O }
         below-both-sides:
-          files: ["**/media/*.go", "**/keystore/*.go", "**/internal/journal/*.go", "**/internal/protocol/sipua/*.go", "!$test"]
+          files: ["**/media/*.go", "**/keystore/*.go", "**/internal/journal/*.go", "!$test"]
           deny:
             - { pkg: github.com/adhoc-mcx/muster/client, desc: the client stands above this package }
             - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: the server stands above this package }
             - { pkg: github.com/adhoc-mcx/muster/internal/command, desc: commands stand above this package }
             - { pkg: github.com/adhoc-mcx/muster/ui, desc: the console stands above this package }
+        client-layer-1:
+          files: ["**/client/internal/fault/*.go", "!$test"]
+          list-mode: lax
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/client, desc: a part of the client imports only those of a lower layer }
+        client-layer-2:
+          files: ["**/client/internal/device/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/client/internal/fault
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/client, desc: a part of the client imports only those of a lower layer }
+        client-layer-3:
+          files: ["**/client/internal/link/*.go", "**/client/internal/report/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/client/internal/fault
+            - github.com/adhoc-mcx/muster/client/internal/device
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/client, desc: a part of the client imports only those of a lower layer }
+        client-layer-4:
+          files: ["**/client/internal/keys/*.go", "**/client/internal/presence/*.go", "**/client/internal/emergency/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/client/internal/fault
+            - github.com/adhoc-mcx/muster/client/internal/device
+            - github.com/adhoc-mcx/muster/client/internal/link
+            - github.com/adhoc-mcx/muster/client/internal/report
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/client, desc: a part of the client imports only those of a lower layer }
+        client-layer-5:
+          files: ["**/client/internal/registration/*.go", "**/client/internal/inbox/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/client/internal/fault
+            - github.com/adhoc-mcx/muster/client/internal/device
+            - github.com/adhoc-mcx/muster/client/internal/link
+            - github.com/adhoc-mcx/muster/client/internal/report
+            - github.com/adhoc-mcx/muster/client/internal/keys
+            - github.com/adhoc-mcx/muster/client/internal/presence
+            - github.com/adhoc-mcx/muster/client/internal/emergency
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/client, desc: a part of the client imports only those of a lower layer }
+        client-layer-6:
+          files: ["**/client/internal/session/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/client/internal/fault
+            - github.com/adhoc-mcx/muster/client/internal/device
+            - github.com/adhoc-mcx/muster/client/internal/link
+            - github.com/adhoc-mcx/muster/client/internal/report
+            - github.com/adhoc-mcx/muster/client/internal/keys
+            - github.com/adhoc-mcx/muster/client/internal/presence
+            - github.com/adhoc-mcx/muster/client/internal/emergency
+            - github.com/adhoc-mcx/muster/client/internal/registration
+            - github.com/adhoc-mcx/muster/client/internal/inbox
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/client, desc: a part of the client imports only those of a lower layer }
+        client-layer-7:
+          files: ["**/client/internal/sender/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/client/internal/fault
+            - github.com/adhoc-mcx/muster/client/internal/device
+            - github.com/adhoc-mcx/muster/client/internal/link
+            - github.com/adhoc-mcx/muster/client/internal/report
+            - github.com/adhoc-mcx/muster/client/internal/keys
+            - github.com/adhoc-mcx/muster/client/internal/presence
+            - github.com/adhoc-mcx/muster/client/internal/emergency
+            - github.com/adhoc-mcx/muster/client/internal/registration
+            - github.com/adhoc-mcx/muster/client/internal/inbox
+            - github.com/adhoc-mcx/muster/client/internal/session
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/client, desc: a part of the client imports only those of a lower layer }
+        client-layer-8:
+          files: ["**/client/internal/outbox/*.go", "**/client/internal/transfer/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/client/internal/fault
+            - github.com/adhoc-mcx/muster/client/internal/device
+            - github.com/adhoc-mcx/muster/client/internal/link
+            - github.com/adhoc-mcx/muster/client/internal/report
+            - github.com/adhoc-mcx/muster/client/internal/keys
+            - github.com/adhoc-mcx/muster/client/internal/presence
+            - github.com/adhoc-mcx/muster/client/internal/emergency
+            - github.com/adhoc-mcx/muster/client/internal/registration
+            - github.com/adhoc-mcx/muster/client/internal/inbox
+            - github.com/adhoc-mcx/muster/client/internal/session
+            - github.com/adhoc-mcx/muster/client/internal/sender
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/client, desc: a part of the client imports only those of a lower layer }
         client:
-          files: ["**/client/*.go", "!$test"]
+          files: ["**/client/**", "!$test"]
           deny:
             - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: the client meets the server only on the wire }
             - { pkg: github.com/adhoc-mcx/muster/internal/command, desc: commands stand above the client }
@@ -73,6 +164,19 @@ linters:
             - { pkg: github.com/adhoc-mcx/muster/internal/protocol/wire, desc: use the client }
             - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: use the client }
             - { pkg: github.com/adhoc-mcx/muster/media, desc: use the client }
+        protocol:
+          files: ["**/internal/protocol/**", "**/internal/support/**", "!$test"]
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/client, desc: protocols and helpers stand below both sides and the tools }
+            - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: protocols and helpers stand below both sides and the tools }
+            - { pkg: github.com/adhoc-mcx/muster/internal/command, desc: protocols and helpers stand below both sides and the tools }
+            - { pkg: github.com/adhoc-mcx/muster/internal/field, desc: protocols and helpers stand below both sides and the tools }
+            - { pkg: github.com/adhoc-mcx/muster/internal/lab, desc: protocols and helpers stand below both sides and the tools }
+            - { pkg: github.com/adhoc-mcx/muster/ui, desc: protocols and helpers stand below both sides and the tools }
+        testkit:
+          files: ["!**/internal/testkit/**", "!**/internal/bench/**", "!$test"]
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/internal/testkit, desc: only tests and the benchmark import a test kit }
         bubbletea:
           files: ["!**/ui/*.go"]
           deny:
