@@ -10,7 +10,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/protocol/mikey"
+	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

@@ -3,7 +3,7 @@ package keystore
 import (
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/protocol/mikey"
+	"github.com/adhoc-mcx/muster/internal/mikey"
 )
 
 type storedSecrets struct {

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/protocol/mikey"
+	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/keystore"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/protocol/keymessage"
-	"github.com/adhoc-mcx/muster/internal/protocol/mikey"
 	"github.com/adhoc-mcx/muster/internal/support/atomicfile"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"

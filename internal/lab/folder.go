@@ -14,8 +14,8 @@ import (
 	"github.com/gofrs/flock"
 	"github.com/pelletier/go-toml/v2"
 
+	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/protocol/keymessage"
-	"github.com/adhoc-mcx/muster/internal/protocol/mikey"
 	"github.com/adhoc-mcx/muster/internal/server"
 	"github.com/adhoc-mcx/muster/internal/support/atomicfile"
 	"github.com/adhoc-mcx/muster/keystore"

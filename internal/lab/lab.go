@@ -13,8 +13,8 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/geo"
+	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/protocol/hostport"
-	"github.com/adhoc-mcx/muster/internal/protocol/mikey"
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/server"
 	"github.com/adhoc-mcx/muster/keystore"

@@ -18,8 +18,8 @@ import (
 
 	"github.com/adhoc-mcx/muster/client/internal/device"
 	"github.com/adhoc-mcx/muster/client/internal/fault"
+	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/protocol/keymessage"
-	"github.com/adhoc-mcx/muster/internal/protocol/mikey"
 	"github.com/adhoc-mcx/muster/internal/protocol/protect"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"

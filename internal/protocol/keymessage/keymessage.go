@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/protocol/mikey"
+	"github.com/adhoc-mcx/muster/internal/mikey"
 	"github.com/adhoc-mcx/muster/internal/protocol/protect"
 	"github.com/adhoc-mcx/muster/keystore"
 	"github.com/adhoc-mcx/muster/mcdata"
