@@ -27,7 +27,7 @@ type commandLine struct {
 
 func (l *commandLine) open() {
 	var names []string
-	for _, verb := range command.VerbsAt(command.Console) {
+	for _, verb := range command.VerbsFor(command.Console) {
 		names = append(names, verb.Name)
 	}
 	p := newPrompt(l.views, "Command", "With no target, a verb acts on the focused group.\n\n"+strings.Join(names, ", "), l.run)
@@ -69,7 +69,7 @@ func (l *commandLine) runVerb(words []string) {
 func (l *commandLine) complete(line string) (found []completion) {
 	start := strings.LastIndexAny(line, " ,") + 1
 	before, word := line[:start], line[start:]
-	verbs := command.VerbsAt(command.Console)
+	verbs := command.VerbsFor(command.Console)
 	at := slices.IndexFunc(verbs, func(v command.Verb) bool { return strings.HasPrefix(line, v.Name+" ") })
 	switch {
 	case at < 0:

@@ -105,7 +105,7 @@ func (r *commandRunner) await(ctx context.Context, request command.Request) comm
 
 // execute runs in the background. It calls lasting if the command goes on to wait for people.
 func (r *commandRunner) execute(ctx context.Context, v invocation, turn command.Turn, lasting func()) (o outcome) {
-	runner := command.Runner{Door: command.Console, Client: r.client, Keys: r.keys, Follower: r.follower, Emit: func(e command.Event) {
+	runner := command.Runner{Frontend: command.Console, Client: r.client, Keys: r.keys, Follower: r.follower, Emit: func(e command.Event) {
 		o.output = appendBounded(o.output, e.String(), maxOutput)
 	}}
 	var running command.Running

@@ -59,7 +59,7 @@ func runLineMode(ctx context.Context, config Config, in io.Reader, out io.Writer
 	l := &lineMode{tasks: tasks.New(), timers: timers, out: out, timeline: timeline.New(config.Client.Profile.User)}
 	config.Client.OnEvent = l.onEvent
 	config.Client.ManualDownload = config.Client.ManualDownload || !settings.AutoDownload
-	l.runner = command.Runner{Door: command.Console, Keys: config.Client.Keys, Emit: func(e command.Event) {
+	l.runner = command.Runner{Frontend: command.Console, Keys: config.Client.Keys, Emit: func(e command.Event) {
 		l.locked(func() { l.say(e.String()) })
 	}}
 	l.runner.Client, err = client.New(config.Client)
@@ -211,7 +211,7 @@ func (l *lineMode) runOwn(words []string) bool {
 	threads := l.timeline.Threads()
 	switch words[0] {
 	case "help":
-		for _, verb := range command.VerbsAt(l.runner.Door) {
+		for _, verb := range command.VerbsFor(l.runner.Frontend) {
 			l.say(strings.TrimSpace(verb.Name+" "+verb.Args) + ": " + verb.Summary)
 		}
 		l.say(lineModeHelp)

@@ -43,7 +43,7 @@ func (a *app) verb(verb command.Verb) *cobra.Command {
 	name := strings.Fields(verb.Name)
 	cmd := &cobra.Command{Use: strings.TrimSpace(name[len(name)-1] + " " + verb.Args), Short: verb.Summary, DisableFlagParsing: true}
 	cmd.Example = "  muster " + verb.Example
-	if verb.Stays() {
+	if verb.NeedsLastingClient() {
 		cmd.Example = "  " + verb.Example + "    (a line for `muster headless`, the console or a scenario)"
 	}
 	cmd.Flags().SortFlags = false
@@ -54,7 +54,7 @@ func (a *app) verb(verb command.Verb) *cobra.Command {
 			return cmd.Help()
 		}
 		if err == nil {
-			err = c.CheckDoor(command.Shell)
+			err = c.CheckFrontend(command.Shell)
 		}
 		if err == nil {
 			err = a.trace.start()
@@ -63,7 +63,7 @@ func (a *app) verb(verb command.Verb) *cobra.Command {
 			return a.report(c.Failed(err))
 		}
 		if !c.NeedsProfile() {
-			return a.report(command.RunAlone(cmd.Context(), a.unlockKeys, c, interruptible{cmd.Context(), os.Stdin}, a.printer))
+			return a.report(command.RunWithoutProfile(cmd.Context(), a.unlockKeys, c, interruptible{cmd.Context(), os.Stdin}, a.printer))
 		}
 		config, err := a.load()
 		if err != nil {

@@ -23,7 +23,7 @@ func (c *Command) Check(ctx context.Context, offline *client.Client) error {
 		return nil
 	}
 	c.Focus = "sip:current@group.invalid" // whether there is one shows only in a real run
-	r := &Runner{Door: Headless, Client: offline, Emit: func(Event) {}, checking: true}
+	r := &Runner{Frontend: Headless, Client: offline, Emit: func(Event) {}, checking: true}
 	if err := r.Run(ctx, c).Err(); ExitCode(err) == exitUsage {
 		return err
 	}

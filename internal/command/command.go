@@ -31,16 +31,17 @@ type Verb struct {
 	Summary string
 	Example string
 
-	minArgs, maxArgs int
-	stays            bool // it needs a client that outlives the command
-	alone            bool // it needs no profile
-	floods           bool // it has more to say than the console has room for
-	define           func(*pflag.FlagSet) action
+	minArgs, maxArgs   int
+	needsLastingClient bool // it needs a client that outlives the command
+	needsNoProfile     bool // it needs no profile
+	tooVerbose         bool // it prints more than the console has room for
+	define             func(*pflag.FlagSet) action
 }
 
 // action is a verb bound to its flags.
 type action func(*job) error
 
+// many is the maxArgs of a verb that takes any number of arguments.
 const many = 1 << 30
 
 // Verbs returns each verb, in the order of the manual.
@@ -52,13 +53,13 @@ func Verbs() []Verb {
 	return verbs
 }
 
-// VerbsAt returns those that can run behind a door.
-func VerbsAt(door Door) []Verb {
-	return slices.DeleteFunc(Verbs(), func(v Verb) bool { return v.checkDoor(door) != nil })
+// VerbsFor returns the verbs that can run in a front end.
+func VerbsFor(frontend Frontend) []Verb {
+	return slices.DeleteFunc(Verbs(), func(v Verb) bool { return v.checkFrontend(frontend) != nil })
 }
 
-// Stays reports a verb that needs a client that stays online.
-func (v Verb) Stays() bool { return v.stays }
+// NeedsLastingClient reports whether the verb needs a client that outlives the command.
+func (v Verb) NeedsLastingClient() bool { return v.needsLastingClient }
 
 // Flags returns a fresh set of the verb's flags, for help and completion.
 func (v Verb) Flags() *pflag.FlagSet {
@@ -80,7 +81,7 @@ func newFlagSet(verb string) *pflag.FlagSet {
 	return flags
 }
 
-// Command is a verb with its flags and arguments. It runs once.
+// Command is a verb with its input. It runs once.
 type Command struct {
 	Name string // the first word
 	Tag  string
@@ -239,7 +240,7 @@ func cause(err *pflag.InvalidValueError) error {
 	}
 }
 
-// plainly defines a verb that has no flags of its own.
-func plainly(run action) func(*pflag.FlagSet) action {
+// withoutFlags defines a verb that has no flags of its own.
+func withoutFlags(run action) func(*pflag.FlagSet) action {
 	return func(*pflag.FlagSet) action { return run }
 }

@@ -23,7 +23,7 @@ import (
 
 var decodeVerbs = []Verb{{
 	Name: "decode", Args: "FILE|HEX", Summary: "Explain a binary MCData message, a SIP or MSRP message, or a capture",
-	Example: "decode 03 01 78 0003 01 476f", minArgs: 1, maxArgs: many, alone: true, define: defineDecode,
+	Example: "decode 03 01 78 0003 01 476f", minArgs: 1, maxArgs: many, needsNoProfile: true, define: defineDecode,
 }}
 
 // maxDecodeInput bounds one message as a hex dump. A capture is read as a stream.

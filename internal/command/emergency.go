@@ -12,7 +12,7 @@ import (
 
 var emergencyVerbs = []Verb{
 	{Name: "alert", Summary: "Raise an emergency alert with your position, or cancel one", Example: `alert --where "role=dispatcher"`, define: defineAlert},
-	{Name: "emergency cancel", Summary: "End your emergency state and your alerts", define: plainly(CancelEmergency{}.run)},
+	{Name: "emergency cancel", Summary: "End your emergency state and your alerts", define: withoutFlags(CancelEmergency{}.run)},
 }
 
 const emergencyLasts = "all that you send is marked so until `emergency cancel`"
@@ -23,7 +23,7 @@ var earlierEmergency = warning{"you are still in an EMERGENCY: " + emergencyLast
 // remindOfEmergency tells a user of the shell that their emergency state outlasts the command.
 func (j *job) remindOfEmergency(asked mcdata.Priority) {
 	switch {
-	case j.Door != Shell || !j.Client.InEmergency():
+	case j.Frontend != Shell || !j.Client.InEmergency():
 	case asked == mcdata.Emergency:
 		j.result.say("you are in an EMERGENCY: %s", emergencyLasts)
 	default:
@@ -33,9 +33,9 @@ func (j *job) remindOfEmergency(asked mcdata.Priority) {
 
 func defineAlert(flags *pflag.FlagSet) action {
 	var where, group, as string
-	once(flags, &where, "where", "the `CRITERIA` for whom to alert, if not the profile's")
-	once(flags, &as, "as", "as an active functional `ALIAS`")
-	once(flags, &group, "group", "the `ID` of an active alert: to cancel, or to give new criteria")
+	singleString(flags, &where, "where", "the `CRITERIA` for whom to alert, if not the profile's")
+	singleString(flags, &as, "as", "as an active functional `ALIAS`")
+	singleString(flags, &group, "group", "the `ID` of an active alert: to cancel, or to give new criteria")
 	cancel := flags.Bool("cancel", false, "cancel the alert of --group")
 	return func(j *job) error {
 		o := client.AlertOptions{Where: j.criteria(where)}

@@ -18,7 +18,7 @@ var fileVerbs = []Verb{{
 	Name: "send-file", Args: "PATH", Summary: "Send a file to users, to whoever matches criteria, or to a group's participants",
 	Example: "send-file --where area=harbour --mandatory --wait 2m floorplan.pdf", minArgs: 1, maxArgs: 1, define: defineSendFile,
 }, {
-	Name: "cancel", Args: "ID", Summary: "Drop a queued message, or stop a file that you are sending or receiving", minArgs: 1, maxArgs: 1, define: plainly(withMessageID(func(id mcdata.MessageID) Request { return Cancel{id} })),
+	Name: "cancel", Args: "ID", Summary: "Drop a queued message, or stop a file that you are sending or receiving", minArgs: 1, maxArgs: 1, define: withoutFlags(withMessageID(func(id mcdata.MessageID) Request { return Cancel{id} })),
 }, {
 	Name: "outbox", Summary: "List the queued messages that are yet to reach someone", Example: "outbox --retry", define: defineOutbox,
 }}
@@ -60,7 +60,7 @@ func (f *SendFile) defineFlags(flags *pflag.FlagSet) {
 func (f *SendFile) run(j *job) error {
 	d := &f.draft
 	d.Path, d.ReplyTo = f.Path, f.ReplyTo
-	d.Receipt = *cmp.Or(f.receipt, new(j.Door == Console || f.wait.Duration > 0))
+	d.Receipt = *cmp.Or(f.receipt, new(j.Frontend == Console || f.wait.Duration > 0))
 	var faults [4]error
 	if !d.Receipt && f.wait.Duration > 0 {
 		faults[0] = errWaitsForNothing
@@ -79,7 +79,7 @@ func (f *SendFile) run(j *job) error {
 	}
 	// The next command may start once the server has accepted the offer. It may also start
 	// after setupGrace, because encrypting a large file can take long.
-	d.Accepted = func() { j.proceed(true) }
+	d.Accepted = func() { j.releaseQueue(true) }
 	defer time.AfterFunc(setupGrace, d.Accepted).Stop()
 	defer j.remindOfEmergency(d.Priority)
 	sent, err := j.Client.SendFile(j.ctx, *d)

@@ -30,9 +30,9 @@ func Text(flags *pflag.FlagSet, value encoding.TextUnmarshaler, name, usage stri
 	flags.Func(name, usage, func(text string) error { return value.UnmarshalText([]byte(text)) })
 }
 
-// once defines a flag that may be neither empty nor repeated, as either could
+// singleString defines a flag that may be neither empty nor repeated, as either could
 // send a message to the wrong people.
-func once(flags *pflag.FlagSet, value *string, name, usage string) {
+func singleString(flags *pflag.FlagSet, value *string, name, usage string) {
 	flags.Func(name, usage, func(text string) error {
 		if *value != "" {
 			return fmt.Errorf("it is given twice, as %q and %q; give it once", *value, text)
@@ -54,12 +54,10 @@ type Options struct {
 	aliasFlag string
 }
 
-type optionFlags = Options
-
 func (o *Options) define(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.Emergency, "emergency", o.Emergency, "as an emergency, which lasts until: emergency cancel")
 	flags.BoolVar(&o.ImminentPeril, "imminent-peril", o.ImminentPeril, "as imminent peril")
-	once(flags, &o.aliasFlag, "as", "as an active functional `ALIAS`")
+	singleString(flags, &o.aliasFlag, "as", "as an active functional `ALIAS`")
 	flags.BoolVar(&o.Clear, "clear", o.Clear, "without end-to-end encryption")
 	flags.BoolVar(&o.WithLocation, "with-location", o.WithLocation, "with your position")
 }

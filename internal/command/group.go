@@ -10,13 +10,13 @@ import (
 )
 
 var groupVerbs = []Verb{
-	{Name: "open", Summary: "Start a group with users, or with whoever matches criteria", Example: `open --where "role=medic, area=harbour"`, stays: true, define: defineOpen},
-	{Name: "accept", Args: "[ID]", Summary: "Accept an invitation, or the file with this ID", maxArgs: 1, stays: true, define: defineAccept},
-	{Name: "decline", Args: "[ID]", Summary: "Decline an invitation, or the file with this ID", maxArgs: 1, stays: true, define: defineDecline},
-	{Name: "leave", Summary: "Leave a group, which goes on", stays: true, define: defineLeave},
-	{Name: "rejoin", Summary: "Enter a group again", stays: true, define: defineRejoin},
+	{Name: "open", Summary: "Start a group with users, or with whoever matches criteria", Example: `open --where "role=medic, area=harbour"`, needsLastingClient: true, define: defineOpen},
+	{Name: "accept", Args: "[ID]", Summary: "Accept an invitation, or the file with this ID", maxArgs: 1, needsLastingClient: true, define: defineAccept},
+	{Name: "decline", Args: "[ID]", Summary: "Decline an invitation, or the file with this ID", maxArgs: 1, needsLastingClient: true, define: defineDecline},
+	{Name: "leave", Summary: "Leave a group, which goes on", needsLastingClient: true, define: defineLeave},
+	{Name: "rejoin", Summary: "Enter a group again", needsLastingClient: true, define: defineRejoin},
 	{Name: "release", Summary: "End a group for everyone", define: defineRelease},
-	{Name: "reopen", Summary: "Start a new group with an ended one's participants and options", stays: true, define: defineReopen},
+	{Name: "reopen", Summary: "Start a new group with an ended one's participants and options", needsLastingClient: true, define: defineReopen},
 }
 
 // endedGroup returns the focused group if that has ended, and else the one that ended last.
@@ -70,7 +70,7 @@ func answerVerb(accept bool) string {
 
 func defineAccept(flags *pflag.FlagSet) action {
 	a := &AnswerInvitation{Accept: true}
-	once(flags, &a.aliasFlag, "as", "as an active functional `ALIAS`")
+	singleString(flags, &a.aliasFlag, "as", "as an active functional `ALIAS`")
 	return defineAnswer(flags, a)
 }
 

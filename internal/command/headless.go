@@ -12,7 +12,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// maxUnmarked bounds the messages that wait to be marked read. Events wait for a place.
+// maxUnmarked bounds the messages that wait to be marked read. When it is full, events wait.
 const maxUnmarked = 4096
 
 // Script is a client driven by lines of commands.
@@ -20,15 +20,15 @@ type Script struct {
 	Config   client.Config
 	Input    io.Reader // if nil, it listens until its context ends
 	Printer  *Printer
-	MarkRead bool // each message, once it is printed
+	MarkRead bool // mark each message read once it is printed
 	Since    Since
 	Receiver *gps.Receiver // if not nil, its position is reported as it moves
 
 	runner   *Runner
-	ready    chan struct{}
+	ready    chan struct{} // closed after the first event
 	unmarked chan mcdata.MessageID
-	catchUp  func() // prints what Since asks for
-	replayed map[mcdata.MessageID]bool
+	catchUp  func()                    // prints what Since asks for
+	replayed map[mcdata.MessageID]bool // so that a live event does not print one twice
 }
 
 // Run connects, and carries out the commands in order. At the end of the input
@@ -41,7 +41,7 @@ func (s *Script) Run(ctx context.Context) error {
 		return err
 	}
 	follower := NewFollower(c, func(text string) { s.Printer.Print(warning{text}) })
-	s.runner = &Runner{Door: Headless, Client: c, Follower: follower, Keys: s.Config.Keys, Emit: s.Printer.Print}
+	s.runner = &Runner{Frontend: Headless, Client: c, Follower: follower, Keys: s.Config.Keys, Emit: s.Printer.Print}
 	if s.Since != (Since{}) {
 		query, handled, err := s.Since.resolve(c)
 		if err != nil {
@@ -63,7 +63,7 @@ func (s *Script) Run(ctx context.Context) error {
 	}
 
 	if s.Input == nil {
-		read, stop := s.Printer.whileRead(ctx)
+		read, stop := s.Printer.untilClosed(ctx)
 		defer stop()
 		<-read.Done()
 	} else {
@@ -97,19 +97,20 @@ func (s *Script) observe(event client.Event) {
 	if isMessage && s.replayed[received.Message.ID] {
 		return
 	}
-	if s.Printer.Print(EventOf(event, s.runner.Client.Profile().User)); isMessage {
+	s.Printer.Print(EventOf(event, s.runner.Client.Profile().User))
+	if isMessage {
 		s.queueRead(received.Message)
 	}
 }
 
 func (s *Script) queueRead(m mcdata.Message) {
-	if s.MarkRead && m.From != s.Config.Profile.User && s.Printer.isRead() {
+	if s.MarkRead && m.From != s.Config.Profile.User && s.Printer.isOpen() {
 		s.unmarked <- m.ID
 	}
 }
 
-// markRead closes marked on reaching the zero ID. What comes after that is
-// passed over, as the client is closing.
+// markRead marks the queued messages read. The zero ID is the signal to stop: it then closes
+// marked, and discards further IDs until closed is closed, so that no event blocks the closing client.
 func (s *Script) markRead(marked chan<- struct{}, closed <-chan struct{}) {
 	for id := <-s.unmarked; !id.IsZero(); id = <-s.unmarked {
 		if err := s.runner.Client.MarkRead(context.Background(), id); err != nil {

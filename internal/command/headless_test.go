@@ -63,7 +63,7 @@ func TestTextArrivesAsItWasWritten(t *testing.T) {
 func TestAnInvitationRedirectsNoCommand(t *testing.T) {
 	l := labtest.Start(t)
 	desk, medic, boat := l.Connect("desk"), l.Connect("medic-1"), l.Connect("boat-1")
-	runner := &Runner{Door: Headless, Client: desk.Client}
+	runner := &Runner{Frontend: Headless, Client: desk.Client}
 	run := func(line string) Result {
 		c, err := parseLine(t, line)
 		labtest.Must(t, err)

@@ -19,7 +19,7 @@ import (
 
 var journalVerbs = []Verb{
 	{Name: "history", Summary: "Show or export the journal", Example: "history --since 12h --format csv --output shift.csv", define: defineHistory},
-	{Name: "receipts", Args: "ID", Summary: "Show what became of a message at each recipient", minArgs: 1, maxArgs: 1, define: plainly(showReceipts)},
+	{Name: "receipts", Args: "ID", Summary: "Show what became of a message at each recipient", minArgs: 1, maxArgs: 1, define: withoutFlags(showReceipts)},
 }
 
 // records calls take for each message of a query. It returns the errors of the damaged records.
@@ -53,10 +53,10 @@ func defineHistory(flags *pflag.FlagSet) action {
 		return err
 	})
 	flags.StringVar(&h.Query.Search, "search", "", "with this `TEXT` in the message, its sender or its alias")
-	once(flags, &h.groupFlag, "group", "of the group with this `ID`")
+	singleString(flags, &h.groupFlag, "group", "of the group with this `ID`")
 	flags.IntVar(&h.Query.Last, "last", 0, "only the newest `N`")
 	Choice(flags, &h.format, "format", "the `FORMAT` of an export: jsonl or csv", map[string]format{"jsonl": jsonLines, "csv": commaSeparated})
-	once(flags, &h.Output, "output", "export to a new `FILE`")
+	singleString(flags, &h.Output, "output", "export to a new `FILE`")
 	return h.run
 }
 

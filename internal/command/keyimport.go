@@ -99,7 +99,7 @@ type keyImport struct {
 
 func defineImport(flags *pflag.FlagSet) action {
 	k := &keyImport{group: defineKeyGroup(flags)}
-	once(flags, &k.from, "from", "the `URI` that must have signed each MIKEY message; by default the profile's GMS")
+	singleString(flags, &k.from, "from", "the `URI` that must have signed each MIKEY message; by default the profile's GMS")
 	return func(j *job) error {
 		k.job = j
 		for _, path := range j.args {

@@ -15,11 +15,11 @@ import (
 )
 
 var keyVerbs = []Verb{
-	{Name: "keys list", Summary: "List the group keys and identity keys, without their secrets", define: plainly(listKeys)},
+	{Name: "keys list", Summary: "List the group keys and identity keys, without their secrets", define: withoutFlags(listKeys)},
 	{Name: "keys generate", Summary: "Make a group key", Example: "keys generate --group sip:all@example.org --output all.keys", define: defineGenerate},
 	{Name: "keys import", Args: "FILE...", Summary: "Add the keys in KMS replies, MIKEY messages or key files", Example: "keys import init.xml keyprov.xml group.mikey", minArgs: 1, maxArgs: many, define: defineImport},
-	{Name: "keys revoke", Args: "ID", Summary: "Stop using a group key, even if it is imported again", minArgs: 1, maxArgs: 1, define: plainly(revokeKey)},
-	{Name: "keys remove", Args: "ID", Summary: "Delete a group key, or by its URI a KMS with its identity keys", minArgs: 1, maxArgs: 1, define: plainly(removeKey)},
+	{Name: "keys revoke", Args: "ID", Summary: "Stop using a group key, even if it is imported again", minArgs: 1, maxArgs: 1, define: withoutFlags(revokeKey)},
+	{Name: "keys remove", Args: "ID", Summary: "Delete a group key, or by its URI a KMS with its identity keys", minArgs: 1, maxArgs: 1, define: withoutFlags(removeKey)},
 }
 
 type keyEvent struct {
@@ -97,7 +97,7 @@ func listKeys(j *job) error {
 
 func defineKeyGroup(flags *pflag.FlagSet) *groupFlag {
 	var g groupFlag
-	once(flags, &g.text, "group", "the preconfigured group's `URI`, if not the profile's")
+	singleString(flags, &g.text, "group", "the preconfigured group's `URI`, if not the profile's")
 	return &g
 }
 

@@ -22,7 +22,7 @@ const (
 	maxBacklog = 10_000
 	// lineWeight is the bytes for which a long line counts as one more.
 	lineWeight = 4 << 10
-	// maxRunning bounds the routine commands under way. The next one waits for a place.
+	// maxRunning bounds the routine commands under way. The next one waits for a free slot.
 	maxRunning = 1024
 	// idleInput is how long the next line is waited for once the output is closed.
 	idleInput = 500 * time.Millisecond
@@ -31,14 +31,14 @@ const (
 var errOutdatedCancel = errors.New("the emergency is not cancelled: the server was slow to answer, and a later line calls for help")
 
 // backlog carries out a script's lines. It prints results in the order of their
-// commands, but for lasting ones and those that overtake.
+// commands, except for lasting ones and those that overtake.
 type backlog struct {
 	runner  *Runner
 	printer *Printer
 
 	queue      Queue
 	room       *semaphore.Weighted
-	places     chan struct{}
+	slots      chan struct{}
 	running    sync.WaitGroup
 	count      int
 	lastResult chan struct{} // closed once the latest line holds back no later result
@@ -70,13 +70,13 @@ type groupChange struct {
 func (s *Script) runLines(ctx context.Context) error {
 	b := &backlog{
 		runner: s.runner, printer: s.Printer,
-		room: semaphore.NewWeighted(maxBacklog), places: make(chan struct{}, maxRunning), lastResult: make(chan struct{}),
+		room: semaphore.NewWeighted(maxBacklog), slots: make(chan struct{}, maxRunning), lastResult: make(chan struct{}),
 	}
 	close(b.lastResult)
 	defer b.running.Wait()
 	lines, failure := readLines(ctx, s.Input)
 	// Commands that are written already are carried out even if nobody reads their results.
-	lost := s.Printer.lost()
+	lost := s.Printer.outputClosed()
 	for {
 		var idle <-chan time.Time
 		if lost == nil {
@@ -104,7 +104,7 @@ func (b *backlog) add(ctx context.Context, text string) {
 	}
 	weight := int64(min(1+len(text)/lineWeight, maxBacklog))
 	_ = b.room.Acquire(context.WithoutCancel(ctx), weight) // it fails only when its context ends
-	c, _ := Parse(words)                                   // start tells of a fault
+	c, _ := Parse(words)                                   // start reports any error
 	b.count++
 	l := line{number: b.count, text: text, turn: b.queue.Join(c), after: b.lastResult, done: make(chan struct{})}
 	b.lastResult = l.done
@@ -120,7 +120,7 @@ func (b *backlog) run(ctx context.Context, l line) {
 	routine := l.turn.place.has == 0
 	l.turn.Take(func(overtook bool) {
 		if routine {
-			b.places <- struct{}{}
+			b.slots <- struct{}{}
 		}
 		command, first = b.start(ctx, l, overtook), overtook
 	})
@@ -139,7 +139,7 @@ func (b *backlog) run(ctx context.Context, l line) {
 		close(l.done)
 	}
 	if routine {
-		<-b.places
+		<-b.slots
 	}
 }
 

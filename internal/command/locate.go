@@ -35,7 +35,7 @@ func (l *locateFlags) run(j *job) error {
 	switch {
 	case l.stop && (hasReceiver || len(j.args) > 0 || l.firstFix > 0):
 		return Invalid("give --stop alone")
-	case l.stop && j.Door == Shell:
+	case l.stop && j.Frontend == Shell:
 		return Invalid("--stop is for a client that stays online; interrupt a `muster locate` that follows a receiver")
 	case l.stop:
 		return stopFollowing(j)
@@ -51,7 +51,7 @@ func (l *locateFlags) run(j *job) error {
 		return errChecked // The receiver need not be there yet.
 	case l.firstFix > 0:
 		return l.reportFirstFix(j)
-	case j.Door == Shell:
+	case j.Frontend == Shell:
 		return l.followUntilInterrupted(j)
 	}
 	return l.followInBackground(j)

@@ -11,12 +11,12 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// NeedsProfile is false for a command that [RunAlone] takes.
-func (c *Command) NeedsProfile() bool { return !c.verb.alone }
+// NeedsProfile is false for a command that [RunWithoutProfile] takes.
+func (c *Command) NeedsProfile() bool { return !c.verb.needsNoProfile }
 
-// RunAlone is [RunOnce] without a client. It calls unlock only if it comes to need a key.
-func RunAlone(ctx context.Context, unlock func() (*keystore.Store, error), c *Command, stdin io.Reader, printer *Printer) Result {
-	return (&Runner{Door: Shell, Emit: printer.Print, Stdin: stdin, unlock: unlock}).Run(ctx, c)
+// RunWithoutProfile is [RunOnce] without a client. It calls unlock only if it comes to need a key.
+func RunWithoutProfile(ctx context.Context, unlock func() (*keystore.Store, error), c *Command, stdin io.Reader, printer *Printer) Result {
+	return (&Runner{Frontend: Shell, Emit: printer.Print, Stdin: stdin, unlock: unlock}).Run(ctx, c)
 }
 
 // Unasked returns the line for an event that a one-shot command prints although it did not
@@ -33,7 +33,7 @@ func Unasked(event client.Event, reader mcdata.UserID) Event {
 // RunOnce carries out one command from the shell, and prints all but its result.
 // Its client takes no messages and no invitations away from the user's console.
 func RunOnce(ctx context.Context, config client.Config, c *Command, stdin io.Reader, printer *Printer) Result {
-	r := &Runner{Door: Shell, Keys: config.Keys, Emit: printer.Print, Stdin: stdin}
+	r := &Runner{Frontend: Shell, Keys: config.Keys, Emit: printer.Print, Stdin: stdin}
 	if !printer.JSON {
 		r.Stdout = printer
 	}
@@ -59,7 +59,7 @@ func RunOnce(ctx context.Context, config client.Config, c *Command, stdin io.Rea
 	}
 	if c.Name == "probe" { // only a probe stops when its output is closed; other verbs run to their end
 		var stop func()
-		ctx, stop = printer.whileRead(ctx)
+		ctx, stop = printer.untilClosed(ctx)
 		defer stop()
 	}
 	result := r.Run(ctx, c)

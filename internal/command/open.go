@@ -31,7 +31,7 @@ func (o *openFlags) define(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.open.Broadcast, "broadcast", false, "only you send")
 	flags.BoolVar(&o.open.HideParticipants, "hide-participants", false, "only you see who is in it; by list only")
 	flags.BoolVar(&o.open.FreshKey, "fresh-key", false, "encrypt under a key for this group alone, and a new one after each removal; by list only")
-	once(flags, &o.id, "id", "propose a `URI` as the group's ID")
+	singleString(flags, &o.id, "id", "propose a `URI` as the group's ID")
 	flags.Func("priority", "request the application priority `N`", func(text string) error {
 		level, err := strconv.Atoi(text)
 		if err != nil || level < 0 {
@@ -139,7 +139,7 @@ func (o *openFlags) run(j *job, open func(client.OpenOptions) (client.Group, cli
 		return err
 	}
 	// The timer starts for real once the server has authorised the request.
-	graceTimer := time.AfterFunc(time.Hour, func() { j.proceed(true) })
+	graceTimer := time.AfterFunc(time.Hour, func() { j.releaseQueue(true) })
 	defer graceTimer.Stop()
 	o.open.Returned = func(id mcdata.GroupID) {
 		j.noteOpened(id)

@@ -53,7 +53,7 @@ func defineModify(flags *pflag.FlagSet) action {
 	m := &Modify{groupFlag: defineGroup(flags)}
 	flags.StringArrayVar(&m.Add, "add", nil, "the `LIST` to add")
 	flags.StringArrayVar(&m.removeFlag, "remove", nil, "the `LIST` to remove")
-	once(flags, &m.Where, "where", "new `CRITERIA`")
+	singleString(flags, &m.Where, "where", "new `CRITERIA`")
 	return m.run
 }
 

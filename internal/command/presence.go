@@ -17,8 +17,8 @@ import (
 var presenceVerbs = []Verb{
 	{Name: "who", Summary: "List who would be reached now, and who matches but is offline", Example: `who --where "near(engine-2, 2km)"`, define: defineWho},
 	locateVerb,
-	{Name: "alias on", Args: "NAME", Summary: "Activate a functional alias", minArgs: 1, maxArgs: 1, define: plainly(setAlias(true))},
-	{Name: "alias off", Args: "NAME", Summary: "Deactivate a functional alias", minArgs: 1, maxArgs: 1, define: plainly(setAlias(false))},
+	{Name: "alias on", Args: "NAME", Summary: "Activate a functional alias", minArgs: 1, maxArgs: 1, define: withoutFlags(setAlias(true))},
+	{Name: "alias off", Args: "NAME", Summary: "Deactivate a functional alias", minArgs: 1, maxArgs: 1, define: withoutFlags(setAlias(false))},
 }
 
 // Who is the request to list whoever matches criteria, or else everyone.
@@ -28,7 +28,7 @@ func (Who) verbName() string { return NameWho }
 
 func defineWho(flags *pflag.FlagSet) action {
 	var where string
-	once(flags, &where, "where", "the `CRITERIA`; by default everyone")
+	singleString(flags, &where, "where", "the `CRITERIA`; by default everyone")
 	return func(j *job) error { return Who{Where: where}.run(j) }
 }
 

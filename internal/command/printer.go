@@ -14,25 +14,25 @@ import (
 	"github.com/adhoc-mcx/muster/internal/support/plain"
 )
 
-// Printer writes events: as JSON Lines, or in words with the faults on Err. It
+// Printer writes events: as JSON Lines, or as text with the warnings on Err. It
 // is safe for concurrent use.
 type Printer struct {
 	Out, Err io.Writer
 	JSON     bool
-	Terminal bool // Err is one, and can show a transfer's progress
+	Terminal bool // Err is a terminal, and can show a transfer's progress
 
-	mu       sync.Mutex
-	failed   error
-	unread   bool // Out takes no more
-	making   sync.Once
-	losing   chan struct{}
-	meter    Meter
-	metering bool // the meter stands on the terminal's last line
+	mu         sync.Mutex
+	failed     error
+	outFailed  bool // a write to Out has failed
+	closedOnce sync.Once
+	closed     chan struct{}
+	meter      Meter
+	showsMeter bool // the meter is on the terminal's last line
 }
 
 const eraseLine = "\r\x1b[K"
 
-// Print passes over a nil event.
+// Print writes an event. It ignores nil.
 func (p *Printer) Print(event Event) {
 	if event == nil {
 		return
@@ -43,7 +43,7 @@ func (p *Printer) Print(event Event) {
 		p.write(p.Out, Encode(event))
 		return
 	}
-	if p.metering {
+	if p.showsMeter {
 		p.write(p.Err, eraseLine)
 	}
 	transfer, isProgress := event.(progress)
@@ -51,29 +51,30 @@ func (p *Printer) Print(event Event) {
 		p.meter.Note(transfer.Done, transfer.Size, time.Now())
 		p.write(p.Err, p.meter.String())
 	}
-	p.metering = isProgress && p.Terminal
+	p.showsMeter = isProgress && p.Terminal
 	w := p.Out
 	if _, ok := event.(warning); ok {
 		w = p.Err
 	}
-	if words := event.String(); words != "" {
-		p.write(w, words+"\n")
+	text := event.String()
+	if text != "" {
+		p.write(w, text+"\n")
 	}
 }
 
 func (p *Printer) write(w io.Writer, text string) {
 	_, err := io.WriteString(w, text)
-	if err == nil || w != p.Out || p.unread {
+	if err == nil || w != p.Out || p.outFailed {
 		return
 	}
-	p.unread = true
-	close(p.lost())
+	p.outFailed = true
+	close(p.outputClosed())
 	if !errors.Is(err, syscall.EPIPE) {
 		p.failed = fmt.Errorf("events could not be written; `muster history` has the messages: %w", err)
 	}
 }
 
-// Write passes an export on to Out. [Printer.Failure] has any fault.
+// Write passes an export on to Out. It returns no error: [Printer.Failure] reports that.
 func (p *Printer) Write(data []byte) (int, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -81,24 +82,24 @@ func (p *Printer) Write(data []byte) (int, error) {
 	return len(data), nil
 }
 
-// lost returns a channel that is closed once Out takes no more.
-func (p *Printer) lost() chan struct{} {
-	p.making.Do(func() { p.losing = make(chan struct{}) })
-	return p.losing
+// outputClosed returns a channel that is closed once a write to Out has failed.
+func (p *Printer) outputClosed() chan struct{} {
+	p.closedOnce.Do(func() { p.closed = make(chan struct{}) })
+	return p.closed
 }
 
-func (p *Printer) isRead() bool {
+func (p *Printer) isOpen() bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return !p.unread
+	return !p.outFailed
 }
 
-// whileRead returns a context that also ends once Out takes no more.
-func (p *Printer) whileRead(parent context.Context) (context.Context, func()) {
+// untilClosed returns a context that also ends once a write to Out has failed.
+func (p *Printer) untilClosed(parent context.Context) (context.Context, func()) {
 	ctx, stop := context.WithCancel(parent)
 	go func() {
 		select {
-		case <-p.lost():
+		case <-p.outputClosed():
 			stop()
 		case <-ctx.Done():
 		}
@@ -106,7 +107,8 @@ func (p *Printer) whileRead(parent context.Context) (context.Context, func()) {
 	return ctx, stop
 }
 
-// Failure returns the first write that failed. A closed pipe is no failure: its reader has had enough.
+// Failure returns the first write that failed. A closed pipe does not count, as it only
+// means that the reader, such as head, wants no more.
 func (p *Printer) Failure() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()

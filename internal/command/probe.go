@@ -20,8 +20,8 @@ import (
 
 var probeVerbs = []Verb{{
 	Name: "probe", Summary: "Send test messages at an interval, and measure loss and delay",
-	Example: "probe --to medic-4 --duration 10m --max-loss 1% --max-p95 1s --geojson coverage.geojson",
-	floods:  true, define: defineProbe,
+	Example:    "probe --to medic-4 --duration 10m --max-loss 1% --max-p95 1s --geojson coverage.geojson",
+	tooVerbose: true, define: defineProbe,
 }}
 
 const (
@@ -30,8 +30,8 @@ const (
 )
 
 type probeFlags struct {
-	target               targetFlags
-	options              optionFlags
+	target               Target
+	options              Options
 	plan                 probe.Plan
 	limits               probe.Limits
 	yes                  bool
@@ -68,9 +68,9 @@ func defineProbe(flags *pflag.FlagSet) action {
 	positive(flags, &p.limits.P95, "max-p95", "the same `DURATION` for the 95th percentile")
 	positive(flags, &p.limits.P99, "max-p99", "the same `DURATION` for the 99th percentile")
 	positive(flags, &p.limits.Setup, "max-setup", "the same `DURATION` for the 95th percentile of set-up, with --session")
-	once(flags, &p.csv, "csv", "write a row for each probe and recipient to a `FILE`")
-	once(flags, &p.geojson, "geojson", "write a point for each probe to a `FILE`")
-	once(flags, &p.report, "report", "write the verdicts, charts and map to one HTML `FILE`")
+	singleString(flags, &p.csv, "csv", "write a row for each probe and recipient to a `FILE`")
+	singleString(flags, &p.geojson, "geojson", "write a point for each probe to a `FILE`")
+	singleString(flags, &p.report, "report", "write the verdicts, charts and map to one HTML `FILE`")
 	ReceiverFlags(flags, &p.receiver)
 	return p.run
 }
@@ -175,7 +175,7 @@ func (p *probeFlags) measure(j *job, take func(probe.Round)) (probe.Summary, err
 	running := probe.New(j.Client, p.plan)
 	stopFeeding := j.feed(running)
 	defer stopFeeding()
-	j.proceed(true)
+	j.releaseQueue(true)
 	summary, err := running.Run(j.ctx, func(round probe.Round) {
 		files.Add(round)
 		take(round)

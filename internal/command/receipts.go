@@ -52,7 +52,7 @@ func (j *job) serverReceipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
 	for {
 		before := j.receiptsSeen.Load()
 		receipts, err := j.Client.ServerReceipts(j.ctx, id)
-		if j.Door != Shell {
+		if j.Frontend != Shell {
 			return receipts, err
 		}
 		j.Client.Flush()

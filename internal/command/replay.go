@@ -87,7 +87,8 @@ func (s *Script) replay(query client.Query, earlier handled) {
 			}
 		case m.File == nil:
 			show(client.MessageReceived{Message: m})
-			if s.replayed[m.ID] = true; !record.Read {
+			s.replayed[m.ID] = true
+			if !record.Read {
 				s.queueRead(m)
 			}
 		case m.File.Path != "":

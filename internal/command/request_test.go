@@ -20,7 +20,7 @@ func TestEachRequestNamesAVerb(t *testing.T) {
 func TestARequestKeepsItsValuesAndTakesOptionsAsText(t *testing.T) {
 	lab := labtest.Start(t)
 	boat := lab.Connect("boat-1")
-	runner := &Runner{Door: Console, Client: lab.Connect("desk").Client, Emit: func(Event) {}}
+	runner := &Runner{Frontend: Console, Client: lab.Connect("desk").Client, Emit: func(Event) {}}
 	c := New(&Send{Target: Target{Users: labtest.Users("boat-1")}, Options: Options{Emergency: true}, Text: "--clear"})
 	parsed, _ := parseLine(t, "send --emergency --to boat-1 Help")
 	labtest.Equal(t, "its place in the queue", precedenceOf(c), precedenceOf(parsed))

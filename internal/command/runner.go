@@ -15,21 +15,21 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// Door is the way by which commands come in.
-type Door int
+// Frontend is where commands come from.
+type Frontend int
 
-// Behind the shell the client lives for one command, which connects it if need be.
+// In the shell a client lives for one command, which connects it if need be. In the others it stays online.
 const (
-	Shell Door = iota
+	Shell Frontend = iota
 	Headless
 	Console
 )
 
 // Runner carries out commands on one client. It is safe for concurrent use.
 type Runner struct {
-	Door   Door
-	Client *client.Client
-	Keys   *keystore.Store
+	Frontend Frontend
+	Client   *client.Client
+	Keys     *keystore.Store
 	// Follower reports a receiver's position for as long as the client lives. It may be nil.
 	Follower *Follower
 	// Emit takes the events that a command has beside its result, from any goroutine.
@@ -38,12 +38,12 @@ type Runner struct {
 	Stdin  io.Reader
 	Stdout io.Writer
 
-	unlock       func() (*keystore.Store, error) // in place of Keys, for a verb that needs no profile
-	checking     bool                            // each command ends where it would connect
-	receiptsSeen atomic.Int64
-	jobs         atomic.Int64
+	unlock       func() (*keystore.Store, error) // opens the keys in place of Keys, for a verb that needs no profile
+	checking     bool                            // only check the input: each command stops where it would connect
+	receiptsSeen atomic.Int64                    // by a one-shot command
+	jobs         atomic.Int64                    // how many have started
 
-	mu     sync.Mutex
+	mu     sync.Mutex     // guards the rest
 	opened []openedGroup  // by this runner, in the order of their commands
 	probes []*probe.Probe // under way
 }
@@ -53,7 +53,7 @@ type openedGroup struct {
 	job int64
 }
 
-// Observe takes each of the client's events. A probe needs them, to time them.
+// Observe passes one of the client's events to the probes that are under way, which time them.
 func (r *Runner) Observe(event client.Event) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -65,11 +65,11 @@ func (r *Runner) Observe(event client.Event) {
 // Running is a command under way.
 type Running struct {
 	Result <-chan Result
-	// Lasting marks one that waits for people, and so may take long.
+	// Lasting is true for a command that waits for people, and so may take long.
 	Lasting bool
 }
 
-// Start returns once the next command may start: when the server has answered this one.
+// Start begins a command. It returns when the server has answered it, at which point the next one may start.
 func (r *Runner) Start(ctx context.Context, c *Command) Running {
 	result, answered := make(chan Result, 1), make(chan bool, 1)
 	j := &job{Runner: r, number: r.jobs.Add(1), ctx: ctx, command: c, args: c.args, result: Result{Command: c.Name, Tag: c.Tag}, answered: answered}
@@ -77,8 +77,8 @@ func (r *Runner) Start(ctx context.Context, c *Command) Running {
 		j.result.reader = j.self()
 	}
 	go func() {
-		defer j.proceed(false)
-		err := c.CheckDoor(r.Door)
+		defer j.releaseQueue(false)
+		err := c.CheckFrontend(r.Frontend)
 		if err == nil {
 			err = c.run(j)
 		}
@@ -93,14 +93,14 @@ func (r *Runner) Start(ctx context.Context, c *Command) Running {
 // Run carries a command out to its end.
 func (r *Runner) Run(ctx context.Context, c *Command) Result { return <-r.Start(ctx, c).Result }
 
-// CheckDoor refuses a command whose verb cannot run behind a door.
-func (c *Command) CheckDoor(door Door) error { return c.verb.checkDoor(door) }
+// CheckFrontend refuses a command whose verb cannot run in a front end.
+func (c *Command) CheckFrontend(frontend Frontend) error { return c.verb.checkFrontend(frontend) }
 
-func (v Verb) checkDoor(door Door) error {
+func (v Verb) checkFrontend(frontend Frontend) error {
 	switch {
-	case door == Shell && v.stays:
+	case frontend == Shell && v.needsLastingClient:
 		return Invalid("%s needs a client that stays online, and this one would exit: use it in `muster headless` or in the console", v.Name)
-	case door == Console && v.floods:
+	case frontend == Console && v.tooVerbose:
 		return Invalid("a %s would fill the console: run `muster %[1]s` beside it", v.Name)
 	default:
 		return nil
@@ -115,11 +115,11 @@ type job struct {
 	command  *Command
 	args     []string
 	result   Result
-	answered chan<- bool
+	answered chan<- bool // takes whether the command is lasting
 }
 
-// proceed lets the next command start. Only the first call counts.
-func (j *job) proceed(lasting bool) {
+// releaseQueue lets the next command start. Only the first call counts.
+func (j *job) releaseQueue(lasting bool) {
 	select {
 	case j.answered <- lasting:
 	default:
@@ -136,13 +136,13 @@ func (j *job) noteOpened(id mcdata.GroupID) {
 	}
 }
 
-// connect comes after a command has checked its input, so that bad input is
-// named as such whatever the state of the server.
+// connect brings the shell's client online. A command calls it after checking its input,
+// so that bad input is reported as such even while the server is down.
 func (j *job) connect() error {
 	if j.checking {
 		return errChecked
 	}
-	if j.Door != Shell {
+	if j.Frontend != Shell {
 		return nil
 	}
 	return j.Client.Connect(j.ctx)

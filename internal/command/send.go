@@ -23,7 +23,7 @@ var messageVerbs = []Verb{{
 	maxArgs: many, define: defineSend,
 }, {
 	Name: "read", Args: "ID", Summary: "Mark a message read, and tell its sender if they asked",
-	minArgs: 1, maxArgs: 1, define: plainly(withMessageID(func(id mcdata.MessageID) Request { return MarkRead{id} })),
+	minArgs: 1, maxArgs: 1, define: withoutFlags(withMessageID(func(id mcdata.MessageID) Request { return MarkRead{id} })),
 }}
 
 // Send is the request for a message.
@@ -69,7 +69,7 @@ func (s *Send) defineFlags(flags *pflag.FlagSet) {
 	Text(flags, &s.ReplyTo, "reply-to", "answer the message with this `ID`")
 	flags.StringVar(&s.draft.App, "app", "", "for the application with this `ID`, not for the user")
 	flags.StringVar(&s.draft.Metadata, "metadata", "", "`TEXT` for the metadata container, which is not encrypted end to end")
-	once(flags, &s.data, "data", "add the bytes of a `FILE` as a binary payload")
+	singleString(flags, &s.data, "data", "add the bytes of a `FILE` as a binary payload")
 	flags.Func("link", "add a hyperlink to a `URL`", s.payload(linkPayload))
 	flags.Func("place", "add a place, as `LAT,LON`", s.payload(placePayload))
 	flags.Func("status", "add an enhanced status `NUMBER`", s.payload(statusPayload))
@@ -106,7 +106,7 @@ func (s *Send) run(j *job) error {
 	if err != nil {
 		return err
 	}
-	j.proceed(s.wait.Duration > 0)
+	j.releaseQueue(s.wait.Duration > 0)
 	err = j.follow(sent, s.wait.Duration)
 	if s.draft.QueueFor > 0 {
 		j.result.Queued = slices.ContainsFunc(j.Client.Outbox(), func(q client.Queued) bool { return q.Message == sent.Message.ID })
@@ -148,12 +148,12 @@ func (s *Send) compose(j *job) (err error) {
 	switch {
 	case s.receipts != nil:
 		d.Receipts = *s.receipts
-	case j.Door == Console:
+	case j.Frontend == Console:
 		d.Receipts = mcdata.WantBoth
 	case s.wait.Duration > 0 || s.receiptFrom != nil:
 		d.Receipts = mcdata.WantDelivered
 	}
-	if s.queue || s.expires.Duration > 0 || j.Door == Console {
+	if s.queue || s.expires.Duration > 0 || j.Frontend == Console {
 		d.QueueFor = cmp.Or(s.expires.Duration, defaultExpiry)
 	}
 	if d.Receipts == 0 && s.wait.Duration > 0 {
@@ -168,7 +168,7 @@ func (s *Send) compose(j *job) (err error) {
 // loadContent reads the text and the data that come from stdin or a file, and converts the text to UTF-8.
 func (s *Send) loadContent(j *job) (err error) {
 	d := &s.draft
-	if d.Text == "-" && j.Door != Console {
+	if d.Text == "-" && j.Frontend != Console {
 		if d.Text, err = j.readText(); err != nil {
 			return err
 		}

@@ -28,12 +28,10 @@ type Target struct {
 	groupFlag string
 }
 
-type targetFlags = Target
-
 func (t *Target) define(flags *pflag.FlagSet, groupUsage string) {
 	flags.StringArrayVar(&t.Lists, "to", t.Lists, "a `LIST` of names, URIs, alias:NAME, @FILE or @SAVED")
-	once(flags, &t.Where, "where", "whoever matches the `CRITERIA`")
-	once(flags, &t.groupFlag, "group", groupUsage)
+	singleString(flags, &t.Where, "where", "whoever matches the `CRITERIA`")
+	singleString(flags, &t.groupFlag, "group", groupUsage)
 	// The queue asks the flags whether a command names its target, so a typed target counts as given.
 	flags.Lookup("to").Changed = t.Users != nil || t.Lists != nil
 	flags.Lookup("where").Changed = t.Where != ""
@@ -70,7 +68,7 @@ func (t *Target) resolveOrCurrent(j *job, replyTo mcdata.MessageID) (target clie
 	if err != nil || !target.IsZero() || !replyTo.IsZero() {
 		return target, err
 	}
-	if j.Door == Shell {
+	if j.Frontend == Shell {
 		return target, Invalid("say whom it is for with --to, --where or --group; a current group exists only in `muster headless` and the console")
 	}
 	target.Group, err = j.currentGroup()
@@ -172,11 +170,11 @@ func (j *job) groupsIn(states ...client.GroupState) (ids []mcdata.GroupID) {
 // takes the place of a group that this runner opened.
 func (j *job) currentGroup() (mcdata.GroupID, error) {
 	switch {
-	case j.Door == Shell:
+	case j.Frontend == Shell:
 		return "", Invalid("there is no current group in a one-shot command: name one with --group ID, or use `muster headless`")
-	case j.Door == Console && j.command.Focus == "":
+	case j.Frontend == Console && j.command.Focus == "":
 		return "", Invalid("no group is focused: choose one, or give a target")
-	case j.Door == Console, j.checking:
+	case j.Frontend == Console, j.checking:
 		return j.command.Focus, nil
 	}
 	live := j.groupsIn(client.SettingUp, client.Live, client.Interrupted)
@@ -216,7 +214,7 @@ type groupFlag struct{ text string }
 
 func defineGroup(flags *pflag.FlagSet) *groupFlag {
 	var g groupFlag
-	once(flags, &g.text, "group", "the group's `ID`, if not the current one")
+	singleString(flags, &g.text, "group", "the group's `ID`, if not the current one")
 	return &g
 }
 

@@ -64,7 +64,7 @@ func (a *actor) connect(ctx context.Context, observe func(event)) (err error) {
 		}
 	}
 	config := a.config
-	runner := &command.Runner{Door: command.Headless, Keys: config.Keys, Emit: receive}
+	runner := &command.Runner{Frontend: command.Headless, Keys: config.Keys, Emit: receive}
 	config.ManualAnswer, config.ManualDownload = a.manual, a.manual
 	config.OnEvent = func(e client.Event) {
 		runner.Observe(e)
