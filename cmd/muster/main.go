@@ -14,6 +14,7 @@ import (
 	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/support/plain"
 	_ "github.com/adhoc-mcx/muster/internal/support/quietterm"
+	"github.com/adhoc-mcx/muster/internal/support/release"
 	"github.com/adhoc-mcx/muster/internal/support/spelling"
 	"github.com/adhoc-mcx/muster/internal/support/termguard"
 )
@@ -64,7 +65,7 @@ func (a *app) root() *cobra.Command {
 		Long: "Muster gathers people into an MCData ad hoc group, by name or by criteria, and\n" +
 			"exchanges end-to-end encrypted messages and files with them.\nWith no command it opens the console.",
 		Example: "  muster demo\n  muster send --to medic-4,engine-2 --emergency \"Evacuate sector B\"",
-		Version: version(), Args: noSuchCommand, SilenceErrors: true, SilenceUsage: true,
+		Version: release.Version(), Args: noSuchCommand, SilenceErrors: true, SilenceUsage: true,
 	}
 	root.PersistentPreRunE = func(*cobra.Command, []string) error { return a.trace.start() }
 	a.makeConsole(root)

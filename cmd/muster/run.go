@@ -18,6 +18,7 @@ import (
 	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/field/report"
 	"github.com/adhoc-mcx/muster/internal/field/scenario"
+	"github.com/adhoc-mcx/muster/internal/support/release"
 )
 
 type runFlags struct {
@@ -123,10 +124,10 @@ func createJUnit(path string, scenarios []string) (*os.File, error) {
 
 func (o runOutputs) write(results []scenario.Result) (err error) {
 	if o.junit != nil {
-		err = errors.Join(scenario.WriteJUnit(o.junit, results, version()), o.junit.Close())
+		err = errors.Join(scenario.WriteJUnit(o.junit, results, release.Version()), o.junit.Close())
 	}
 	if o.page != nil {
-		err = errors.Join(err, o.page.Finish(scenario.Page(results, version())))
+		err = errors.Join(err, o.page.Finish(scenario.Page(results, release.Version())))
 	}
 	return err
 }

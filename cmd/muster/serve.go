@@ -15,6 +15,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/server"
+	"github.com/adhoc-mcx/muster/internal/support/release"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -76,7 +77,7 @@ func (a *app) runServer(ctx context.Context, setup server.Setup, hangUps <-chan 
 	running.AwaitPartners(linking)
 	cancel()
 	config, log := setup.Config, setup.Logger
-	log.Info("started", "version", version(), "domain", config.Domain, "listen", running.Addr(), "transport", config.SIP.Transport, "monitor", running.MonitorAddr())
+	log.Info("started", "version", release.Version(), "domain", config.Domain, "listen", running.Addr(), "transport", config.SIP.Transport, "monitor", running.MonitorAddr())
 	a.printer.Print(command.Ready{User: mcdata.UserID(config.PSI()), Listen: running.Addr().String(), Transport: config.SIP.Transport, Monitor: running.MonitorAddr()})
 	for {
 		select {

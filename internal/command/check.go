@@ -38,7 +38,7 @@ func EventFields() map[string][]string {
 		"result": Result{}, "connection": connection{}, "invited": groupEvent{}, "joined": groupEvent{}, "left": ending{}, "released": ending{},
 		"participants": participants{}, "message": storedMessage{}, "receipt": receipt{}, "alert": alert{}, "warning": fileFailure{},
 		"offer": file{}, "file": file{}, "progress": progress{}, "decoded": decoded{}, "probe": probe.Round{}, "summary": probe.Summary{},
-		"outbox": outbox{}, "key": keyEvent{}, "identity": identityEvent{},
+		"outbox": outbox{}, "key": keyEvent{}, "identity": identityEvent{}, "located": located{},
 	} {
 		fields[name] = fieldsOf(reflect.TypeOf(event), "")
 	}

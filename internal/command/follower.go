@@ -3,6 +3,7 @@ package command
 import (
 	"context"
 	"errors"
+	"io"
 	"sync"
 	"time"
 
@@ -34,8 +35,9 @@ func ReceiverFlags(flags *pflag.FlagSet, source *gps.Source) {
 // Follower reports a receiver's position through a client, in the background.
 // It follows one receiver at a time, and is safe for concurrent use.
 type Follower struct {
-	report func(context.Context, mcdata.Location) error
+	client *client.Client
 	warn   func(text string)
+	taken  func(mcdata.Location) // is told of each position that the server has taken
 
 	mu      sync.Mutex
 	current *following // nil while there is no receiver
@@ -51,14 +53,27 @@ type following struct {
 
 // NewFollower returns one that follows nothing yet. It calls warn from a goroutine of its own.
 func NewFollower(c *client.Client, warn func(text string)) *Follower {
-	report := func(ctx context.Context, position mcdata.Location) error {
-		err := c.Locate(ctx, position)
-		if errors.Is(err, client.ErrUnreachable) {
-			return nil // The client says that it is offline, and reports its last position when it is back.
-		}
-		return err
+	return &Follower{client: c, warn: warn, taken: func(mcdata.Location) {}}
+}
+
+// NewEventFollower is [NewFollower] for scripts. It emits a `located` event for each position that the server has taken.
+func NewEventFollower(c *client.Client, emit func(Event)) *Follower {
+	return &Follower{
+		client: c,
+		warn:   func(text string) { emit(Warning("%s", text)) },
+		taken:  func(position mcdata.Location) { emit(located{position}) },
 	}
-	return &Follower{report: report, warn: warn}
+}
+
+func (f *Follower) report(ctx context.Context, position mcdata.Location) error {
+	err := f.client.Locate(ctx, position)
+	if errors.Is(err, client.ErrUnreachable) {
+		return nil // The client says that it is offline, and reports its last position when it is back.
+	}
+	if err == nil {
+		f.taken(position)
+	}
+	return err
 }
 
 // Start opens a receiver, and follows it in place of any other until [Follower.Stop].
@@ -124,6 +139,63 @@ func (f *Follower) awaitReceiver(ctx context.Context) *gps.Receiver {
 	case <-ctx.Done():
 	}
 	return current.receiver
+}
+
+// holdUntilFirstFix returns a script's input, which may be nil. As the first commands may need the
+// position, the lines are held back while a new receiver has its moment to report one.
+// A line that calls for help ends that at once.
+func (f *Follower) holdUntilFirstFix(ctx context.Context, input io.Reader) io.Reader {
+	if input == nil {
+		return nil
+	}
+	holding, stopHolding := context.WithCancel(ctx)
+	held := make(chan string, maxBacklog)
+	var readErr error // set before held is closed
+	go func() {
+		defer close(held)
+		lines, failure := readLines(ctx, input)
+		for ctx.Err() == nil {
+			select {
+			case line := <-lines:
+				if holding.Err() == nil && lineCallsForHelp(line) {
+					stopHolding()
+				}
+				held <- line
+			case readErr = <-failure:
+				return
+			case <-ctx.Done():
+			}
+		}
+	}()
+	output, writer := io.Pipe()
+	context.AfterFunc(ctx, func() { _ = output.Close() })
+	go func() {
+		receiver := f.awaitReceiver(holding)
+		if receiver != nil && holding.Err() != nil {
+			f.keepFix(holding, receiver)
+		}
+		stopHolding()
+		for line := range held {
+			_, _ = io.WriteString(writer, line+"\n") // It fails only once ctx has ended.
+		}
+		_ = writer.CloseWithError(readErr)
+	}()
+	return output
+}
+
+func lineCallsForHelp(line string) bool {
+	words, _ := Split(line) // A fault is told of when the line has its turn.
+	c, _ := Parse(words)
+	return precedenceOf(c).has&callsForHelp != 0
+}
+
+// keepFix gives the client a fix that is there already, so that an emergency carries it.
+// With a context that has ended, the client keeps the position and does not wait for the server.
+func (f *Follower) keepFix(ended context.Context, receiver *gps.Receiver) {
+	position := receiver.Position()
+	if position != nil {
+		_ = f.client.Locate(ended, *position) // The follower reports it to the server.
+	}
 }
 
 // ownFollower returns a follower for this command alone, which must stop it.

@@ -40,7 +40,7 @@ func (s *Script) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	follower := NewFollower(c, func(text string) { s.Printer.Print(warning{text}) })
+	follower := NewEventFollower(c, s.Printer.Print)
 	s.runner = &Runner{Frontend: Headless, Client: c, Follower: follower, Keys: s.Config.Keys, Emit: s.Printer.Print}
 	if s.Since != (Since{}) {
 		query, handled, err := s.Since.resolve(c)
@@ -59,7 +59,7 @@ func (s *Script) Run(ctx context.Context) error {
 	<-s.ready
 	if s.Receiver != nil {
 		follower.follow(s.Receiver)
-		follower.awaitReceiver(ctx) // The first command may need the position.
+		s.Input = follower.holdUntilFirstFix(ctx, s.Input)
 	}
 
 	if s.Input == nil {

@@ -1,7 +1,6 @@
 package command
 
 import (
-	"context"
 	"fmt"
 	"time"
 
@@ -136,13 +135,9 @@ func (l *locateFlags) followUntilInterrupted(j *job) error {
 		return err
 	}
 	follower, anyReported := j.ownFollower(), false
-	follower.report = func(ctx context.Context, position mcdata.Location) error {
-		if err := j.Client.Locate(ctx, position); err != nil {
-			return err
-		}
+	follower.taken = func(position mcdata.Location) {
 		anyReported = true
 		j.Emit(located{position})
-		return nil
 	}
 	follower.follow(receiver)
 	<-j.ctx.Done()

@@ -3,13 +3,13 @@ package probe
 import (
 	"cmp"
 	"fmt"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/field/report"
+	"github.com/adhoc-mcx/muster/internal/support/release"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -83,7 +83,7 @@ func (b *PageBuilder) Page(c *client.Client, plan Plan, limits Limits, s Summary
 	sender := c.Profile().User
 	page := report.Page{
 		Title: "Probe report", Subject: fmt.Sprintf("From %s to %s", sender.Name(), plan.describeTarget()),
-		Started: cmp.Or(b.started, time.Now()), Took: b.ended.Sub(b.started), Version: version(),
+		Started: cmp.Or(b.started, time.Now()), Took: b.ended.Sub(b.started), Version: release.Version(),
 		Facts: []report.Fact{
 			{Name: "Sender", Value: string(sender)},
 			{Name: "Server", Value: fmt.Sprintf("%s (%s)", c.Server(), c.Profile().Transport)},
@@ -227,12 +227,4 @@ func (p Plan) describe(sent int) string {
 		text += ", each in a session of its own"
 	}
 	return text + fmt.Sprintf(". A copy is lost after %s without a receipt.", report.Limit(p.Timeout))
-}
-
-func version() string {
-	info, ok := debug.ReadBuildInfo()
-	if !ok || info.Main.Version == "" || info.Main.Version == "(devel)" {
-		return "unknown"
-	}
-	return info.Main.Version
 }

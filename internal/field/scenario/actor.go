@@ -74,7 +74,7 @@ func (a *actor) connect(ctx context.Context, observe func(event)) (err error) {
 	if err != nil {
 		return err
 	}
-	runner.Follower = command.NewFollower(runner.Client, func(text string) { receive(command.Warning("%s", text)) })
+	runner.Follower = command.NewEventFollower(runner.Client, receive)
 	if err := runner.Client.Connect(ctx); err != nil {
 		return errors.Join(err, runner.Client.Close())
 	}

@@ -1,4 +1,5 @@
-package main
+// Package release says which build of Muster is running.
+package release
 
 import (
 	"fmt"
@@ -7,7 +8,8 @@ import (
 	"golang.org/x/mod/module"
 )
 
-func version() string { return versionOf(debug.ReadBuildInfo()) }
+// Version is what `muster --version`, the log and each report show.
+func Version() string { return versionOf(debug.ReadBuildInfo()) }
 
 // versionOf names the version and the commit, from what the go command stamps into a binary.
 // A build in a checkout has the commit itself. `go install ...@REVISION` has it in its
