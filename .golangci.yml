@@ -35,7 +35,7 @@ linters:
           deny:
             - { pkg: github.com/adhoc-mcx/muster, desc: mcdata is the bottom layer }
         no-io:
-          files: ["**/internal/protocol/wire/*.go", "**/internal/protocol/protect/*.go", "**/internal/criteria/*.go", "**/internal/server/group/*.go", "!$test"]
+          files: ["**/internal/protocol/wire/*.go", "**/internal/protocol/protect/*.go", "**/internal/criteria/*.go", "**/internal/server/controlling/group/*.go", "!$test"]
           list-mode: lax
           allow: [github.com/adhoc-mcx/muster/mcdata, github.com/adhoc-mcx/muster/internal/geo, github.com/adhoc-mcx/muster/internal/support/spelling, github.com/adhoc-mcx/muster/internal/protocol/sealsize]
           deny:

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/adhoc-mcx/muster/internal/server/audit"
-	"github.com/adhoc-mcx/muster/internal/server/group"
+	"github.com/adhoc-mcx/muster/internal/server/controlling/group"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

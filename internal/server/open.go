@@ -8,7 +8,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
-	"github.com/adhoc-mcx/muster/internal/server/group"
+	"github.com/adhoc-mcx/muster/internal/server/controlling/group"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/media"
 )

@@ -11,7 +11,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/adhoc-mcx/muster/internal/server/group"
+	"github.com/adhoc-mcx/muster/internal/server/controlling/group"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 

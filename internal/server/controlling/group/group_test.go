@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/adhoc-mcx/muster/internal/server/group"
+	"github.com/adhoc-mcx/muster/internal/server/controlling/group"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
