@@ -31,7 +31,8 @@ func envelopePath(dir string) string { return filepath.Join(dir, envelopeFileNam
 // newEnvelope makes an envelope without secrets, and the identity that will open it.
 func newEnvelope(config Config) (file envelope, id identity, err error) {
 	file.label = label{Format: envelopeFormat, Version: envelopeVersion}
-	if file.Lock, err = config.lock(); err != nil {
+	file.Lock, err = config.lock()
+	if err != nil {
 		return file, id, err
 	}
 	switch file.Lock {
@@ -95,7 +96,8 @@ func (e envelope) seal(id identity, secrets Secrets) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot store the secrets: %w", err)
 	}
-	if e.Secrets, err = id.encrypt(plaintext); err != nil {
+	e.Secrets, err = id.encrypt(plaintext)
+	if err != nil {
 		return nil, fmt.Errorf("cannot encrypt the secrets: %w", err)
 	}
 	return marshalFile(e)

@@ -83,7 +83,8 @@ func parseKeyList(data []byte) ([]GroupKey, error) {
 	}
 	for _, key := range keys {
 		for i, group := range key.Groups {
-			if key.Groups[i], err = mcdata.ParseGroupID(string(group), ""); err != nil {
+			key.Groups[i], err = mcdata.ParseGroupID(string(group), "")
+			if err != nil {
 				return nil, fmt.Errorf("key %s: %w", key.ID, err)
 			}
 		}

@@ -25,7 +25,8 @@ var errFingerprintHash = errors.New("the fingerprint in the peer's SDP uses no s
 func serverTLS(certificate *tls.Certificate) (*tls.Config, string, error) {
 	if certificate == nil {
 		var err error
-		if certificate, err = selfSigned(); err != nil {
+		certificate, err = selfSigned()
+		if err != nil {
 			return nil, "", err
 		}
 	}

@@ -26,7 +26,8 @@ func (e *Endpoint) listenForChannels() (err error) {
 	if e.config.DataChannelAddr == "" {
 		return nil
 	}
-	if e.channelPort, err = datachannel.Listen(e.config.DataChannelAddr, e.config.Logger); err != nil {
+	e.channelPort, err = datachannel.Listen(e.config.DataChannelAddr, e.config.Logger)
+	if err != nil {
 		return fmt.Errorf("media over data channels: %w", err)
 	}
 	return nil
@@ -90,7 +91,8 @@ func (e *Endpoint) channelConfig(o SessionOptions) (datachannel.Config, error) {
 	case !port.Addr().Addr().IsUnspecified() || !config.Local.IsValid():
 		config.Local = port.Addr().Addr()
 	}
-	if config.Advertised = cmp.Or(hostIP(e.config.Host), config.Local); config.Advertised.IsUnspecified() {
+	config.Advertised = cmp.Or(hostIP(e.config.Host), config.Local)
+	if config.Advertised.IsUnspecified() {
 		return config, errors.New("data channels listen on a wildcard: set an IP address to advertise")
 	}
 	return config, nil

@@ -83,7 +83,8 @@ func (s *Session) readFileChunk(frames *msrp.Reader, f *msrp.Frame) error {
 		var body []byte
 		if f.Flag == 0 {
 			var err error
-			if body, err = frames.ReadPiece(f); err != nil {
+			body, err = frames.ReadPiece(f)
+			if err != nil {
 				return err
 			}
 		}

@@ -91,11 +91,13 @@ func newEndpoint(config Config, timeout time.Duration) (*Endpoint, error) {
 		conns:     make(map[*conn]struct{}),
 	}
 	var err error
-	if e.relay, err = parseRelay(config.Relay); err != nil {
+	e.relay, err = parseRelay(config.Relay)
+	if err != nil {
 		return nil, err
 	}
 	if config.TLSAddr != "" {
-		if e.serverTLS, e.fingerprint, err = serverTLS(config.Certificate); err != nil {
+		e.serverTLS, e.fingerprint, err = serverTLS(config.Certificate)
+		if err != nil {
 			return nil, fmt.Errorf("media certificate: %w", err)
 		}
 	}

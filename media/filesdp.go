@@ -141,7 +141,8 @@ func parseFileType(text string) string {
 	for name, value := range parameters {
 		parameters[name] = percentDecode(value)
 	}
-	if text = mime.FormatMediaType(mediaType, parameters); !validFileType(text) {
+	text = mime.FormatMediaType(mediaType, parameters)
+	if !validFileType(text) {
 		return ""
 	}
 	return text
@@ -180,7 +181,8 @@ func (f *File) parseRange(text string) bool {
 	if !ok || start == 0 {
 		return text == "0-0" && f.Size == 0
 	}
-	if f.Offset = start - 1; last == "*" {
+	f.Offset = start - 1
+	if last == "*" {
 		return true
 	}
 	f.End, ok = parseCount(last)
@@ -204,7 +206,10 @@ func splitUnquoted(text string, separates func(rune) bool) []string {
 	var fields []string
 	start, quoted := 0, false
 	for i, r := range text {
-		if quoted = quoted != (r == '"'); !quoted && separates(r) {
+		if r == '"' {
+			quoted = !quoted
+		}
+		if !quoted && separates(r) {
 			fields, start = append(fields, text[start:i]), i+utf8.RuneLen(r)
 		}
 	}

@@ -35,7 +35,8 @@ func (e *Endpoint) Offer(t mcdata.Transport, o SessionOptions) (*Session, []byte
 		ours.setup = actpass
 	}
 	var err error
-	if ours.file, err = offeredFile(o); err != nil {
+	ours.file, err = offeredFile(o)
+	if err != nil {
 		return nil, nil, err
 	}
 	s, offer, err := e.describe(ours, nil, o)
@@ -89,11 +90,13 @@ func (e *Endpoint) Answer(offer []byte, o SessionOptions) (*Session, []byte, err
 }
 
 func (e *Endpoint) considerOffer(offer []byte, o SessionOptions) (peer, ours description, err error) {
-	if peer, err = parseDescription(offer); err != nil {
+	peer, err = parseDescription(offer)
+	if err != nil {
 		return peer, ours, err
 	}
 	if peer.channel != nil && o.PreferPassive && e.channelPort == nil {
-		if peer, err = parseStream(offer, isMSRP); err != nil {
+		peer, err = parseStream(offer, isMSRP)
+		if err != nil {
 			return peer, ours, fmt.Errorf("%w: we do not listen for one", ErrDataChannelRefused)
 		}
 	}
@@ -108,7 +111,8 @@ func (e *Endpoint) considerOffer(offer []byte, o SessionOptions) (peer, ours des
 	case !listening: // an offerer that states no role is active (RFC 4975 §5.4)
 		return peer, ours, fmt.Errorf("the peer wants to connect, but we do not listen on %s", peer.transport)
 	}
-	if ours.direction, err = o.Direction.facing(peer.direction); err != nil {
+	ours.direction, err = o.Direction.facing(peer.direction)
+	if err != nil {
 		return peer, ours, err
 	}
 	ours.file, err = answeredFile(peer.file, o.File, ours.direction)
@@ -197,7 +201,8 @@ func (e *Endpoint) describe(ours description, offered *datachannel.Description, 
 	if err != nil {
 		return nil, nil, err
 	}
-	if ours.path = uri.Path(); e.relays(ours, o) {
+	ours.path = uri.Path()
+	if e.relays(ours, o) {
 		ours.path = e.pathThroughRelay(uri, ours.transport)
 	}
 	if uri.Secure && ours.setup != active {

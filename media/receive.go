@@ -72,7 +72,8 @@ func (s *Session) handleSend(c *conn, f *msrp.Frame) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	binds := s.adopt(c, f)
-	if message, status := s.assemble(c, f); message != nil {
+	message, status := s.assemble(c, f)
+	if message != nil {
 		s.deliver(c, f, message)
 	} else {
 		c.respond(f, status)

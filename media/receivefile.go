@@ -47,7 +47,8 @@ func (s *Session) ReceiveFile(ctx context.Context, w io.WriterAt, o ReceiveOptio
 	var taken pieceQueue
 	for err == nil && r.final == nil {
 		err = s.await(ctx, func() bool { return len(s.download.queue.pieces) > 0 })
-		if err = cmp.Or(err, context.Cause(ctx)); err == nil {
+		err = cmp.Or(err, context.Cause(ctx))
+		if err == nil {
 			taken, s.download.queue = s.download.queue, pieceQueue{taken.pieces[:0], taken.data[:0]}
 			s.inboxRoom.Signal()
 			err = s.writePieces(ctx, r, taken)

@@ -49,7 +49,8 @@ func parseStream(text []byte, wanted func(*sdp.MediaDescription) bool) (descript
 	d := description{transport: mcdata.TCP, before: streams[:i], after: streams[i+1:]}
 	inherited, own := session.Attributes, streams[i].Attributes
 	if datachannel.Describes(streams[i]) {
-		if d.channel, err = parseChannel(inherited, streams[i]); err != nil {
+		d.channel, err = parseChannel(inherited, streams[i])
+		if err != nil {
 			return description{}, err
 		}
 		inherited, own = nil, d.channel.Attributes
@@ -105,7 +106,8 @@ func (d *description) setAttributes(attributes []sdp.Attribute) error {
 		switch strings.ToLower(strings.TrimSpace(attribute.Key)) {
 		case "path":
 			var err error
-			if d.path, err = msrp.ParsePath(value); err != nil {
+			d.path, err = msrp.ParsePath(value)
+			if err != nil {
 				return err
 			}
 		case "setup":

@@ -44,7 +44,8 @@ func (s *Session) SendFile(ctx context.Context, r io.Reader, progress func(offse
 
 	told := int64(0)
 	tell := func(answered int64) {
-		if told = answered; progress != nil {
+		told = answered
+		if progress != nil {
 			s.mu.Unlock()
 			defer s.mu.Lock()
 			progress(file.Offset + answered)
@@ -75,7 +76,8 @@ func (s *Session) feed(ctx context.Context, m *outgoing, r io.Reader) {
 		n, err := r.Read(block[:min(left, size)])
 		left -= int64(n)
 		if errors.Is(err, io.EOF) {
-			if err = nil; left > 0 {
+			err = nil
+			if left > 0 {
 				err = fmt.Errorf("%w, %d bytes early", io.ErrUnexpectedEOF, left)
 			}
 		}

@@ -118,7 +118,8 @@ func shift[T comparable](queue *[]T) T {
 	var zero T
 	head := (*queue)[0]
 	(*queue)[0] = zero
-	if *queue = (*queue)[1:]; len(*queue) == 0 {
+	*queue = (*queue)[1:]
+	if len(*queue) == 0 {
 		*queue = nil
 	}
 	return head

@@ -54,7 +54,8 @@ func runLoop(parent *pipe) error {
 	}
 	paths := make([]*mediaPath, l.Recipients+1)
 	for i := range paths {
-		if paths[i], err = l.next(); err != nil {
+		paths[i], err = l.next()
+		if err != nil {
 			return err
 		}
 		if err := paths[i].acceptNext(); err != nil {
@@ -91,7 +92,8 @@ func runBinder(parent *pipe) error {
 	l, err := listenFor(parent)
 	for err == nil {
 		var path *mediaPath
-		if path, err = l.next(); err == nil {
+		path, err = l.next()
+		if err == nil {
 			go path.receive(func([]byte) {})
 		}
 	}

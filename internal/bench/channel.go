@@ -42,7 +42,8 @@ func (c *cargo) overPion(relay *pipe) side {
 		var hops [2]*hop
 		for i := range hops {
 			var err error
-			if hops[i], err = offerHop(ctx, relay); err != nil {
+			hops[i], err = offerHop(ctx, relay)
+			if err != nil {
 				return 0, err
 			}
 			defer hops[i].close()
@@ -72,7 +73,8 @@ func (w *wholeMessages) Read(p []byte) (int, error) {
 		return 0, io.EOF
 	}
 	n, err := w.channel.Read(p)
-	if w.left -= n; errors.Is(err, io.EOF) {
+	w.left -= n
+	if errors.Is(err, io.EOF) {
 		err = io.ErrUnexpectedEOF
 	}
 	return n, err
@@ -122,7 +124,8 @@ func newHop() (*hop, error) {
 	settings.SetIncludeLoopbackCandidate(true)
 	settings.SetIPFilter(net.IP.IsLoopback)
 	settings.SetNetworkTypes([]webrtc.NetworkType{webrtc.NetworkTypeUDP4})
-	if h.connection, err = webrtc.NewAPI(webrtc.WithSettingEngine(settings)).NewPeerConnection(webrtc.Configuration{}); err != nil {
+	h.connection, err = webrtc.NewAPI(webrtc.WithSettingEngine(settings)).NewPeerConnection(webrtc.Configuration{})
+	if err != nil {
 		return nil, err
 	}
 	channel, err := h.connection.CreateDataChannel("", &webrtc.DataChannelInit{Negotiated: new(true), ID: new(uint16(0))})

@@ -76,7 +76,8 @@ func runHauler(parent *pipe) error {
 		err = tell(parent, true)
 	}
 	for err == nil {
-		if _, err = hear[bool](parent); err == nil {
+		_, err = hear[bool](parent)
+		if err == nil {
 			err = haulUntilTold(parent, haul, c)
 		}
 	}

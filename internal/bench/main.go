@@ -103,7 +103,8 @@ func exit(err error) {
 }
 
 func (b *bench) run(ctx context.Context, jobs []job, progress io.Writer) (err error) {
-	if b.dir, err = os.MkdirTemp("", "bench"); err != nil {
+	b.dir, err = os.MkdirTemp("", "bench")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(b.dir)
@@ -117,10 +118,12 @@ func (b *bench) run(ctx context.Context, jobs []job, progress io.Writer) (err er
 	for _, j := range jobs {
 		started := time.Now()
 		b.job = j.name
-		if failure := j.run(b, ctx); failure != nil { // the other jobs still have their say
+		failure := j.run(b, ctx)
+		if failure != nil { // the remaining jobs still run
 			err = errors.Join(err, fmt.Errorf("%s: %w", j.name, failure))
 		}
-		if b.clean(); ctx.Err() != nil {
+		b.clean()
+		if ctx.Err() != nil {
 			return errors.Join(err, ctx.Err())
 		}
 		fmt.Fprintf(progress, "%s took %.0f s, %s\n", j.name, time.Since(started).Seconds(), loadAverage())

@@ -133,7 +133,8 @@ func (a *audience) recipient() func(body []byte) {
 	return func(body []byte) {
 		if t := a.Load(); t != nil && t != counted && bytes.Contains(body, t.content) {
 			counted = t
-			if t.count(); a.distant.Load() {
+			t.count()
+			if a.distant.Load() {
 				<-t.whole
 			}
 		}

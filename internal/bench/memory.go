@@ -28,7 +28,8 @@ func (b *bench) memory(ctx context.Context) error {
 		values := series{unit: m.unit}
 		for range min(b.rounds, rounds) {
 			value, err := m.measure(ctx)
-			if b.clean(); err != nil {
+			b.clean()
+			if err != nil {
 				return err
 			}
 			values.rounds = append(values.rounds, value)
@@ -106,7 +107,8 @@ func (b *bench) consoleMemory(ctx context.Context) (float64, error) {
 // startConsole runs it on a terminal of 120×35, and returns once it shows that it is online.
 func (b *bench) startConsole(ctx context.Context, s *system) (pid int, err error) {
 	cmd := exec.CommandContext(ctx, b.muster)
-	if cmd.Env, err = b.enrol(ctx, s); err != nil {
+	cmd.Env, err = b.enrol(ctx, s)
+	if err != nil {
 		return 0, err
 	}
 	cmd.Env = append(cmd.Env, "TERM=xterm-256color", "LANG=C.UTF-8")

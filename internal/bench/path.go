@@ -100,7 +100,8 @@ func (p *mediaPath) receive(take func([]byte)) {
 		if err != nil {
 			return
 		}
-		if take(rest); p.accept(id) != nil {
+		take(rest)
+		if p.accept(id) != nil {
 			return
 		}
 	}

@@ -126,7 +126,8 @@ func (p *phone) answer(request sipMessage, out []byte) []byte {
 		case "Via", "From", "Call-ID", "CSeq":
 			out = append(out, line...)
 		case "To":
-			if out = append(out, line...); !bytes.Contains(line, []byte(";tag=")) {
+			out = append(out, line...)
+			if !bytes.Contains(line, []byte(";tag=")) {
 				out = append(out[:len(out)-2], ";tag=1\r\n"...)
 			}
 		}

@@ -48,7 +48,8 @@ func (b *bench) newCity(ctx context.Context, sites int) (*city, error) {
 	})
 	for site := 0; site < sites && err == nil; site++ {
 		centre := unitName(site * siteUnits)
-		if at := around(site); site%2 == 0 {
+		if site%2 == 0 {
+			at := around(site)
 			centre = fmt.Sprintf("%f, %f", at.Lat, at.Lon)
 		}
 		_, err = c.open(ctx, "role=medic, near("+centre+", 500m)", siteMedics)

@@ -26,7 +26,8 @@ func (p *phone) signOn(ctx context.Context, user string, media mcdata.Transport)
 	res, err := e.do(ctx, "REGISTER", headers, wire.Body{})
 	if res.status() == "401" {
 		var proof string
-		if proof, err = answerChallenge(user, res.header("WWW-Authenticate")); err == nil {
+		proof, err = answerChallenge(user, res.header("WWW-Authenticate"))
+		if err == nil {
 			_, err = e.do(ctx, "REGISTER", headers+"Authorization: "+proof+"\r\n", wire.Body{})
 		}
 	}
@@ -119,7 +120,8 @@ func (e *exchange) invite(ctx context.Context, service wire.Service, body wire.B
 		return nil, err
 	}
 	e.to = res.header("To")
-	if body, err = res.decode(); err != nil {
+	body, err = res.decode()
+	if err != nil {
 		return nil, err
 	}
 	return body.SDP, e.write("ACK", "", wire.Encoded{})

@@ -25,7 +25,8 @@ func (f *fleet) open(ctx context.Context, criteria string, invitees int) (*group
 	if err != nil {
 		return nil, err
 	}
-	if g.path, err = f.bind(ctx, pathIn(answer)); err != nil {
+	g.path, err = f.bind(ctx, pathIn(answer))
+	if err != nil {
 		return nil, err
 	}
 	f.bench.onClean(func() { _ = g.path.conn.Close() })

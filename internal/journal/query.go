@@ -74,7 +74,8 @@ func (j *Journal) spanOf(q Query) (span, error) {
 		if err != nil {
 			return span{}, err
 		}
-		if found++; found == q.Last {
+		found++
+		if found == q.Last {
 			return span{first: e.Seq, last: last}, nil
 		}
 	}
@@ -114,7 +115,8 @@ func (j *Journal) rows(q Query, within span, by order) iter.Seq2[row, error] {
 			if len(page) == 0 {
 				return
 			}
-			if reached := page[len(page)-1].seq; by == oldestFirst {
+			reached := page[len(page)-1].seq
+			if by == oldestFirst {
 				within.first = reached + 1
 			} else {
 				within.last = reached - 1

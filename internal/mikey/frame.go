@@ -157,7 +157,8 @@ func (f *frame) readPayload(kind uint8, in *cryptobyte.String) error {
 	var value []byte
 	switch kind {
 	case payloadTime:
-		if ok = in.ReadUint8(&sort) && in.ReadUint32(&f.seconds) && in.Skip(4); sort > ntp {
+		ok = in.ReadUint8(&sort) && in.ReadUint32(&f.seconds) && in.Skip(4)
+		if sort > ntp {
 			return fmt.Errorf("its time is of type %d, and must be NTP", sort)
 		}
 	case payloadRandom:
@@ -168,11 +169,13 @@ func (f *frame) readPayload(kind uint8, in *cryptobyte.String) error {
 	case payloadPolicy:
 		ok = in.Skip(2) && readField(in, &value)
 	case payloadSAKKE:
-		if ok = in.ReadUint8(&sort) && in.Skip(1) && readField(in, &f.sakke); ok && sort != parameterSet {
+		ok = in.ReadUint8(&sort) && in.Skip(1) && readField(in, &f.sakke)
+		if ok && sort != parameterSet {
 			return fmt.Errorf("it uses SAKKE parameter set %d, and Muster supports only 1", sort)
 		}
 	case payloadExtension:
-		if ok = in.ReadUint8(&sort) && readField(in, &value); sort == keyParameters {
+		ok = in.ReadUint8(&sort) && readField(in, &value)
+		if sort == keyParameters {
 			f.parameters = value
 		}
 	default:

@@ -144,7 +144,8 @@ func (w *Wallet) addIdentity(id Identity) error {
 	if id.claimedUID != nil && !bytes.Equal(id.claimedUID, uid) {
 		return errors.New("the UserID is not the hash of this user, period and KMS; ask the KMS for keys of UID format 2")
 	}
-	if err = checkSigningKey(c.SigningKey, uid, id.SSK, id.PVT); err == nil {
+	err = checkSigningKey(c.SigningKey, uid, id.SSK, id.PVT)
+	if err == nil {
 		err = checkReceiverKey(c.EncryptionKey, uid, id.RSK)
 	}
 	if err != nil {

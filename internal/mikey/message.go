@@ -57,10 +57,12 @@ func (w Wallet) Seal(d Delivery) ([]byte, error) {
 		csbID: uint32(wrapping.ID), seconds: uint32(d.Time.Unix() + ntpEpoch),
 		identities: map[uint8][]byte{roleSender: []byte(d.From), roleRecipient: []byte(d.To), roleSenderKMS: []byte(c.URI), roleRecipientKMS: []byte(c.URI)},
 	}
-	if f.sakke, err = sender.encapsulate(d.To, d.Key.Secret); err != nil {
+	f.sakke, err = sender.encapsulate(d.To, d.Key.Secret)
+	if err != nil {
 		return nil, err
 	}
-	if f.parameters, err = cmp.Or(d.Parameters, &Parameters{}).seal(d.Purpose(), wrapping, d.Time); err != nil {
+	f.parameters, err = cmp.Or(d.Parameters, &Parameters{}).seal(d.Purpose(), wrapping, d.Time)
+	if err != nil {
 		return nil, err
 	}
 	message, err := f.unsigned()
@@ -87,11 +89,13 @@ func (w Wallet) Open(message []byte, from, to string, now time.Time) (Delivery, 
 		return Delivery{}, err
 	}
 	wrapping := protect.Key{ID: mcdata.KeyID(f.csbID)}
-	if wrapping.Secret, err = decapsulate(recipient.certificate.EncryptionKey, recipient.uid(), recipient.RSK, f.sakke); err != nil {
+	wrapping.Secret, err = decapsulate(recipient.certificate.EncryptionKey, recipient.uid(), recipient.RSK, f.sakke)
+	if err != nil {
 		return Delivery{}, err
 	}
 	d.Key = protect.Key{ID: salted(wrapping, to), Secret: wrapping.Secret}
-	if d.Parameters, err = openParameters(f.parameters, d.Purpose(), wrapping); err != nil {
+	d.Parameters, err = openParameters(f.parameters, d.Purpose(), wrapping)
+	if err != nil {
 		return Delivery{}, err
 	}
 	return d, nil

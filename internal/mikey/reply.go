@@ -93,7 +93,8 @@ func findReply(text string) (r reply, err error) {
 		var token xml.Token
 		token, err = decoder.Token()
 		if start, ok := token.(xml.StartElement); ok && start.Name.Local == "KmsResponse" {
-			if err = decoder.DecodeElement(&r, &start); err == nil {
+			err = decoder.DecodeElement(&r, &start)
+			if err == nil {
 				return r, nil
 			}
 		}
@@ -125,7 +126,8 @@ func (s keySetXML) identity(err *error) Identity {
 	}
 	if uid := strings.TrimSpace(s.UID); uid != "" {
 		var fault error
-		if id.claimedUID, fault = hex.DecodeString(uid); fault != nil {
+		id.claimedUID, fault = hex.DecodeString(uid)
+		if fault != nil {
 			id.claimedUID, fault = base64.StdEncoding.DecodeString(uid)
 		}
 		if fault != nil {

@@ -42,7 +42,8 @@ type Channel struct {
 func (c *Channel) watch(channel *webrtc.DataChannel) {
 	channel.OnOpen(func() {
 		var err error
-		if c.messages, err = channel.DetachWithDeadline(); err != nil {
+		c.messages, err = channel.DetachWithDeadline()
+		if err != nil {
 			c.fail(err)
 			return
 		}

@@ -59,7 +59,8 @@ func findMap(attributes []sdp.Attribute) (stream uint16, options map[string]stri
 		if !strings.EqualFold(attribute.Key, "dcmap") || err != nil {
 			continue
 		}
-		if options = parseOptions(rest); strings.EqualFold(strings.Trim(options["subprotocol"], `"`), subprotocol) {
+		options = parseOptions(rest)
+		if strings.EqualFold(strings.Trim(options["subprotocol"], `"`), subprotocol) {
 			return uint16(n), options, true
 		}
 	}
@@ -70,7 +71,10 @@ func parseOptions(text string) map[string]string {
 	options := make(map[string]string)
 	start, quoted := 0, false
 	for i, r := range text + ";" {
-		if quoted = quoted != (r == '"'); r == ';' && !quoted {
+		if r == '"' {
+			quoted = !quoted
+		}
+		if r == ';' && !quoted {
 			name, value, _ := strings.Cut(text[start:i], "=")
 			options[strings.ToLower(strings.TrimSpace(name))], start = strings.TrimSpace(value), i+1
 		}

@@ -90,7 +90,8 @@ func (c *Channel) answer(ours *Description, peer Description) error {
 	}
 	// Left the choice, we make the offerer own its stream: the DTLS client has the even ones (RFC 8864 §6.1).
 	role := webrtc.DTLSRoleServer
-	if peer.setup = cmp.Or(peer.setup, "active"); peer.setup == "passive" || peer.setup == "actpass" && peer.stream%2 == 1 {
+	peer.setup = cmp.Or(peer.setup, "active")
+	if peer.setup == "passive" || peer.setup == "actpass" && peer.stream%2 == 1 {
 		role = webrtc.DTLSRoleClient
 	}
 	if err := c.create(peer.stream, role); err != nil {
@@ -149,7 +150,8 @@ func (c *Channel) setRemote(kind webrtc.SDPType, peer Description) error {
 
 func (c *Channel) create(stream uint16, answering webrtc.DTLSRole) (err error) {
 	if c.port == nil {
-		if c.port, err = Listen(netip.AddrPortFrom(c.config.Local, 0).String(), c.config.Logger); err != nil {
+		c.port, err = Listen(netip.AddrPortFrom(c.config.Local, 0).String(), c.config.Logger)
+		if err != nil {
 			return err
 		}
 	}
@@ -163,7 +165,8 @@ func (c *Channel) create(stream uint16, answering webrtc.DTLSRole) (err error) {
 	}
 	api := webrtc.NewAPI(webrtc.WithSettingEngine(settings),
 		webrtc.WithMediaEngine(&webrtc.MediaEngine{}), webrtc.WithInterceptorRegistry(&interceptor.Registry{}))
-	if c.connection, err = api.NewPeerConnection(webrtc.Configuration{ICEServers: servers}); err != nil {
+	c.connection, err = api.NewPeerConnection(webrtc.Configuration{ICEServers: servers})
+	if err != nil {
 		return err
 	}
 	c.stream = stream

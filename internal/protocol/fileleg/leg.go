@@ -98,7 +98,8 @@ func (l *Leg) Receive(dialog *sipua.Dialog, stream *media.Session, file *spool.F
 	go func() {
 		defer close(kept)
 		err := keep(verified(file.Follow(l.ctx, 0), stream.File().Hashes))
-		if consumed = err == nil; !consumed {
+		consumed = err == nil
+		if !consumed {
 			l.stop(err)
 		}
 	}()
@@ -110,7 +111,8 @@ func (l *Leg) Receive(dialog *sipua.Dialog, stream *media.Session, file *spool.F
 		if err != nil {
 			return err
 		}
-		if <-kept; !consumed {
+		<-kept
+		if !consumed {
 			last.Respond(sip.StatusBadRequest, ReasonFor(context.Cause(l.ctx)).Error())
 			return context.Cause(l.ctx)
 		}
@@ -118,7 +120,8 @@ func (l *Leg) Receive(dialog *sipua.Dialog, stream *media.Session, file *spool.F
 		l.awaitBye()
 		return nil
 	})
-	if <-kept; consumed {
+	<-kept
+	if consumed {
 		return nil
 	}
 	return err
@@ -130,7 +133,8 @@ func (l *Leg) run(dialog *sipua.Dialog, stream *media.Session, transfer func() e
 	defer context.AfterFunc(dialog.Context(), func() { l.stop(Interrupted) })()
 	ctx, cancel := context.WithTimeout(l.ctx, bindTimeout)
 	err := stream.Connect(ctx)
-	if cancel(); err == nil {
+	cancel()
+	if err == nil {
 		err = transfer()
 	} else {
 		_ = stream.Close()

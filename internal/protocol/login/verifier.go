@@ -45,7 +45,8 @@ func (v *Verifier) Verify(ctx context.Context, raw string) (user string, expires
 	if claims["client_id"] != v.ClientID && claims["azp"] != v.ClientID && !slices.Contains(token.Audience, v.ClientID) {
 		return "", expires, fmt.Errorf("the access token was issued to another client than %q", v.ClientID)
 	}
-	if user, _ = claims[v.Claim].(string); user == "" {
+	user, _ = claims[v.Claim].(string)
+	if user == "" {
 		return "", expires, fmt.Errorf("the access token has no %s claim", v.Claim)
 	}
 	return user, token.Expiry, nil

@@ -62,11 +62,13 @@ func (a *Assembler) Add(f *Frame) (*Message, Status) {
 		return &Message{f.ContentType, f.Body, f.SuccessReport}, accepted
 	}
 	if p == nil {
-		if p, status = a.begin(f.MessageID); p == nil {
+		p, status = a.begin(f.MessageID)
+		if p == nil {
 			return nil, status
 		}
 	}
-	if status := a.store(p, f, c); !status.OK() {
+	status = a.store(p, f, c)
+	if !status.OK() {
 		return nil, a.Refuse(f.MessageID, status)
 	}
 	if !p.ended || !p.have.Covers(p.total) {

@@ -44,7 +44,8 @@ func (f *Frame) setHeader(name, value string) bool {
 	case "from-path":
 		f.FromPath, err = ParsePath(value)
 	case "message-id":
-		if ok = len(value) <= maxIDBytes; ok {
+		ok = len(value) <= maxIDBytes
+		if ok {
 			f.MessageID = value
 		}
 	case "byte-range":

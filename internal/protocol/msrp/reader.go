@@ -90,7 +90,8 @@ func (r *Reader) ReadPiece(f *Frame) ([]byte, error) {
 		if err != nil {
 			return nil, cutShort(err)
 		}
-		if r.inBody = true; f.isEndLine(line) {
+		r.inBody = true
+		if f.isEndLine(line) {
 			return nil, r.endBody(f, line, len(line))
 		}
 	}
@@ -146,7 +147,8 @@ func (r *Reader) readStartLine() (*Frame, error) {
 	for line == "" { // blank lines between frames are keep-alives
 		var whole bool
 		var err error
-		if line, whole, err = r.readLine(); err != nil {
+		line, whole, err = r.readLine()
+		if err != nil {
 			return nil, err
 		}
 		if !whole {

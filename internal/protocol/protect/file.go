@@ -76,7 +76,8 @@ func (s *sealer) next() (piece []byte, last bool, err error) {
 	if err := readAll(s.file, plain[start:], ErrFileChanged); err != nil {
 		return nil, false, err
 	}
-	if s.left -= int64(len(plain) - start); s.left == 0 {
+	s.left -= int64(len(plain) - start)
+	if s.left == 0 {
 		if err := expectEnd(s.file, ErrFileChanged); err != nil {
 			return nil, false, err
 		}
@@ -90,7 +91,8 @@ func (s *sealer) next() (piece []byte, last bool, err error) {
 
 // advance moves on to the next piece of a file.
 func (h *header) advance() {
-	if h.sequence++; h.sequence == 0 {
+	h.sequence++
+	if h.sequence == 0 {
 		h.payloadID++
 	}
 }
@@ -105,7 +107,8 @@ type pieceReader struct {
 func (r *pieceReader) Read(b []byte) (int, error) {
 	for len(r.unread) == 0 && r.err == nil {
 		var last bool
-		if r.unread, last, r.err = r.next(); last {
+		r.unread, last, r.err = r.next()
+		if last {
 			r.err = io.EOF
 		}
 	}

@@ -41,7 +41,8 @@ type opener struct {
 }
 
 func (o *opener) next() (piece []byte, last bool, err error) {
-	if piece, err = o.openPiece(); err != nil {
+	piece, err = o.openPiece()
+	if err != nil {
 		return nil, false, err
 	}
 	n := min(sealsize.FileLength-len(o.length), len(piece))
@@ -78,7 +79,8 @@ func (o *opener) openPiece() ([]byte, error) {
 	case p.series() != o.due.series:
 		return nil, fmt.Errorf("piece %d of the encrypted file has the wrong type, payload ID or key", p.sequence())
 	}
-	if o.plain, err = p.appendOpened(o.plain[:0], o.aead); err != nil {
+	o.plain, err = p.appendOpened(o.plain[:0], o.aead)
+	if err != nil {
 		return nil, fmt.Errorf("cannot decrypt the file with key %s: %w", o.due.keyID, err)
 	}
 	o.due.advance()

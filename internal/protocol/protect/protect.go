@@ -88,7 +88,8 @@ func Open(sealed []byte, find func(mcdata.KeyID) (Key, bool)) ([]byte, error) {
 
 	message := make([]byte, 0, len(sealed))
 	for _, p := range payloads {
-		if message, err = p.appendOpened(message, aead); err != nil {
+		message, err = p.appendOpened(message, aead)
+		if err != nil {
 			return nil, fmt.Errorf("cannot decrypt the payload with key %s: %w", shared.keyID, err)
 		}
 	}

@@ -65,23 +65,25 @@ func readHead(r *bufio.Reader, ping func()) ([]byte, error) {
 	if _, err := r.Peek(1); err != nil {
 		return nil, err
 	}
-	if head := takeBufferedHead(r); head != nil {
+	head := takeBufferedHead(r)
+	if head != nil {
 		return head, nil
 	}
-	var head []byte
 	for blanks := 0; len(head) <= maxHead; {
 		line, err := r.ReadSlice('\n')
 		switch {
 		case err != nil && !errors.Is(err, bufio.ErrBufferFull):
 			return nil, err
 		case len(head) == 0 && bytes.Equal(line, crlf):
-			if blanks++; blanks%2 == 0 {
+			blanks++
+			if blanks%2 == 0 {
 				ping()
 			}
 		case len(head) == 0 && !bytes.Contains(line, []byte("SIP/")):
 			return nil, errors.New("the peer does not speak SIP; check the transport and the port")
 		default:
-			if head = append(head, line...); bytes.HasSuffix(head, []byte("\r\n\r\n")) {
+			head = append(head, line...)
+			if bytes.HasSuffix(head, []byte("\r\n\r\n")) {
 				return head, nil
 			}
 		}
@@ -131,7 +133,8 @@ func contentLength(head []byte) (length int, given bool, err error) {
 		if first := line[0] | 0x20; first != 'c' && first != 'l' {
 			continue
 		}
-		if name, value := headerName(line); name == "content-length" || name == "l" {
+		name, value := headerName(line)
+		if name == "content-length" || name == "l" {
 			n, err := strconv.ParseUint(string(value), 10, 31)
 			if err != nil {
 				return 0, true, fmt.Errorf("Content-Length %.20q is not a length", value)

@@ -209,7 +209,8 @@ func (l *link) handle(key string, msg *sip.Request) {
 		req.Flow.agent.handler(req)
 		return
 	}
-	if req.Within = req.Flow.dialogOf(msg); req.Within == nil {
+	req.Within = req.Flow.dialogOf(msg)
+	if req.Within == nil {
 		req.Refuse(sip.StatusCallTransactionDoesNotExists)
 		return
 	}

@@ -67,7 +67,8 @@ func Listen(config ListenConfig) (*Listener, error) {
 	var err error
 	// A free TCP port may be taken on UDP; a fixed one fails the same way each time.
 	for range 10 {
-		if err = l.bind(); err == nil {
+		err = l.bind()
+		if err == nil {
 			break
 		}
 	}
@@ -82,10 +83,12 @@ func Listen(config ListenConfig) (*Listener, error) {
 }
 
 func (l *Listener) bind() (err error) {
-	if l.stream, err = net.Listen("tcp", l.config.Addr); err != nil || l.config.Transport != mcdata.UDP {
+	l.stream, err = net.Listen("tcp", l.config.Addr)
+	if err != nil || l.config.Transport != mcdata.UDP {
 		return err
 	}
-	if l.datagram, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(l.Addr())); err != nil {
+	l.datagram, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(l.Addr()))
+	if err != nil {
 		return errors.Join(err, l.stream.Close())
 	}
 	_ = l.datagram.SetReadBuffer(4 << 20) // a fan-out's answers come all at once; the kernel may grant less
@@ -125,7 +128,8 @@ func (l *Listener) admit(link *link) bool {
 	flow := l.agent.newFlow(link)
 	flow.deadline = time.Now().Add(idleTimeout)
 	flow.expiry = time.AfterFunc(idleTimeout, flow.Close)
-	if l.newest = append(l.newest, weak.Make(flow)); len(l.newest) > maxStrangers {
+	l.newest = append(l.newest, weak.Make(flow))
+	if len(l.newest) > maxStrangers {
 		if oldest := l.newest[0].Value(); oldest != nil && !oldest.known.Load() {
 			oldest.Close()
 		}
@@ -160,7 +164,8 @@ func (l *Listener) accept() {
 		secure, _ := conn.(*tls.Conn)
 		conn = tapped(conn, l.config.WrapConn)
 		link := l.agent.streamLink(conn, raw, transport)
-		if link.secure = secure; l.admit(link) {
+		link.secure = secure
+		if l.admit(link) {
 			l.agent.workers.Go(func() { link.readStream(conn, func() { _ = link.socket.write(crlf) }) })
 		}
 	}
@@ -174,7 +179,8 @@ func (l *Listener) readDatagrams() {
 			return
 		}
 		if f, ok := cutDatagram(buffer[:n]); ok && err == nil {
-			if link := l.datagramLink(peer); link != nil {
+			link := l.datagramLink(peer)
+			if link != nil {
 				link.socket.(datagramSocket).heard(buffer[:n])
 				link.receive(f)
 			}

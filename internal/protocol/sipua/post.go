@@ -119,7 +119,8 @@ func (l *link) takePost(branch string, method sip.RequestMethod) *post {
 }
 
 func (l *link) forgetPost(branch string, p *post) {
-	if delete(l.posts.byBranch, branch); p.unwatch != nil {
+	delete(l.posts.byBranch, branch)
+	if p.unwatch != nil {
 		p.unwatch()
 	}
 }
@@ -158,7 +159,8 @@ func (l *link) expirePosts() {
 	for _, p := range l.posts.byBranch {
 		next = min(next, p.deadline.Sub(now))
 	}
-	if l.posts.timing = len(l.posts.byBranch) > 0; l.posts.timing {
+	l.posts.timing = len(l.posts.byBranch) > 0
+	if l.posts.timing {
 		l.posts.timer.Reset(next)
 	}
 }

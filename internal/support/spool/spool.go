@@ -91,7 +91,8 @@ func (r *follower) Read(p []byte) (int, error) {
 		}
 		if filled > r.offset {
 			n, err := r.file.ReadAt(p[:min(int64(len(p)), filled-r.offset)], r.offset)
-			if r.offset += int64(n); errors.Is(err, io.EOF) {
+			r.offset += int64(n)
+			if errors.Is(err, io.EOF) {
 				err = io.ErrUnexpectedEOF
 			}
 			return n, err

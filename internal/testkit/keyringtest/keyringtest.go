@@ -56,7 +56,8 @@ func Start(t testing.TB) (env []string) {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {
-		if k.Stop(); t.Failed() {
+		k.Stop()
+		if t.Failed() {
 			t.Log(k.log())
 		}
 	})
