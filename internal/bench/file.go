@@ -143,7 +143,7 @@ func (c *cargo) upload(ctx context.Context, sender *phone, from *media.Endpoint,
 	if err != nil {
 		return err
 	}
-	return dialog.bye(ctx, wire.ReasonSucceeded)
+	return dialog.bye(ctx, wire.CauseSucceeded)
 }
 
 // relayed sends a file through an MSRP relay, which dials the recipient.

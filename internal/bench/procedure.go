@@ -127,7 +127,7 @@ func (e *exchange) invite(ctx context.Context, service wire.Service, body wire.B
 	return body.SDP, e.write("ACK", "", wire.Encoded{})
 }
 
-func (e *exchange) bye(ctx context.Context, reason string) error {
-	_, err := e.do(ctx, "BYE", "Reason: "+wire.Bye{Text: reason}.Encode()+"\r\n", wire.Body{})
+func (e *exchange) bye(ctx context.Context, cause wire.Cause) error {
+	_, err := e.do(ctx, "BYE", "Reason: "+wire.Bye{Text: cause.Error()}.Encode()+"\r\n", wire.Body{})
 	return err
 }

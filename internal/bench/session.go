@@ -37,7 +37,7 @@ func (f *fleet) open(ctx context.Context, criteria string, invitees int) (*group
 
 func (g *group) release(ctx context.Context) error {
 	defer g.path.conn.Close()
-	if err := g.dialog.bye(ctx, wire.ReasonRelease); err != nil {
+	if err := g.dialog.bye(ctx, wire.CauseRelease); err != nil {
 		return err
 	}
 	_, err := g.closed.wait(ctx)

@@ -26,6 +26,9 @@ const (
 	byeGrace = 2 * time.Second
 )
 
+// failurePrefix comes before the [Reason] in the BYE of a transfer that failed.
+var failurePrefix = wire.CauseFailed.Error() + ": "
+
 // Reason is why a transfer ended, in words that pass between the two sides.
 // Other errors stay local, as they may name paths.
 type Reason string
@@ -74,7 +77,7 @@ func (l *Leg) Stop(cause error) { l.stop(cause) }
 func (l *Leg) Handle(req *sipua.Request) {
 	switch req.Method() {
 	case sip.BYE:
-		_, reason, _ := strings.Cut(wire.ParseBye(req.Header("Reason")).Text, wire.ReasonFailed+": ")
+		_, reason, _ := strings.Cut(wire.ParseBye(req.Header("Reason")).Text, failurePrefix)
 		l.stop(cmp.Or(Reason(reason), "the other side ended the transfer"))
 		req.Respond(sip.StatusOK, sipua.Reply{})
 		req.Within.Close()
@@ -175,9 +178,9 @@ func (l *Leg) awaitBye() {
 
 // Bye ends a dialog that is still up, and tells the peer the result (TS 24.282 §10.2.5).
 func Bye(dialog *sipua.Dialog, result error) {
-	bye := wire.Bye{Text: wire.ReasonSucceeded}
+	bye := wire.Bye{Text: wire.CauseSucceeded.Error()}
 	if result != nil {
-		bye.Text = wire.ReasonFailed + ": " + string(ReasonFor(result))
+		bye.Text = failurePrefix + string(ReasonFor(result))
 	}
 	if dialog.Context().Err() == nil {
 		ctx, cancel := context.WithTimeout(dialog.Context(), byeGrace)

@@ -154,7 +154,7 @@ func (d *Dialog) Bye(ctx context.Context, bye wire.Bye) (*Response, error) {
 		headers = append(headers, sip.NewHeader("Reason", bye.Encode()))
 	}
 	res, err := d.Do(ctx, sip.BYE, wire.Body{}, headers...)
-	if err != nil || res.Status != sip.StatusForbidden || bye.Text != wire.ReasonRelease {
+	if err != nil || res.Status != sip.StatusForbidden || bye.Cause() != wire.CauseRelease {
 		d.Close()
 	}
 	return res, err

@@ -167,9 +167,9 @@ func TestSecondAcceptFailsAndLeavesTheDialog(t *testing.T) {
 func TestRefusedReleaseKeepsTheDialog(t *testing.T) {
 	f, p := rawServer(t)
 	d := callPeer(t, f, p)
-	done := background(func() (*Response, error) { return d.Bye(t.Context(), wire.Bye{Text: wire.ReasonRelease}) })
+	done := background(func() (*Response, error) { return d.Bye(t.Context(), wire.Bye{Text: wire.CauseRelease.Error()}) })
 	release := p.expect("BYE sip:focus@127.0.0.1:9 ")
-	equal(t, "reason", wire.ParseBye(release.Get("Reason")).Text, wire.ReasonRelease)
+	equal(t, "reason", wire.ParseBye(release.Get("Reason")).Cause(), wire.CauseRelease)
 	p.write(release.response(403))
 	wantStatus(t, done, sip.StatusForbidden)
 	check(t, d.Context().Err())

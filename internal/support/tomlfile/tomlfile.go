@@ -80,13 +80,18 @@ func Set[Config any](config *Config, assignment string) error {
 		}
 		faults = append(faults, err)
 	}
-	if strings.HasSuffix(faults[1].Error(), listKind) {
+	if wrong, ok := errors.AsType[wrongKindError](faults[1]); ok && wrong.kind == listKind {
 		faults[1] = faults[2]
 	}
 	return fmt.Errorf("%s: %w", assignment, faults[1])
 }
 
 const listKind = "a list in brackets"
+
+// wrongKindError reports a key whose value has the wrong type, such as text for a number.
+type wrongKindError struct{ key, kind string }
+
+func (e wrongKindError) Error() string { return e.key + " must be " + e.kind }
 
 func decode[Config any](text string, config *Config) (line int, err error) {
 	err = toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(config)
@@ -106,7 +111,7 @@ func decode[Config any](text string, config *Config) (line int, err error) {
 	cause := strings.TrimPrefix(fault.Error(), "toml: ")
 	key := strings.Join(fault.Key(), ".")
 	if kind, known := keys[key]; known && strings.HasPrefix(cause, "cannot decode") {
-		cause = key + " must be " + kind
+		return line, wrongKindError{key, kind}
 	}
 	lines := strings.Split(text, "\n")
 	if line <= len(lines) && unquotedText.MatchString(lines[line-1]) && keys[key] == "" {
