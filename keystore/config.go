@@ -49,16 +49,16 @@ type Config struct {
 	Passphrase func(confirm bool) (string, error)
 }
 
-// lock is the way in which a keystore is locked.
-type lock string
+// lockMethod is the way in which a keystore is locked.
+type lockMethod string
 
 const (
-	byKeyring    lock = "keyring"
-	byKeyFile    lock = "key-file"
-	byPassphrase lock = "passphrase"
+	byKeyring    lockMethod = "keyring"
+	byKeyFile    lockMethod = "key-file"
+	byPassphrase lockMethod = "passphrase"
 )
 
-func (c Config) lock() (lock, error) {
+func (c Config) lockMethod() (lockMethod, error) {
 	switch {
 	case c.Dir == "":
 		return "", errors.New("the keystore has no folder: set Config.Dir")
@@ -73,7 +73,7 @@ func (c Config) lock() (lock, error) {
 	}
 }
 
-func wrongLockError(dir string, actual lock) error {
+func wrongLockError(dir string, actual lockMethod) error {
 	switch actual {
 	case byKeyring:
 		return fmt.Errorf("the keystore in %s is locked by the OS keyring; use --keystore os or MUSTER_KEYSTORE=os", dir)

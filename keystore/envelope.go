@@ -19,19 +19,19 @@ const (
 // envelope is the keystore's file. The secrets and the way to unlock them are
 // in one file so that no crash can part them.
 type envelope struct {
-	label
-	Lock       lock   `json:"lock"`
-	Account    string `json:"account,omitempty"`     // byKeyring: where the identity is
-	WrappedKey []byte `json:"wrapped_key,omitempty"` // byPassphrase: the identity, as an age file
-	Secrets    []byte `json:"secrets"`               // storedSecrets, as an age file
+	fileHeader
+	Lock       lockMethod `json:"lock"`
+	Account    string     `json:"account,omitempty"`     // byKeyring: where the identity is
+	WrappedKey []byte     `json:"wrapped_key,omitempty"` // byPassphrase: the identity, as an age file
+	Secrets    []byte     `json:"secrets"`               // storedSecrets, as an age file
 }
 
 func envelopePath(dir string) string { return filepath.Join(dir, envelopeFileName) }
 
 // newEnvelope makes an envelope without secrets, and the identity that will open it.
 func newEnvelope(config Config) (file envelope, id identity, err error) {
-	file.label = label{Format: envelopeFormat, Version: envelopeVersion}
-	file.Lock, err = config.lock()
+	file.fileHeader = fileHeader{Format: envelopeFormat, Version: envelopeVersion}
+	file.Lock, err = config.lockMethod()
 	if err != nil {
 		return file, id, err
 	}
@@ -56,7 +56,7 @@ func readEnvelope(dir string) (envelope, error) {
 	if err != nil {
 		return envelope{}, fmt.Errorf("cannot read the keystore: %w", err)
 	}
-	if err := checkLabel(data, envelopeFormat, envelopeVersion); err != nil {
+	if err := checkFileHeader(data, envelopeFormat, envelopeVersion); err != nil {
 		return envelope{}, fmt.Errorf("cannot read the keystore %s: %w", path, err)
 	}
 	var file envelope

@@ -20,7 +20,7 @@ const (
 
 // keyList is the file that carries group keys from one profile to another.
 type keyList struct {
-	label
+	fileHeader
 	Keys []storedKey `json:"keys"`
 }
 
@@ -51,7 +51,7 @@ type storedKey struct {
 //
 // A key needs only its ID and its secret.
 func MarshalKeys(keys []GroupKey) ([]byte, error) {
-	return marshalFile(keyList{label{Format: keyListFormat, Version: keyListVersion}, storeKeys(keys)})
+	return marshalFile(keyList{fileHeader{Format: keyListFormat, Version: keyListVersion}, storeKeys(keys)})
 }
 
 // ParseKeys reads what [MarshalKeys] writes. Its errors quote no secret.
@@ -64,7 +64,7 @@ func ParseKeys(data []byte) ([]GroupKey, error) {
 }
 
 func parseKeyList(data []byte) ([]GroupKey, error) {
-	if err := checkLabel(data, keyListFormat, keyListVersion); err != nil {
+	if err := checkFileHeader(data, keyListFormat, keyListVersion); err != nil {
 		return nil, err
 	}
 	// A misspelt "expires" or "revoked" must not leave a key in use.

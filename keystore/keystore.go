@@ -40,7 +40,7 @@ type Store struct {
 	dir      string // empty for a store in memory
 	identity identity
 
-	changing sync.Mutex // keeps a slow Reload from undoing a later Update
+	writeMu  sync.Mutex // keeps a slow Reload from undoing a later Update
 	secrets  atomic.Pointer[Secrets]
 	reloaded atomic.Pointer[fs.FileInfo] // the file as Reload last found it
 }
@@ -49,7 +49,7 @@ type Store struct {
 // [ErrNotFound]. Unlocking may prompt and take a second, so keep the Store for
 // the life of the process.
 func Open(config Config) (*Store, error) {
-	wanted, err := config.lock()
+	wanted, err := config.lockMethod()
 	if err != nil {
 		return nil, err
 	}
@@ -112,7 +112,7 @@ func Memory(secrets Secrets) *Store {
 
 func newStore(dir string, id identity, secrets Secrets) *Store {
 	s := &Store{dir: dir, identity: id}
-	s.remember(secrets)
+	s.cache(secrets)
 	return s
 }
 
@@ -126,7 +126,7 @@ func withJournalKey(secrets Secrets) Secrets {
 // Secrets returns a copy of the secrets as last read or written. It never blocks.
 func (s *Store) Secrets() Secrets { return s.secrets.Load().clone() }
 
-func (s *Store) remember(secrets Secrets) { s.secrets.Store(new(secrets.clone())) }
+func (s *Store) cache(secrets Secrets) { s.secrets.Store(new(secrets.clone())) }
 
 // Reload picks up what another process has stored. It does not prompt. After an
 // error the store keeps what it had. If the file is as before, it costs one stat.
@@ -138,21 +138,21 @@ func (s *Store) Reload() error {
 	if last := s.reloaded.Load(); err == nil && last != nil && unchanged(*last, info) {
 		return nil
 	}
-	s.changing.Lock()
-	defer s.changing.Unlock()
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
 	_, secrets, err := s.read()
 	if err != nil {
 		return err
 	}
-	s.remember(secrets)
-	if info != nil && time.Since(info.ModTime()) > timestampGrain {
+	s.cache(secrets)
+	if info != nil && time.Since(info.ModTime()) > timestampResolution {
 		s.reloaded.Store(&info)
 	}
 	return nil
 }
 
-// timestampGrain is how far apart two writes may be and still get the same time.
-const timestampGrain = 2 * time.Second
+// timestampResolution is how far apart two writes may be and still get the same time.
+const timestampResolution = 2 * time.Second
 
 func unchanged(before, now fs.FileInfo) bool {
 	return os.SameFile(before, now) && before.ModTime().Equal(now.ModTime()) && before.Size() == now.Size()
@@ -162,8 +162,8 @@ func unchanged(before, now fs.FileInfo) bool {
 // change fails. Other writers wait meanwhile, so change must be quick, and must
 // not call Update or Reload.
 func (s *Store) Update(change func(*Secrets) error) error {
-	s.changing.Lock()
-	defer s.changing.Unlock()
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
 	if s.dir != "" {
 		return s.updateFile(change)
 	}
@@ -171,7 +171,7 @@ func (s *Store) Update(change func(*Secrets) error) error {
 	if err := change(&secrets); err != nil {
 		return err
 	}
-	s.remember(secrets)
+	s.cache(secrets)
 	return nil
 }
 
@@ -196,7 +196,7 @@ func (s *Store) updateFile(change func(*Secrets) error) error {
 	if err := atomicfile.Write(envelopePath(s.dir), data); err != nil {
 		return err
 	}
-	s.remember(secrets)
+	s.cache(secrets)
 	return nil
 }
 

@@ -9,15 +9,15 @@ import (
 // errDamaged stands in for the parsers' own errors, which may quote a secret.
 var errDamaged = errors.New("it is damaged; restore it from a backup, or move it away and enroll again")
 
-// label begins each file that this package writes.
-type label struct {
+// fileHeader begins each file that this package writes.
+type fileHeader struct {
 	Format  string `json:"format"`
 	Version int    `json:"version"`
 }
 
-// checkLabel reads the label alone, as a newer version may have changed all else.
-func checkLabel(data []byte, format string, newest int) error {
-	var found label
+// checkFileHeader reads the label alone, as a newer version may have changed all else.
+func checkFileHeader(data []byte, format string, newest int) error {
+	var found fileHeader
 	switch err := json.Unmarshal(data, &found); {
 	case err != nil || found.Format != format || found.Version < 1:
 		return fmt.Errorf("it is damaged, or is not a %s file; get a good copy", format)

@@ -114,7 +114,7 @@ func (s *Session) asRefusal(err error) error {
 
 // runChannel owns the session's data channel until it is open and a conn takes it over.
 func (s *Session) runChannel() {
-	if err := s.channel.Open(s.life); err != nil {
+	if err := s.channel.Open(s.ctx); err != nil {
 		s.end(fmt.Errorf("open the data channel: %w", s.explainChannelError(err)))
 		s.channel.Close()
 		return
@@ -147,7 +147,7 @@ func (s *Session) explainChannelError(err error) error {
 func (s *Session) awaitChannel(ctx context.Context) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err := s.await(ctx, func() bool { return s.offered == "" }); err != nil {
+	if err := s.await(ctx, func() bool { return s.offeredSetup == "" }); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, s.endpoint.timeout, ErrTimeout)

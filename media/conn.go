@@ -23,33 +23,33 @@ import (
 // Closing a socket with unread input resets it, and the peer may then lose our
 // last responses. So a conn writes them, half-closes, and reads to the end.
 type conn struct {
-	endpoint  *Endpoint
-	transport mcdata.Transport
-	socket    net.Conn    // TCP, or a data channel
-	secure    *tls.Conn   // nil without TLS
-	stream    net.Conn    // what frames travel on: one of the above, perhaps tapped
-	cutoff    *time.Timer // closes the socket if binding or closing takes too long
-	release   func()      // tells the listener, once, that c no longer counts as unbound
+	endpoint   *Endpoint
+	transport  mcdata.Transport
+	socket     net.Conn    // TCP, or a data channel
+	secure     *tls.Conn   // nil without TLS
+	stream     net.Conn    // what frames travel on: one of the above, perhaps tapped
+	closeTimer *time.Timer // closes the socket if binding or closing takes too long
+	release    func()      // tells the listener, once, that c no longer counts as unbound
 
-	mu       sync.Mutex // taken after a session's
-	changed  sync.Cond
-	sessions map[*Session]struct{}
-	ready    []*Session // those with chunks to write, in turn
-	control  batch      // responses, reports and other frames that go ahead of chunks
-	closing  bool
-	shared   bool // it comes from our relay
+	mu        sync.Mutex // taken after a session's
+	changed   sync.Cond
+	sessions  map[*Session]struct{}
+	ready     []*Session // those with chunks to write, in turn
+	control   batch      // responses, reports and other frames that go ahead of chunks
+	closing   bool
+	fromRelay bool // it comes from our relay
 }
 
 // startConn serves a new connection. If the endpoint is closed, so is the result.
 func (e *Endpoint) startConn(t mcdata.Transport, socket, stream net.Conn, release func()) *conn {
 	c := &conn{
-		endpoint:  e,
-		transport: t,
-		socket:    socket,
-		stream:    stream,
-		cutoff:    time.AfterFunc(e.timeout, func() { socket.Close() }),
-		release:   sync.OnceFunc(release),
-		sessions:  make(map[*Session]struct{}),
+		endpoint:   e,
+		transport:  t,
+		socket:     socket,
+		stream:     stream,
+		closeTimer: time.AfterFunc(e.timeout, func() { socket.Close() }),
+		release:    sync.OnceFunc(release),
+		sessions:   make(map[*Session]struct{}),
 	}
 	c.changed.L = &c.mu
 	c.secure, _ = stream.(*tls.Conn)
@@ -75,7 +75,7 @@ func (c *conn) run() {
 }
 
 func (c *conn) dispose() {
-	c.cutoff.Stop()
+	c.closeTimer.Stop()
 	c.socket.Close()
 	c.stream.Close()
 	c.release()
@@ -115,7 +115,7 @@ func (c *conn) shutdown() {
 func (c *conn) beginClosing() {
 	if !c.closing {
 		c.closing = true
-		c.cutoff.Reset(lingerTimeout)
+		c.closeTimer.Reset(lingerTimeout)
 		c.changed.Broadcast()
 	}
 }
@@ -127,7 +127,7 @@ func (c *conn) add(s *Session) bool {
 		return false
 	}
 	c.sessions[s] = struct{}{}
-	c.cutoff.Stop()
+	c.closeTimer.Stop()
 	c.release()
 	return true
 }
@@ -138,8 +138,8 @@ func (c *conn) remove(s *Session) {
 	delete(c.sessions, s)
 	switch {
 	case len(c.sessions) > 0 || c.closing:
-	case c.shared:
-		c.cutoff.Reset(relayIdleTimeout)
+	case c.fromRelay:
+		c.closeTimer.Reset(relayIdleTimeout)
 	default:
 		c.beginClosing()
 	}
@@ -152,7 +152,7 @@ func (c *conn) readAll() error {
 		if err != nil {
 			return err
 		}
-		s := c.addressee(f)
+		s := c.sessionFor(f)
 		if s != nil && s.claimFileChunk(c, f) {
 			err = s.readFileChunk(frames, f)
 		} else {
@@ -165,8 +165,8 @@ func (c *conn) readAll() error {
 	}
 }
 
-// addressee returns the session that f is for, if it may be reached through c.
-func (c *conn) addressee(f *msrp.Frame) *Session {
+// sessionFor returns the session that f is for, if it may be reached through c.
+func (c *conn) sessionFor(f *msrp.Frame) *Session {
 	if f.Method == msrp.MethodSend && f.ToPath.Relayed() {
 		return nil // it has further to go, and we are no relay (RFC 4975 §7.3)
 	}

@@ -42,7 +42,7 @@ func (s *Session) Connect(ctx context.Context) error {
 func (s *Session) dialAndBind(ctx context.Context, peer description) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, s.endpoint.timeout, ErrTimeout)
 	defer cancel()
-	defer context.AfterFunc(s.life, cancel)()
+	defer context.AfterFunc(s.ctx, cancel)()
 
 	c, err := s.dial(ctx, peer)
 	if err != nil {
@@ -69,7 +69,7 @@ func (s *Session) dialAndBind(ctx context.Context, peer description) error {
 func (s *Session) bind() {
 	f := s.request(msrp.NewID(), msrp.ChunkRange(0, 0, 0), msrp.Last)
 	s.bindID = f.TransactionID
-	s.conn.post(f)
+	s.conn.queueControl(f)
 }
 
 func (s *Session) dial(ctx context.Context, peer description) (*conn, error) {

@@ -24,8 +24,8 @@ func (d Direction) String() string {
 	}
 }
 
-// facing returns what is left of our direction given the peer's.
-func (d Direction) facing(peer Direction) (Direction, error) {
+// negotiate returns what is left of our direction given the peer's.
+func (d Direction) negotiate(peer Direction) (Direction, error) {
 	switch peer {
 	case SendRecv:
 		return d, nil

@@ -34,7 +34,7 @@ type pieceQueue struct {
 }
 
 func (q *pieceQueue) full() bool {
-	return !(&load{len(q.pieces), len(q.data)}).below(fileQueueLimit)
+	return !(&queueSize{len(q.pieces), len(q.data)}).below(fileQueueLimit)
 }
 
 // claimFileChunk reports whether f, of which only the head has been read, is part of the session's file.
@@ -44,7 +44,7 @@ func (s *Session) claimFileChunk(c *conn, f *msrp.Frame) bool {
 	if s.file == nil || s.direction == SendOnly || f.Method != msrp.MethodSend || f.Malformed != "" || !s.isFile(f) {
 		return false
 	}
-	if s.adopt(c, f) {
+	if s.bindOnFirstRequest(c, f) {
 		s.markBound()
 	}
 	if s.conn != c || s.err != nil {
@@ -104,7 +104,7 @@ func (s *Session) queuePiece(p piece, body []byte) bool {
 	d := &s.download
 	for d.queue.full() && s.err == nil {
 		s.inboxRoom.Wait()
-		s.restartWatchdog() // the time we did not read is not the peer's fault
+		s.restartResponseTimer() // the time we did not read is not the peer's fault
 	}
 	switch {
 	case d.refusal.Code != 0:
@@ -148,7 +148,7 @@ func (s *Session) refuseDownload(taken []piece, status msrp.Status, size int64) 
 		defer s.answerChunk(latest, status) // even in mid-chunk (RFC 4975 §10.5)
 	case latest.head.FailureReport != msrp.ReportNone:
 		// No chunk awaits a response, and the next may be long in coming (RFC 4975 §7.1.4).
-		s.conn.post(latest.head.Report(status, size))
+		s.conn.queueControl(latest.head.Report(status, size))
 	}
 	s.closeDownload(taken, status)
 }

@@ -58,11 +58,11 @@ func (f *File) clone() *File {
 	return &c
 }
 
-// stop returns the offset at which the transfer ends, or UnknownSize.
-func (f *File) stop() int64 { return cmp.Or(f.End, f.Size) }
+// endOffset returns the offset at which the transfer ends, or UnknownSize.
+func (f *File) endOffset() int64 { return cmp.Or(f.End, f.Size) }
 
 func (f *File) checkRange() error {
-	stop := f.stop()
+	stop := f.endOffset()
 	switch {
 	case f.Size < UnknownSize, f.Offset < 0, f.End < 0:
 		return errors.New("the file's size or range is negative")
@@ -151,7 +151,7 @@ func (s *Session) applyAnsweredFile(answered *File) error {
 	switch {
 	case answered.TransferID != "" && answered.TransferID != f.TransferID:
 		return errors.New("it is for another file transfer")
-	case answered.Offset != f.Offset, cmp.Or(answered.End, f.Size) != f.stop():
+	case answered.Offset != f.Offset, cmp.Or(answered.End, f.Size) != f.endOffset():
 		return fmt.Errorf("%w: we offered %s, not %s", ErrRangeRefused, f.formatRange(), answered.formatRange())
 	}
 	s.file = f
@@ -175,16 +175,16 @@ func (f *File) checkText() error {
 }
 
 // beginTransfer waits until the session's file can flow, and returns it. The caller holds s.mu.
-func (s *Session) beginTransfer(ctx context.Context, not Direction) (*File, error) {
+func (s *Session) beginTransfer(ctx context.Context, forbidden Direction) (*File, error) {
 	switch {
 	case s.file == nil:
 		return nil, errors.New("the media session is not for a file")
-	case s.direction == not:
-		return nil, fmt.Errorf("the file goes the other way: the media session is %s", not)
-	case s.fileCalled:
+	case s.direction == forbidden:
+		return nil, fmt.Errorf("the file goes the other way: the media session is %s", forbidden)
+	case s.transferStarted:
 		return nil, errors.New("a media session carries only one file")
 	}
-	s.fileCalled = true
-	err := s.await(ctx, func() bool { return s.bound && s.offered == "" })
+	s.transferStarted = true
+	err := s.await(ctx, func() bool { return s.bound && s.offeredSetup == "" })
 	return s.file, err
 }

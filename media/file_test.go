@@ -147,7 +147,7 @@ func FuzzFileOffer(f *testing.F) {
 		second, err := ReadOffer(offer)
 		check(t, err)
 		a, b := first.File, second.File
-		if b == nil || a.Name != b.Name || a.Size != b.Size || a.Offset != b.Offset || a.stop() != b.stop() || !reflect.DeepEqual(a.Hashes, b.Hashes) {
+		if b == nil || a.Name != b.Name || a.Size != b.Size || a.Offset != b.Offset || a.endOffset() != b.endOffset() || !reflect.DeepEqual(a.Hashes, b.Hashes) {
 			t.Fatalf("%+v became %+v", a, b)
 		}
 	})

@@ -88,7 +88,7 @@ func (f *File) formatDates() string {
 }
 
 func (f *File) formatRange() string {
-	if stop := f.stop(); stop != UnknownSize {
+	if stop := f.endOffset(); stop != UnknownSize {
 		return fmt.Sprintf("%d-%d", f.Offset+1, stop)
 	}
 	return fmt.Sprintf("%d-*", f.Offset+1)

@@ -33,23 +33,25 @@ const (
 
 var (
 	// sendQueueLimit bounds the messages whose outcome is still to be told.
-	sendQueueLimit = load{count: 65536, bytes: 64 << 20}
+	sendQueueLimit = queueSize{count: 65536, bytes: 64 << 20}
 	// window bounds the unanswered chunks of each priority. Two windows fit in
 	// inboxLimit, so a slow caller slows a peer like us without stopping any reader.
-	window = load{count: 128, bytes: 1 << 20}
+	window = queueSize{count: 128, bytes: 1 << 20}
 	// fileWindow is the same for a file, and fits in fileQueueLimit for the same reason.
-	fileWindow = load{count: 256, bytes: 2 << 20}
+	fileWindow = queueSize{count: 256, bytes: 2 << 20}
 	// fileQueueLimit is where reading stops until ReceiveFile catches up.
-	fileQueueLimit = load{count: 4096, bytes: 4 << 20}
+	fileQueueLimit = queueSize{count: 4096, bytes: 4 << 20}
 	// inboxLimit is where reading stops until Receive catches up.
-	inboxLimit = load{count: 1024, bytes: 16 << 20}
+	inboxLimit = queueSize{count: 1024, bytes: 16 << 20}
 	// inboxReserve replaces inboxLimit while we await responses, which lie behind the peer's requests.
-	inboxReserve = load{count: 65536, bytes: 64 << 20}
+	inboxReserve = queueSize{count: 65536, bytes: 64 << 20}
 )
 
-// A load measures a queue, or its bound.
-type load struct{ count, bytes int }
+// A queueSize measures a queue, or its bound.
+type queueSize struct{ count, bytes int }
 
-func (l *load) add(bytes int)         { l.count++; l.bytes += bytes }
-func (l *load) remove(bytes int)      { l.count--; l.bytes -= bytes }
-func (l *load) below(limit load) bool { return l.count < limit.count && l.bytes < limit.bytes }
+func (l *queueSize) add(bytes int)    { l.count++; l.bytes += bytes }
+func (l *queueSize) remove(bytes int) { l.count--; l.bytes -= bytes }
+func (l *queueSize) below(limit queueSize) bool {
+	return l.count < limit.count && l.bytes < limit.bytes
+}

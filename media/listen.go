@@ -16,7 +16,7 @@ type listener struct {
 	transport mcdata.Transport
 	address   netip.AddrPort
 	unbound   chan struct{} // one token for each connection that carries no session yet
-	crowded   chan struct{} // asks the oldest of them to make way, once it is past unboundGrace
+	evict     chan struct{} // asks the oldest of them to make way, once it is past unboundGrace
 }
 
 func (e *Endpoint) listen(t mcdata.Transport, address string) error {
@@ -57,25 +57,25 @@ func (e *Endpoint) acceptAll(l *listener) {
 func (l *listener) admit(socket net.Conn, closed <-chan struct{}) (release func()) {
 	if len(l.unbound) == cap(l.unbound) {
 		select {
-		case l.crowded <- struct{}{}:
+		case l.evict <- struct{}{}:
 		case l.unbound <- struct{}{}:
-			return l.hold(socket)
+			return l.occupySlot(socket)
 		case <-closed:
 		}
 	}
 	select {
 	case l.unbound <- struct{}{}:
-		return l.hold(socket)
+		return l.occupySlot(socket)
 	case <-closed:
 		return nil
 	}
 }
 
-func (l *listener) hold(socket net.Conn) (release func()) {
+func (l *listener) occupySlot(socket net.Conn) (release func()) {
 	released := make(chan struct{})
 	grace := time.AfterFunc(unboundGrace, func() {
 		select {
-		case <-l.crowded:
+		case <-l.evict:
 			socket.Close()
 		case <-released:
 		}

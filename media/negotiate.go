@@ -43,7 +43,7 @@ func (e *Endpoint) Offer(t mcdata.Transport, o SessionOptions) (*Session, []byte
 	if err != nil {
 		return nil, nil, err
 	}
-	s.offered = ours.setup
+	s.offeredSetup = ours.setup
 	if err := e.register(s); err != nil {
 		return nil, nil, err
 	}
@@ -111,7 +111,7 @@ func (e *Endpoint) considerOffer(offer []byte, o SessionOptions) (peer, ours des
 	case !listening: // an offerer that states no role is active (RFC 4975 §5.4)
 		return peer, ours, fmt.Errorf("the peer wants to connect, but we do not listen on %s", peer.transport)
 	}
-	ours.direction, err = o.Direction.facing(peer.direction)
+	ours.direction, err = o.Direction.negotiate(peer.direction)
 	if err != nil {
 		return peer, ours, err
 	}
@@ -124,7 +124,7 @@ func (e *Endpoint) considerOffer(offer []byte, o SessionOptions) (peer, ours des
 func (s *Session) SetAnswer(answer []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.offered == "" {
+	if s.offeredSetup == "" {
 		return errors.New("the media session awaits no SDP answer")
 	}
 	if err := s.applyAnswer(answer); err != nil {
@@ -132,7 +132,7 @@ func (s *Session) SetAnswer(answer []byte) error {
 		s.endLocked(err)
 		return err
 	}
-	s.offered = ""
+	s.offeredSetup = ""
 	s.changed.Broadcast()
 	if s.bound {
 		return nil // even if the peer has sent and left: Receive has its messages
@@ -148,11 +148,11 @@ func (s *Session) applyAnswer(answer []byte) error {
 	if err != nil {
 		return s.asRefusal(err)
 	}
-	direction, err := s.options.Direction.facing(peer.direction)
+	direction, err := s.options.Direction.negotiate(peer.direction)
 	if err != nil {
 		return err
 	}
-	if peer.setup == active && s.offered == active {
+	if peer.setup == active && s.offeredSetup == active {
 		return errors.New("both sides are active")
 	}
 	if err := s.applyAnsweredFile(peer.file); err != nil {
@@ -173,7 +173,7 @@ func (s *Session) applyAnswer(answer []byte) error {
 	if direction == RecvOnly {
 		defer s.outboxChanged(s.outbox.oldest())
 		for _, m := range s.outbox.withdrawAll() {
-			s.settle(m, errReceiveOnly)
+			s.complete(m, errReceiveOnly)
 		}
 	}
 	return nil

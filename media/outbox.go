@@ -16,14 +16,14 @@ type outgoing struct {
 	size   int64
 	unsent []byte // the rest of Body, or of the block of a file that was read last
 
-	sent      int64 // bytes handed to the connection
-	allSent   bool  // so was the last chunk
-	reported  bool  // success takes a report, as when a 200 is only a relay's
-	confirmed msrp.Coverage
+	sent        int64 // bytes handed to the connection
+	allSent     bool  // so was the last chunk
+	needsReport bool  // success takes a report, as when a 200 is only a relay's
+	confirmed   msrp.Coverage
 
-	settled bool
-	err     error
-	told    bool // done has returned
+	completed    bool
+	err          error
+	callbackDone bool // done has returned
 }
 
 // A transaction is a chunk that awaits its response.
@@ -32,23 +32,23 @@ type transaction struct {
 	message *outgoing
 	offset  int64
 	last    bool
-	// weight is its share of the window. That of a last chunk is the whole
+	// windowBytes is its share of the window. That of a last chunk is the whole
 	// message, which the peer holds until it answers.
-	weight int
+	windowBytes int
 }
 
-// awaited reports whether t takes room in the window. If not, only a refusal may answer it.
-func (t transaction) awaited() bool {
+// expectsResponse reports whether t takes room in the window. If not, only a refusal may answer it.
+func (t transaction) expectsResponse() bool {
 	return t.last || t.message.Confirm.failureReport() == msrp.ReportAll
 }
 
-// A lane holds the messages of one priority, which go out one after the other.
-type lane struct {
+// A sendQueue holds the messages of one priority, which go out one after the other.
+type sendQueue struct {
 	waiting    []*outgoing // the first may be partly sent
-	unanswered load
+	unanswered queueSize
 }
 
-func (l *lane) canSend(limit load) bool {
+func (l *sendQueue) canSend(limit queueSize) bool {
 	if len(l.waiting) == 0 || !l.unanswered.below(limit) {
 		return false
 	}
@@ -58,11 +58,11 @@ func (l *lane) canSend(limit load) bool {
 
 // An outbox decides which chunk goes next, and tracks those not yet answered.
 type outbox struct {
-	urgent, routine, file lane
+	urgent, routine, file sendQueue
 	inFlight              []transaction // oldest first
 }
 
-func (o *outbox) lane(m *outgoing) *lane {
+func (o *outbox) queueFor(m *outgoing) *sendQueue {
 	switch {
 	case m.isFile:
 		return &o.file
@@ -74,7 +74,7 @@ func (o *outbox) lane(m *outgoing) *lane {
 }
 
 func (o *outbox) push(m *outgoing) {
-	l := o.lane(m)
+	l := o.queueFor(m)
 	l.waiting = append(l.waiting, m)
 }
 
@@ -96,17 +96,17 @@ func (o *outbox) next() *outgoing {
 
 // advance records that the next length bytes of m went out in transaction id.
 func (o *outbox) advance(m *outgoing, id string, length int) {
-	l := o.lane(m)
-	t := transaction{id: id, message: m, offset: m.sent, weight: length}
+	l := o.queueFor(m)
+	t := transaction{id: id, message: m, offset: m.sent, windowBytes: length}
 	m.unsent = m.unsent[length:]
 	m.sent += int64(length)
 	if m.sent == m.size {
 		m.allSent, t.last = true, true
-		t.weight = max(length, len(m.Body))
+		t.windowBytes = max(length, len(m.Body))
 		shift(&l.waiting)
 	}
-	if t.awaited() {
-		l.unanswered.add(t.weight)
+	if t.expectsResponse() {
+		l.unanswered.add(t.windowBytes)
 	}
 	o.inFlight = append(o.inFlight, t)
 }
@@ -132,8 +132,8 @@ func (o *outbox) retire(match func(transaction) bool) {
 		if !match(t) {
 			return false
 		}
-		if t.awaited() {
-			o.lane(t.message).unanswered.remove(t.weight)
+		if t.expectsResponse() {
+			o.queueFor(t.message).unanswered.remove(t.windowBytes)
 		}
 		return true
 	})
@@ -143,7 +143,7 @@ func (o *outbox) retire(match func(transaction) bool) {
 func (o *outbox) withdraw(m *outgoing) {
 	o.retire(m.owns)
 	if !m.allSent {
-		shift(&o.lane(m).waiting)
+		shift(&o.queueFor(m).waiting)
 	}
 }
 
@@ -164,7 +164,7 @@ func (m *outgoing) owns(t transaction) bool { return t.message == m }
 
 // isUnderWay reports whether m has begun to go out and has no outcome yet.
 func (o *outbox) isUnderWay(m *outgoing) bool {
-	waiting := o.lane(m).waiting
+	waiting := o.queueFor(m).waiting
 	return slices.ContainsFunc(o.inFlight, m.owns) || m.sent > 0 && len(waiting) > 0 && waiting[0] == m
 }
 

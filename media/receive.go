@@ -40,13 +40,13 @@ func (in *Incoming) Respond(code int, text string) {
 		status := msrp.NewStatus(code, text)
 		in.conn.respond(in.request, status)
 		if in.report && status.OK() {
-			in.conn.post(in.request.Report(status, in.size))
+			in.conn.queueControl(in.request.Report(status, in.size))
 		}
 	})
 }
 
-// weight counts the headers too, which are all that an empty message holds.
-func (in *Incoming) weight() int {
+// queuedBytes counts the headers too, which are all that an empty message holds.
+func (in *Incoming) queuedBytes() int {
 	return int(in.size) + len(in.ContentType) + len(in.request.ToPath) + len(in.request.FromPath)
 }
 
@@ -62,7 +62,7 @@ func (s *Session) Receive(ctx context.Context) (*Incoming, error) {
 		return nil, err
 	}
 	in := shift(&s.inbox)
-	s.inboxLoad.remove(in.weight())
+	s.inboxSize.remove(in.queuedBytes())
 	s.inboxRoom.Signal()
 	return in, nil
 }
@@ -71,7 +71,7 @@ func (s *Session) Receive(ctx context.Context) (*Incoming, error) {
 func (s *Session) handleSend(c *conn, f *msrp.Frame) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	binds := s.adopt(c, f)
+	binds := s.bindOnFirstRequest(c, f)
 	message, status := s.assemble(c, f)
 	if message != nil {
 		s.deliver(c, f, message)
@@ -86,8 +86,8 @@ func (s *Session) handleSend(c *conn, f *msrp.Frame) {
 	}
 }
 
-// adopt ties the session to c if f is its first request. The caller holds s.mu.
-func (s *Session) adopt(c *conn, f *msrp.Frame) bool {
+// bindOnFirstRequest ties the session to c if f is its first request. The caller holds s.mu.
+func (s *Session) bindOnFirstRequest(c *conn, f *msrp.Frame) bool {
 	binds := !s.bound && s.bindID == "" && f.Malformed == "" && (s.conn == c || s.conn == nil && s.attach(c))
 	if binds && s.peer.path == "" {
 		s.peer.path = f.FromPath
@@ -135,18 +135,18 @@ func (s *Session) deliver(c *conn, f *msrp.Frame, m *msrp.Message) {
 		report:      m.SuccessReport,
 	}
 	s.inbox = append(s.inbox, in)
-	s.inboxLoad.add(in.weight())
+	s.inboxSize.add(in.queuedBytes())
 	s.changed.Broadcast()
 }
 
 func (s *Session) awaitInboxRoom() {
-	for s.err == nil && !s.inboxLoad.below(inboxLimit) {
+	for s.err == nil && !s.inboxSize.below(inboxLimit) {
 		awaitsResponse := s.outbox.oldest() != ""
-		if awaitsResponse && s.inboxLoad.below(inboxReserve) {
+		if awaitsResponse && s.inboxSize.below(inboxReserve) {
 			return
 		}
 		s.inboxRoom.Wait()
-		s.restartWatchdog() // the time we did not read is not the peer's fault
+		s.restartResponseTimer() // the time we did not read is not the peer's fault
 	}
 }
 

@@ -41,7 +41,7 @@ func (s *Session) ReceiveFile(ctx context.Context, w io.WriterAt, o ReceiveOptio
 		return nil, err
 	}
 	r := newFileWriter(w, file, o)
-	if err == nil && file.stop() > r.maxSize {
+	if err == nil && file.endOffset() > r.maxSize {
 		err = r.tooLarge()
 	}
 	var taken pieceQueue
@@ -58,7 +58,7 @@ func (s *Session) ReceiveFile(ctx context.Context, w io.WriterAt, o ReceiveOptio
 		if errors.Is(err, ErrAborted) {
 			s.download.latest = nil // the sender needs no report
 		}
-		s.refuseDownload(taken.pieces, refusalFor(err), r.have.Prefix())
+		s.refuseDownload(taken.pieces, refusalFor(err), r.received.Prefix())
 		return nil, err
 	}
 	r.final.answered, s.download.whole = true, true
@@ -109,7 +109,7 @@ type fileWriter struct {
 	progress func(int64)
 
 	total       int64 // of the message; msrp.Unknown until the SDP or a chunk tells
-	have        msrp.Coverage
+	received    msrp.Coverage
 	ended       bool // the chunk flagged Last has come
 	contentType string
 	report      bool
@@ -118,7 +118,7 @@ type fileWriter struct {
 
 func newFileWriter(w io.WriterAt, file *File, o ReceiveOptions) *fileWriter {
 	r := &fileWriter{w: w, base: file.Offset, maxSize: cmp.Or(o.MaxSize, math.MaxInt64), progress: o.Progress, total: msrp.Unknown}
-	if stop := file.stop(); stop != UnknownSize {
+	if stop := file.endOffset(); stop != UnknownSize {
 		r.total = stop - file.Offset
 	}
 	return r
@@ -136,17 +136,17 @@ func (r *fileWriter) write(p piece, body []byte) error {
 			return fmt.Errorf("write the file: %w", err)
 		}
 	}
-	before := r.have.Prefix()
-	if !r.have.Add(p.offset, p.offset+int64(p.length)) {
+	before := r.received.Prefix()
+	if !r.received.Add(p.offset, p.offset+int64(p.length)) {
 		return errors.New("the sender leaves too many gaps in the file")
 	}
-	if prefix := r.have.Prefix(); prefix > before && r.progress != nil {
+	if prefix := r.received.Prefix(); prefix > before && r.progress != nil {
 		r.progress(r.base + prefix)
 	}
 	r.contentType = cmp.Or(r.contentType, p.chunk.head.ContentType)
 	r.report = r.report || p.chunk.head.SuccessReport
 	r.ended = r.ended || p.flag == msrp.Last
-	if p.flag != 0 && r.ended && r.have.Covers(r.total) {
+	if p.flag != 0 && r.ended && r.received.Covers(r.total) {
 		r.final = p.chunk
 	}
 	return nil
@@ -166,7 +166,7 @@ func (r *fileWriter) checkSize(p piece) error {
 	}
 	switch {
 	case stated != msrp.Unknown && stated != r.total,
-		r.total != msrp.Unknown && max(end, r.have.End()) > r.total,
+		r.total != msrp.Unknown && max(end, r.received.End()) > r.total,
 		p.flag == msrp.Last && end != r.total:
 		return errWrongSize
 	case max(end, r.total) > r.maxSize-r.base:

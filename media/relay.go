@@ -49,5 +49,5 @@ func (s *Session) toPath() msrp.Path {
 func (c *conn) keepForRelay() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.shared = true
+	c.fromRelay = true
 }

@@ -68,7 +68,7 @@ func (s *Session) Send(m Message, done func(error)) {
 	message := &outgoing{Message: m, id: msrp.NewID(), done: done, size: int64(len(m.Body)), unsent: m.Body}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.outcomes.load.below(sendQueueLimit) {
+	if !s.outcomes.size.below(sendQueueLimit) {
 		s.endLocked(ErrQueueFull)
 	}
 	s.outcomes.expect(message)
@@ -76,11 +76,11 @@ func (s *Session) Send(m Message, done func(error)) {
 	case s.err != nil:
 		s.abandon(message)
 	case s.direction == RecvOnly:
-		s.settle(message, errReceiveOnly)
+		s.complete(message, errReceiveOnly)
 	case !strings.Contains(m.ContentType, "/") || !msrp.Printable(m.ContentType):
-		s.settle(message, fmt.Errorf("bad content type %q", m.ContentType))
+		s.complete(message, fmt.Errorf("bad content type %q", m.ContentType))
 	case s.file != nil && s.file.couldHaveType(m.ContentType):
-		s.settle(message, fmt.Errorf("a message of type %q would be taken for the session's file", m.ContentType))
+		s.complete(message, fmt.Errorf("a message of type %q would be taken for the session's file", m.ContentType))
 	default:
 		s.outbox.push(message)
 		s.wakeWriter()
@@ -104,7 +104,7 @@ func (s *Session) addChunks(b *batch) {
 		if m == nil {
 			return
 		}
-		if err := s.checkWanted(m); err != nil {
+		if err := s.checkAgainstPeerSDP(m); err != nil {
 			s.drop(m, err)
 		} else {
 			b.add(s.nextChunk(m))
@@ -112,9 +112,9 @@ func (s *Session) addChunks(b *batch) {
 	}
 }
 
-// checkWanted holds a message that is about to start to the peer's SDP (RFC 4975
+// checkAgainstPeerSDP holds a message that is about to start to the peer's SDP (RFC 4975
 // §8.6). MCData peers take a file without listing its type. The caller holds s.mu.
-func (s *Session) checkWanted(m *outgoing) error {
+func (s *Session) checkAgainstPeerSDP(m *outgoing) error {
 	switch {
 	case m.sent > 0:
 		return nil
@@ -129,16 +129,16 @@ func (s *Session) checkWanted(m *outgoing) error {
 // drop fails the first message of its lane, or a file, for a reason that the peer has not given. The caller holds s.mu.
 func (s *Session) drop(m *outgoing, err error) {
 	s.outbox.withdraw(m)
-	s.settle(m, err)
+	s.complete(m, err)
 	if m.isFile && !m.allSent {
 		s.abort(m)
 	}
 }
 
 func (s *Session) nextChunk(m *outgoing) *msrp.Frame {
-	m.reported = m.Confirm != ByResponses || s.toPath().Relayed()
+	m.needsReport = m.Confirm != ByResponses || s.toPath().Relayed()
 	f := s.request(m.id, msrp.ByteRange{Start: m.sent + 1, End: m.size, Total: m.size}, msrp.More)
-	f.ContentType, f.SuccessReport, f.FailureReport = m.ContentType, m.reported, m.Confirm.failureReport()
+	f.ContentType, f.SuccessReport, f.FailureReport = m.ContentType, m.needsReport, m.Confirm.failureReport()
 	length := min(len(m.unsent), s.chunkSize(m))
 	if s.peer.channel != nil { // f has no body yet, and its range is as long as it can get
 		length = min(length, max(s.peer.channel.MaxMessageSize-len(f.Append(nil)), 1))
@@ -149,7 +149,7 @@ func (s *Session) nextChunk(m *outgoing) *msrp.Frame {
 		f.Flag = msrp.Last
 	}
 	if f.FailureReport != msrp.ReportAll && s.outbox.inFlight[0].message == m {
-		s.restartWatchdog() // nothing is due from the peer until the last chunk
+		s.restartResponseTimer() // nothing is due from the peer until the last chunk
 	}
 	if m.isFile && len(m.unsent) == 0 {
 		s.changed.Broadcast() // asks for the next block
@@ -197,12 +197,12 @@ func (s *Session) handleResponse(c *conn, f *msrp.Frame) {
 	switch m := t.message; {
 	case !found: // its message has failed already
 	case !f.Status.OK():
-		s.refused(m, f.Status)
-	case t.last && m.reported: // stays in flight until the report comes
+		s.handleRefusal(m, f.Status)
+	case t.last && m.needsReport: // stays in flight until the report comes
 	default:
 		s.outbox.retire(isAnswered)
 		if m.allSent && !slices.ContainsFunc(s.outbox.inFlight, m.owns) {
-			s.settle(m, nil)
+			s.complete(m, nil)
 		} else if m.isFile {
 			s.changed.Broadcast() // there is progress to tell
 		}
@@ -218,7 +218,7 @@ func (s *Session) handleReport(c *conn, f *msrp.Frame) {
 	}
 	defer s.outboxChanged(s.outbox.oldest())
 	if !f.Status.OK() {
-		s.refused(m, f.Status)
+		s.handleRefusal(m, f.Status)
 		return
 	}
 	end := f.Range.End
@@ -226,20 +226,20 @@ func (s *Session) handleReport(c *conn, f *msrp.Frame) {
 		end = f.Range.Total
 	}
 	m.confirmed.Add(f.Range.Start-1, end)
-	if m.reported && m.allSent && m.confirmed.Covers(m.size) {
+	if m.needsReport && m.allSent && m.confirmed.Covers(m.size) {
 		s.outbox.withdraw(m)
-		s.settle(m, nil)
+		s.complete(m, nil)
 	}
 }
 
-// refused fails m, and the session too if the peer has none. The caller holds s.mu.
-func (s *Session) refused(m *outgoing, status msrp.Status) {
+// handleRefusal fails m, and the session too if the peer has none. The caller holds s.mu.
+func (s *Session) handleRefusal(m *outgoing, status msrp.Status) {
 	if status.Code == msrp.StatusNoSession || status.Code == msrp.StatusAlreadyBound {
 		s.endLocked(statusError(status))
 		return
 	}
 	s.outbox.withdraw(m)
-	s.settle(m, statusError(status))
+	s.complete(m, statusError(status))
 	// The abort frees what the peer holds, but after 413 no chunk may follow (RFC 4975 §10.5).
 	if !m.allSent && status.Code != msrp.StatusStopSending {
 		s.abort(m)
@@ -253,7 +253,7 @@ func (s *Session) abort(m *outgoing) {
 	if m.sent == 0 {
 		f.ContentType = m.ContentType // all that the peer can know the message by
 	}
-	s.conn.post(f)
+	s.conn.queueControl(f)
 }
 
 func statusError(status msrp.Status) error {

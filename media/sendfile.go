@@ -32,42 +32,42 @@ func (s *Session) SendFile(ctx context.Context, r io.Reader, progress func(offse
 		return err
 	case s.err != nil:
 		return s.err
-	case file.stop() == UnknownSize:
+	case file.endOffset() == UnknownSize:
 		return errors.New("cannot send a file whose size is unknown")
 	}
-	m := &outgoing{id: msrp.NewID(), isFile: true, size: file.stop() - file.Offset}
+	m := &outgoing{id: msrp.NewID(), isFile: true, size: file.endOffset() - file.Offset}
 	m.ContentType = fileContentType
 	s.outcomes.expect(m)
 	s.outbox.push(m)
-	defer context.AfterFunc(ctx, func() { s.giveUp(m, context.Cause(ctx)) })()
-	go s.feed(ctx, m, r)
+	defer context.AfterFunc(ctx, func() { s.failFile(m, context.Cause(ctx)) })()
+	go s.readFileBlocks(ctx, m, r)
 
-	told := int64(0)
-	tell := func(answered int64) {
-		told = answered
+	reported := int64(0)
+	reportProgress := func(answered int64) {
+		reported = answered
 		if progress != nil {
 			s.mu.Unlock()
 			defer s.mu.Lock()
 			progress(file.Offset + answered)
 		}
 	}
-	for !m.told {
-		if answered := s.outbox.answered(m); !m.settled && answered > told {
-			tell(answered)
+	for !m.callbackDone {
+		if answered := s.outbox.answered(m); !m.completed && answered > reported {
+			reportProgress(answered)
 		} else {
 			s.changed.Wait()
 		}
 	}
 	if m.err == nil {
-		tell(m.size)
+		reportProgress(m.size)
 	}
 	return m.err
 }
 
-// feed reads one block while the one before it goes out.
-func (s *Session) feed(ctx context.Context, m *outgoing, r io.Reader) {
+// readFileBlocks reads one block while the one before it goes out.
+func (s *Session) readFileBlocks(ctx context.Context, m *outgoing, r io.Reader) {
 	if m.size == 0 {
-		s.supply(ctx, m, nil)
+		s.queueFileBlock(ctx, m, nil)
 		return
 	}
 	size := min(m.size, fileBlockSize)
@@ -82,10 +82,10 @@ func (s *Session) feed(ctx context.Context, m *outgoing, r io.Reader) {
 			}
 		}
 		if err != nil {
-			s.giveUp(m, fmt.Errorf("read the file: %w", err))
+			s.failFile(m, fmt.Errorf("read the file: %w", err))
 			return
 		}
-		if !s.supply(ctx, m, block[:n]) {
+		if !s.queueFileBlock(ctx, m, block[:n]) {
 			return
 		}
 		if n > 0 {
@@ -94,14 +94,14 @@ func (s *Session) feed(ctx context.Context, m *outgoing, r io.Reader) {
 	}
 }
 
-// supply makes block the next to go out, and reports whether m is still wanted.
-func (s *Session) supply(ctx context.Context, m *outgoing, block []byte) bool {
+// queueFileBlock makes block the next to go out, and reports whether m is still wanted.
+func (s *Session) queueFileBlock(ctx context.Context, m *outgoing, block []byte) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for len(m.unsent) > 0 && !m.settled {
+	for len(m.unsent) > 0 && !m.completed {
 		s.changed.Wait()
 	}
-	if m.settled || ctx.Err() != nil {
+	if m.completed || ctx.Err() != nil {
 		return false
 	}
 	m.unsent = block
@@ -109,11 +109,11 @@ func (s *Session) supply(ctx context.Context, m *outgoing, block []byte) bool {
 	return true
 }
 
-// giveUp fails a file for a reason of our own.
-func (s *Session) giveUp(m *outgoing, err error) {
+// failFile fails a file for a reason of our own.
+func (s *Session) failFile(m *outgoing, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if m.settled {
+	if m.completed {
 		return
 	}
 	defer s.outboxChanged(s.outbox.oldest())

@@ -50,36 +50,36 @@ type Session struct {
 	transport mcdata.Transport
 	options   SessionOptions
 	channel   *datachannel.Channel // nil on other transports
-	life      context.Context
-	endLife   context.CancelFunc
+	ctx       context.Context
+	cancel    context.CancelFunc
 
 	mu        sync.Mutex
 	changed   sync.Cond // callers wait on it
 	inboxRoom sync.Cond // the connection's reader waits on it
 	err       error
 
-	direction Direction
-	offered   setup       // our role in an offer that awaits its answer
-	peer      description // until the answer, only the path from which the peer bound
-	mustDial  bool        // we are active, and have yet to connect
-	conn      *conn
-	bindID    string // the transaction of our binding request
-	bound     bool
+	direction    Direction
+	offeredSetup setup       // our role in an offer that awaits its answer
+	peer         description // until the answer, only the path from which the peer bound
+	mustDial     bool        // we are active, and have yet to connect
+	conn         *conn
+	bindID       string // the transaction of our binding request
+	bound        bool
 
 	relayedPath msrp.Path // the way back, if the peer has bound through our relay
 
-	outbox   outbox
-	outcomes outcomes
-	watchdog *time.Timer // runs while a response is awaited
-	deadline time.Time
+	outbox        outbox
+	outcomes      outcomes
+	responseTimer *time.Timer // runs while a response is awaited
+	deadline      time.Time
 
 	assembler msrp.Assembler
 	inbox     []*Incoming
-	inboxLoad load
+	inboxSize queueSize
 
-	file       *File // nil unless the session is for one; replaced, never changed
-	fileCalled bool  // SendFile or ReceiveFile has been
-	download   download
+	file            *File // nil unless the session is for one; replaced, never changed
+	transferStarted bool  // SendFile or ReceiveFile has been
+	download        download
 }
 
 func (e *Endpoint) newSession(ours description, o SessionOptions) *Session {
@@ -94,7 +94,7 @@ func (e *Endpoint) newSession(ours description, o SessionOptions) *Session {
 		direction: o.Direction,
 		assembler: msrp.Assembler{MaxSize: e.config.MaxMessageSize},
 	}
-	s.life, s.endLife = context.WithCancel(context.Background())
+	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.changed.L, s.inboxRoom.L = &s.mu, &s.mu
 	return s
 }
@@ -110,7 +110,7 @@ func (s *Session) Direction() Direction {
 func (s *Session) Transport() mcdata.Transport { return s.transport }
 
 // Done is closed when the session ends. [Session.Receive] may still have messages.
-func (s *Session) Done() <-chan struct{} { return s.life.Done() }
+func (s *Session) Done() <-chan struct{} { return s.ctx.Done() }
 
 // Err returns why the session ended, or nil if it has not.
 func (s *Session) Err() error {
@@ -145,7 +145,7 @@ func (s *Session) endLocked(err error) {
 		s.conn.remove(s)
 	}
 	s.endpoint.forget(s)
-	s.endLife()
+	s.cancel()
 	s.changed.Broadcast()
 	s.inboxRoom.Signal()
 }

@@ -12,28 +12,28 @@ import (
 // through a deep pipeline is slow, not dead.
 func (s *Session) outboxChanged(formerOldest string) {
 	if s.outbox.oldest() != formerOldest {
-		s.restartWatchdog()
+		s.restartResponseTimer()
 		s.inboxRoom.Signal()
 	}
 	s.wakeWriter()
 }
 
-// restartWatchdog gives the oldest transaction its full time. The caller holds s.mu.
-func (s *Session) restartWatchdog() {
-	if s.watchdog != nil {
-		s.watchdog.Stop()
+// restartResponseTimer gives the oldest transaction its full time. The caller holds s.mu.
+func (s *Session) restartResponseTimer() {
+	if s.responseTimer != nil {
+		s.responseTimer.Stop()
 	}
 	if s.outbox.oldest() != "" {
-		s.deadline = time.Now().Add(s.patience())
-		s.watchdog = time.AfterFunc(s.patience(), s.checkDeadline)
+		s.deadline = time.Now().Add(s.responseTimeout())
+		s.responseTimer = time.AfterFunc(s.responseTimeout(), s.checkDeadline)
 	}
 }
 
-// patience is how long the oldest transaction may take. The peer answers the
+// responseTimeout is how long the oldest transaction may take. The peer answers the
 // last chunk of a file only when it has verified all of it. The caller holds s.mu.
-func (s *Session) patience() time.Duration {
+func (s *Session) responseTimeout() time.Duration {
 	if t := s.outbox.inFlight[0]; t.last && t.message.isFile {
-		return s.endpoint.timeout + time.Duration(s.file.stop()/verifyRate)*time.Second
+		return s.endpoint.timeout + time.Duration(s.file.endOffset()/verifyRate)*time.Second
 	}
 	return s.endpoint.timeout
 }
@@ -43,6 +43,6 @@ func (s *Session) checkDeadline() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.outbox.oldest() != "" && !time.Now().Before(s.deadline) {
-		s.endLocked(fmt.Errorf("%w: no response in %s", ErrTimeout, s.patience()))
+		s.endLocked(fmt.Errorf("%w: no response in %s", ErrTimeout, s.responseTimeout()))
 	}
 }

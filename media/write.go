@@ -26,12 +26,12 @@ func (b *batch) add(f *msrp.Frame) {
 // respond answers request, if it is to be answered.
 func (c *conn) respond(request *msrp.Frame, status msrp.Status) {
 	if request.WantsResponse(status) {
-		c.post(request.Response(status))
+		c.queueControl(request.Response(status))
 	}
 }
 
-// post queues a bodiless frame ahead of all chunks.
-func (c *conn) post(f *msrp.Frame) {
+// queueControl queues a bodiless frame ahead of all chunks.
+func (c *conn) queueControl(f *msrp.Frame) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if !c.closing {
@@ -52,7 +52,7 @@ func (c *conn) schedule(s *Session) {
 
 func (c *conn) writeAll() {
 	for {
-		control, s := c.nextTurn()
+		control, s := c.nextWrite()
 		if control.data == nil && s == nil {
 			c.closeWrite()
 			return
@@ -64,8 +64,8 @@ func (c *conn) writeAll() {
 	}
 }
 
-// nextTurn waits for something to write. It returns nothing once c is closing and all is written.
-func (c *conn) nextTurn() (control batch, s *Session) {
+// nextWrite waits for something to write. It returns nothing once c is closing and all is written.
+func (c *conn) nextWrite() (control batch, s *Session) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for c.control.data == nil && len(c.ready) == 0 && !c.closing {

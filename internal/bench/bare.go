@@ -15,7 +15,7 @@ import (
 
 // The baselines of a session do only what the sockets ask for.
 
-type bareOrder struct {
+type baselineConfig struct {
 	Transport        mcdata.Transport
 	Certificate, Key string // files
 	Recipients       int
@@ -27,7 +27,7 @@ func (f *fleet) startBare(ctx context.Context, name peer) (msrp.Path, error) {
 	if err != nil {
 		return "", err
 	}
-	return ask[msrp.Path](bare, bareOrder{f.Transport, f.path("server.pem"), f.path("server.key"), f.bench.many})
+	return roundTrip[msrp.Path](bare, baselineConfig{f.Transport, f.path("server.pem"), f.path("server.key"), f.bench.many})
 }
 
 // joinLoop connects as many recipients to a bare loop, and returns the sender's path.
@@ -41,7 +41,7 @@ func (f *fleet) joinLoop(ctx context.Context) (*mediaPath, error) {
 		if err != nil {
 			return nil, err
 		}
-		go path.receive(f.audience.recipient())
+		go path.receive(f.deliveries.recipient())
 	}
 	return f.bind(ctx, to)
 }
@@ -62,11 +62,11 @@ func runLoop(parent *pipe) error {
 			return err
 		}
 	}
-	return repeat(paths[l.Recipients], paths[:l.Recipients])
+	return forwardFrames(paths[l.Recipients], paths[:l.Recipients])
 }
 
 // bareBinds has so many paths connect and bind at once, with no SIP, to a listener that does nothing else.
-func (f *fleet) bareBinds(ctx context.Context, count int) (side, error) {
+func (f *fleet) bareBinds(ctx context.Context, count int) (sampler, error) {
 	to, err := f.startBare(ctx, binderPeer)
 	return func(ctx context.Context) (time.Duration, error) {
 		started, paths := time.Now(), make([]*mediaPath, count)
@@ -101,24 +101,24 @@ func runBinder(parent *pipe) error {
 }
 
 type bareListener struct {
-	bareOrder
+	baselineConfig
 	socket net.Listener
 	own    msrp.Path
 }
 
 // listenFor takes an order, and tells the parent the path.
 func listenFor(parent *pipe) (*bareListener, error) {
-	order, err := hear[bareOrder](parent)
+	config, err := readJSON[baselineConfig](parent)
 	if err != nil {
 		return nil, err
 	}
-	socket, err := order.listen()
+	socket, err := config.listen()
 	if err != nil {
 		return nil, err
 	}
 	address := socket.Addr().(*net.TCPAddr).AddrPort()
-	own := msrp.URI{Secure: order.Transport == mcdata.TLS, Host: address.Addr().String(), Port: address.Port(), SessionID: msrp.NewID()}.Path()
-	return &bareListener{order, socket, own}, tell(parent, own)
+	own := msrp.URI{Secure: config.Transport == mcdata.TLS, Host: address.Addr().String(), Port: address.Port(), SessionID: msrp.NewID()}.Path()
+	return &bareListener{config, socket, own}, writeJSON(parent, own)
 }
 
 func (l *bareListener) next() (*mediaPath, error) {
@@ -126,7 +126,7 @@ func (l *bareListener) next() (*mediaPath, error) {
 	return &mediaPath{conn: conn, in: bufio.NewReader(conn), to: ownPath(l.Transport), from: l.own}, err
 }
 
-func (o bareOrder) listen() (net.Listener, error) {
+func (o baselineConfig) listen() (net.Listener, error) {
 	if o.Transport == mcdata.TCP {
 		return net.Listen("tcp", "127.0.0.1:0")
 	}
@@ -145,7 +145,7 @@ func (p *mediaPath) acceptNext() error {
 	return p.accept(id)
 }
 
-func repeat(sender *mediaPath, recipients []*mediaPath) error {
+func forwardFrames(sender *mediaPath, recipients []*mediaPath) error {
 	for {
 		if err := sender.acceptNext(); err != nil {
 			return err

@@ -41,7 +41,7 @@ func TestEachJobRuns(t *testing.T) {
 func TestTable(t *testing.T) {
 	var r report
 	ms := func(rounds ...float64) series { return series{" ms", rounds} }
-	r.race("faster", ms(1, 2, 10), "them", ms(4, 4, 10), goal{1.5, 3})
+	r.compareSpeed("faster", ms(1, 2, 10), "them", ms(4, 4, 10), goal{1.5, 3})
 	r.compare("close", ms(1234.4), "them", ms(1234.4), goal{3, 1.5})
 	r.compare("far", ms(0.0312), "them", ms(0.01), goal{3, 1.5})
 	var table strings.Builder

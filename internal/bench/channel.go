@@ -19,7 +19,7 @@ import (
 const channelMessage = 64 << 10
 
 func (b *bench) fileOverChannels(ctx context.Context) error {
-	_, c, ours, err := b.newDepot(ctx, mcdata.DataChannel, b.channelFile)
+	_, c, ours, err := b.newFileSetup(ctx, mcdata.DataChannel, b.channelFile)
 	if err != nil {
 		return err
 	}
@@ -27,7 +27,7 @@ func (b *bench) fileOverChannels(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	took, err := b.interleave(ctx, 1, ours.settled(), c.overPion(relay).settled())
+	took, err := b.interleave(ctx, 1, ours.thenPause(), c.overPion(relay).thenPause())
 	if err != nil {
 		return err
 	}
@@ -37,7 +37,7 @@ func (b *bench) fileOverChannels(ctx context.Context) error {
 }
 
 // overPion sends the file's bytes through a relay that only copies. Its clock starts once both hops are open.
-func (c *cargo) overPion(relay *pipe) side {
+func (c *testFile) overPion(relay *pipe) sampler {
 	return func(ctx context.Context) (time.Duration, error) {
 		var hops [2]*hop
 		for i := range hops {
@@ -152,11 +152,11 @@ func (h *hop) describe(to *pipe, local webrtc.SessionDescription) error {
 		return err
 	}
 	<-gathered
-	return tell(to, h.connection.LocalDescription())
+	return writeJSON(to, h.connection.LocalDescription())
 }
 
-func (h *hop) learn(from *pipe) error {
-	remote, err := hear[webrtc.SessionDescription](from)
+func (h *hop) readRemote(from *pipe) error {
+	remote, err := readJSON[webrtc.SessionDescription](from)
 	if err != nil {
 		return err
 	}
@@ -173,7 +173,7 @@ func offerHop(ctx context.Context, relay *pipe) (*hop, error) {
 		err = h.describe(relay, offer)
 	}
 	if err == nil {
-		err = h.learn(relay)
+		err = h.readRemote(relay)
 	}
 	if err != nil {
 		return nil, err
@@ -189,7 +189,7 @@ func offerHop(ctx context.Context, relay *pipe) (*hop, error) {
 func answerHop(parent *pipe) (*hop, error) {
 	h, err := newHop()
 	if err == nil {
-		err = h.learn(parent)
+		err = h.readRemote(parent)
 	}
 	if err != nil {
 		return nil, err

@@ -16,36 +16,36 @@ func (b *bench) emergency(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	load, err := b.startPeer(ctx, haulerPeer)
+	load, err := b.startPeer(ctx, fileLoadPeer)
 	if err != nil {
 		return err
 	}
-	if _, err := ask[bool](load, haulOrder{f.place, b.file / 4}); err != nil {
+	if _, err := roundTrip[bool](load, fileLoadConfig{f.serverTarget, b.file / 4}); err != nil {
 		return err
 	}
 	if err := b.profile(f.system); err != nil {
 		return err
 	}
 	// The pauses are the same on both sides, and do not depend on how long a sample took.
-	alarm := side(func(ctx context.Context) (time.Duration, error) {
+	emergency := sampler(func(ctx context.Context) (time.Duration, error) {
 		time.Sleep(5 * time.Millisecond)
 		return f.standalone(b.few, mcdata.Emergency)(ctx)
 	})
 	var idle, busy timings
 	moved, once := series{unit: " MB/s"}, &bench{rounds: 1}
 	for range b.rounds {
-		alone, err := once.interleave(ctx, 3*b.samples, alarm)
+		alone, err := once.interleave(ctx, 3*b.samples, emergency)
 		if err == nil {
-			err = tell(load, true)
+			err = writeJSON(load, true)
 		}
 		if err != nil {
 			return err
 		}
-		loaded, err := once.interleave(ctx, 3*b.samples, alarm)
+		loaded, err := once.interleave(ctx, 3*b.samples, emergency)
 		if err != nil {
 			return err
 		}
-		rate, err := ask[float64](load, false)
+		rate, err := roundTrip[float64](load, false)
 		if err != nil {
 			return err
 		}
@@ -56,46 +56,46 @@ func (b *bench) emergency(ctx context.Context) error {
 	return nil
 }
 
-type haulOrder struct {
-	Server place
+type fileLoadConfig struct {
+	Server serverTarget
 	Size   int64
 }
 
-// runHauler sends one file after another from when it is told to start until it is told to stop, and then tells the MB/s.
-func runHauler(parent *pipe) error {
-	order, err := hear[haulOrder](parent)
+// runFileLoad sends one file after another from when it is told to start until it is told to stop, and then tells the MB/s.
+func runFileLoad(parent *pipe) error {
+	config, err := readJSON[fileLoadConfig](parent)
 	if err != nil {
 		return err
 	}
-	c, err := newCargo(protect.Key{}, order.Size)
+	c, err := newTestFile(protect.Key{}, config.Size)
 	if err != nil {
 		return err
 	}
-	haul, err := new(bench).haul(context.Background(), order.Server, order.Server.Transport, c)
+	transfer, err := new(bench).fileTransfer(context.Background(), config.Server, config.Server.Transport, c)
 	if err == nil {
-		err = tell(parent, true)
+		err = writeJSON(parent, true)
 	}
 	for err == nil {
-		_, err = hear[bool](parent)
+		_, err = readJSON[bool](parent)
 		if err == nil {
-			err = haulUntilTold(parent, haul, c)
+			err = transferUntilStopped(parent, transfer, c)
 		}
 	}
 	return err
 }
 
-func haulUntilTold(parent *pipe, haul side, c *cargo) error {
+func transferUntilStopped(parent *pipe, transfer sampler, c *testFile) error {
 	var stop atomic.Bool
 	go func() {
-		_, _ = hear[bool](parent) // the end of the pipe stops it too
+		_, _ = readJSON[bool](parent) // the end of the pipe stops it too
 		stop.Store(true)
 	}()
 	for started, files := time.Now(), 1.0; ; files++ {
-		if _, err := haul.sample(context.Background()); err != nil {
+		if _, err := transfer.sample(context.Background()); err != nil {
 			return err
 		}
 		if stop.Load() {
-			return tell(parent, files*c.megabytes()/time.Since(started).Seconds())
+			return writeJSON(parent, files*c.megabytes()/time.Since(started).Seconds())
 		}
 	}
 }

@@ -21,39 +21,39 @@ import (
 	"github.com/adhoc-mcx/muster/media"
 )
 
-// cargo is an encrypted file, in memory. Whoever receives it writes to it, which checks each byte.
-type cargo struct {
+// testFile is an encrypted file, in memory. Whoever receives it writes to it, which checks each byte.
+type testFile struct {
 	data []byte
 	hash [sha256.Size]byte
 }
 
-func newCargo(key protect.Key, size int64) (*cargo, error) {
+func newTestFile(key protect.Key, size int64) (*testFile, error) {
 	sealed, err := protect.SealFile(key, io.LimitReader(rand.NewChaCha8([32]byte{}), size), size, time.Now())
 	if err != nil {
 		return nil, err
 	}
-	c := &cargo{data: make([]byte, sealsize.Sealed(size))}
+	c := &testFile{data: make([]byte, sealsize.Sealed(size))}
 	_, err = io.ReadFull(sealed, c.data)
 	c.hash = sha256.Sum256(c.data)
 	return c, err
 }
 
-func (c *cargo) WriteAt(p []byte, offset int64) (int, error) {
+func (c *testFile) WriteAt(p []byte, offset int64) (int, error) {
 	if !bytes.HasPrefix(c.data[offset:], p) {
 		return 0, fmt.Errorf("the bytes from %d on were changed on their way", offset)
 	}
 	return len(p), nil
 }
 
-func (c *cargo) megabytes() float64 { return float64(len(c.data)) / 1e6 }
+func (c *testFile) megabytes() float64 { return float64(len(c.data)) / 1e6 }
 
-func (c *cargo) offer(from *media.Endpoint, transport mcdata.Transport) (*media.Session, []byte, error) {
+func (c *testFile) offer(from *media.Endpoint, transport mcdata.Transport) (*media.Session, []byte, error) {
 	return from.Offer(transport, media.SessionOptions{Direction: media.SendOnly, Host: "127.0.0.1", File: &media.File{
 		Name: "cargo", Type: "application/octet-stream", Size: int64(len(c.data)), Hashes: map[string][]byte{fileleg.SHA256: c.hash[:]},
 	}})
 }
 
-func (c *cargo) send(ctx context.Context, stream *media.Session, answer []byte) error {
+func (c *testFile) send(ctx context.Context, stream *media.Session, answer []byte) error {
 	if err := stream.SetAnswer(answer); err != nil {
 		return err
 	}
@@ -64,7 +64,7 @@ func (c *cargo) send(ctx context.Context, stream *media.Session, answer []byte) 
 }
 
 // receive returns when the file was whole.
-func (c *cargo) receive(ctx context.Context, stream *media.Session) (time.Time, error) {
+func (c *testFile) receive(ctx context.Context, stream *media.Session) (time.Time, error) {
 	if err := stream.Connect(ctx); err != nil {
 		return time.Time{}, err
 	}
@@ -83,8 +83,8 @@ func (b *bench) endpoint(config media.Config) (*media.Endpoint, error) {
 	return e, err
 }
 
-// haul sends a file through our server, from the INVITE until its one recipient has the last byte.
-func (b *bench) haul(ctx context.Context, at place, transport mcdata.Transport, c *cargo) (side, error) {
+// fileTransfer sends a file through our server, from the INVITE until its one recipient has the last byte.
+func (b *bench) fileTransfer(ctx context.Context, at serverTarget, transport mcdata.Transport, c *testFile) (sampler, error) {
 	endpoint, err := b.endpoint(media.Config{})
 	if err != nil {
 		return nil, err
@@ -102,7 +102,7 @@ func (b *bench) haul(ctx context.Context, at place, transport mcdata.Transport, 
 		return nil, err
 	}
 	b.onClean(recipient.close)
-	sender, err := b.online(ctx, at, hauler, handlers{})
+	sender, err := b.registerUser(ctx, at, fileSender, handlers{})
 	if err != nil {
 		return nil, err
 	}
@@ -123,19 +123,19 @@ func (b *bench) haul(ctx context.Context, at place, transport mcdata.Transport, 
 		})
 		err := ends.Wait()
 		return whole.Sub(started), err
-	}, recipient.signOn(ctx, store, transport)
+	}, recipient.register(ctx, fileRecipient, transport)
 }
 
-func (c *cargo) upload(ctx context.Context, sender *phone, from *media.Endpoint, transport mcdata.Transport) error {
+func (c *testFile) upload(ctx context.Context, sender *userAgent, from *media.Endpoint, transport mcdata.Transport) error {
 	stream, offer, err := c.offer(from, transport)
 	if err != nil {
 		return err
 	}
 	defer stream.Close()
-	signalling, dialog := newSignalling(hauler), sender.begin(hauler)
+	signalling, dialog := newSignalling(fileSender), sender.begin(fileSender)
 	signalling.File = true
 	answer, err := dialog.invite(ctx, wire.ServiceFD, wire.Body{
-		SDP: offer, Info: addressed(wire.FDSession, ""), List: []wire.Entry{{User: userID(store)}}, Signalling: [][]byte{signalling.Encode()},
+		SDP: offer, Info: addressed(wire.FDSession, ""), List: []wire.Entry{{User: userID(fileRecipient)}}, Signalling: [][]byte{signalling.Encode()},
 	})
 	if err == nil {
 		err = c.send(ctx, stream, answer)
@@ -147,7 +147,7 @@ func (c *cargo) upload(ctx context.Context, sender *phone, from *media.Endpoint,
 }
 
 // relayed sends a file through an MSRP relay, which dials the recipient.
-func (b *bench) relayed(relay place, chunk int, c *cargo) (side, error) {
+func (b *bench) relayed(relay serverTarget, chunk int, c *testFile) (sampler, error) {
 	from, err := b.endpoint(media.Config{TCPAddr: "127.0.0.1:0", ChunkSize: chunk})
 	if err != nil {
 		return nil, err
@@ -181,9 +181,9 @@ func (b *bench) relayed(relay place, chunk int, c *cargo) (side, error) {
 // relayChunks are tried on a part of the file. Kamailio answers a chunk of 15,000 bytes, and drops it.
 var relayChunks = []int{4096, 8192, 12_000, 13_108}
 
-func (b *bench) bestChunk(ctx context.Context, relay place, c *cargo) (best int, err error) {
-	part := &cargo{data: c.data[:len(c.data)/32]}
-	var trials []side
+func (b *bench) bestChunk(ctx context.Context, relay serverTarget, c *testFile) (best int, err error) {
+	part := &testFile{data: c.data[:len(c.data)/32]}
+	var trials []sampler
 	for _, chunk := range relayChunks {
 		trial, err := b.relayed(relay, chunk, part)
 		if err != nil {
@@ -200,22 +200,22 @@ func (b *bench) bestChunk(ctx context.Context, relay place, c *cargo) (best int,
 	return relayChunks[best], err
 }
 
-// newDepot starts a system for a file of the given size.
-func (b *bench) newDepot(ctx context.Context, transport mcdata.Transport, size int64) (*system, *cargo, side, error) {
+// newFileSetup starts a system for a file of the given size.
+func (b *bench) newFileSetup(ctx context.Context, transport mcdata.Transport, size int64) (*system, *testFile, sampler, error) {
 	s, err := b.serve(ctx, mcdata.TCP, 0, nil)
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	c, err := newCargo(s.key, size)
+	c, err := newTestFile(s.key, size)
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	ours, err := b.haul(ctx, s.place, transport, c)
+	ours, err := b.fileTransfer(ctx, s.serverTarget, transport, c)
 	return s, c, ours, errors.Join(err, b.profile(s))
 }
 
 func (b *bench) fileOverTCP(ctx context.Context) error {
-	s, c, ours, err := b.newDepot(ctx, mcdata.TCP, b.file)
+	s, c, ours, err := b.newFileSetup(ctx, mcdata.TCP, b.file)
 	if err != nil {
 		return err
 	}
@@ -232,8 +232,8 @@ func (b *bench) fileOverTCP(ctx context.Context) error {
 		return err
 	}
 	// A virtual machine may give idle memory back to its host. The second file's spool gets the pages of the first.
-	ours = ours.of("Muster").settled()
-	took, err := b.interleave(ctx, 1, ours, ours, theirs.of("Kamailio").settled())
+	ours = ours.named("Muster").thenPause()
+	took, err := b.interleave(ctx, 1, ours, ours, theirs.named("Kamailio").thenPause())
 	if err != nil {
 		return err
 	}

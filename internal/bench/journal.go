@@ -23,7 +23,7 @@ func (b *bench) journal(ctx context.Context) error {
 	}
 	defer file.Close()
 	text := make([]byte, 100)
-	repeated := func(step func() error) side {
+	repeated := func(step func() error) sampler {
 		return func(context.Context) (took time.Duration, err error) {
 			started := time.Now()
 			for i := 0; i < b.samples && err == nil; i++ {
@@ -34,7 +34,7 @@ func (b *bench) journal(ctx context.Context) error {
 	}
 	took, err := b.interleave(ctx, b.setups, repeated(func() error {
 		_, _, err := j.Add(journal.Entry{Message: mcdata.Message{
-			ID: mcdata.NewMessageID(), From: userID(desk), Time: time.Now(), Payloads: []mcdata.Payload{{Type: mcdata.PayloadText, Data: text}},
+			ID: mcdata.NewMessageID(), From: userID(dispatcher), Time: time.Now(), Payloads: []mcdata.Payload{{Type: mcdata.PayloadText, Data: text}},
 		}})
 		return err
 	}), repeated(func() error {

@@ -14,17 +14,17 @@ import (
 var kamailioConfigs embed.FS
 
 // kamailio runs one of those configurations on the transport and the certificate of a system, until the next clean.
-func (b *bench) kamailio(ctx context.Context, beside *system, config string) (place, error) {
+func (b *bench) kamailio(ctx context.Context, beside *system, config string) (serverTarget, error) {
 	text, err := kamailioConfigs.ReadFile(config)
 	if err == nil {
 		err = os.WriteFile(beside.path(config), text, 0o600)
 	}
 	if err != nil {
-		return place{}, err
+		return serverTarget{}, err
 	}
 	socket, err := kamailio.FreeSocket(beside.Transport)
 	if err != nil {
-		return place{}, err
+		return serverTarget{}, err
 	}
 	defines := map[string]string{"SOCKET": socket.String()}
 	if beside.Transport == mcdata.TLS {
@@ -35,8 +35,8 @@ func (b *bench) kamailio(ctx context.Context, beside *system, config string) (pl
 		Allocator: "tlsf", // the default one takes over a third of its time in a fan-out
 	})
 	if err != nil {
-		return place{}, err
+		return serverTarget{}, err
 	}
 	b.onClean(process.Stop)
-	return place{Addr: socket.Address.String(), Transport: beside.Transport, Certificate: beside.Certificate}, nil
+	return serverTarget{Addr: socket.Address.String(), Transport: beside.Transport, Certificate: beside.Certificate}, nil
 }

@@ -13,17 +13,17 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// patience bounds one sample, so that a lost message ends the run with an error.
-const patience = time.Minute
+// sampleTimeout bounds one sample, so that a lost message ends the run with an error.
+const sampleTimeout = time.Minute
 
-// side takes one sample.
-type side func(context.Context) (time.Duration, error)
+// sampler takes one sample.
+type sampler func(context.Context) (time.Duration, error)
 
 // timings are one side's samples in milliseconds, round by round.
 type timings [][]float64
 
 // interleave lets the sides take turns, sample by sample. Each side's first sample warms it up, and does not count.
-func (b *bench) interleave(ctx context.Context, samples int, sides ...side) ([]timings, error) {
+func (b *bench) interleave(ctx context.Context, samples int, sides ...sampler) ([]timings, error) {
 	all := make([]timings, len(sides))
 	for i, take := range sides {
 		all[i] = make(timings, b.rounds)
@@ -45,15 +45,15 @@ func (b *bench) interleave(ctx context.Context, samples int, sides ...side) ([]t
 	return all, nil
 }
 
-func (take side) sample(ctx context.Context) (milliseconds float64, err error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+func (take sampler) sample(ctx context.Context) (milliseconds float64, err error) {
+	ctx, cancel := context.WithTimeout(ctx, sampleTimeout)
 	defer cancel()
 	took, err := take(ctx)
 	return took.Seconds() * 1000, err
 }
 
-// settled lets a side finish with the answers to one sample before the next begins.
-func (take side) settled() side {
+// thenPause lets a side finish with the answers to one sample before the next begins.
+func (take sampler) thenPause() sampler {
 	return func(ctx context.Context) (time.Duration, error) {
 		took, err := take(ctx)
 		time.Sleep(min(took/2, 50*time.Millisecond) + time.Millisecond)
@@ -61,8 +61,8 @@ func (take side) settled() side {
 	}
 }
 
-// of says in an error whose side it was.
-func (take side) of(name string) side {
+// named says in an error whose side it was.
+func (take sampler) named(name string) sampler {
 	return func(ctx context.Context) (time.Duration, error) {
 		took, err := take(ctx)
 		if err != nil {
@@ -89,53 +89,53 @@ func (t timings) rate(amount float64, unit string) series {
 	return t.each(unit, func(round []float64) float64 { return amount * 1000 / percentile(round, 50) })
 }
 
-// tally waits until so many recipients have had something.
-type tally struct {
+// countdown waits until so many recipients have had something.
+type countdown struct {
 	content []byte
 	started time.Time
 	left    atomic.Int64
 	last    time.Time
-	whole   chan struct{} // closed once last is set
+	done    chan struct{} // closed once last is set
 }
 
-func newTally(recipients int, content []byte) *tally {
-	t := &tally{content: content, started: time.Now(), whole: make(chan struct{})}
+func newCountdown(recipients int, content []byte) *countdown {
+	t := &countdown{content: content, started: time.Now(), done: make(chan struct{})}
 	t.left.Store(int64(recipients))
 	return t
 }
 
-func (t *tally) count() {
+func (t *countdown) count() {
 	if t.left.Add(-1) == 0 {
 		t.last = time.Now()
-		close(t.whole)
+		close(t.done)
 	}
 }
 
 // wait returns the time to the last recipient.
-func (t *tally) wait(ctx context.Context) (time.Duration, error) {
+func (t *countdown) wait(ctx context.Context) (time.Duration, error) {
 	select {
-	case <-t.whole:
+	case <-t.done:
 		return t.last.Sub(t.started), nil
 	case <-ctx.Done():
 		return 0, fmt.Errorf("%d recipients are still waiting: %w", t.left.Load(), context.Cause(ctx))
 	}
 }
 
-// audience holds the tally that its recipients count towards.
-type audience struct {
-	atomic.Pointer[tally]
-	distant atomic.Bool // nobody answers until all have the content
+// deliveryCounter holds the tally that its recipients count towards.
+type deliveryCounter struct {
+	atomic.Pointer[countdown]
+	answerLate atomic.Bool // nobody answers until all have the content
 }
 
 // recipient returns a function that counts once for each tally, and only for the right content.
-func (a *audience) recipient() func(body []byte) {
-	var counted *tally
+func (a *deliveryCounter) recipient() func(body []byte) {
+	var counted *countdown
 	return func(body []byte) {
 		if t := a.Load(); t != nil && t != counted && bytes.Contains(body, t.content) {
 			counted = t
 			t.count()
-			if a.distant.Load() {
-				<-t.whole
+			if a.answerLate.Load() {
+				<-t.done
 			}
 		}
 	}

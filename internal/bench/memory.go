@@ -58,7 +58,7 @@ func (b *bench) userMemory(ctx context.Context) (float64, error) {
 		return 0, err
 	}
 	return s.growth(b.connected, func() error {
-		_, err := b.crowd(ctx, s.place, b.connected, 1, func() handlers { return handlers{} })
+		_, err := b.registerUnits(ctx, s.serverTarget, b.connected, 1, func() handlers { return handlers{} })
 		return err
 	})
 }
@@ -86,13 +86,13 @@ func (b *bench) consoleMemory(ctx context.Context) (float64, error) {
 		return 0, err
 	}
 	headers := serviceHeaders(wire.ServiceSDS, mcdata.Normal)
-	send := side(func(ctx context.Context) (time.Duration, error) {
+	send := sampler(func(ctx context.Context) (time.Duration, error) {
 		body, err := sealedText(f.key)
 		if err != nil {
 			return 0, err
 		}
 		body.Info = addressed(wire.StandaloneSDS, "id="+enrolled) // the server refuses it unless the console is online
-		if _, err := f.desk.begin(desk).do(ctx, "MESSAGE", headers, body); err != nil {
+		if _, err := f.dispatcher.begin(dispatcher).do(ctx, "MESSAGE", headers, body); err != nil {
 			return 0, err
 		}
 		return 0, f.awaitReport(ctx)
@@ -121,7 +121,7 @@ func (b *bench) startConsole(ctx context.Context, s *system) (pid int, err error
 		_ = cmd.Wait()
 		_ = terminal.Close()
 	})
-	online := newTally(1, nil)
+	online := newCountdown(1, nil)
 	go func() {
 		for screen := make([]byte, 64<<10); ; {
 			n, err := terminal.Read(screen)
@@ -133,6 +133,6 @@ func (b *bench) startConsole(ctx context.Context, s *system) (pid int, err error
 			}
 		}
 	}()
-	_, err = side(online.wait).sample(ctx)
+	_, err = sampler(online.wait).sample(ctx)
 	return cmd.Process.Pid, err
 }

@@ -25,7 +25,7 @@ func (b *bench) enrol(ctx context.Context, s *system) ([]string, error) {
 }
 
 // command runs muster, from the start of its process to its exit with 0.
-func (b *bench) command(env []string, args ...string) side {
+func (b *bench) command(env []string, args ...string) sampler {
 	return func(ctx context.Context) (time.Duration, error) {
 		cmd := exec.CommandContext(ctx, b.muster, args...)
 		cmd.Env = env

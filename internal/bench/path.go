@@ -42,7 +42,7 @@ func pathIn(sdp []byte) msrp.Path {
 }
 
 // bind connects, and returns once its first SEND is answered.
-func (p place) bind(ctx context.Context, to msrp.Path) (*mediaPath, error) {
+func (p serverTarget) bind(ctx context.Context, to msrp.Path) (*mediaPath, error) {
 	p.Addr = to.NextHop().Address()
 	conn, err := p.dial(ctx)
 	if err != nil {
@@ -108,9 +108,9 @@ func (p *mediaPath) receive(take func([]byte)) {
 }
 
 // invitees accept each invitation, and count the media paths that are bound and then closed.
-type invitees struct{ bound, closed atomic.Pointer[tally] }
+type invitees struct{ bound, closed atomic.Pointer[countdown] }
 
-func (in *invitees) answer(ctx context.Context, at place, a *audience) func(sipMessage) ([]byte, func()) {
+func (in *invitees) answer(ctx context.Context, at serverTarget, a *deliveryCounter) func(sipMessage) ([]byte, func()) {
 	sdp := activeSDP(at.Transport)
 	return func(invite sipMessage) ([]byte, func()) {
 		to := pathIn(invite.body)
@@ -119,7 +119,7 @@ func (in *invitees) answer(ctx context.Context, at place, a *audience) func(sipM
 }
 
 // join leaves a failure to show as a recipient who is missing.
-func (in *invitees) join(ctx context.Context, at place, to msrp.Path, a *audience) {
+func (in *invitees) join(ctx context.Context, at serverTarget, to msrp.Path, a *deliveryCounter) {
 	bound, closed := in.bound.Load(), in.closed.Load()
 	if path, err := at.bind(ctx, to); err == nil {
 		bound.count()
@@ -128,8 +128,8 @@ func (in *invitees) join(ctx context.Context, at place, to msrp.Path, a *audienc
 	}
 }
 
-func (in *invitees) expect(count int) (bound, closed *tally) {
-	bound, closed = newTally(count, nil), newTally(count, nil)
+func (in *invitees) expect(count int) (bound, closed *countdown) {
+	bound, closed = newCountdown(count, nil), newCountdown(count, nil)
 	in.bound.Store(bound)
 	in.closed.Store(closed)
 	return bound, closed

@@ -16,16 +16,16 @@ type peer string
 const (
 	peerVariable = "MUSTER_BENCH_PEER"
 
-	loopPeer   peer = "loop"
-	binderPeer peer = "binder"
-	relayPeer  peer = "relay"
-	haulerPeer peer = "hauler"
+	loopPeer     peer = "loop"
+	binderPeer   peer = "binder"
+	relayPeer    peer = "relay"
+	fileLoadPeer peer = "hauler"
 )
 
 // servePeer returns only if this process is not a peer.
 func servePeer() {
 	name := peer(os.Getenv(peerVariable))
-	if run := map[peer]func(*pipe) error{loopPeer: runLoop, binderPeer: runBinder, relayPeer: runRelay, haulerPeer: runHauler}[name]; run != nil {
+	if run := map[peer]func(*pipe) error{loopPeer: runLoop, binderPeer: runBinder, relayPeer: runRelay, fileLoadPeer: runFileLoad}[name]; run != nil {
 		exit(fmt.Errorf("the %s ended: %w", name, run(&pipe{json.NewDecoder(os.Stdin), os.Stdout})))
 	}
 }
@@ -55,16 +55,16 @@ func (b *bench) startPeer(ctx context.Context, name peer) (*pipe, error) {
 	return &pipe{json.NewDecoder(stdout), stdin}, b.start(cmd, os.Kill)
 }
 
-func tell[Value any](p *pipe, value Value) error { return json.NewEncoder(p.out).Encode(value) }
+func writeJSON[Value any](p *pipe, value Value) error { return json.NewEncoder(p.out).Encode(value) }
 
-func hear[Value any](p *pipe) (value Value, err error) {
+func readJSON[Value any](p *pipe) (value Value, err error) {
 	err = p.in.Decode(&value)
 	return value, err
 }
 
-func ask[Answer, Question any](p *pipe, question Question) (answer Answer, err error) {
-	if err := tell(p, question); err != nil {
+func roundTrip[Answer, Question any](p *pipe, question Question) (answer Answer, err error) {
+	if err := writeJSON(p, question); err != nil {
 		return answer, err
 	}
-	return hear[Answer](p)
+	return readJSON[Answer](p)
 }

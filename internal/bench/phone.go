@@ -17,11 +17,11 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// phone is the generator's end of a SIP connection. It shares the cores with what
+// userAgent is the generator's end of a SIP connection. It shares the cores with what
 // it measures, so it does the least that SIP allows: it answers each request
 // with 200, and looks at five headers.
-type phone struct {
-	place
+type userAgent struct {
+	serverTarget
 	conn net.Conn
 	handlers
 
@@ -56,7 +56,7 @@ func (m sipMessage) decode() (wire.Body, error) {
 	return wire.Encoded{ContentType: m.header("Content-Type"), Data: m.body}.Decode()
 }
 
-func (p place) dial(ctx context.Context) (net.Conn, error) {
+func (p serverTarget) dial(ctx context.Context) (net.Conn, error) {
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", p.Addr)
 	if err != nil {
 		return nil, err
@@ -68,19 +68,19 @@ func (p place) dial(ctx context.Context) (net.Conn, error) {
 	return conn, nil
 }
 
-func (p place) connect(ctx context.Context, h handlers) (*phone, error) {
+func (p serverTarget) connect(ctx context.Context, h handlers) (*userAgent, error) {
 	conn, err := p.dial(ctx)
 	if err != nil {
 		return nil, err
 	}
-	ph := &phone{place: p, conn: conn, handlers: h, waiting: map[string]chan sipMessage{}}
-	go ph.read()
-	return ph, nil
+	agent := &userAgent{serverTarget: p, conn: conn, handlers: h, waiting: map[string]chan sipMessage{}}
+	go agent.read()
+	return agent, nil
 }
 
-func (p *phone) close() { _ = p.conn.Close() }
+func (p *userAgent) close() { _ = p.conn.Close() }
 
-func (p *phone) read() {
+func (p *userAgent) read() {
 	var m sipMessage
 	var answer []byte
 	for in := bufio.NewReader(p.conn); m.read(in) == nil; {
@@ -116,7 +116,7 @@ func (m *sipMessage) read(in *bufio.Reader) error {
 }
 
 // answer returns its buffer for the next one.
-func (p *phone) answer(request sipMessage, out []byte) []byte {
+func (p *userAgent) answer(request sipMessage, out []byte) []byte {
 	if p.message != nil && bytes.HasPrefix(request.head, []byte("MESSAGE ")) {
 		p.message(request.body)
 	}
@@ -143,25 +143,25 @@ func (p *phone) answer(request sipMessage, out []byte) []byte {
 	return out
 }
 
-func (p *phone) contact(user string) string {
+func (p *userAgent) contact(user string) string {
 	return fmt.Sprintf("sip:%s@%s;transport=%s", user, p.conn.LocalAddr(), p.Transport)
 }
 
-// exchange is the requests of one Call-ID.
-type exchange struct {
-	phone  *phone
+// call is the requests of one Call-ID.
+type call struct {
+	agent  *userAgent
 	user   string
 	callID string
 	to     string
 	cseq   int
 }
 
-func (p *phone) begin(user string) *exchange {
-	return &exchange{phone: p, user: user, callID: rand.Text()}
+func (p *userAgent) begin(user string) *call {
+	return &call{agent: p, user: user, callID: rand.Text()}
 }
 
-func (e *exchange) write(method, headers string, body wire.Encoded) error {
-	p := e.phone
+func (e *call) write(method, headers string, body wire.Encoded) error {
+	p := e.agent
 	if method != "ACK" {
 		e.cseq++
 	}
@@ -175,8 +175,8 @@ func (e *exchange) write(method, headers string, body wire.Encoded) error {
 }
 
 // do returns the final response. Any but a success comes with an error.
-func (e *exchange) do(ctx context.Context, method, headers string, body wire.Body) (sipMessage, error) {
-	p, final := e.phone, make(chan sipMessage, 1)
+func (e *call) do(ctx context.Context, method, headers string, body wire.Body) (sipMessage, error) {
+	p, final := e.agent, make(chan sipMessage, 1)
 	p.mu.Lock()
 	p.waiting[e.callID] = final
 	p.mu.Unlock()

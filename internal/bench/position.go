@@ -20,7 +20,7 @@ const (
 
 type city struct {
 	*fleet
-	phones []*phone
+	agents []*userAgent
 }
 
 // around returns a point within 200 m of a site.
@@ -40,11 +40,11 @@ func (b *bench) newCity(ctx context.Context, sites int) (*city, error) {
 		return nil, err
 	}
 	c := &city{fleet: &fleet{system: s, bench: b}}
-	if err := c.connect(ctx, s.place, 0); err != nil {
+	if err := c.connect(ctx, s.serverTarget, 0); err != nil {
 		return nil, err
 	}
-	c.phones, err = b.crowd(ctx, s.place, sites*siteUnits, siteUnits, func() handlers {
-		return handlers{invited: c.invitees.answer(ctx, s.place, &c.audience)}
+	c.agents, err = b.registerUnits(ctx, s.serverTarget, sites*siteUnits, siteUnits, func() handlers {
+		return handlers{invited: c.invitees.answer(ctx, s.serverTarget, &c.deliveries)}
 	})
 	for site := 0; site < sites && err == nil; site++ {
 		centre := unitName(site * siteUnits)
@@ -59,11 +59,11 @@ func (b *bench) newCity(ctx context.Context, sites int) (*city, error) {
 
 // reports has each unit of one site move, one after the other. The server answers once it has acted.
 func (c *city) reports(ctx context.Context) (time.Duration, error) {
-	site, headers := rand.N(len(c.phones)), serviceHeaders(wire.ServiceMCData, mcdata.Normal)
+	site, headers := rand.N(len(c.agents)), serviceHeaders(wire.ServiceMCData, mcdata.Normal)
 	started := time.Now()
 	for i := range siteUnits {
 		report := wire.Body{Location: &wire.LocationReport{Location: around(site)}}
-		if _, err := c.phones[site].begin(unitName(site*siteUnits+i)).do(ctx, "MESSAGE", headers, report); err != nil {
+		if _, err := c.agents[site].begin(unitName(site*siteUnits+i)).do(ctx, "MESSAGE", headers, report); err != nil {
 			return 0, err
 		}
 	}

@@ -19,8 +19,8 @@ import (
 
 const clientID = "urn:uuid:00000000-0000-4000-8000-000000000000"
 
-// signOn registers a user, with digest if that is asked for, and has the service authorised.
-func (p *phone) signOn(ctx context.Context, user string, media mcdata.Transport) error {
+// register registers a user, with digest if that is asked for, and has the service authorised.
+func (p *userAgent) register(ctx context.Context, user string, media mcdata.Transport) error {
 	e, headers := p.begin(user), "Contact: <"+p.contact(user)+">\r\nExpires: 3600\r\n"
 	e.to = "<" + string(userID(user)) + ">"
 	res, err := e.do(ctx, "REGISTER", headers, wire.Body{})
@@ -52,21 +52,21 @@ func answerChallenge(user, header string) (string, error) {
 	return proof.String(), nil
 }
 
-// online connects a user, until the next clean.
-func (b *bench) online(ctx context.Context, at place, user string, h handlers) (*phone, error) {
+// registerUser connects a user, until the next clean.
+func (b *bench) registerUser(ctx context.Context, at serverTarget, user string, h handlers) (*userAgent, error) {
 	p, err := at.connect(ctx, h)
 	if err != nil {
 		return nil, err
 	}
 	b.onClean(p.close)
-	return p, p.signOn(ctx, user, at.Transport)
+	return p, p.register(ctx, user, at.Transport)
 }
 
-// crowd signs units on, so many over each connection, until the next clean.
-func (b *bench) crowd(ctx context.Context, at place, units, each int, h func() handlers) ([]*phone, error) {
-	phones := make([]*phone, units/each)
+// registerUnits signs units on, so many over each connection, until the next clean.
+func (b *bench) registerUnits(ctx context.Context, at serverTarget, units, each int, h func() handlers) ([]*userAgent, error) {
+	agents := make([]*userAgent, units/each)
 	b.onClean(func() {
-		for _, p := range phones {
+		for _, p := range agents {
 			if p != nil {
 				p.close()
 			}
@@ -74,18 +74,18 @@ func (b *bench) crowd(ctx context.Context, at place, units, each int, h func() h
 	})
 	workers, ctx := errgroup.WithContext(ctx)
 	workers.SetLimit(16)
-	for i := range phones {
+	for i := range agents {
 		workers.Go(func() (err error) {
-			ctx, cancel := context.WithTimeout(ctx, patience)
+			ctx, cancel := context.WithTimeout(ctx, sampleTimeout)
 			defer cancel()
-			phones[i], err = at.connect(ctx, h())
+			agents[i], err = at.connect(ctx, h())
 			for unit := i * each; unit < (i+1)*each && err == nil; unit++ {
-				err = phones[i].signOn(ctx, unitName(unit), at.Transport)
+				err = agents[i].register(ctx, unitName(unit), at.Transport)
 			}
 			return err
 		})
 	}
-	return phones, workers.Wait()
+	return agents, workers.Wait()
 }
 
 func serviceHeaders(service wire.Service, priority mcdata.Priority) string {
@@ -110,12 +110,12 @@ func sealedText(key protect.Key) (wire.Body, error) {
 	if err == nil {
 		payload, err = protect.Seal(key, payload, time.Now())
 	}
-	return wire.Body{Signalling: [][]byte{newSignalling(desk).Encode()}, Payload: payload}, err
+	return wire.Body{Signalling: [][]byte{newSignalling(dispatcher).Encode()}, Payload: payload}, err
 }
 
 // invite opens a dialog, and returns the SDP of the answer.
-func (e *exchange) invite(ctx context.Context, service wire.Service, body wire.Body) ([]byte, error) {
-	res, err := e.do(ctx, "INVITE", "Contact: <"+e.phone.contact(e.user)+">\r\n"+serviceHeaders(service, mcdata.Normal), body)
+func (e *call) invite(ctx context.Context, service wire.Service, body wire.Body) ([]byte, error) {
+	res, err := e.do(ctx, "INVITE", "Contact: <"+e.agent.contact(e.user)+">\r\n"+serviceHeaders(service, mcdata.Normal), body)
 	if err != nil {
 		return nil, err
 	}
@@ -127,7 +127,7 @@ func (e *exchange) invite(ctx context.Context, service wire.Service, body wire.B
 	return body.SDP, e.write("ACK", "", wire.Encoded{})
 }
 
-func (e *exchange) bye(ctx context.Context, cause wire.Cause) error {
+func (e *call) bye(ctx context.Context, cause wire.Cause) error {
 	_, err := e.do(ctx, "BYE", "Reason: "+wire.Bye{Text: cause.Error()}.Encode()+"\r\n", wire.Body{})
 	return err
 }

@@ -103,8 +103,8 @@ func (r *report) compare(work string, ours series, beside string, theirs series,
 	r.rows = append(r.rows, row{work, beside, ours, theirs, ours.over(theirs), g})
 }
 
-// race adds a row of times, whose ratio is how many times faster we are.
-func (r *report) race(work string, ours series, beside string, theirs series, g goal) {
+// compareSpeed adds a row of times, whose ratio is how many times faster we are.
+func (r *report) compareSpeed(work string, ours series, beside string, theirs series, g goal) {
 	r.rows = append(r.rows, row{work, beside, ours, theirs, theirs.over(ours), g})
 }
 

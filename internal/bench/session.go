@@ -11,16 +11,16 @@ import (
 
 // group is the desk's part in a session.
 type group struct {
-	dialog *exchange
+	dialog *call
 	path   *mediaPath
 	setup  time.Duration // until the last media path was bound
-	closed *tally
+	closed *countdown
 }
 
 func (f *fleet) open(ctx context.Context, criteria string, invitees int) (*group, error) {
 	bound, closed := f.invitees.expect(invitees)
 	bound.left.Add(1) // our own
-	g := &group{dialog: f.desk.begin(desk), closed: closed}
+	g := &group{dialog: f.dispatcher.begin(dispatcher), closed: closed}
 	answer, err := g.dialog.invite(ctx, wire.ServiceSDS, wire.Body{SDP: activeSDP(f.Transport), Info: addressed(wire.SDSSession, criteria)})
 	if err != nil {
 		return nil, err
@@ -58,8 +58,8 @@ func (b *bench) setup(ctx context.Context) error {
 			return err
 		}
 		took, err := b.interleave(ctx, b.setups,
-			f.setup(b.few).settled(), f.standalone(b.few, mcdata.Normal).settled(),
-			f.setup(b.many).settled(), f.standalone(b.many, mcdata.Normal).settled(), bare.settled())
+			f.setup(b.few).thenPause(), f.standalone(b.few, mcdata.Normal).thenPause(),
+			f.setup(b.many).thenPause(), f.standalone(b.many, mcdata.Normal).thenPause(), bare.thenPause())
 		if err != nil {
 			return err
 		}
@@ -76,7 +76,7 @@ func (b *bench) setup(ctx context.Context) error {
 	return nil
 }
 
-func (f *fleet) setup(invitees int) side {
+func (f *fleet) setup(invitees int) sampler {
 	return func(ctx context.Context) (time.Duration, error) {
 		g, err := f.open(ctx, f.criteria(invitees), invitees)
 		if err != nil {
@@ -103,14 +103,14 @@ func (b *bench) session(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		ours := side(func(ctx context.Context) (time.Duration, error) {
-			took, err := f.say(g.path)(ctx)
+		ours := sampler(func(ctx context.Context) (time.Duration, error) {
+			took, err := f.sendInSession(g.path)(ctx)
 			if err != nil {
 				return 0, err
 			}
 			return took, f.awaitReport(ctx)
 		})
-		took, err := b.interleave(ctx, b.samples, ours.settled(), f.say(loop).settled())
+		took, err := b.interleave(ctx, b.samples, ours.thenPause(), f.sendInSession(loop).thenPause())
 		if err != nil {
 			return err
 		}
@@ -121,14 +121,14 @@ func (b *bench) session(ctx context.Context) error {
 	return nil
 }
 
-func (f *fleet) say(path *mediaPath) side {
+func (f *fleet) sendInSession(path *mediaPath) sampler {
 	return func(ctx context.Context) (time.Duration, error) {
 		body, err := sealedText(f.key)
 		if err != nil {
 			return 0, err
 		}
-		t := newTally(f.bench.many, body.Payload)
-		f.audience.Store(t)
+		t := newCountdown(f.bench.many, body.Payload)
+		f.deliveries.Store(t)
 		if err := path.send(body.Encode()); err != nil {
 			return 0, err
 		}

@@ -14,11 +14,11 @@ import (
 // fleet is a server with a desk and its units online.
 type fleet struct {
 	*system
-	desk     *phone
-	audience audience
-	reports  chan struct{}
-	invitees invitees
-	bench    *bench
+	dispatcher *userAgent
+	deliveries deliveryCounter
+	reports    chan struct{}
+	invitees   invitees
+	bench      *bench
 }
 
 // newFleet gives the first few units one role and the rest another.
@@ -33,12 +33,12 @@ func (b *bench) newFleet(ctx context.Context, transport mcdata.Transport, units 
 		return nil, err
 	}
 	f := &fleet{system: s, bench: b}
-	return f, f.connect(ctx, s.place, units)
+	return f, f.connect(ctx, s.serverTarget, units)
 }
 
-func (f *fleet) connect(ctx context.Context, at place, units int) (err error) {
+func (f *fleet) connect(ctx context.Context, at serverTarget, units int) (err error) {
 	f.reports = make(chan struct{}, 1)
-	f.desk, err = f.bench.online(ctx, at, desk, handlers{message: func(body []byte) {
+	f.dispatcher, err = f.bench.registerUser(ctx, at, dispatcher, handlers{message: func(body []byte) {
 		if !bytes.Contains(body, []byte(`late="true"`)) {
 			f.reports <- struct{}{}
 		}
@@ -46,8 +46,8 @@ func (f *fleet) connect(ctx context.Context, at place, units int) (err error) {
 	if err != nil {
 		return err
 	}
-	_, err = f.bench.crowd(ctx, at, units, 1, func() handlers {
-		return handlers{message: f.audience.recipient(), invited: f.invitees.answer(ctx, at, &f.audience)}
+	_, err = f.bench.registerUnits(ctx, at, units, 1, func() handlers {
+		return handlers{message: f.deliveries.recipient(), invited: f.invitees.answer(ctx, at, &f.deliveries)}
 	})
 	return err
 }
@@ -61,12 +61,12 @@ func (f *fleet) criteria(recipients int) string {
 }
 
 // standalone takes both steps of an encrypted message, and then waits for its report.
-func (f *fleet) standalone(recipients int, priority mcdata.Priority) side {
+func (f *fleet) standalone(recipients int, priority mcdata.Priority) sampler {
 	headers := serviceHeaders(wire.ServiceSDS, priority)
 	return func(ctx context.Context) (time.Duration, error) {
 		started, info := time.Now(), addressed(wire.GroupDetermination, f.criteria(recipients))
 		info.SetPriority(priority)
-		res, err := f.desk.begin(desk).do(ctx, "MESSAGE", headers, wire.Body{Info: info})
+		res, err := f.dispatcher.begin(dispatcher).do(ctx, "MESSAGE", headers, wire.Body{Info: info})
 		if err != nil {
 			return 0, err
 		}
@@ -88,10 +88,10 @@ func (f *fleet) message(ctx context.Context, key protect.Key, headers string, in
 	if err != nil {
 		return 0, err
 	}
-	t := newTally(recipients, body.Payload)
+	t := newCountdown(recipients, body.Payload)
 	body.Info, t.started = info, started
-	f.audience.Store(t)
-	if _, err := f.desk.begin(desk).do(ctx, "MESSAGE", headers, body); err != nil {
+	f.deliveries.Store(t)
+	if _, err := f.dispatcher.begin(dispatcher).do(ctx, "MESSAGE", headers, body); err != nil {
 		return 0, err
 	}
 	return t.wait(ctx)
@@ -106,12 +106,12 @@ func (f *fleet) awaitReport(ctx context.Context) error {
 	}
 }
 
-// afar has the recipients answer only once the last has the message, as they do
+// withLateAnswers has the recipients answer only once the last has the message, as they do
 // where a round trip takes longer than the fan-out.
-func (f *fleet) afar(take side) side {
+func (f *fleet) withLateAnswers(take sampler) sampler {
 	return func(ctx context.Context) (time.Duration, error) {
-		f.audience.distant.Store(true)
-		defer f.audience.distant.Store(false)
+		f.deliveries.answerLate.Store(true)
+		defer f.deliveries.answerLate.Store(false)
 		return take(ctx)
 	}
 }
@@ -127,8 +127,8 @@ const (
 	verbatimCopies copies = "verbatim"
 )
 
-// exploded sends Kamailio only the second step, with the orders for fanout.cfg in two headers.
-func (f *fleet) exploded(recipients int, how copies) side {
+// kamailioFanOut sends Kamailio only the second step, with the orders for fanout.cfg in two headers.
+func (f *fleet) kamailioFanOut(recipients int, how copies) sampler {
 	headers := serviceHeaders(wire.ServiceSDS, mcdata.Normal) + fmt.Sprintf("Recipients: %d\r\nCopies: %s\r\n", recipients, how)
 	return func(ctx context.Context) (time.Duration, error) {
 		info := addressed(wire.StandaloneSDS, "")
@@ -165,22 +165,22 @@ func (b *bench) standalone(ctx context.Context) error {
 }
 
 func (b *bench) fanOut(ctx context.Context, ours, theirs *fleet, n int) error {
-	muster := ours.standalone(n, mcdata.Normal).of("Muster").settled()
-	addressed := theirs.exploded(n, addressedCopies).of("Kamailio").settled()
-	sides := []side{muster, addressed}
+	muster := ours.standalone(n, mcdata.Normal).named("Muster").thenPause()
+	addressed := theirs.kamailioFanOut(n, addressedCopies).named("Kamailio").thenPause()
+	sides := []sampler{muster, addressed}
 	if n == b.many {
-		sides = append(sides, theirs.exploded(n, verbatimCopies).of("Kamailio, verbatim").settled(), ours.afar(muster), theirs.afar(addressed))
+		sides = append(sides, theirs.kamailioFanOut(n, verbatimCopies).named("Kamailio, verbatim").thenPause(), ours.withLateAnswers(muster), theirs.withLateAnswers(addressed))
 	}
 	took, err := b.interleave(ctx, b.samples, sides...)
 	if err != nil {
 		return err
 	}
 	work := fmt.Sprintf("Standalone SDS to %s, %s, ", comma(n), upper(ours.Transport))
-	b.race(work+"p50", took[0].percentile(50), "Kamailio", took[1].percentile(50), goal{1.5, 3})
-	b.race(work+"p99", took[0].percentile(99), "Kamailio", took[1].percentile(99), goal{1.5, 3})
+	b.compareSpeed(work+"p50", took[0].percentile(50), "Kamailio", took[1].percentile(50), goal{1.5, 3})
+	b.compareSpeed(work+"p99", took[0].percentile(99), "Kamailio", took[1].percentile(99), goal{1.5, 3})
 	if n == b.many {
-		b.race(work+"p50", took[0].percentile(50), "Kamailio, verbatim", took[2].percentile(50), goal{})
-		b.race(work+"p50, late answers", took[3].percentile(50), "Kamailio", took[4].percentile(50), goal{})
+		b.compareSpeed(work+"p50", took[0].percentile(50), "Kamailio, verbatim", took[2].percentile(50), goal{})
+		b.compareSpeed(work+"p50, late answers", took[3].percentile(50), "Kamailio", took[4].percentile(50), goal{})
 	}
 	return nil
 }

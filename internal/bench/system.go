@@ -32,18 +32,18 @@ const (
 	// Only this user has an enrolment file, for the real client. Keys for a crowd would take minutes to issue.
 	enrolled = "console"
 	// The others who are in each roster.
-	desk, hauler, store = "desk", "hauler", "store"
+	dispatcher, fileSender, fileRecipient = "desk", "hauler", "store"
 
 	rosterHead = "id,role,lat,lon,rights\n" + enrolled + ",dispatcher,,,all\n"
-	staff      = desk + ",dispatcher,,,all\n" + hauler + ",,,,all\n" + store + ",,,,\n"
+	staff      = dispatcher + ",dispatcher,,,all\n" + fileSender + ",,,,all\n" + fileRecipient + ",,,,\n"
 )
 
 func userID(name string) mcdata.UserID { return mcdata.UserID("sip:" + name + "@" + domain) }
 
 func unitName(i int) string { return "unit-" + strconv.Itoa(i) }
 
-// place is where the generator connects.
-type place struct {
+// serverTarget is where the generator connects.
+type serverTarget struct {
 	Addr        string
 	Transport   mcdata.Transport
 	Certificate []byte // the one that it must show
@@ -51,7 +51,7 @@ type place struct {
 
 // system is a running `muster serve`, with the settings that `muster lab init` gives it.
 type system struct {
-	place
+	serverTarget
 	dir string
 	pid int
 	key protect.Key
@@ -63,7 +63,7 @@ func (b *bench) serve(ctx context.Context, transport mcdata.Transport, units int
 	if err != nil {
 		return nil, err
 	}
-	s := &system{place: place{Transport: transport}, dir: dir}
+	s := &system{serverTarget: serverTarget{Transport: transport}, dir: dir}
 	if err := s.provision(units, columns); err != nil {
 		return nil, err
 	}
@@ -107,7 +107,7 @@ func (s *system) provision(units int, columns func(i int) string) error {
 	s.Addr, s.Certificate, s.key = draft.Addr, draft.Setup.Certificate.Certificate[0], protect.Key{ID: key.ID, Secret: key.Secret}
 
 	table := bytes.NewBufferString(rosterHead + staff)
-	passwords := map[mcdata.UserID]string{userID(desk): password, userID(hauler): password, userID(store): password}
+	passwords := map[mcdata.UserID]string{userID(dispatcher): password, userID(fileSender): password, userID(fileRecipient): password}
 	for i := range units {
 		fmt.Fprintf(table, "%s,%s,\n", unitName(i), columns(i))
 		passwords[userID(unitName(i))] = password
@@ -147,7 +147,7 @@ func (b *bench) profile(s *system) error {
 }
 
 // tlsConfig pins the certificate, as a client does with the fingerprint in an SDP.
-func (p place) tlsConfig() *tls.Config {
+func (p serverTarget) tlsConfig() *tls.Config {
 	return &tls.Config{InsecureSkipVerify: true, VerifyConnection: func(state tls.ConnectionState) error {
 		if !bytes.Equal(state.PeerCertificates[0].Raw, p.Certificate) {
 			return errors.New("that is not the lab's certificate")

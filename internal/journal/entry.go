@@ -52,7 +52,7 @@ func (j *Journal) Add(e Entry) (stored Entry, fresh bool, err error) {
 
 func (j *Journal) insert(tx *sql.Tx, e *Entry) error {
 	e.Stored = time.Now().UTC().Truncate(time.Microsecond)
-	sealed, err := sealBody(j.sealer, bodyOf(*e), e.place())
+	sealed, err := sealBody(j.sealer, bodyOf(*e), e.associatedData())
 	if err != nil {
 		return err
 	}
@@ -74,7 +74,7 @@ func (j *Journal) Update(id mcdata.MessageID, change func(*Entry)) (Entry, error
 		e = before
 		change(&e)
 		e.Seq, e.Stored, e.Message.ID, e.Message.From = before.Seq, before.Stored, id, before.Message.From
-		sealed, err := sealBody(j.sealer, bodyOf(e), e.place())
+		sealed, err := sealBody(j.sealer, bodyOf(e), e.associatedData())
 		if err != nil {
 			return err
 		}
@@ -90,14 +90,14 @@ func (j *Journal) Update(id mcdata.MessageID, change func(*Entry)) (Entry, error
 // Entry returns a message's entry, or an error that matches [ErrNotFound].
 func (j *Journal) Entry(id mcdata.MessageID) (Entry, error) {
 	e, err := j.entry(j.db, id)
-	return e, explain(err)
+	return e, withAdvice(err)
 }
 
 // LastSeq returns the newest entry's Seq, or 0 if there is none.
 func (j *Journal) LastSeq() (int64, error) {
 	var seq int64
 	err := j.db.QueryRow(`SELECT coalesce(max(seq), 0) FROM entries`).Scan(&seq)
-	return seq, explain(err)
+	return seq, withAdvice(err)
 }
 
 // reader is the database or a transaction.
@@ -117,9 +117,9 @@ func (j *Journal) entry(from reader, id mcdata.MessageID) (Entry, error) {
 	return r.open(j.sealer)
 }
 
-func (e Entry) place() place {
+func (e Entry) associatedData() associatedData {
 	m := e.Message
-	return placeOf("entries", string(m.ID[:]), string(m.From), string(m.Group), strconv.FormatInt(e.Stored.UnixMicro(), 10))
+	return associatedDataFor("entries", string(m.ID[:]), string(m.From), string(m.Group), strconv.FormatInt(e.Stored.UnixMicro(), 10))
 }
 
 // row is an entry as the database holds it.
@@ -142,7 +142,7 @@ func (r *row) columns() []any {
 func (r row) open(s sealer) (Entry, error) {
 	e := Entry{Seq: r.seq, Stored: time.UnixMicro(r.stored).UTC(), Message: mcdata.Message{From: r.sender, Group: r.group}}
 	copy(e.Message.ID[:], r.id)
-	content, err := openBody[entryBody](s, r.sealed, e.place())
+	content, err := openBody[entryBody](s, r.sealed, e.associatedData())
 	if err != nil {
 		return e, fmt.Errorf("cannot read message %s from %q: %w", e.Message.ID, r.sender, err)
 	}

@@ -31,9 +31,9 @@ var (
 // Journal is safe for use by several goroutines, and several processes may have
 // one file open at once.
 type Journal struct {
-	db     *sql.DB
-	sealer sealer
-	held   atomic.Bool // the last write waited in vain for another process
+	db        *sql.DB
+	sealer    sealer
+	lockedOut atomic.Bool // the last write waited in vain for another process
 }
 
 // Close waits for calls under way. Later calls fail.
@@ -43,29 +43,29 @@ func (j *Journal) Close() error { return j.db.Close() }
 // that what do reads stays true.
 func (j *Journal) write(do func(*sql.Tx) error) error {
 	tx, err := j.db.Begin()
-	defer j.setHeld(err != nil) // after the transaction, which has the one connection
+	defer j.setLockedOut(err != nil) // after the transaction, which has the one connection
 	if err != nil {
-		return explain(err)
+		return withAdvice(err)
 	}
 	defer tx.Rollback() //nolint:errcheck // does nothing after Commit, and otherwise the first error counts
 	if err := do(tx); err != nil {
-		return explain(err)
+		return withAdvice(err)
 	}
-	return explain(tx.Commit())
+	return withAdvice(tx.Commit())
 }
 
-// setHeld makes writes give up at once while another process holds the journal,
+// setLockedOut makes writes give up at once while another process holds the journal,
 // so that it delays one message and not each.
-func (j *Journal) setHeld(held bool) {
+func (j *Journal) setLockedOut(lockedOut bool) {
 	const glance = 20 * time.Millisecond
-	if j.held.Swap(held) != held {
-		timeout := map[bool]time.Duration{true: glance, false: busyTimeout}[held]
+	if j.lockedOut.Swap(lockedOut) != lockedOut {
+		timeout := map[bool]time.Duration{true: glance, false: busyTimeout}[lockedOut]
 		_, _ = j.db.Exec(fmt.Sprintf(`PRAGMA busy_timeout = %d`, timeout.Milliseconds())) // or else it waits as before
 	}
 }
 
-// explain adds the mend to an error from SQLite, and returns others as they are.
-func explain(err error) error {
+// withAdvice adds the mend to an error from SQLite, and returns others as they are.
+func withAdvice(err error) error {
 	failure, ok := errors.AsType[*sqlite.Error](err)
 	if !ok {
 		return err

@@ -44,7 +44,7 @@ CREATE TABLE named_values (name TEXT PRIMARY KEY, sealed BLOB NOT NULL) STRICT;
 CREATE TABLE key_check (sealed BLOB NOT NULL) STRICT;
 `
 
-var keyCheckPlace = placeOf("key_check")
+var keyCheckAssociatedData = associatedDataFor("key_check")
 
 // Open opens the journal at path, or makes it. With an empty path the journal
 // is in memory. It refuses a wrong key or a newer format, and changes neither.
@@ -133,7 +133,7 @@ func (j *Journal) prepare() error {
 	err := j.db.QueryRow(`SELECT user_version, (SELECT count(*) FROM sqlite_schema) FROM pragma_user_version`).Scan(&version, &tables)
 	switch {
 	case err != nil:
-		return explain(err)
+		return withAdvice(err)
 	case version > formatVersion:
 		return fmt.Errorf("it has format version %d, and this Muster reads up to %d; %w", version, formatVersion, ErrNewer)
 	case version == formatVersion:
@@ -147,13 +147,13 @@ func (j *Journal) prepare() error {
 
 func (j *Journal) create() error {
 	if _, err := j.db.Exec(`PRAGMA journal_mode = WAL`); err != nil {
-		return explain(err)
+		return withAdvice(err)
 	}
 	return j.write(func(tx *sql.Tx) error {
 		if _, err := tx.Exec(schema + fmt.Sprintf(`PRAGMA user_version = %d`, formatVersion)); err != nil {
 			return err
 		}
-		_, err := tx.Exec(`INSERT INTO key_check VALUES (?)`, j.sealer.seal(nil, keyCheckPlace))
+		_, err := tx.Exec(`INSERT INTO key_check VALUES (?)`, j.sealer.seal(nil, keyCheckAssociatedData))
 		return err
 	})
 }
@@ -161,9 +161,9 @@ func (j *Journal) create() error {
 func (j *Journal) checkKey() error {
 	var sealed []byte
 	if err := j.db.QueryRow(`SELECT sealed FROM key_check`).Scan(&sealed); err != nil {
-		return explain(err)
+		return withAdvice(err)
 	}
-	if _, err := j.sealer.open(sealed, keyCheckPlace); err != nil {
+	if _, err := j.sealer.open(sealed, keyCheckAssociatedData); err != nil {
 		return errors.New("it was written under another key; restore the keystore that goes with it, or move it away to start a new one")
 	}
 	return nil

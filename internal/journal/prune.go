@@ -23,7 +23,7 @@ func (j *Journal) Prune(now time.Time, keep time.Duration) error {
 	}
 	storeTimes, err := j.storeTimes()
 	if err != nil {
-		return explain(err)
+		return withAdvice(err)
 	}
 	cutoff := retention.Cutoff(now, keep, slices.Concat(pruneTimes, storeTimes))
 	return j.write(func(tx *sql.Tx) error {

@@ -88,11 +88,11 @@ func (j *Journal) scan(q Query, within span, by order) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
 		for r, err := range j.rows(q, within, by) {
 			if err != nil {
-				yield(Entry{}, explain(err))
+				yield(Entry{}, withAdvice(err))
 				return
 			}
 			e, err := r.open(j.sealer)
-			if (err != nil || mentions(e.Message, search)) && !yield(e, err) {
+			if (err != nil || matchesSearch(e.Message, search)) && !yield(e, err) {
 				return
 			}
 		}
@@ -148,7 +148,7 @@ func (j *Journal) page(q Query, within span, by order) ([]row, error) {
 	return page, rows.Err()
 }
 
-func mentions(m mcdata.Message, folded string) bool {
+func matchesSearch(m mcdata.Message, folded string) bool {
 	has := func(text string) bool { return strings.Contains(fold(text), folded) }
 	return folded == "" || has(string(m.From)) || has(string(m.Alias)) || has(m.Text())
 }

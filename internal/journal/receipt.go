@@ -41,7 +41,7 @@ func (j *Journal) AddReceipts(receipts ...mcdata.Receipt) (fresh []mcdata.Receip
 }
 
 func (j *Journal) addReceipt(insert *sql.Stmt, r mcdata.Receipt) (added bool, err error) {
-	sealed, err := sealBody(j.sealer, receiptBody{Time: instantOf(r.Time), Reason: []byte(r.Reason)}, receiptPlace(r))
+	sealed, err := sealBody(j.sealer, receiptBody{Time: instantOf(r.Time), Reason: []byte(r.Reason)}, receiptAssociatedData(r))
 	if err != nil {
 		return false, err
 	}
@@ -58,7 +58,7 @@ func (j *Journal) addReceipt(insert *sql.Stmt, r mcdata.Receipt) (added bool, er
 func (j *Journal) Receipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
 	rows, err := j.db.Query(`SELECT sender, status, sealed FROM receipts WHERE message = ? ORDER BY seq`, id[:])
 	if err != nil {
-		return nil, explain(err)
+		return nil, withAdvice(err)
 	}
 	defer rows.Close()
 
@@ -68,9 +68,9 @@ func (j *Journal) Receipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
 		r := mcdata.Receipt{Message: id}
 		var sealed []byte
 		if err := rows.Scan(&r.From, &r.Status, &sealed); err != nil {
-			return receipts, explain(err)
+			return receipts, withAdvice(err)
 		}
-		content, err := openBody[receiptBody](j.sealer, sealed, receiptPlace(r))
+		content, err := openBody[receiptBody](j.sealer, sealed, receiptAssociatedData(r))
 		if err != nil {
 			damage = errors.Join(damage, fmt.Errorf("cannot read a receipt from %q: %w", r.From, err))
 			continue
@@ -78,9 +78,9 @@ func (j *Journal) Receipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
 		r.Time, r.Reason = content.Time.time(), string(content.Reason)
 		receipts = append(receipts, r)
 	}
-	return receipts, errors.Join(damage, explain(rows.Err()))
+	return receipts, errors.Join(damage, withAdvice(rows.Err()))
 }
 
-func receiptPlace(r mcdata.Receipt) place {
-	return placeOf("receipts", string(r.Message[:]), string(r.From), string(r.Status))
+func receiptAssociatedData(r mcdata.Receipt) associatedData {
+	return associatedDataFor("receipts", string(r.Message[:]), string(r.From), string(r.Status))
 }

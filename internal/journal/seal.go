@@ -11,12 +11,12 @@ import (
 // ErrDamaged means that a row cannot be opened, now or later.
 var ErrDamaged = errors.New("it is damaged in the journal")
 
-// place names a row by its table and its clear columns. It is the associated
+// associatedData names a row by its table and its clear columns. It is the associated
 // data, so content opens only in the row for which it was sealed.
-type place []byte
+type associatedData []byte
 
-func placeOf(table string, columns ...string) place {
-	p := place(table)
+func associatedDataFor(table string, columns ...string) associatedData {
+	p := associatedData(table)
 	for _, column := range columns {
 		p = binary.BigEndian.AppendUint32(p, uint32(len(column)))
 		p = append(p, column...)
@@ -36,13 +36,13 @@ func newSealer(key [32]byte) (sealer, error) {
 	return sealer{aead}, err
 }
 
-func (s sealer) seal(plaintext []byte, at place) []byte {
-	return s.aead.Seal(nil, nil, plaintext, at)
+func (s sealer) seal(plaintext []byte, associated associatedData) []byte {
+	return s.aead.Seal(nil, nil, plaintext, associated)
 }
 
 // open returns an empty plaintext as an empty slice, never as nil.
-func (s sealer) open(sealed []byte, at place) ([]byte, error) {
-	plaintext, err := s.aead.Open([]byte{}, nil, sealed, at)
+func (s sealer) open(sealed []byte, associated associatedData) ([]byte, error) {
+	plaintext, err := s.aead.Open([]byte{}, nil, sealed, associated)
 	if err != nil {
 		return nil, ErrDamaged
 	}
@@ -51,17 +51,17 @@ func (s sealer) open(sealed []byte, at place) ([]byte, error) {
 
 type body interface{ entryBody | receiptBody }
 
-func sealBody[T body](s sealer, content T, at place) ([]byte, error) {
+func sealBody[T body](s sealer, content T, associated associatedData) ([]byte, error) {
 	plaintext, err := json.Marshal(content)
 	if err != nil {
 		return nil, err
 	}
-	return s.seal(plaintext, at), nil
+	return s.seal(plaintext, associated), nil
 }
 
-func openBody[T body](s sealer, sealed []byte, at place) (T, error) {
+func openBody[T body](s sealer, sealed []byte, associated associatedData) (T, error) {
 	var content T
-	plaintext, err := s.open(sealed, at)
+	plaintext, err := s.open(sealed, associated)
 	if err != nil || json.Unmarshal(plaintext, &content) != nil {
 		return content, ErrDamaged
 	}

@@ -12,7 +12,7 @@ const (
 	pointSize    = 1 + 2*fieldSize
 )
 
-var base = sure(parsePoint(unhex("04" + hexBaseX + hexBaseY)))
+var base = orPanic(parsePoint(unhex("04" + hexBaseX + hexBaseY)))
 
 // point is (x/z, y/z) on the SAKKE curve.
 type point struct{ x, y, z element }

@@ -11,8 +11,8 @@ import (
 
 const (
 	scalarSize    = 32
-	tokenSize     = 1 + 2*scalarSize
-	signatureSize = 2*scalarSize + tokenSize
+	p256PointSize = 1 + 2*scalarSize
+	signatureSize = 2*scalarSize + p256PointSize
 )
 
 // n is the order of P-256.
@@ -21,16 +21,16 @@ var n = modulus(unhex("ffffffff00000000ffffffffffffffffbce6faada7179e84f3b9cac2f
 var errSignature = errors.New("its signature is wrong: it was altered, or is not from that sender")
 
 // timesG and timesPoint take scalars of 32 octets.
-func timesG(k []byte) *nistec.P256Point { return sure(nistec.NewP256Point().ScalarBaseMult(k)) }
+func timesG(k []byte) *nistec.P256Point { return orPanic(nistec.NewP256Point().ScalarBaseMult(k)) }
 
 func timesPoint(k []byte, a *nistec.P256Point) *nistec.P256Point {
-	return sure(nistec.NewP256Point().ScalarMult(a, k))
+	return orPanic(nistec.NewP256Point().ScalarMult(a, k))
 }
 
-// parseToken refuses the compressed form and infinity, which nistec would take.
-func parseToken(octets []byte) (*nistec.P256Point, bool) {
+// parseP256Point refuses the compressed form and infinity, which nistec would take.
+func parseP256Point(octets []byte) (*nistec.P256Point, bool) {
 	a, err := nistec.NewP256Point().SetBytes(octets)
-	return a, err == nil && len(octets) == tokenSize
+	return a, err == nil && len(octets) == p256PointSize
 }
 
 // signerHash is HS.
@@ -40,8 +40,8 @@ func signerHash(kpak, id, pvt []byte) []byte {
 
 // signerKey is Y = [HS]PVT + KPAK, the public half of a signing key.
 func signerKey(kpak, id, pvt []byte) (*nistec.P256Point, bool) {
-	authority, okAuthority := parseToken(kpak)
-	token, okToken := parseToken(pvt)
+	authority, okAuthority := parseP256Point(kpak)
+	token, okToken := parseP256Point(pvt)
 	if !okAuthority || !okToken {
 		return nil, false
 	}

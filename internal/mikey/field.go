@@ -17,21 +17,21 @@ var (
 	wide = modulus(bytes.Repeat([]byte{0xff}, fieldSize+32))
 )
 
-// sure is for the errors that only a mistake in this package can cause.
-func sure[Value any](value Value, err error) Value {
+// orPanic is for the errors that only a mistake in this package can cause.
+func orPanic[Value any](value Value, err error) Value {
 	if err != nil {
 		panic("mikey: " + err.Error())
 	}
 	return value
 }
 
-func unhex(text string) []byte { return sure(hex.DecodeString(text)) }
+func unhex(text string) []byte { return orPanic(hex.DecodeString(text)) }
 
-func modulus(octets []byte) *bigmod.Modulus { return sure(bigmod.NewModulus(octets)) }
+func modulus(octets []byte) *bigmod.Modulus { return orPanic(bigmod.NewModulus(octets)) }
 
 // reduce takes up to 159 octets.
 func reduce(octets []byte, m *bigmod.Modulus) *bigmod.Nat {
-	return bigmod.NewNat().Mod(sure(bigmod.NewNat().SetBytes(octets, wide)), m)
+	return bigmod.NewNat().Mod(orPanic(bigmod.NewNat().SetBytes(octets, wide)), m)
 }
 
 func scalar(octets []byte) *bigmod.Nat { return reduce(octets, q) }

@@ -69,8 +69,8 @@ func addField(b *cryptobyte.Builder, value []byte) {
 	b.AddUint16LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(value) })
 }
 
-// unsigned returns all that the signature covers.
-func (f frame) unsigned() ([]byte, error) {
+// encodeUnsigned returns all that the signature covers.
+func (f frame) encodeUnsigned() ([]byte, error) {
 	var b cryptobyte.Builder
 	b.AddBytes([]byte{version, sakkeMessage, payloadTime, prfSHA256})
 	b.AddUint32(f.csbID)
@@ -153,29 +153,29 @@ func skipSessions(in *cryptobyte.String) bool {
 
 func (f *frame) readPayload(kind uint8, in *cryptobyte.String) error {
 	var ok bool
-	var sort uint8
+	var subtype uint8
 	var value []byte
 	switch kind {
 	case payloadTime:
-		ok = in.ReadUint8(&sort) && in.ReadUint32(&f.seconds) && in.Skip(4)
-		if sort > ntp {
-			return fmt.Errorf("its time is of type %d, and must be NTP", sort)
+		ok = in.ReadUint8(&subtype) && in.ReadUint32(&f.seconds) && in.Skip(4)
+		if subtype > ntp {
+			return fmt.Errorf("its time is of type %d, and must be NTP", subtype)
 		}
 	case payloadRandom:
 		ok = skipShortField(in)
 	case payloadIdentity:
-		ok = in.ReadUint8(&sort) && in.Skip(1) && readField(in, &value)
-		f.identities[sort] = value
+		ok = in.ReadUint8(&subtype) && in.Skip(1) && readField(in, &value)
+		f.identities[subtype] = value
 	case payloadPolicy:
 		ok = in.Skip(2) && readField(in, &value)
 	case payloadSAKKE:
-		ok = in.ReadUint8(&sort) && in.Skip(1) && readField(in, &f.sakke)
-		if ok && sort != parameterSet {
-			return fmt.Errorf("it uses SAKKE parameter set %d, and Muster supports only 1", sort)
+		ok = in.ReadUint8(&subtype) && in.Skip(1) && readField(in, &f.sakke)
+		if ok && subtype != parameterSet {
+			return fmt.Errorf("it uses SAKKE parameter set %d, and Muster supports only 1", subtype)
 		}
 	case payloadExtension:
-		ok = in.ReadUint8(&sort) && readField(in, &value)
-		if sort == keyParameters {
+		ok = in.ReadUint8(&subtype) && readField(in, &value)
+		if subtype == keyParameters {
 			f.parameters = value
 		}
 	default:

@@ -26,7 +26,7 @@ func (c Certificate) check() error {
 	if c.URI == "" || c.Period == 0 || c.Period > 1<<40 || c.Offset > 1<<40 {
 		return errors.New("the KMS's certificate lacks its URI or a usable key period")
 	}
-	if _, ok := parseToken(c.SigningKey); !ok {
+	if _, ok := parseP256Point(c.SigningKey); !ok {
 		return errors.New("the KMS's signing key is damaged: it is not a point on the curve")
 	}
 	_, err := parsePublicKey(c.EncryptionKey)
@@ -166,15 +166,15 @@ func (w *Wallet) Forget(kms string) bool {
 	return err == nil
 }
 
-// holder is an identity with its KMS's certificate.
-type holder struct {
+// userKeys is an identity with its KMS's certificate.
+type userKeys struct {
 	Identity
 	certificate Certificate
 }
 
-func (h holder) uid() []byte { return h.certificate.uid(h.User, h.Period) }
+func (h userKeys) uid() []byte { return h.certificate.uid(h.User, h.Period) }
 
-func (h holder) encapsulate(to string, key [keySize]byte) ([]byte, error) {
+func (h userKeys) encapsulate(to string, key [keySize]byte) ([]byte, error) {
 	uid := h.certificate.uid(to, h.Period)
 	if h.master != nil {
 		return encapsulateAsKMS(h.master, uid, key), nil
@@ -182,23 +182,23 @@ func (h holder) encapsulate(to string, key [keySize]byte) ([]byte, error) {
 	return encapsulate(h.certificate.EncryptionKey, uid, key)
 }
 
-func (h holder) sign(message []byte) []byte {
+func (h userKeys) sign(message []byte) []byte {
 	return append(message, sign(h.certificate.SigningKey, h.uid(), h.SSK, h.PVT, message)...)
 }
 
-// holderAt returns a user's keys for a time, from the given KMS or else from the one added last.
-func (w Wallet) holderAt(user, kms string, t time.Time) (holder, error) {
+// keysAt returns a user's keys for a time, from the given KMS or else from the one added last.
+func (w Wallet) keysAt(user, kms string, t time.Time) (userKeys, error) {
 	for _, id := range slices.Backward(w.Identities) {
 		if c, err := w.Certificate(id.KMS); err == nil && id.User == user && (kms == "" || kms == id.KMS) && id.Period == c.periodAt(t) {
-			return holder{id, c}, nil
+			return userKeys{id, c}, nil
 		}
 	}
-	return holder{}, fmt.Errorf("there are no identity keys of %s for %s; import the KMS's reply for that date with `muster keys import`",
+	return userKeys{}, fmt.Errorf("there are no identity keys of %s for %s; import the KMS's reply for that date with `muster keys import`",
 		user, t.UTC().Format(time.DateOnly))
 }
 
 // CanSign returns why a user cannot sign at some time, or nil.
 func (w Wallet) CanSign(user string, t time.Time) error {
-	_, err := w.holderAt(user, "", t)
+	_, err := w.keysAt(user, "", t)
 	return err
 }

@@ -34,9 +34,9 @@ type Delivery struct {
 // Purpose is that of the key.
 func (d Delivery) Purpose() Purpose { return Purpose(d.Key.ID >> purposeShift) }
 
-// salted turns a GMK's ID into the recipient's GUK-ID, and back (TS 33.180 annex F.1.3).
+// toggleGUKID turns a GMK's ID into the recipient's GUK-ID, and back (TS 33.180 annex F.1.3).
 // Other keys' IDs travel as they are.
-func salted(key protect.Key, recipient string) mcdata.KeyID {
+func toggleGUKID(key protect.Key, recipient string) mcdata.KeyID {
 	const functionCode = 0x50
 	if Purpose(key.ID>>purposeShift) != GMK {
 		return key.ID
@@ -48,24 +48,24 @@ func salted(key protect.Key, recipient string) mcdata.KeyID {
 
 // Seal makes a signed I_MESSAGE for a recipient who has the same KMS as the sender.
 func (w Wallet) Seal(d Delivery) ([]byte, error) {
-	sender, err := w.holderAt(d.From, "", d.Time)
+	sender, err := w.keysAt(d.From, "", d.Time)
 	if err != nil {
 		return nil, err
 	}
-	c, wrapping := sender.certificate, protect.Key{ID: salted(d.Key, d.To), Secret: d.Key.Secret}
+	c, parameterKey := sender.certificate, protect.Key{ID: toggleGUKID(d.Key, d.To), Secret: d.Key.Secret}
 	f := frame{
-		csbID: uint32(wrapping.ID), seconds: uint32(d.Time.Unix() + ntpEpoch),
+		csbID: uint32(parameterKey.ID), seconds: uint32(d.Time.Unix() + ntpEpoch),
 		identities: map[uint8][]byte{roleSender: []byte(d.From), roleRecipient: []byte(d.To), roleSenderKMS: []byte(c.URI), roleRecipientKMS: []byte(c.URI)},
 	}
 	f.sakke, err = sender.encapsulate(d.To, d.Key.Secret)
 	if err != nil {
 		return nil, err
 	}
-	f.parameters, err = cmp.Or(d.Parameters, &Parameters{}).seal(d.Purpose(), wrapping, d.Time)
+	f.parameters, err = cmp.Or(d.Parameters, &Parameters{}).seal(d.Purpose(), parameterKey, d.Time)
 	if err != nil {
 		return nil, err
 	}
-	message, err := f.unsigned()
+	message, err := f.encodeUnsigned()
 	if err != nil {
 		return nil, err
 	}
@@ -88,28 +88,28 @@ func (w Wallet) Open(message []byte, from, to string, now time.Time) (Delivery, 
 	if err := w.checkSender(f, d, recipient.KMS); err != nil {
 		return Delivery{}, err
 	}
-	wrapping := protect.Key{ID: mcdata.KeyID(f.csbID)}
-	wrapping.Secret, err = decapsulate(recipient.certificate.EncryptionKey, recipient.uid(), recipient.RSK, f.sakke)
+	parameterKey := protect.Key{ID: mcdata.KeyID(f.csbID)}
+	parameterKey.Secret, err = decapsulate(recipient.certificate.EncryptionKey, recipient.uid(), recipient.RSK, f.sakke)
 	if err != nil {
 		return Delivery{}, err
 	}
-	d.Key = protect.Key{ID: salted(wrapping, to), Secret: wrapping.Secret}
-	d.Parameters, err = openParameters(f.parameters, d.Purpose(), wrapping)
+	d.Key = protect.Key{ID: toggleGUKID(parameterKey, to), Secret: parameterKey.Secret}
+	d.Parameters, err = openParameters(f.parameters, d.Purpose(), parameterKey)
 	if err != nil {
 		return Delivery{}, err
 	}
 	return d, nil
 }
 
-func (w Wallet) recipientOf(f frame, d Delivery) (holder, error) {
+func (w Wallet) recipientOf(f frame, d Delivery) (userKeys, error) {
 	if named, ok := f.identities[roleRecipient]; ok && string(named) != d.To {
-		return holder{}, fmt.Errorf("it is for %.80q, not for %s", named, d.To)
+		return userKeys{}, fmt.Errorf("it is for %.80q, not for %s", named, d.To)
 	}
 	kms := string(f.identities[roleRecipientKMS])
 	if _, err := w.Certificate(kms); err != nil && kms != "" {
-		return holder{}, err
+		return userKeys{}, err
 	}
-	recipient, err := w.holderAt(d.To, kms, d.Time)
+	recipient, err := w.keysAt(d.To, kms, d.Time)
 	if uid, hidden := f.identities[roleRecipientUID]; err == nil && hidden && !bytes.Equal(uid, recipient.uid()) {
 		err = fmt.Errorf("it is for another user than %s", d.To)
 	}

@@ -151,5 +151,5 @@ func (w Wallet) Reply() string {
 	for _, id := range w.Identities {
 		r.KeySets = append(r.KeySets, keySetXML{KMS: id.KMS, User: id.User, Period: id.Period, RSK: keyOf(id.RSK), SSK: keyOf(id.SSK), PVT: keyOf(id.PVT)})
 	}
-	return string(sure(xml.MarshalIndent(r, "", " "))) + "\n"
+	return string(orPanic(xml.MarshalIndent(r, "", " "))) + "\n"
 }

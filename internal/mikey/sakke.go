@@ -36,8 +36,8 @@ func ephemeral(key [keySize]byte, id []byte) *bigmod.Nat {
 	return scalar(expand(slices.Concat(key[:], id), fieldSize/sha256.Size))
 }
 
-// masked turns a key into its hint, and back.
-func masked(value [keySize]byte, gr []byte) [keySize]byte {
+// xorHint turns a key into its hint, and back.
+func xorHint(value [keySize]byte, gr []byte) [keySize]byte {
 	subtle.XORBytes(value[:], value[:], expand(gr, 1)[sha256.Size-keySize:])
 	return value
 }
@@ -62,14 +62,14 @@ func encapsulate(public, id []byte, key [keySize]byte) ([]byte, error) {
 		return nil, err
 	}
 	r := ephemeral(key, id)
-	hint := masked(key, powerOfG(r).bytes())
+	hint := xorHint(key, powerOfG(r).bytes())
 	return append(commitment(z, id, r).bytes(), hint[:]...), nil
 }
 
 // encapsulateAsKMS gives the same with one multiplication for two, as R = [r(b + z)]P.
 func encapsulateAsKMS(master, id []byte, key [keySize]byte) []byte {
 	r := ephemeral(key, id)
-	hint := masked(key, powerOfG(r).bytes())
+	hint := xorHint(key, powerOfG(r).bytes())
 	return append(timesP(scalar(id).Add(scalar(master), q).Mul(r, q)).bytes(), hint[:]...)
 }
 
@@ -96,7 +96,7 @@ func decapsulate(public, id, rsk, data []byte) (key [keySize]byte, err error) {
 	// Each shorter form is tried whether or not g^r starts with a zero, which is secret.
 	gr, onlyZeros := pair(sent, secret).bytes(), 1
 	for dropped := range maxDroppedZeros + 1 {
-		candidate := masked(hint, gr[dropped:])
+		candidate := xorHint(hint, gr[dropped:])
 		if commitment(z, id, ephemeral(candidate, id)).equals(sent)&onlyZeros == 1 {
 			return candidate, nil
 		}

@@ -90,7 +90,7 @@ func TestGUKIDVectors(t *testing.T) {
 		Salt mcdata.KeyID
 	}
 	for _, v := range vectors.Cases[vector](t, "guk_id.json") {
-		if got := salted(protect.Key{ID: v.ID, Secret: [keySize]byte(v.GMK)}, v.URI); got != v.Want || got^v.ID != v.Salt {
+		if got := toggleGUKID(protect.Key{ID: v.ID, Secret: [keySize]byte(v.GMK)}, v.URI); got != v.Want || got^v.ID != v.Salt {
 			t.Errorf("%s: got %s, want %s", v.URI, got, v.Want)
 		}
 	}
@@ -166,7 +166,7 @@ func TestIMessageVectors(t *testing.T) {
 			continue
 		}
 		same(t, v.Name, d.Key.Secret[:], v.Key)
-		if d.Key.ID != v.ID || salted(d.Key, d.To) != v.CSBID || !v.Parameters.matches(d) {
+		if d.Key.ID != v.ID || toggleGUKID(d.Key, d.To) != v.CSBID || !v.Parameters.matches(d) {
 			t.Errorf("%s: got %v with %+v, want %s with %+v", v.Name, d.Key, d.Parameters, v.ID, v.Parameters)
 		}
 	}

@@ -25,7 +25,7 @@ type Channel struct {
 	port       *Port
 	stream     uint16
 	connection *webrtc.PeerConnection
-	life       context.Context
+	ctx        context.Context
 	fail       context.CancelCauseFunc
 
 	opened   chan struct{}
@@ -35,7 +35,7 @@ type Channel struct {
 
 	closeOnce sync.Once
 	mu        sync.Mutex
-	claimed   []netip.AddrPort
+	reserved  []netip.AddrPort
 	closed    bool
 }
 
@@ -66,13 +66,13 @@ func (c *Channel) watch(channel *webrtc.DataChannel) {
 func (c *Channel) Open(ctx context.Context) error {
 	select {
 	case <-c.opened:
-	case <-c.life.Done():
-		return context.Cause(c.life)
+	case <-c.ctx.Done():
+		return context.Cause(c.ctx)
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	}
 	c.buffer = make([]byte, maxMessageSize)
-	context.AfterFunc(c.life, func() { _ = c.messages.SetReadDeadline(time.Now()) })
+	context.AfterFunc(c.ctx, func() { _ = c.messages.SetReadDeadline(time.Now()) })
 	return nil
 }
 
@@ -88,8 +88,8 @@ func (c *Channel) Read(b []byte) (int, error) {
 		switch {
 		case errors.Is(err, io.ErrShortBuffer):
 			return 0, fmt.Errorf("the peer sent a message of more than %d bytes", maxMessageSize)
-		case err != nil && c.life.Err() != nil:
-			return 0, context.Cause(c.life)
+		case err != nil && c.ctx.Err() != nil:
+			return 0, context.Cause(c.ctx)
 		case err != nil:
 			return 0, err
 		}
@@ -125,7 +125,7 @@ func (c *Channel) Close() (err error) {
 		switch c.port {
 		case nil:
 		case c.config.Shared:
-			c.port.release(c.claimed)
+			c.port.release(c.reserved)
 		default:
 			err = errors.Join(err, c.port.Close())
 		}
@@ -139,7 +139,7 @@ func (c *Channel) Advertised() netip.AddrPort {
 	if c.port == c.config.Shared && c.config.Forwarded != 0 {
 		port = c.config.Forwarded
 	}
-	return netip.AddrPortFrom(plain(c.config.Advertised), port)
+	return netip.AddrPortFrom(bareAddr(c.config.Advertised), port)
 }
 
 // LocalAddr implements [net.Conn].

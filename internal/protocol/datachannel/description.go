@@ -47,12 +47,12 @@ type Description struct {
 // Describes reports whether m is an accepted stream that maps a channel to MSRP.
 func Describes(m *sdp.MediaDescription) bool {
 	name := m.MediaName
-	_, _, mapped := findMap(m.Attributes)
+	_, _, mapped := findDCMap(m.Attributes)
 	return mapped && name.Media == "application" && name.Port.Value != 0 && strings.Join(name.Protos, "/") == protocol
 }
 
-// findMap returns the first a=dcmap for MSRP.
-func findMap(attributes []sdp.Attribute) (stream uint16, options map[string]string, found bool) {
+// findDCMap returns the first a=dcmap for MSRP.
+func findDCMap(attributes []sdp.Attribute) (stream uint16, options map[string]string, found bool) {
 	for _, attribute := range attributes {
 		id, rest, _ := strings.Cut(strings.TrimSpace(attribute.Value), " ")
 		n, err := strconv.ParseUint(id, 10, 16)
@@ -84,7 +84,7 @@ func parseOptions(text string) map[string]string {
 
 // Parse reads a stream for which [Describes] holds, under the session's attributes.
 func Parse(session []sdp.Attribute, m *sdp.MediaDescription) (*Description, error) {
-	stream, options, _ := findMap(m.Attributes)
+	stream, options, _ := findDCMap(m.Attributes)
 	if options["max-retr"] != "" || options["max-time"] != "" || strings.EqualFold(options["ordered"], "false") {
 		return nil, errors.New("MSRP needs a data channel that is reliable and ordered")
 	}
@@ -165,10 +165,10 @@ func (d *Description) addCandidate(text string) {
 
 func address(c ice.Candidate) netip.AddrPort {
 	ip, _ := netip.ParseAddr(c.Address())
-	return netip.AddrPortFrom(plain(ip), uint16(c.Port()))
+	return netip.AddrPortFrom(bareAddr(ip), uint16(c.Port()))
 }
 
-func plain(ip netip.Addr) netip.Addr { return ip.Unmap().WithZone("") }
+func bareAddr(ip netip.Addr) netip.Addr { return ip.Unmap().WithZone("") }
 
 // Media returns the SDP of our own description, with the attributes of its MSRP session.
 func (d *Description) Media(port uint16, attributes []sdp.Attribute) *sdp.MediaDescription {

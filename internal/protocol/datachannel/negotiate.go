@@ -69,7 +69,7 @@ func Answer(config Config, peer *Description) (*Channel, *Description, error) {
 
 func newChannel(config Config) *Channel {
 	c := &Channel{config: config, port: config.Shared, opened: make(chan struct{})}
-	c.life, c.fail = context.WithCancelCause(context.Background())
+	c.ctx, c.fail = context.WithCancelCause(context.Background())
 	return c
 }
 
@@ -85,7 +85,7 @@ func (c *Channel) offer(ours *Description) error {
 }
 
 func (c *Channel) answer(ours *Description, peer Description) error {
-	if c.port != nil && !c.claim(&peer) {
+	if c.port != nil && !c.reserveRemoteAddrs(&peer) {
 		c.port = nil
 	}
 	// Left the choice, we make the offerer own its stream: the DTLS client has the even ones (RFC 8864 §6.1).
@@ -114,13 +114,13 @@ func (c *Channel) SetAnswer(answer *Description) error {
 	switch {
 	case peer.stream != c.stream:
 		return fmt.Errorf("we offered the data channel %d, not %d", c.stream, peer.stream)
-	case !c.claim(&peer):
+	case !c.reserveRemoteAddrs(&peer):
 		return errors.New("another data channel runs between the same two ports")
 	}
 	return c.setRemote(webrtc.SDPTypeAnswer, peer)
 }
 
-func (c *Channel) claim(peer *Description) bool {
+func (c *Channel) reserveRemoteAddrs(peer *Description) bool {
 	var addresses []netip.AddrPort
 	for _, candidate := range peer.candidates {
 		if a := address(candidate); c.allows(a.Addr()) {
@@ -129,15 +129,15 @@ func (c *Channel) claim(peer *Description) bool {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.closed || !c.port.claim(addresses) {
+	if c.closed || !c.port.reserve(addresses) {
 		return false
 	}
-	c.claimed = addresses
+	c.reserved = addresses
 	return true
 }
 
 func (c *Channel) allows(ip netip.Addr) bool {
-	return !c.config.Only.IsValid() || plain(ip) == plain(c.config.Only)
+	return !c.config.Only.IsValid() || bareAddr(ip) == bareAddr(c.config.Only)
 }
 
 func (c *Channel) setRemote(kind webrtc.SDPType, peer Description) error {
@@ -187,7 +187,7 @@ func (c *Channel) settings() webrtc.SettingEngine {
 	s.SetICEUDPMux(advertisedMux{c.port.mux, c.port.Addr(), c.Advertised()})
 	s.SetIncludeLoopbackCandidate(true)
 	s.SetNetworkTypes([]webrtc.NetworkType{webrtc.NetworkTypeUDP4})
-	if !plain(c.config.Advertised).Is4() {
+	if !bareAddr(c.config.Advertised).Is4() {
 		s.SetNetworkTypes([]webrtc.NetworkType{webrtc.NetworkTypeUDP6})
 	}
 	s.SetIPFilter(func(ip net.IP) bool { return ip.Equal(c.config.Local.AsSlice()) })

@@ -42,14 +42,14 @@ func Listen(address string, logger *slog.Logger) (*Port, error) {
 
 // Addr returns where p listens.
 func (p *Port) Addr() netip.AddrPort {
-	return netip.AddrPortFrom(plain(p.address.Addr()), p.address.Port())
+	return netip.AddrPortFrom(bareAddr(p.address.Addr()), p.address.Port())
 }
 
 // Close closes the socket.
 func (p *Port) Close() error { return p.mux.Close() }
 
-// claim reserves all of peers for one channel, or none.
-func (p *Port) claim(peers []netip.AddrPort) bool {
+// reserve reserves all of peers for one channel, or none.
+func (p *Port) reserve(peers []netip.AddrPort) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if slices.ContainsFunc(peers, func(peer netip.AddrPort) bool { return p.peers[peer] || peer == p.Addr() }) {

@@ -97,12 +97,12 @@ func (l *Leg) Send(dialog *sipua.Dialog, stream *media.Session, open func(contex
 // Receive fills file. Meanwhile keep reads it from the start, and gets io.EOF only
 // if it is whole and has the offered hash. The sender hears of success only if keep returns nil.
 func (l *Leg) Receive(dialog *sipua.Dialog, stream *media.Session, file *spool.File, keep func(io.Reader) error, progress func(int64)) error {
-	kept, consumed := make(chan struct{}), false
+	keepDone, kept := make(chan struct{}), false
 	go func() {
-		defer close(kept)
-		err := keep(verified(file.Follow(l.ctx, 0), stream.File().Hashes))
-		consumed = err == nil
-		if !consumed {
+		defer close(keepDone)
+		err := keep(checkingHash(file.Follow(l.ctx, 0), stream.File().Hashes))
+		kept = err == nil
+		if !kept {
 			l.stop(err)
 		}
 	}()
@@ -114,8 +114,8 @@ func (l *Leg) Receive(dialog *sipua.Dialog, stream *media.Session, file *spool.F
 		if err != nil {
 			return err
 		}
-		<-kept
-		if !consumed {
+		<-keepDone
+		if !kept {
 			last.Respond(sip.StatusBadRequest, ReasonFor(context.Cause(l.ctx)).Error())
 			return context.Cause(l.ctx)
 		}
@@ -123,8 +123,8 @@ func (l *Leg) Receive(dialog *sipua.Dialog, stream *media.Session, file *spool.F
 		l.awaitBye()
 		return nil
 	})
-	<-kept
-	if consumed {
+	<-keepDone
+	if kept {
 		return nil
 	}
 	return err
@@ -143,18 +143,18 @@ func (l *Leg) run(dialog *sipua.Dialog, stream *media.Session, transfer func() e
 		_ = stream.Close()
 	}
 	if err != nil {
-		err = l.explain(err, stream.Err() != nil)
+		err = l.failureReason(err, stream.Err() != nil)
 	}
 	l.stop(err)
 	Bye(dialog, err)
 	return err
 }
 
-// explain prefers the reason in a BYE, which may trail the media plane's end.
-func (l *Leg) explain(err error, broke bool) error {
+// failureReason prefers the reason in a BYE, which may trail the media plane's end.
+func (l *Leg) failureReason(err error, mediaEnded bool) error {
 	status, refused := errors.AsType[*media.StatusError](err)
 	aborted := errors.Is(err, media.ErrAborted)
-	if refused || aborted || broke {
+	if refused || aborted || mediaEnded {
 		l.awaitBye()
 	}
 	switch {
@@ -162,7 +162,7 @@ func (l *Leg) explain(err error, broke bool) error {
 		return context.Cause(l.ctx)
 	case refused && status.Code == sip.StatusBadRequest && status.Text != "":
 		return Reason(status.Text)
-	case broke || refused || aborted: // without a BYE, nobody is known to have meant it
+	case mediaEnded || refused || aborted: // without a BYE, nobody is known to have meant it
 		return Interrupted
 	default:
 		return err

@@ -43,27 +43,27 @@ func Rest(file media.File, offset int64) *media.File {
 	return &file
 }
 
-// verified checks a file against the best of its hashes that we know, if any.
-func verified(file io.Reader, hashes map[string][]byte) io.Reader {
+// checkingHash checks a file against the best of its hashes that we know, if any.
+func checkingHash(file io.Reader, hashes map[string][]byte) io.Reader {
 	for _, known := range []struct {
 		name string
 		new  func() hash.Hash
 	}{{SHA256, sha256.New}, {"sha-512", sha512.New}, {"sha-384", sha512.New384}, {"sha-1", sha1.New}} {
 		if want := hashes[known.name]; want != nil {
 			sum := known.new()
-			return io.MultiReader(io.TeeReader(file, sum), verdict{sum, want})
+			return io.MultiReader(io.TeeReader(file, sum), hashCheck{sum, want})
 		}
 	}
 	return file
 }
 
-// verdict is the end of a file: io.EOF, or an error.
-type verdict struct {
+// hashCheck is the end of a file: io.EOF, or an error.
+type hashCheck struct {
 	sum  hash.Hash
 	want []byte
 }
 
-func (v verdict) Read([]byte) (int, error) {
+func (v hashCheck) Read([]byte) (int, error) {
 	if !bytes.Equal(v.sum.Sum(nil), v.want) {
 		return 0, WrongHash
 	}

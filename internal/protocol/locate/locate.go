@@ -30,25 +30,25 @@ func Targets(ctx context.Context, resolver *net.Resolver, server string, transpo
 	if err != nil {
 		return nil, err
 	}
-	targets, err := byService(ctx, resolver, asked, transport)
+	targets, err := lookUpSRV(ctx, resolver, asked, transport)
 	if err != nil || transport != mcdata.UDP {
 		return targets, err
 	}
-	return eachAddress(ctx, resolver, targets)
+	return resolveHosts(ctx, resolver, targets)
 }
 
-func byService(ctx context.Context, resolver *net.Resolver, asked hostport.Address, transport mcdata.Transport) (targets []Target, err error) {
+func lookUpSRV(ctx context.Context, resolver *net.Resolver, asked hostport.Address, transport mcdata.Transport) (targets []Target, err error) {
 	service, protocol, port := "sip", string(transport), uint16(5060)
 	if transport == mcdata.TLS {
 		service, protocol, port = "sips", "tcp", 5061
 	}
-	itself := []Target{{Address: asked.OrPort(port), Name: asked.Host}}
+	withoutSRV := []Target{{Address: asked.OrPort(port), Name: asked.Host}}
 	if asked.Port != 0 || asked.IP().IsValid() {
-		return itself, nil
+		return withoutSRV, nil
 	}
 	_, records, err := resolver.LookupSRV(ctx, service, protocol, asked.Host)
 	if fault, ok := errors.AsType[*net.DNSError](err); ok && fault.IsNotFound {
-		return itself, nil
+		return withoutSRV, nil
 	}
 	for _, r := range records { // even beside an error, which then tells of malformed others
 		if r.Target != "." && r.Port != 0 {
@@ -66,8 +66,8 @@ func byService(ctx context.Context, resolver *net.Resolver, asked hostport.Addre
 	}
 }
 
-// eachAddress does for UDP what dialling does for TCP, which tries all of a name's addresses.
-func eachAddress(ctx context.Context, resolver *net.Resolver, named []Target) (targets []Target, fault error) {
+// resolveHosts does for UDP what dialling does for TCP, which tries all of a name's addresses.
+func resolveHosts(ctx context.Context, resolver *net.Resolver, named []Target) (targets []Target, fault error) {
 	for _, target := range named {
 		addresses, err := resolver.LookupHost(ctx, target.Host)
 		if err != nil {

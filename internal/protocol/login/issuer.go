@@ -47,13 +47,13 @@ func CheckURL(text string) error {
 }
 
 func withClient(ctx context.Context) context.Context {
-	return oidc.ClientContext(ctx, &http.Client{Timeout: timeout, Transport: guarded{}})
+	return oidc.ClientContext(ctx, &http.Client{Timeout: timeout, Transport: checkedTransport{}})
 }
 
-// guarded holds [CheckURL] for whatever a discovery document or a redirect names.
-type guarded struct{}
+// checkedTransport holds [CheckURL] for whatever a discovery document or a redirect names.
+type checkedTransport struct{}
 
-func (guarded) RoundTrip(req *http.Request) (*http.Response, error) {
+func (checkedTransport) RoundTrip(req *http.Request) (*http.Response, error) {
 	if err := CheckURL(req.URL.String()); err != nil {
 		return nil, err
 	}

@@ -33,9 +33,9 @@ type Assembler struct {
 
 type partial struct {
 	Message
-	have  Coverage
-	total int64 // Unknown until some chunk tells
-	ended bool  // the chunk flagged Last has come
+	received Coverage
+	total    int64 // Unknown until some chunk tells
+	ended    bool  // the chunk flagged Last has come
 }
 
 type refusal struct {
@@ -71,7 +71,7 @@ func (a *Assembler) Add(f *Frame) (*Message, Status) {
 	if !status.OK() {
 		return nil, a.Refuse(f.MessageID, status)
 	}
-	if !p.ended || !p.have.Covers(p.total) {
+	if !p.ended || !p.received.Covers(p.total) {
 		return nil, accepted
 	}
 	a.drop(f.MessageID)
@@ -138,7 +138,7 @@ func (a *Assembler) store(p *partial, f *Frame, c chunk) Status {
 		return Status{StatusBadRequest, "chunks disagree on the size of the message"}
 	case (a.held+growth)/2 > int64(a.MaxSize):
 		return Status{StatusStopSending, "too many bytes in unfinished messages"}
-	case !p.have.Add(c.from, c.to):
+	case !p.received.Add(c.from, c.to):
 		return Status{StatusStopSending, "too many gaps in the message"}
 	}
 	a.held += growth

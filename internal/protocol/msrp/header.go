@@ -2,8 +2,8 @@ package msrp
 
 import "strings"
 
-// fault records the first thing wrong with f.
-func (f *Frame) fault(reason string) {
+// markMalformed records the first thing wrong with f.
+func (f *Frame) markMalformed(reason string) {
 	if f.Malformed == "" {
 		f.Malformed = reason
 	}
@@ -16,7 +16,7 @@ func (f *Frame) parseMethodOrStatus(text string) {
 	}
 	if text == "" || strings.Trim(text, "ABCDEFGHIJKLMNOPQRSTUVWXYZ") != "" {
 		f.Method = "?"
-		f.fault("bad method")
+		f.markMalformed("bad method")
 		return
 	}
 	f.Method = text
@@ -25,12 +25,12 @@ func (f *Frame) parseMethodOrStatus(text string) {
 func (f *Frame) parseHeader(line string) {
 	name, value, found := strings.Cut(line, ":")
 	if !found || !Printable(line) {
-		f.fault("bad header line")
+		f.markMalformed("bad header line")
 		return
 	}
 	name = strings.TrimSpace(name)
 	if !f.setHeader(strings.ToLower(name), strings.TrimSpace(value)) {
-		f.fault("bad " + name)
+		f.markMalformed("bad " + name)
 	}
 }
 
@@ -79,12 +79,12 @@ func parseFailureReport(value string) (FailureReport, bool) {
 func (f *Frame) checkHeaders() {
 	switch {
 	case f.ToPath == "":
-		f.fault("no To-Path")
+		f.markMalformed("no To-Path")
 	case f.FromPath == "":
-		f.fault("no From-Path")
+		f.markMalformed("no From-Path")
 	case f.Method == MethodSend && f.ContentType != "" && f.MessageID == "":
-		f.fault("no Message-ID")
+		f.markMalformed("no Message-ID")
 	case f.Method == MethodReport && f.Status.Code == 0:
-		f.fault("no Status")
+		f.markMalformed("no Status")
 	}
 }

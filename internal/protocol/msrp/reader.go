@@ -46,10 +46,10 @@ func (r *Reader) ReadHead() (*Frame, error) {
 	for {
 		line, whole, err := r.readLine()
 		if err != nil {
-			return nil, cutShort(err)
+			return nil, unexpectedEOF(err)
 		}
 		if !whole {
-			f.fault("header line too long")
+			f.markMalformed("header line too long")
 			continue
 		}
 		if line == "" || f.parseEndLine(line) {
@@ -88,7 +88,7 @@ func (r *Reader) ReadPiece(f *Frame) ([]byte, error) {
 		// Some peers end an empty body without its CRLF.
 		line, err := r.in.Peek(len(r.boundary) + 1)
 		if err != nil {
-			return nil, cutShort(err)
+			return nil, unexpectedEOF(err)
 		}
 		r.inBody = true
 		if f.isEndLine(line) {
@@ -98,7 +98,7 @@ func (r *Reader) ReadPiece(f *Frame) ([]byte, error) {
 	// Waiting for this much is safe, as the frame cannot end sooner.
 	ending := len(r.boundary) + 1 + len(crlf)
 	if _, err := r.in.Peek(ending); err != nil {
-		return nil, cutShort(err)
+		return nil, unexpectedEOF(err)
 	}
 	buffered, _ := r.in.Peek(r.in.Buffered())
 	n := bytes.Index(buffered, r.boundary)
@@ -113,7 +113,7 @@ func (r *Reader) ReadPiece(f *Frame) ([]byte, error) {
 		n += len(crlf)
 	}
 	if n > 0 && f.ContentType == "" {
-		f.fault("body without Content-Type")
+		f.markMalformed("body without Content-Type")
 	}
 	if ended {
 		return buffered[:n], r.endBody(f, buffered[n:n+ending], n+ending)
@@ -174,12 +174,12 @@ func (r *Reader) readLine() (line string, whole bool, err error) {
 		piece, err = r.in.ReadSlice('\n')
 	}
 	if err != nil && len(piece) > 0 {
-		err = cutShort(err)
+		err = unexpectedEOF(err)
 	}
 	return string(bytes.TrimRight(piece, crlf)), whole, err
 }
 
-func cutShort(err error) error {
+func unexpectedEOF(err error) error {
 	if errors.Is(err, io.EOF) {
 		return io.ErrUnexpectedEOF
 	}
@@ -204,7 +204,7 @@ func (f *Frame) parseEndLine(line string) bool {
 		f.Flag = Flag(flag[0])
 	} else {
 		f.Flag = Aborted
-		f.fault("bad continuation flag")
+		f.markMalformed("bad continuation flag")
 	}
 	return true
 }

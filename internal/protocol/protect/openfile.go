@@ -29,10 +29,10 @@ func OpenFile(sealed io.Reader, find func(mcdata.KeyID) (Key, bool)) io.Reader {
 }
 
 type opener struct {
-	in   io.Reader
-	find func(mcdata.KeyID) (Key, bool)
-	aead cipher.AEAD // nil before the first piece
-	due  header      // the series and sequence number of the next piece
+	in       io.Reader
+	find     func(mcdata.KeyID) (Key, bool)
+	aead     cipher.AEAD // nil before the first piece
+	expected header      // the series and sequence number of the next piece
 
 	length []byte // the declared length, which tiny pieces split
 	opened uint64 // bytes of content so far
@@ -74,16 +74,16 @@ func (o *opener) openPiece() ([]byte, error) {
 		}
 	}
 	switch {
-	case p.sequence() != int(o.due.sequence):
-		return nil, fmt.Errorf("piece %d of the encrypted file came where %d was due", p.sequence(), o.due.sequence)
-	case p.series() != o.due.series:
+	case p.sequence() != int(o.expected.sequence):
+		return nil, fmt.Errorf("piece %d of the encrypted file came where %d was due", p.sequence(), o.expected.sequence)
+	case p.series() != o.expected.series:
 		return nil, fmt.Errorf("piece %d of the encrypted file has the wrong type, payload ID or key", p.sequence())
 	}
 	o.plain, err = p.appendOpened(o.plain[:0], o.aead)
 	if err != nil {
-		return nil, fmt.Errorf("cannot decrypt the file with key %s: %w", o.due.keyID, err)
+		return nil, fmt.Errorf("cannot decrypt the file with key %s: %w", o.expected.keyID, err)
 	}
-	o.due.advance()
+	o.expected.advance()
 	return o.plain, nil
 }
 
@@ -107,7 +107,7 @@ func (o *opener) begin(first series) (err error) {
 	if !ok {
 		return UnknownKeyError{ID: first.keyID}
 	}
-	o.due.series = first
+	o.expected.series = first
 	o.aead, err = key.aead()
 	return err
 }

@@ -21,15 +21,15 @@ func (r *Request) Dialog(contact string, handler Handler) *Dialog {
 	}
 	d := r.Flow.newDialog(dialogKey{r.msg.CallID().Value(), localTag(r.msg)}, contact, handler)
 	d.mu.Lock()
-	d.path, d.opening = calleePath(r.msg), r
+	d.state, d.initialRequest = uasDialogState(r.msg), r
 	d.mu.Unlock()
 	if !r.tx.onCancel(func() { d.cancel(ErrCanceled) }) {
 		d.Close()
 		return nil
 	}
-	if b := r.Flow.branch; b != nil { // no closing connection ends the peer's wait
+	if b := r.Flow.proxiedPeer; b != nil { // no closing connection ends the peer's wait
 		context.AfterFunc(d.ctx, func() {
-			if b.fault() != nil {
+			if b.err() != nil {
 				r.Refuse(sip.StatusServiceUnavailable)
 			}
 		})
@@ -43,12 +43,12 @@ func (d *Dialog) SetContact(contact string) { d.contact = contact }
 // Progress sends a provisional response to the opening request.
 func (d *Dialog) Progress(status int, reply Reply) {
 	reply.Headers = append(reply.Headers, sip.NewHeader("Contact", d.contact))
-	d.opening.Respond(status, reply)
+	d.initialRequest.Respond(status, reply)
 }
 
 // Decline refuses the opening request and closes the dialog.
 func (d *Dialog) Decline(status int, reply Reply) {
-	d.opening.Respond(status, reply)
+	d.initialRequest.Respond(status, reply)
 	d.Close()
 }
 
@@ -57,7 +57,7 @@ func (d *Dialog) Accept(reply Reply) error {
 	d.mu.Lock()
 	d.localSDP = reply.Body.SDP
 	d.mu.Unlock()
-	err := d.Confirm(d.opening, reply)
+	err := d.Confirm(d.initialRequest, reply)
 	if err != nil && !errors.Is(err, errAnswered) {
 		d.cancel(err)
 	}
@@ -72,7 +72,7 @@ func (d *Dialog) Confirm(req *Request, reply Reply) error {
 	if req.Method() != sip.INVITE && req.Method() != sip.UPDATE {
 		return req.tx.respond(newResponse(req.msg, sip.StatusOK, reply))
 	}
-	agreed := timerAnswer(req)
+	agreed := negotiateSessionExpires(req)
 	if agreed != "" {
 		reply.Headers = append(reply.Headers, sip.NewHeader("Require", "timer"), sip.NewHeader("Session-Expires", agreed))
 	}
@@ -85,7 +85,7 @@ func (d *Dialog) Confirm(req *Request, reply Reply) error {
 	if err != nil {
 		return err
 	}
-	d.startTimer(agreed, "uas")
+	d.startSessionTimer(agreed, "uas")
 	return nil
 }
 
@@ -101,12 +101,12 @@ func (d *Dialog) answerInvite(req *Request, reply Reply) error {
 		close(d.ack) // a new INVITE shows that the last answer came
 	}
 	d.ack, d.ackCSeq = make(chan struct{}), req.msg.CSeq().SeqNo
-	go d.repeat(req, res, d.ack)
+	go d.retransmit2xx(req, res, d.ack)
 	return nil
 }
 
-// repeat sends a 2xx again until it is acknowledged (RFC 3261 §13.3.1.4).
-func (d *Dialog) repeat(req *Request, res *sip.Response, ack <-chan struct{}) {
+// retransmit2xx sends a 2xx again until it is acknowledged (RFC 3261 §13.3.1.4).
+func (d *Dialog) retransmit2xx(req *Request, res *sip.Response, ack <-chan struct{}) {
 	defer req.tx.TerminateGracefully()
 	giveUp := time.After(64 * sip.T1)
 	for wait := sip.T1; ; wait = min(2*wait, sip.T2) {
@@ -124,7 +124,7 @@ func (d *Dialog) repeat(req *Request, res *sip.Response, ack <-chan struct{}) {
 	}
 }
 
-func (d *Dialog) acknowledged(cseq uint32) {
+func (d *Dialog) receiveAck(cseq uint32) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.ack != nil && cseq == d.ackCSeq {

@@ -69,16 +69,16 @@ func (f *Flow) Branch(origin Origin) *Flow {
 	if !f.main.proxied.Swap(true) {
 		f.Trunk()
 	}
-	b := &Flow{agent: f.agent, main: f.main, branch: &branch{remote: f.Remote()}}
+	b := &Flow{agent: f.agent, main: f.main, proxiedPeer: &proxiedPeer{remote: f.Remote()}}
 	if origin.source.IsValid() {
-		b.branch.remote = origin.source
+		b.proxiedPeer.remote = origin.source
 	}
-	b.branch.ctx, b.branch.cancel = context.WithCancelCause(f.Context())
+	b.proxiedPeer.ctx, b.proxiedPeer.cancel = context.WithCancelCause(f.Context())
 	return b
 }
 
 // IsBranch reports a flow from [Flow.Branch].
-func (f *Flow) IsBranch() bool { return f.branch != nil }
+func (f *Flow) IsBranch() bool { return f.proxiedPeer != nil }
 
 // checkProxied returns why the proxy at the other end, if it is one, would not take a body.
 func (l *link) checkProxied(size int) error {
@@ -88,31 +88,31 @@ func (l *link) checkProxied(size int) error {
 	return nil
 }
 
-type branch struct {
+type proxiedPeer struct {
 	remote netip.AddrPort
 	ctx    context.Context
 	cancel context.CancelCauseFunc
 }
 
-// ended returns nil on a flow that is no branch.
-func (b *branch) ended() <-chan struct{} {
+// done returns nil on a flow that is no branch.
+func (b *proxiedPeer) done() <-chan struct{} {
 	if b == nil {
 		return nil
 	}
 	return b.ctx.Done()
 }
 
-// fault returns nil while a branch lasts, and on a flow that is none.
-func (b *branch) fault() error {
+// err returns nil while a branch lasts, and on a flow that is none.
+func (b *proxiedPeer) err() error {
 	if b == nil {
 		return nil
 	}
 	return context.Cause(b.ctx)
 }
 
-// check turns the proxy's word that it did not reach the peer into the error that
+// checkReached turns the proxy's word that it did not reach the peer into the error that
 // a lost connection is. A peer's own refusal has a Warning, or another status.
-func (b *branch) check(res *Response) (*Response, error) {
+func (b *proxiedPeer) checkReached(res *Response) (*Response, error) {
 	if b == nil || res.OK() || res.Header("Warning") != "" {
 		return res, nil
 	}

@@ -15,10 +15,10 @@ type credentials struct {
 	username, password string
 
 	mu            sync.Mutex
-	server, proxy standingChallenge
+	server, proxy cachedChallenge
 }
 
-type standingChallenge struct {
+type cachedChallenge struct {
 	*digest.Challenge // nil until one has come
 	count             int
 }
@@ -29,11 +29,11 @@ func (c *credentials) authorize(req *sip.Request) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.answer(req, "Proxy-Authorization", &c.proxy)
-	c.answer(req, "Authorization", &c.server)
+	c.addAuthorization(req, "Proxy-Authorization", &c.proxy)
+	c.addAuthorization(req, "Authorization", &c.server)
 }
 
-func (c *credentials) answer(req *sip.Request, header string, to *standingChallenge) {
+func (c *credentials) addAuthorization(req *sip.Request, header string, to *cachedChallenge) {
 	if to.Challenge == nil {
 		return
 	}
@@ -55,7 +55,7 @@ func (c *credentials) retry(attempt func() (*Response, error)) (*Response, error
 		if err != nil || c == nil {
 			return res, err
 		}
-		challenge, times := c.learn(res), answered[res.Status]
+		challenge, times := c.cacheChallenge(res), answered[res.Status]
 		if challenge == nil || times > 1 || times == 1 && !challenge.Stale {
 			return res, nil
 		}
@@ -63,11 +63,11 @@ func (c *credentials) retry(attempt func() (*Response, error)) (*Response, error
 	}
 }
 
-// learn keeps the strongest challenge of a response, whatever their order.
-func (c *credentials) learn(res *Response) *digest.Challenge {
-	asked, standing := "WWW-Authenticate", &c.server
+// cacheChallenge keeps the strongest challenge of a response, whatever their order.
+func (c *credentials) cacheChallenge(res *Response) *digest.Challenge {
+	asked, cached := "WWW-Authenticate", &c.server
 	if res.Status == sip.StatusProxyAuthRequired {
-		asked, standing = "Proxy-Authenticate", &c.proxy
+		asked, cached = "Proxy-Authenticate", &c.proxy
 	} else if res.Status != sip.StatusUnauthorized {
 		return nil
 	}
@@ -87,10 +87,10 @@ func (c *credentials) learn(res *Response) *digest.Challenge {
 	if best != nil {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		if standing.Challenge == nil || standing.Nonce != best.Nonce {
-			standing.count = 0
+		if cached.Challenge == nil || cached.Nonce != best.Nonce {
+			cached.count = 0
 		}
-		standing.Challenge = best
+		cached.Challenge = best
 	}
 	return best
 }

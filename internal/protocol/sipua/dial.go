@@ -17,8 +17,8 @@ const (
 	// pingInterval keeps a NAT's mapping open.
 	pingInterval = 20 * time.Second
 	// A server that takes no TCP beside its UDP is not asked again for a while.
-	sideDialTimeout = time.Second
-	sideRetryAfter  = time.Minute
+	tcpDialTimeout = time.Second
+	tcpRetryAfter  = time.Minute
 )
 
 // DialConfig says how to reach a server.
@@ -62,7 +62,7 @@ func Dial(ctx context.Context, config DialConfig) (*Flow, error) {
 	}
 	f := a.newFlow(main)
 	f.credentials = &credentials{username: config.Username, password: config.Password}
-	f.dialSide = f.sideDialer(config.WrapConn)
+	f.dialTCP = f.tcpDialer(config.WrapConn)
 	a.workers.Go(func() { read(main) })
 	a.workers.Go(f.ping)
 	return f, nil
@@ -80,7 +80,7 @@ func (l *link) readDatagrams(conn net.Conn) {
 			l.close(err)
 			return
 		}
-		if f, ok := cutDatagram(buffer[:n]); ok {
+		if f, ok := frameFromDatagram(buffer[:n]); ok {
 			l.receive(f)
 		}
 	}
@@ -99,25 +99,25 @@ func (f *Flow) ping() {
 	}
 }
 
-// sideDialer returns a function that opens the side link, or returns nil.
-func (f *Flow) sideDialer(wrap func(net.Conn) net.Conn) func() *link {
+// tcpDialer returns a function that opens the side link, or returns nil.
+func (f *Flow) tcpDialer(wrap func(net.Conn) net.Conn) func() *link {
 	var mu sync.Mutex
 	var failed time.Time
 	return func() *link {
 		mu.Lock()
 		defer mu.Unlock()
-		if side := f.openSide(); side != nil || time.Since(failed) < sideRetryAfter {
-			return side
+		if tcp := f.liveTCPLink(); tcp != nil || time.Since(failed) < tcpRetryAfter {
+			return tcp
 		}
-		raw, err := (&net.Dialer{Timeout: sideDialTimeout}).DialContext(f.Context(), "tcp", f.Remote().String())
+		raw, err := (&net.Dialer{Timeout: tcpDialTimeout}).DialContext(f.Context(), "tcp", f.Remote().String())
 		if err != nil {
 			failed = time.Now()
 			return nil
 		}
 		conn := tapped(raw, wrap)
-		side := f.agent.streamLink(conn, raw, mcdata.TCP)
-		f.setSide(side)
-		f.agent.workers.Go(func() { side.readStream(conn, func() {}) })
-		return side
+		tcp := f.agent.streamLink(conn, raw, mcdata.TCP)
+		f.setTCPLink(tcp)
+		f.agent.workers.Go(func() { tcp.readStream(conn, func() {}) })
+		return tcp
 	}
 }

@@ -21,22 +21,22 @@ var (
 
 // Dialog is an INVITE session or a subscription. It is safe for concurrent use.
 type Dialog struct {
-	flow    *Flow
-	handler Handler // takes each request in the dialog but ACK
-	ctx     context.Context
-	cancel  context.CancelCauseFunc
-	contact string
-	turn    chan struct{} // held for each request of ours, which keeps them in order
+	flow        *Flow
+	handler     Handler // takes each request in the dialog but ACK
+	ctx         context.Context
+	cancel      context.CancelCauseFunc
+	contact     string
+	requestLock chan struct{} // held for each request of ours, which keeps them in order
 
-	mu       sync.Mutex
-	path     *path         // nil until our INVITE is accepted
-	cseq     uint32        // of our last request
-	opening  *Request      // the peer's request that started it
-	localSDP []byte        // repeated in each refresh
-	ack      chan struct{} // closed, and then nil, once our last 2xx is acknowledged
-	ackCSeq  uint32
-	interval time.Duration // the agreed session interval, if any
-	timer    *time.Timer   // the session timer
+	mu             sync.Mutex
+	state          *dialogState  // nil until our INVITE is accepted
+	cseq           uint32        // of our last request
+	initialRequest *Request      // the peer's request that started it
+	localSDP       []byte        // repeated in each refresh
+	ack            chan struct{} // closed, and then nil, once our last 2xx is acknowledged
+	ackCSeq        uint32
+	interval       time.Duration // the agreed session interval, if any
+	timer          *time.Timer   // the session timer
 }
 
 // dialogKey leaves out the peer's tag, so a dialog can be found from the moment
@@ -44,14 +44,14 @@ type Dialog struct {
 type dialogKey struct{ callID, localTag string }
 
 func (f *Flow) newDialog(key dialogKey, contact string, handler Handler) *Dialog {
-	d := &Dialog{flow: f, handler: handler, contact: contact, turn: make(chan struct{}, 1)}
+	d := &Dialog{flow: f, handler: handler, contact: contact, requestLock: make(chan struct{}, 1)}
 	d.ctx, d.cancel = context.WithCancelCause(f.Context())
 	a := f.agent
 	a.mu.Lock()
 	a.dialogs[key] = d
 	a.mu.Unlock()
 	context.AfterFunc(d.ctx, func() {
-		d.setTimer(nil)
+		d.setSessionTimer(nil)
 		a.mu.Lock()
 		defer a.mu.Unlock()
 		delete(a.dialogs, key)
@@ -71,9 +71,9 @@ func (f *Flow) dialogOf(req *sip.Request) *Dialog {
 	if d == nil || d.ctx.Err() != nil {
 		return nil
 	}
-	beside := d.flow.Transport() == mcdata.UDP && f.Transport() == mcdata.TCP && d.flow.Remote().Addr() == f.Remote().Addr()
-	behind := d.flow.branch != nil && f.Transport() != mcdata.UDP && d.flow.main.remote.Addr() == f.Remote().Addr()
-	if d.flow != f && !beside && !behind {
+	tcpOfUDPClient := d.flow.Transport() == mcdata.UDP && f.Transport() == mcdata.TCP && d.flow.Remote().Addr() == f.Remote().Addr()
+	fromItsProxy := d.flow.proxiedPeer != nil && f.Transport() != mcdata.UDP && d.flow.main.remote.Addr() == f.Remote().Addr()
+	if d.flow != f && !tcpOfUDPClient && !fromItsProxy {
 		return nil
 	}
 	return d
@@ -89,19 +89,19 @@ func (d *Dialog) Close() { d.cancel(ErrEnded) }
 // response. A re-INVITE repeats our SDP and refreshes the session.
 func (d *Dialog) Do(ctx context.Context, method sip.RequestMethod, body wire.Body, headers ...sip.Header) (*Response, error) {
 	select {
-	case d.turn <- struct{}{}:
-		defer func() { <-d.turn }()
+	case d.requestLock <- struct{}{}:
+		defer func() { <-d.requestLock }()
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
 	}
 	d.mu.Lock()
-	path, ack := d.path, d.ack
+	state, ack := d.state, d.ack
 	if method == sip.INVITE {
 		body.SDP = d.localSDP
-		headers = append(timerOffer(d.interval), headers...)
+		headers = append(sessionTimerHeaders(d.interval), headers...)
 	}
 	d.mu.Unlock()
-	if path == nil {
+	if state == nil {
 		return nil, ErrEnded
 	}
 	if ack != nil { // RFC 3261 §15: nothing may overtake the ACK
@@ -115,10 +115,10 @@ func (d *Dialog) Do(ctx context.Context, method sip.RequestMethod, body wire.Bod
 	encoded := body.Encode()
 	headers = append([]sip.Header{sip.NewHeader("Contact", d.contact)}, headers...)
 	return d.flow.credentials.retry(func() (*Response, error) {
-		req := path.request(method, d.nextCSeq())
-		fill(req, headers, encoded)
+		req := state.request(method, d.nextCSeq())
+		setHeadersAndBody(req, headers, encoded)
 		if method == sip.INVITE {
-			return d.reinvite(ctx, path, req)
+			return d.reinvite(ctx, state, req)
 		}
 		return d.flow.start(req, nil).Wait(ctx)
 	})
@@ -133,11 +133,11 @@ func (d *Dialog) nextCSeq() uint32 {
 
 // reinvite goes on acknowledging after ctx has ended, as the peer hangs up on a
 // session whose 2xx gets no ACK.
-func (d *Dialog) reinvite(ctx context.Context, path *path, req *sip.Request) (*Response, error) {
+func (d *Dialog) reinvite(ctx context.Context, state *dialogState, req *sip.Request) (*Response, error) {
 	var first sync.Once
 	call := d.flow.start(req, func(res *sip.Response) *sip.Request {
-		first.Do(func() { d.startTimer(received{res}.Header("Session-Expires"), "uac") })
-		return path.request(sip.ACK, req.CSeq().SeqNo)
+		first.Do(func() { d.startSessionTimer(received{res}.Header("Session-Expires"), "uac") })
+		return state.request(sip.ACK, req.CSeq().SeqNo)
 	})
 	res, err := call.final(ctx, func(*Response) {})
 	if err != nil && call.err == nil {
@@ -166,10 +166,10 @@ func (d *Dialog) abort(cause error) {
 		return
 	}
 	d.cancel(cause)
-	d.hangUp(wire.Bye{Text: cause.Error()})
+	d.sendBye(wire.Bye{Text: cause.Error()})
 }
 
-func (d *Dialog) hangUp(bye wire.Bye) {
+func (d *Dialog) sendBye(bye wire.Bye) {
 	ctx, cancel := context.WithTimeout(d.flow.Context(), cancelTimeout)
 	defer cancel()
 	_, _ = d.Bye(ctx, bye)

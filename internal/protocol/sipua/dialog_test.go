@@ -133,7 +133,7 @@ func TestLargeReInviteMayBeTheFirstRequestOnTCP(t *testing.T) {
 	client, server := connect(t, mcdata.UDP)
 	within := newInbox()
 	caller, callee := establish(t, client, server, within.take)
-	equal(t, "side link", client.openSide(), nil)
+	equal(t, "side link", client.liveTCPLink(), nil)
 	done := background(func() (*Response, error) {
 		return caller.Do(t.Context(), sip.INVITE, wire.Body{Payload: make([]byte, 5000)})
 	})

@@ -35,20 +35,20 @@ type agent struct {
 	log     *slog.Logger
 	workers sync.WaitGroup
 
-	unproven unproven
+	pendingBodies pendingBodies
 
 	mu      sync.Mutex
 	dialogs map[dialogKey]*Dialog
 }
 
 func newAgent(handler Handler, log *slog.Logger) *agent {
-	return &agent{handler: handler, log: cmp.Or(log, quiet), dialogs: map[dialogKey]*Dialog{}}
+	return &agent{handler: handler, log: cmp.Or(log, discardLogger), dialogs: map[dialogKey]*Dialog{}}
 }
 
 func (a *agent) streamLink(conn, raw net.Conn, transport mcdata.Transport) *link {
 	socket := &streamSocket{conn: conn, raw: raw, workers: &a.workers}
 	l := newLink(socket, transport, raw.LocalAddr(), raw.RemoteAddr())
-	socket.failed = l.fail
+	socket.onFailure = l.fail
 	return l
 }
 
@@ -57,15 +57,15 @@ func (a *agent) streamLink(conn, raw net.Conn, transport mcdata.Transport) *link
 // A UDP flow may have a TCP side link, which carries its large requests in
 // both directions. The client opens it, and the server adopts it.
 type Flow struct {
-	known       atomic.Bool // its peer has authenticated
-	agent       *agent
-	main        *link
-	credentials *credentials // nil on a server
-	dialSide    func() *link // nil on a server
-	branch      *branch      // nil unless the peer is behind a proxy
+	authenticated atomic.Bool // its peer has authenticated
+	agent         *agent
+	main          *link
+	credentials   *credentials // nil on a server
+	dialTCP       func() *link // nil on a server
+	proxiedPeer   *proxiedPeer // nil unless the peer is behind a proxy
 
 	mu       sync.Mutex
-	side     *link
+	tcpLink  *link
 	expiry   *time.Timer // nil on a client
 	deadline time.Time
 }
@@ -78,8 +78,8 @@ func (a *agent) newFlow(main *link) *Flow {
 
 // Context ends with the flow, and its cause says why.
 func (f *Flow) Context() context.Context {
-	if f.branch != nil {
-		return f.branch.ctx
+	if f.proxiedPeer != nil {
+		return f.proxiedPeer.ctx
 	}
 	return f.main.ctx
 }
@@ -92,8 +92,8 @@ func (f *Flow) Local() netip.AddrPort { return f.main.local }
 
 // Remote returns the peer's address.
 func (f *Flow) Remote() netip.AddrPort {
-	if f.branch != nil {
-		return f.branch.remote
+	if f.proxiedPeer != nil {
+		return f.proxiedPeer.remote
 	}
 	return f.main.remote
 }
@@ -105,8 +105,8 @@ func (f *Flow) ContactURI(user string) string {
 
 // Close ends the flow, its dialogs and its transactions. It does not wait.
 func (f *Flow) Close() {
-	if f.branch != nil {
-		f.branch.cancel(ErrClosed)
+	if f.proxiedPeer != nil {
+		f.proxiedPeer.cancel(ErrClosed)
 		return
 	}
 	f.main.close(ErrClosed)
@@ -114,7 +114,7 @@ func (f *Flow) Close() {
 
 // Keep stops a server's flow from being closed as idle for the given time.
 func (f *Flow) Keep(d time.Duration) {
-	f.known.Store(true)
+	f.authenticated.Store(true)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if deadline := time.Now().Add(d); deadline.After(f.deadline) && f.main.ctx.Err() == nil {
@@ -131,40 +131,40 @@ func (f *Flow) Adopt(req *Request) {
 		return
 	}
 	other.expiry.Stop()
-	other.known.Store(true)
-	f.setSide(req.link)
+	other.authenticated.Store(true)
+	f.setTCPLink(req.link)
 	req.Flow = f
 }
 
-func (f *Flow) setSide(side *link) {
-	side.flow.Store(f)
-	stop := context.AfterFunc(f.main.ctx, func() { side.close(context.Cause(f.main.ctx)) })
-	context.AfterFunc(side.ctx, func() { stop() })
+func (f *Flow) setTCPLink(tcp *link) {
+	tcp.flow.Store(f)
+	stop := context.AfterFunc(f.main.ctx, func() { tcp.close(context.Cause(f.main.ctx)) })
+	context.AfterFunc(tcp.ctx, func() { stop() })
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.side = side
+	f.tcpLink = tcp
 }
 
-func (f *Flow) openSide() *link {
+func (f *Flow) liveTCPLink() *link {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.side == nil || f.side.ctx.Err() != nil {
+	if f.tcpLink == nil || f.tcpLink.ctx.Err() != nil {
 		return nil
 	}
-	return f.side
+	return f.tcpLink
 }
 
 // route picks the link for a request and writes it into the Via. Without TCP a
 // large request goes as one fragmented datagram, as RFC 3261 §18.1.1 allows.
 func (f *Flow) route(req *sip.Request) *link {
 	l := f.main
-	l.stamp(req)
+	l.addVia(req)
 	if l.transport == mcdata.UDP && len(req.String()) > maxUnfragmented {
-		side := f.openSide()
-		if side == nil && f.dialSide != nil {
-			side = f.dialSide()
+		tcp := f.liveTCPLink()
+		if tcp == nil && f.dialTCP != nil {
+			tcp = f.dialTCP()
 		}
-		l = cmp.Or(side, l)
+		l = cmp.Or(tcp, l)
 		req.Via().Transport = l.protocol()
 		req.SetTransport(l.protocol())
 	}
@@ -183,13 +183,13 @@ func (f *Flow) Start(out Outgoing) Call {
 }
 
 // start is [link.start], with credentials and on the link that suits the request.
-func (f *Flow) start(req *sip.Request, accepted func(*sip.Response) *sip.Request) Call {
-	if err := cmp.Or(f.branch.fault(), f.main.checkProxied(len(req.Body()))); err != nil {
+func (f *Flow) start(req *sip.Request, on2xx func(*sip.Response) *sip.Request) Call {
+	if err := cmp.Or(f.proxiedPeer.err(), f.main.checkProxied(len(req.Body()))); err != nil {
 		return Call{err: err}
 	}
 	f.credentials.authorize(req)
-	call := f.route(req).start(req, accepted)
-	call.branch = f.branch
+	call := f.route(req).start(req, on2xx)
+	call.proxiedPeer = f.proxiedPeer
 	return call
 }
 
@@ -199,4 +199,4 @@ func (f *Flow) Do(ctx context.Context, out Outgoing) (*Response, error) {
 	return f.credentials.retry(func() (*Response, error) { return f.Start(out).Wait(ctx) })
 }
 
-func token() string { return strings.ToLower(rand.Text()) }
+func randomToken() string { return strings.ToLower(rand.Text()) }

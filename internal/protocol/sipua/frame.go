@@ -29,7 +29,7 @@ var (
 // frame is one message, cut from the stream but not yet parsed.
 type frame struct {
 	head, body []byte
-	fault      error // why it cannot be used
+	err        error // why it cannot be used
 	unread     int   // bytes of its body that are still in the stream, so that the refusal need not wait for them
 }
 
@@ -39,17 +39,17 @@ type frame struct {
 func readFrame(r *bufio.Reader, ping func(), body func(io.Reader, int) ([]byte, error)) (frame, error) {
 	head, err := readHead(r, ping)
 	if errors.Is(err, errHeadTooLarge) {
-		return frame{head: head, fault: err}, err
+		return frame{head: head, err: err}, err
 	}
 	if err != nil {
 		return frame{}, err
 	}
 	length, _, err := contentLength(head)
 	if err != nil {
-		return frame{head: head, fault: err}, err
+		return frame{head: head, err: err}, err
 	}
 	if length > maxBody {
-		return frame{head: head, fault: errTooLarge, unread: length}, nil
+		return frame{head: head, err: errTooLarge, unread: length}, nil
 	}
 	data, err := body(r, length)
 	return frame{head: head, body: data}, err
@@ -104,8 +104,8 @@ func takeBufferedHead(r *bufio.Reader) []byte {
 	return head
 }
 
-// cutDatagram copies what it keeps. It returns false for keep-alives and noise.
-func cutDatagram(data []byte) (frame, bool) {
+// frameFromDatagram copies what it keeps. It returns false for keep-alives and noise.
+func frameFromDatagram(data []byte) (frame, bool) {
 	data = bytes.Clone(bytes.TrimLeft(data, "\r\n"))
 	end := bytes.Index(data, []byte("\r\n\r\n"))
 	if end < 0 {
@@ -114,9 +114,9 @@ func cutDatagram(data []byte) (frame, bool) {
 	f := frame{head: data[:end+4], body: data[end+4:]}
 	switch length, given, err := contentLength(f.head); {
 	case err != nil:
-		f.fault = err
+		f.err = err
 	case length > len(f.body):
-		f.fault = fmt.Errorf("Content-Length is %d, but %d bytes came", length, len(f.body))
+		f.err = fmt.Errorf("Content-Length is %d, but %d bytes came", length, len(f.body))
 	case given:
 		f.body = f.body[:length]
 	}
@@ -147,8 +147,8 @@ func contentLength(head []byte) (length int, given bool, err error) {
 
 // parse returns a message that has every header that a transaction needs.
 func (f frame) parse() (sip.Message, error) {
-	if f.fault != nil {
-		return nil, f.fault
+	if f.err != nil {
+		return nil, f.err
 	}
 	msg, err := parseHead(f.head)
 	if err != nil {
@@ -169,8 +169,8 @@ func (f frame) parse() (sip.Message, error) {
 	return msg, nil
 }
 
-// salvage returns as much of a broken request as an answer needs, or nil.
-func (f frame) salvage() *sip.Request {
+// minimalRequest returns as much of a broken request as an answer needs, or nil.
+func (f frame) minimalRequest() *sip.Request {
 	if bytes.HasPrefix(f.head, []byte("SIP/")) || bytes.HasPrefix(f.head, []byte("ACK ")) {
 		return nil
 	}

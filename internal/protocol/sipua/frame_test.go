@@ -189,13 +189,13 @@ func FuzzFrame(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		streamed, _ := readFrame(bufio.NewReader(bytes.NewReader(data)), func() {}, readBody)
-		cut, _ := cutDatagram(data)
+		cut, _ := frameFromDatagram(data)
 		for _, in := range []frame{streamed, cut} {
 			var reply Reply
 			msg, err := in.parse()
 			req, _ := msg.(*sip.Request)
 			if err != nil {
-				req, reply.Headers = in.salvage(), []sip.Header{Explain(err.Error())}
+				req, reply.Headers = in.minimalRequest(), []sip.Header{Explain(err.Error())}
 			}
 			if req == nil {
 				continue

@@ -27,7 +27,7 @@ type Invitation struct {
 // ctx ends first, it withdraws the invitation before it returns.
 func (f *Flow) Invite(ctx context.Context, inv Invitation) (*Dialog, *Response, error) {
 	inv.Method = sip.INVITE
-	series := &Series{callID: token(), tag: token()}
+	series := &Series{callID: randomToken(), tag: randomToken()}
 	d := f.newDialog(dialogKey{series.callID, series.tag}, inv.Contact, inv.Handler)
 	d.localSDP = inv.SDP
 	attempt := func() (*Response, error) { return d.invite(ctx, inv, series) }
@@ -45,16 +45,16 @@ func (f *Flow) Invite(ctx context.Context, inv Invitation) (*Dialog, *Response, 
 }
 
 func (d *Dialog) invite(ctx context.Context, inv Invitation, series *Series) (*Response, error) {
-	inv.Headers = append(timerOffer(inv.Interval), inv.Headers...)
+	inv.Headers = append(sessionTimerHeaders(inv.Interval), inv.Headers...)
 	req, err := inv.build(series)
 	if err != nil {
 		return nil, err
 	}
 	var first sync.Once
 	call := d.flow.start(req, func(res *sip.Response) *sip.Request {
-		path := callerPath(req, res)
-		first.Do(func() { d.establish(path, req.CSeq().SeqNo, received{res}) })
-		return path.request(sip.ACK, req.CSeq().SeqNo)
+		state := uacDialogState(req, res)
+		first.Do(func() { d.establish(state, req.CSeq().SeqNo, received{res}) })
+		return state.request(sip.ACK, req.CSeq().SeqNo)
 	})
 	proceeding := false
 	res, err := call.final(ctx, func(res *Response) {
@@ -63,22 +63,22 @@ func (d *Dialog) invite(ctx context.Context, inv Invitation, series *Series) (*R
 			inv.Progress(res)
 		}
 	})
-	if err != nil && call.err == nil && (ctx.Err() != nil || call.branch.fault() != nil) {
-		d.withdraw(call, proceeding)
+	if err != nil && call.err == nil && (ctx.Err() != nil || call.proxiedPeer.err() != nil) {
+		d.cancelInvite(call, proceeding)
 	}
 	return res, err
 }
 
 // establish runs on the reader, so the dialog is whole before the peer's next request.
-func (d *Dialog) establish(path *path, cseq uint32, res received) {
+func (d *Dialog) establish(state *dialogState, cseq uint32, res received) {
 	d.mu.Lock()
-	d.path, d.cseq = path, cseq
+	d.state, d.cseq = state, cseq
 	d.mu.Unlock()
-	d.startTimer(res.Header("Session-Expires"), "uac")
+	d.startSessionTimer(res.Header("Session-Expires"), "uac")
 }
 
-// withdraw cancels an INVITE, and hangs up if a 2xx crosses with that.
-func (d *Dialog) withdraw(call Call, proceeding bool) {
+// cancelInvite cancels an INVITE, and hangs up if a 2xx crosses with that.
+func (d *Dialog) cancelInvite(call Call, proceeding bool) {
 	ctx, cancel := context.WithTimeout(d.flow.Context(), cancelTimeout)
 	defer cancel()
 	var res *Response
@@ -89,21 +89,21 @@ func (d *Dialog) withdraw(call Call, proceeding bool) {
 	}
 	if proceeding {
 		invite := call.tx.Origin()
-		_, _ = call.tx.link.start(companion(invite, sip.CANCEL, invite.To()), nil).Wait(ctx)
+		_, _ = call.tx.link.start(requestWithSameBranch(invite, sip.CANCEL, invite.To()), nil).Wait(ctx)
 		res, err = call.final(ctx, func(*Response) {})
 	}
 	if err != nil {
 		call.tx.Terminate()
 	}
 	if err != nil || res.OK() {
-		d.hangUp(wire.Bye{}) // which sends nothing unless a 2xx came
+		d.sendBye(wire.Bye{}) // which sends nothing unless a 2xx came
 	}
 }
 
 // Subscribe sends a SUBSCRIBE. The handler takes each NOTIFY, the first perhaps
 // before Subscribe returns. The dialog is nil unless the response is a success.
 func (f *Flow) Subscribe(ctx context.Context, out Outgoing, handler Handler) (*Dialog, *Response, error) {
-	out.Method, out.Series = sip.SUBSCRIBE, &Series{callID: token(), tag: token()}
+	out.Method, out.Series = sip.SUBSCRIBE, &Series{callID: randomToken(), tag: randomToken()}
 	d := f.newDialog(dialogKey{out.Series.callID, out.Series.tag}, out.Contact, handler)
 	res, err := f.Do(ctx, out)
 	if err != nil || !res.OK() {

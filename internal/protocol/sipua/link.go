@@ -26,8 +26,8 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// quiet is sipgo's logger: what matters comes back as errors.
-var quiet = slog.New(slog.DiscardHandler)
+// discardLogger is sipgo's logger: what matters comes back as errors.
+var discardLogger = slog.New(slog.DiscardHandler)
 
 // link is one connection, or one peer's share of a UDP socket, with the
 // transactions that run on it. A response matches only on its request's link.
@@ -46,7 +46,7 @@ type link struct {
 	mu      sync.Mutex
 	clients map[string]*clientTx
 	servers map[string]*serverTx
-	posts   posts
+	posts   postTable
 }
 
 func newLink(s socket, transport mcdata.Transport, local, remote net.Addr) *link {
@@ -83,7 +83,7 @@ func (l *link) close(cause error) {
 	l.socket.close()
 	l.mu.Lock()
 	clients, servers := slices.Collect(maps.Values(l.clients)), slices.Collect(maps.Values(l.servers))
-	l.failPosts(func(*post) bool { return true }, context.Cause(l.ctx))
+	l.failPosts(func(*postTx) bool { return true }, context.Cause(l.ctx))
 	l.mu.Unlock()
 	for _, tx := range clients {
 		tx.Terminate()
@@ -102,7 +102,7 @@ func (l *link) readStream(conn net.Conn, ping func()) {
 			_, _ = reader.Discard(f.unread) // the next read fails too
 			continue
 		}
-		if f.fault != nil {
+		if f.err != nil {
 			// Closing on unread data resets the connection, which can take the refusal with it.
 			l.receive(f)
 			_ = conn.SetReadDeadline(time.Now().Add(lingerTimeout))
@@ -114,8 +114,8 @@ func (l *link) readStream(conn net.Conn, ping func()) {
 }
 
 func (l *link) receive(f frame) {
-	defer l.survive(func() {})
-	if l.confirmPost(f) {
+	defer l.recoverPanic(func() {})
+	if l.matchPostUnparsed(f) {
 		return
 	}
 	msg, err := f.parse()
@@ -134,8 +134,8 @@ func (l *link) receive(f frame) {
 	}
 }
 
-// survive, when deferred, keeps a panic from ending more than one message.
-func (l *link) survive(answer func()) {
+// recoverPanic, when deferred, keeps a panic from ending more than one message.
+func (l *link) recoverPanic(answer func()) {
 	if cause := recover(); cause != nil {
 		l.flow.Load().agent.log.Error("a SIP message could not be handled", "peer", l.remote, "cause", cause, "stack", string(debug.Stack()))
 		answer()
@@ -143,7 +143,7 @@ func (l *link) survive(answer func()) {
 }
 
 func (l *link) refuse(f frame, cause error) {
-	req := f.salvage()
+	req := f.minimalRequest()
 	if req == nil {
 		return
 	}
@@ -156,7 +156,7 @@ func (l *link) refuse(f frame, cause error) {
 }
 
 func (l *link) receiveResponse(res *sip.Response) {
-	if l.answerPost(res) {
+	if l.matchPostResponse(res) {
 		return
 	}
 	key, _ := sip.ClientTxKeyMake(res)
@@ -186,7 +186,7 @@ func (l *link) receiveRequest(req *sip.Request) {
 		tx.cancel()
 	case req.IsAck():
 		if d := l.flow.Load().dialogOf(req); d != nil {
-			d.acknowledged(req.CSeq().SeqNo)
+			d.receiveAck(req.CSeq().SeqNo)
 		}
 		if tx != nil {
 			_ = tx.Receive(req)
@@ -201,10 +201,10 @@ func (l *link) receiveRequest(req *sip.Request) {
 func (l *link) handle(key string, msg *sip.Request) {
 	inDialog := msg.To().Params.Has("tag")
 	if !inDialog {
-		msg.To().Params.Add("tag", token()) // one for all its responses (RFC 3261 §8.2.6.2)
+		msg.To().Params.Add("tag", randomToken()) // one for all its responses (RFC 3261 §8.2.6.2)
 	}
 	req := &Request{received: received{msg}, Flow: l.flow.Load(), msg: msg, link: l, tx: l.newServerTx(key, msg)}
-	defer l.survive(func() { req.Refuse(sip.StatusInternalServerError) })
+	defer l.recoverPanic(func() { req.Refuse(sip.StatusInternalServerError) })
 	if !inDialog {
 		req.Flow.agent.handler(req)
 		return
@@ -218,11 +218,11 @@ func (l *link) handle(key string, msg *sip.Request) {
 	req.Within.handler(req)
 }
 
-// stamp gives a new request its Via.
-func (l *link) stamp(req *sip.Request) {
+// addVia gives a new request its Via.
+func (l *link) addVia(req *sip.Request) {
 	req.PrependHeader(&sip.ViaHeader{
 		ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: l.protocol(), Host: l.sentBy.Host, Port: int(l.sentBy.Port),
-		Params: sip.HeaderParams{{K: "branch", V: sip.RFC3261BranchMagicCookie + token()}, {K: "rport"}},
+		Params: sip.HeaderParams{{K: "branch", V: sip.RFC3261BranchMagicCookie + randomToken()}, {K: "rport"}},
 	})
 	req.SetTransport(l.protocol())
 }

@@ -24,9 +24,9 @@ const (
 	idleTimeout = 40 * time.Second
 	// maxFlows bounds connections and UDP peers together. More are turned away.
 	maxFlows = 50_000
-	// maxStrangers bounds the flows that no one has asked to keep. The oldest makes way,
+	// maxUnauthenticatedFlows bounds the flows that no one has asked to keep. The oldest makes way,
 	// so that idle connections cannot lock a user out.
-	maxStrangers = 4096
+	maxUnauthenticatedFlows = 4096
 )
 
 // ListenConfig says where and how to listen.
@@ -47,10 +47,10 @@ type Listener struct {
 	stream   net.Listener
 	datagram *net.UDPConn
 
-	mu     sync.Mutex
-	links  map[linkKey]*link
-	closed bool
-	newest []weak.Pointer[Flow] // the latest to come, oldest first
+	mu          sync.Mutex
+	links       map[linkKey]*link
+	closed      bool
+	recentFlows []weak.Pointer[Flow] // the latest to come, oldest first
 }
 
 type linkKey struct {
@@ -128,12 +128,12 @@ func (l *Listener) admit(link *link) bool {
 	flow := l.agent.newFlow(link)
 	flow.deadline = time.Now().Add(idleTimeout)
 	flow.expiry = time.AfterFunc(idleTimeout, flow.Close)
-	l.newest = append(l.newest, weak.Make(flow))
-	if len(l.newest) > maxStrangers {
-		if oldest := l.newest[0].Value(); oldest != nil && !oldest.known.Load() {
+	l.recentFlows = append(l.recentFlows, weak.Make(flow))
+	if len(l.recentFlows) > maxUnauthenticatedFlows {
+		if oldest := l.recentFlows[0].Value(); oldest != nil && !oldest.authenticated.Load() {
 			oldest.Close()
 		}
-		l.newest = l.newest[1:]
+		l.recentFlows = l.recentFlows[1:]
 	}
 	context.AfterFunc(link.ctx, func() {
 		flow.expiry.Stop()
@@ -178,10 +178,10 @@ func (l *Listener) readDatagrams() {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		if f, ok := cutDatagram(buffer[:n]); ok && err == nil {
+		if f, ok := frameFromDatagram(buffer[:n]); ok && err == nil {
 			link := l.datagramLink(peer)
 			if link != nil {
-				link.socket.(datagramSocket).heard(buffer[:n])
+				link.socket.(datagramSocket).tapReceived(buffer[:n])
 				link.receive(f)
 			}
 		}
@@ -195,8 +195,8 @@ func (l *Listener) datagramLink(peer *net.UDPAddr) *link {
 	if link != nil && link.ctx.Err() == nil {
 		return link
 	}
-	share := &peerConn{UDPConn: l.datagram, local: localTowards(l.datagram.LocalAddr(), peer), peer: peer}
-	link = newLink(share.socket(l.config.WrapConn), mcdata.UDP, share.local, peer)
+	conn := &peerConn{UDPConn: l.datagram, local: localTowards(l.datagram.LocalAddr(), peer), peer: peer}
+	link = newLink(conn.socket(l.config.WrapConn), mcdata.UDP, conn.local, peer)
 	if !l.admit(link) {
 		return nil
 	}

@@ -18,7 +18,7 @@ func TestIdleConnectionsMakeWayAndLockNobodyOut(t *testing.T) {
 	})
 	user := s.dial(t, nil)
 	wantStatus(t, send(t, user, message(nil)), sip.StatusOK)
-	idle := make([]net.Conn, maxStrangers+1)
+	idle := make([]net.Conn, maxUnauthenticatedFlows+1)
 	for i := range idle {
 		var err error
 		idle[i], err = net.Dial("tcp", s.Addr().String())

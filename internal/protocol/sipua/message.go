@@ -54,7 +54,7 @@ func (o Outgoing) build(series *Series) (*sip.Request, error) {
 		}
 	}
 	if series.callID == "" {
-		series.callID, series.tag = token(), token()
+		series.callID, series.tag = randomToken(), randomToken()
 	}
 	series.cseq++
 	req := sip.NewRequest(o.Method, target)
@@ -70,7 +70,7 @@ func (o Outgoing) build(series *Series) (*sip.Request, error) {
 		}
 		req.AppendHeader(contact)
 	}
-	fill(req, o.Headers, o.Body)
+	setHeadersAndBody(req, o.Headers, o.Body)
 	return req, nil
 }
 
@@ -95,7 +95,7 @@ func oneLine(text string) string {
 	return text
 }
 
-func fill(msg sip.Message, headers []sip.Header, body wire.Encoded) {
+func setHeadersAndBody(msg sip.Message, headers []sip.Header, body wire.Encoded) {
 	for _, header := range headers {
 		if value := header.Value(); hasLineBreak(value) {
 			header = sip.NewHeader(header.Name(), lineBreaks.Replace(value))
@@ -128,7 +128,7 @@ func newResponse(req *sip.Request, status int, reply Reply) *sip.Response {
 	if req.Method == sip.REGISTER && status == sip.StatusOK { // so that a client can check its clock (RFC 3261 §10.3)
 		res.AppendHeader(sip.NewHeader("Date", time.Now().UTC().Format("Mon, 02 Jan 2006 15:04:05 GMT")))
 	}
-	fill(res, reply.Headers, reply.Body.Encode())
+	setHeadersAndBody(res, reply.Headers, reply.Body.Encode())
 	return res
 }
 

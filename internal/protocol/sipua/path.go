@@ -6,9 +6,9 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// path is what each request in a dialog repeats (RFC 3261 §12.1). It never
+// dialogState is what each request in a dialog repeats (RFC 3261 §12.1). It never
 // changes, as requests go over the dialog's flow whatever they name.
-type path struct {
+type dialogState struct {
 	from   sip.FromHeader
 	to     sip.ToHeader
 	callID sip.CallIDHeader
@@ -16,8 +16,8 @@ type path struct {
 	routes []string
 }
 
-func callerPath(invite *sip.Request, res *sip.Response) *path {
-	p := &path{from: *invite.From(), to: *res.To(), callID: *invite.CallID(), target: invite.Recipient}
+func uacDialogState(invite *sip.Request, res *sip.Response) *dialogState {
+	p := &dialogState{from: *invite.From(), to: *res.To(), callID: *invite.CallID(), target: invite.Recipient}
 	if contact := res.Contact(); contact != nil {
 		p.target = contact.Address
 	}
@@ -26,14 +26,14 @@ func callerPath(invite *sip.Request, res *sip.Response) *path {
 	return p
 }
 
-func calleePath(req *sip.Request) *path {
-	return &path{
+func uasDialogState(req *sip.Request) *dialogState {
+	return &dialogState{
 		from: req.To().AsFrom(), to: req.From().AsTo(), callID: *req.CallID(),
 		target: req.Contact().Address, routes: received{req}.Headers("Record-Route"),
 	}
 }
 
-func (p *path) request(method sip.RequestMethod, cseq uint32) *sip.Request {
+func (p *dialogState) request(method sip.RequestMethod, cseq uint32) *sip.Request {
 	req := sip.NewRequest(method, p.target)
 	req.AppendHeader(new(sip.MaxForwardsHeader(70)))
 	for _, route := range p.routes {

@@ -15,22 +15,22 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// A post is a request on a stream, where a transaction comes down to waiting for
+// A postTx is a request on a stream, where a transaction comes down to waiting for
 // the final response (RFC 3261 §17.1.2.2). A fan-out starts thousands at once, so
 // it has no goroutine, no timer and no parsed form of its own.
-type post struct {
-	method   sip.RequestMethod
-	deadline time.Time
-	via      *branch     // may be nil
-	unwatch  func() bool // stops waiting for the end of via
-	done     func(*Response, error)
+type postTx struct {
+	method      sip.RequestMethod
+	deadline    time.Time
+	proxiedPeer *proxiedPeer // may be nil
+	unwatch     func() bool  // stops waiting for the end of via
+	done        func(*Response, error)
 }
 
-// posts are those of a link, under its lock.
-type posts struct {
-	byBranch map[string]*post
-	timer    *time.Timer
-	timing   bool
+// postTable are those of a link, under its lock.
+type postTable struct {
+	byBranch     map[string]*postTx
+	timer        *time.Timer
+	timerRunning bool
 }
 
 // Post is [Flow.Start] and [Call.Wait] in one, for a request outside a dialog that
@@ -40,26 +40,26 @@ type posts struct {
 func (f *Flow) Post(out Outgoing, done func(refusal *Response, err error)) {
 	if f.Transport() == mcdata.UDP || f.credentials != nil || out.Series != nil || out.Contact != "" {
 		call := f.Start(out)
-		go func() { done(unlessOK(call.Wait(context.Background()))) }()
+		go func() { done(dropSuccess(call.Wait(context.Background()))) }()
 		return
 	}
 	l := f.main
-	if err := cmp.Or(f.branch.fault(), l.checkProxied(len(out.Body.Data)), out.checkAddresses()); err != nil {
+	if err := cmp.Or(f.proxiedPeer.err(), l.checkProxied(len(out.Body.Data)), out.checkAddresses()); err != nil {
 		go done(nil, err)
 		return
 	}
-	id := sip.RFC3261BranchMagicCookie + token()
+	id := sip.RFC3261BranchMagicCookie + randomToken()
 	data := l.encodePost(out, id)
-	p := &post{method: out.Method, deadline: time.Now().Add(sip.Timer_F), via: f.branch, done: done}
-	only := func(other *post) bool { return other == p }
+	p := &postTx{method: out.Method, deadline: time.Now().Add(sip.Timer_F), proxiedPeer: f.proxiedPeer, done: done}
+	only := func(other *postTx) bool { return other == p }
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.addPost(id, p)
-	if p.via != nil {
-		p.unwatch = context.AfterFunc(p.via.ctx, func() {
+	if p.proxiedPeer != nil {
+		p.unwatch = context.AfterFunc(p.proxiedPeer.ctx, func() {
 			if l.takePost(id, p.method) != nil {
-				done(nil, p.via.fault())
+				done(nil, p.proxiedPeer.err())
 			}
 		})
 	}
@@ -68,7 +68,7 @@ func (f *Flow) Post(out Outgoing, done func(refusal *Response, err error)) {
 	}
 }
 
-func unlessOK(res *Response, err error) (*Response, error) {
+func dropSuccess(res *Response, err error) (*Response, error) {
 	if err == nil && res.OK() {
 		return nil, nil
 	}
@@ -98,16 +98,16 @@ func (l *link) encodePost(out Outgoing, branch string) []byte {
 }
 
 // addPost leaves a running timer alone, as that is due sooner. The caller holds l.mu.
-func (l *link) addPost(branch string, p *post) {
+func (l *link) addPost(branch string, p *postTx) {
 	if l.posts.byBranch == nil {
-		l.posts = posts{byBranch: map[string]*post{}, timer: time.AfterFunc(sip.Timer_F, l.expirePosts)}
-	} else if !l.posts.timing {
+		l.posts = postTable{byBranch: map[string]*postTx{}, timer: time.AfterFunc(sip.Timer_F, l.expirePosts)}
+	} else if !l.posts.timerRunning {
 		l.posts.timer.Reset(sip.Timer_F)
 	}
-	l.posts.byBranch[branch], l.posts.timing = p, true
+	l.posts.byBranch[branch], l.posts.timerRunning = p, true
 }
 
-func (l *link) takePost(branch string, method sip.RequestMethod) *post {
+func (l *link) takePost(branch string, method sip.RequestMethod) *postTx {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	p := l.posts.byBranch[branch]
@@ -118,17 +118,17 @@ func (l *link) takePost(branch string, method sip.RequestMethod) *post {
 	return p
 }
 
-func (l *link) forgetPost(branch string, p *post) {
+func (l *link) forgetPost(branch string, p *postTx) {
 	delete(l.posts.byBranch, branch)
 	if p.unwatch != nil {
 		p.unwatch()
 	}
 }
 
-// confirmPost is the usual case of [link.answerPost], with no parsing: a 200 to a MESSAGE
+// matchPostUnparsed is the usual case of [link.answerPost], with no parsing: a 200 to a MESSAGE
 // that repeats our own spelling. It reports whether f was that.
-func (l *link) confirmPost(f frame) bool {
-	if f.fault != nil || !bytes.HasPrefix(f.head, []byte("SIP/2.0 200 ")) || !bytes.Contains(f.head, []byte("\r\nCSeq: 1 MESSAGE\r\n")) {
+func (l *link) matchPostUnparsed(f frame) bool {
+	if f.err != nil || !bytes.HasPrefix(f.head, []byte("SIP/2.0 200 ")) || !bytes.Contains(f.head, []byte("\r\nCSeq: 1 MESSAGE\r\n")) {
 		return false
 	}
 	_, rest, _ := bytes.Cut(f.head, []byte(";branch="))
@@ -139,14 +139,14 @@ func (l *link) confirmPost(f frame) bool {
 	return p != nil
 }
 
-// answerPost reports whether res is the final response to a post.
-func (l *link) answerPost(res *sip.Response) bool {
+// matchPostResponse reports whether res is the final response to a post.
+func (l *link) matchPostResponse(res *sip.Response) bool {
 	if res.IsProvisional() {
 		return false
 	}
 	p := l.takePost(res.Via().Params.GetOr("branch", ""), res.CSeq().MethodName)
 	if p != nil {
-		p.done(unlessOK(p.via.check(responseOf(res))))
+		p.done(dropSuccess(p.proxiedPeer.checkReached(responseOf(res))))
 	}
 	return p != nil
 }
@@ -155,31 +155,31 @@ func (l *link) expirePosts() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now, next := time.Now(), sip.Timer_F
-	l.failPosts(func(p *post) bool { return !p.deadline.After(now) }, fmt.Errorf("no answer in %s: %w", sip.Timer_F, sip.ErrTransactionTimeout))
+	l.failPosts(func(p *postTx) bool { return !p.deadline.After(now) }, fmt.Errorf("no answer in %s: %w", sip.Timer_F, sip.ErrTransactionTimeout))
 	for _, p := range l.posts.byBranch {
 		next = min(next, p.deadline.Sub(now))
 	}
-	l.posts.timing = len(l.posts.byBranch) > 0
-	if l.posts.timing {
+	l.posts.timerRunning = len(l.posts.byBranch) > 0
+	if l.posts.timerRunning {
 		l.posts.timer.Reset(next)
 	}
 }
 
 // failPosts ends those that match, the oldest first. The caller holds l.mu, and perhaps a lock that done takes.
-func (l *link) failPosts(match func(*post) bool, cause error) {
-	var failed []*post
+func (l *link) failPosts(match func(*postTx) bool, cause error) {
+	var failed []*postTx
 	for branch, p := range l.posts.byBranch {
 		if match(p) {
 			l.forgetPost(branch, p)
 			failed = append(failed, p)
 		}
 	}
-	if l.posts.timing && len(l.posts.byBranch) == 0 { // so that a closed link can be collected
+	if l.posts.timerRunning && len(l.posts.byBranch) == 0 { // so that a closed link can be collected
 		l.posts.timer.Stop()
-		l.posts.timing = false
+		l.posts.timerRunning = false
 	}
 	if len(failed) > 0 {
-		slices.SortFunc(failed, func(a, b *post) int { return a.deadline.Compare(b.deadline) })
+		slices.SortFunc(failed, func(a, b *postTx) int { return a.deadline.Compare(b.deadline) })
 		go func() {
 			for _, p := range failed {
 				p.done(nil, cause)

@@ -31,10 +31,10 @@ type socket interface {
 
 // streamSocket writes to TCP or TLS from a queue.
 type streamSocket struct {
-	conn    net.Conn
-	raw     net.Conn // under TLS, whose own Close can block
-	workers *sync.WaitGroup
-	failed  func(error) // hears why, before the connection is closed
+	conn      net.Conn
+	raw       net.Conn // under TLS, whose own Close can block
+	workers   *sync.WaitGroup
+	onFailure func(error) // hears why, before the connection is closed
 
 	mu      sync.Mutex
 	queue   []byte
@@ -43,7 +43,7 @@ type streamSocket struct {
 	limit   int // of the queue, if not maxUnwritten
 }
 
-func (s *streamSocket) allow(unwritten int) {
+func (s *streamSocket) setQueueLimit(unwritten int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.limit = unwritten
@@ -95,7 +95,7 @@ func (s *streamSocket) abort(cause error) {
 	if errors.Is(cause, os.ErrDeadlineExceeded) {
 		cause = errNotReading
 	}
-	s.failed(cause)
+	s.onFailure(cause)
 	_ = s.raw.Close()
 }
 
@@ -126,9 +126,9 @@ const maxDatagram = 65507
 
 // datagramSocket writes to one peer over UDP.
 type datagramSocket struct {
-	send    func([]byte) (int, error)
-	release func()
-	heard   func([]byte) // on a listener: shows a datagram from the peer to the tap
+	send        func([]byte) (int, error)
+	release     func()
+	tapReceived func([]byte) // on a listener: shows a datagram from the peer to the tap
 }
 
 func checkDatagram(size int) error {

@@ -8,19 +8,19 @@ import (
 
 const (
 	largeBody = 16 << 10
-	// maxUnproven bounds the large bodies that are still arriving from peers who have not
+	// maxPendingBodyBytes bounds the large bodies that are still arriving from peers who have not
 	// authenticated. The oldest makes way, so that stalled ones cannot hold a user's up.
-	maxUnproven = 32 << 20
+	maxPendingBodyBytes = 32 << 20
 )
 
-// unproven is those bodies, oldest first.
-type unproven struct {
+// pendingBodies is those bodies, oldest first.
+type pendingBodies struct {
 	mu     sync.Mutex
-	bodies []arrival
+	bodies []pendingBody
 	bytes  int
 }
 
-type arrival struct {
+type pendingBody struct {
 	link   *link
 	length int
 }
@@ -28,12 +28,12 @@ type arrival struct {
 // readBody takes memory for a stranger's large body only as it arrives.
 func (l *link) readBody(r io.Reader, length int) ([]byte, error) {
 	f := l.flow.Load()
-	if length <= largeBody || f.known.Load() {
+	if length <= largeBody || f.authenticated.Load() {
 		return readBody(r, length)
 	}
-	body, all := arrival{l, length}, &f.agent.unproven
-	for _, ousted := range all.add(body) {
-		ousted.close(ErrClosed)
+	body, all := pendingBody{l, length}, &f.agent.pendingBodies
+	for _, evicted := range all.add(body) {
+		evicted.close(ErrClosed)
 	}
 	defer all.remove(body)
 	data, err := io.ReadAll(io.LimitReader(r, int64(length)))
@@ -43,18 +43,18 @@ func (l *link) readBody(r io.Reader, length int) ([]byte, error) {
 	return data, err
 }
 
-func (u *unproven) add(body arrival) (ousted []*link) {
+func (u *pendingBodies) add(body pendingBody) (evicted []*link) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.bodies, u.bytes = append(u.bodies, body), u.bytes+body.length
-	for u.bytes > maxUnproven {
-		ousted, u.bytes = append(ousted, u.bodies[0].link), u.bytes-u.bodies[0].length
+	for u.bytes > maxPendingBodyBytes {
+		evicted, u.bytes = append(evicted, u.bodies[0].link), u.bytes-u.bodies[0].length
 		u.bodies = slices.Delete(u.bodies, 0, 1)
 	}
-	return ousted
+	return evicted
 }
 
-func (u *unproven) remove(body arrival) {
+func (u *pendingBodies) remove(body pendingBody) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if i := slices.Index(u.bodies, body); i >= 0 {

@@ -20,7 +20,7 @@ type peerConn struct {
 
 func (c *peerConn) socket(wrap func(net.Conn) net.Conn) datagramSocket {
 	conn := tapped(c, wrap)
-	return datagramSocket{send: conn.Write, release: func() {}, heard: func(datagram []byte) {
+	return datagramSocket{send: conn.Write, release: func() {}, tapReceived: func(datagram []byte) {
 		c.arrived = datagram
 		_, _ = conn.Read(datagram) // it cannot fail
 	}}

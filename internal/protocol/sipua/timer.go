@@ -25,7 +25,7 @@ const statusIntervalTooSmall = 422
 // ErrExpired ends a dialog whose session was not refreshed in time.
 var ErrExpired = errors.New("the session was not refreshed in time")
 
-func timerOffer(interval time.Duration) []sip.Header {
+func sessionTimerHeaders(interval time.Duration) []sip.Header {
 	if interval == 0 {
 		interval = DefaultSessionInterval
 	}
@@ -48,8 +48,8 @@ func (r *Request) refuseShortInterval() bool {
 	return true
 }
 
-// timerAnswer returns the Session-Expires for our 2xx, or "" if the peer knows no timers.
-func timerAnswer(req *Request) string {
+// negotiateSessionExpires returns the Session-Expires for our 2xx, or "" if the peer knows no timers.
+func negotiateSessionExpires(req *Request) string {
 	if !strings.Contains(strings.ToLower(strings.Join(req.Headers("Supported"), ",")), "timer") {
 		return ""
 	}
@@ -63,11 +63,11 @@ func timerAnswer(req *Request) string {
 	return fmt.Sprintf("%d;refresher=%s", int(interval.Seconds()), refresher)
 }
 
-// startTimer acts on the Session-Expires of a 2xx, in which we were role: "uac" or "uas".
-func (d *Dialog) startTimer(sessionExpires, role string) {
+// startSessionTimer acts on the Session-Expires of a 2xx, in which we were role: "uac" or "uas".
+func (d *Dialog) startSessionTimer(sessionExpires, role string) {
 	agreed, refresher := parseSessionExpires(sessionExpires)
 	if agreed == nil {
-		d.setTimer(nil)
+		d.setSessionTimer(nil)
 		return
 	}
 	interval := max(*agreed, MinSessionInterval)
@@ -75,13 +75,13 @@ func (d *Dialog) startTimer(sessionExpires, role string) {
 	d.interval = interval
 	d.mu.Unlock()
 	if refresher == role || refresher == "" && role == "uac" {
-		d.setTimer(time.AfterFunc(interval/2, func() { d.refresh(interval) }))
+		d.setSessionTimer(time.AfterFunc(interval/2, func() { d.refresh(interval) }))
 		return
 	}
-	d.setTimer(time.AfterFunc(interval-min(32*time.Second, interval/3), func() { d.abort(ErrExpired) }))
+	d.setSessionTimer(time.AfterFunc(interval-min(32*time.Second, interval/3), func() { d.abort(ErrExpired) }))
 }
 
-func (d *Dialog) setTimer(timer *time.Timer) {
+func (d *Dialog) setSessionTimer(timer *time.Timer) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.timer != nil {
@@ -102,6 +102,6 @@ func (d *Dialog) refresh(interval time.Duration) {
 	case err != nil || res.Status == sip.StatusRequestTimeout || res.Status == sip.StatusCallTransactionDoesNotExists:
 		d.abort(ErrExpired)
 	case !res.OK(): // the peer is there, but busy
-		d.setTimer(time.AfterFunc(interval/8, func() { d.refresh(interval) }))
+		d.setSessionTimer(time.AfterFunc(interval/8, func() { d.refresh(interval) }))
 	}
 }

@@ -8,9 +8,9 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// maxProgress bounds the provisional responses that wait for an INVITE's caller.
+// maxProvisional bounds the provisional responses that wait for an INVITE's caller.
 // More are dropped; the final response never is.
-const maxProgress = 64
+const maxProvisional = 64
 
 var errAnswered = errors.New("the request has been answered already")
 
@@ -25,23 +25,23 @@ type clientTx struct {
 	done      <-chan struct{} // nil for an INVITE, whose responses are closed instead
 
 	// For an INVITE.
-	accepted func(*sip.Response) *sip.Request // takes each 2xx, and returns its ACK
-	refused  bool
+	on2xx      func(*sip.Response) *sip.Request // takes each 2xx, and returns its ACK
+	gotFailure bool
 }
 
 // start queues a request for writing. accepted is for an INVITE.
-func (l *link) start(req *sip.Request, accepted func(*sip.Response) *sip.Request) Call {
+func (l *link) start(req *sip.Request, on2xx func(*sip.Response) *sip.Request) Call {
 	key, err := sip.ClientTxKeyMake(req)
 	if err != nil {
 		return Call{err: err}
 	}
-	tx := &clientTx{ClientTx: sip.NewClientTx(key, req, l, quiet), link: l, started: make(chan struct{}), accepted: accepted}
+	tx := &clientTx{ClientTx: sip.NewClientTx(key, req, l, discardLogger), link: l, started: make(chan struct{}), on2xx: on2xx}
 	defer close(tx.started)
 	tx.responses, tx.done = tx.Responses(), tx.Done()
-	if accepted != nil {
-		queue := make(chan *sip.Response, maxProgress+1)
+	if on2xx != nil {
+		queue := make(chan *sip.Response, maxProvisional+1)
 		tx.responses, tx.done = queue, nil
-		go tx.pump(queue)
+		go tx.bufferResponses(queue)
 	}
 	tx.OnTerminate(func(string, error) {
 		l.mu.Lock()
@@ -58,13 +58,13 @@ func (l *link) start(req *sip.Request, accepted func(*sip.Response) *sip.Request
 	return Call{tx: tx}
 }
 
-// pump keeps the reader from waiting for an INVITE's caller, who may be busy or gone.
-func (tx *clientTx) pump(queue chan<- *sip.Response) {
+// bufferResponses keeps the reader from waiting for an INVITE's caller, who may be busy or gone.
+func (tx *clientTx) bufferResponses(queue chan<- *sip.Response) {
 	defer close(queue)
 	for {
 		select {
 		case res := <-tx.Responses():
-			if !res.IsProvisional() || len(queue) < maxProgress {
+			if !res.IsProvisional() || len(queue) < maxProvisional {
 				queue <- res
 			}
 		case <-tx.Done():
@@ -76,23 +76,23 @@ func (tx *clientTx) pump(queue chan<- *sip.Response) {
 func (tx *clientTx) receive(res *sip.Response) {
 	<-tx.started
 	switch {
-	case tx.accepted == nil || res.IsProvisional():
+	case tx.on2xx == nil || res.IsProvisional():
 	case res.IsSuccess():
-		ack := tx.accepted(res)
-		tx.link.stamp(ack)
+		ack := tx.on2xx(res)
+		tx.link.addVia(ack)
 		_ = tx.link.WriteMsg(ack) // if it is lost, the 2xx comes again
-	case tx.refused: // sipgo would hold the reader for seconds before it repeats the ACK
-		_ = tx.link.WriteMsg(companion(tx.Origin(), sip.ACK, res.To()))
+	case tx.gotFailure: // sipgo would hold the reader for seconds before it repeats the ACK
+		_ = tx.link.WriteMsg(requestWithSameBranch(tx.Origin(), sip.ACK, res.To()))
 		return
 	default:
-		tx.refused = true
+		tx.gotFailure = true
 	}
 	tx.Receive(res)
 }
 
-// companion returns a request that shares an INVITE's branch: its CANCEL, or the
+// requestWithSameBranch returns a request that shares an INVITE's branch: its CANCEL, or the
 // ACK of its refusal (RFC 3261 §9.1, §17.1.1.3).
-func companion(invite *sip.Request, method sip.RequestMethod, to *sip.ToHeader) *sip.Request {
+func requestWithSameBranch(invite *sip.Request, method sip.RequestMethod, to *sip.ToHeader) *sip.Request {
 	req := sip.NewRequest(method, invite.Recipient)
 	for _, name := range []string{"Via", "Max-Forwards", "Route", "From", "Call-ID"} {
 		sip.CopyHeaders(name, invite, req)
@@ -106,9 +106,9 @@ func companion(invite *sip.Request, method sip.RequestMethod, to *sip.ToHeader) 
 
 // Call is a request under way.
 type Call struct {
-	tx     *clientTx
-	branch *branch // may be nil
-	err    error
+	tx          *clientTx
+	proxiedPeer *proxiedPeer // may be nil
+	err         error
 }
 
 // Wait returns the final response, whatever its status.
@@ -138,11 +138,11 @@ func (c Call) next(ctx context.Context) (*Response, error) {
 	select {
 	case res, ok := <-c.tx.responses:
 		if ok {
-			return c.branch.check(responseOf(res))
+			return c.proxiedPeer.checkReached(responseOf(res))
 		}
 	case <-c.tx.done:
-	case <-c.branch.ended():
-		return nil, c.branch.fault()
+	case <-c.proxiedPeer.done():
+		return nil, c.proxiedPeer.err()
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
 	}
@@ -155,13 +155,13 @@ type serverTx struct {
 	*sip.ServerTx
 	link *link
 
-	mu       sync.Mutex
-	settled  error // errAnswered or ErrCanceled, after the final response
-	canceled func()
+	mu        sync.Mutex
+	finalized error // errAnswered or ErrCanceled, after the final response
+	canceled  func()
 }
 
 func (l *link) newServerTx(key string, req *sip.Request) *serverTx {
-	tx := &serverTx{ServerTx: sip.NewServerTx(key, req, l, quiet), link: l, canceled: func() {}}
+	tx := &serverTx{ServerTx: sip.NewServerTx(key, req, l, discardLogger), link: l, canceled: func() {}}
 	_ = tx.Init() // it cannot fail
 	tx.OnTerminate(func(string, error) {
 		l.mu.Lock()
@@ -182,15 +182,15 @@ func (l *link) newServerTx(key string, req *sip.Request) *serverTx {
 func (tx *serverTx) respond(res *sip.Response) error {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
-	if tx.settled != nil {
-		return tx.settled
+	if tx.finalized != nil {
+		return tx.finalized
 	}
 	tooLarge := tx.link.checkSize(res)
 	if tooLarge != nil {
 		res = newResponse(tx.Origin(), sip.StatusInternalServerError, Reply{Headers: []sip.Header{Explain(tooLarge.Error())}})
 	}
 	if !res.IsProvisional() {
-		tx.settled = errAnswered
+		tx.finalized = errAnswered
 	}
 	if err := tx.Respond(res); err != nil {
 		return tx.link.failure(err)
@@ -202,8 +202,8 @@ func (tx *serverTx) respond(res *sip.Response) error {
 func (tx *serverTx) cancel() {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
-	if tx.settled == nil {
-		tx.settled = ErrCanceled
+	if tx.finalized == nil {
+		tx.finalized = ErrCanceled
 		tx.canceled()
 		_ = tx.Respond(newResponse(tx.Origin(), sip.StatusRequestTerminated, Reply{}))
 	}
@@ -214,5 +214,5 @@ func (tx *serverTx) onCancel(canceled func()) bool {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	tx.canceled = canceled
-	return tx.settled == nil
+	return tx.finalized == nil
 }

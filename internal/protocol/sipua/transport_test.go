@@ -99,7 +99,7 @@ func TestLostSideLinkIsDialledAgain(t *testing.T) {
 	client, server := connect(t, mcdata.UDP)
 	large := make([]byte, 2000)
 	first := echo(t, client, server, large).link
-	side := client.openSide()
+	side := client.liveTCPLink()
 	first.close(ErrClosed)
 	next(t, side.ctx.Done())
 	second := echo(t, client, server, large).link

@@ -18,7 +18,7 @@ func (f *Flow) Trunk() {
 	if f.expiry != nil {
 		f.Keep(forever)
 	}
-	f.main.socket.(*streamSocket).allow(maxUnwrittenOnTrunk)
+	f.main.socket.(*streamSocket).setQueueLimit(maxUnwrittenOnTrunk)
 }
 
 // PeerCertificates returns the chain that a listener's peer has shown, if any. The

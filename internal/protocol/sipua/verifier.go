@@ -79,11 +79,11 @@ const WrongPassword = "wrong user or password"
 // Verify checks a request against the password behind hashes, which is nil for an
 // unknown user. Unless that is [Proved], it has answered with a challenge or a refusal.
 func (v *Verifier) Verify(req *Request, hashes Hashes) Verdict {
-	answer := v.answerIn(req)
+	answer := v.credentialsIn(req)
 	switch {
 	case answer == nil:
 		v.challenge(req, false)
-	case !v.proves(answer, req.Method(), hashes):
+	case !v.matchesPassword(answer, req.Method(), hashes):
 		req.Refuse(sip.StatusForbidden, Explain(WrongPassword))
 		return Wrong
 	case !v.fresh(answer.Nonce) || !v.firstUse(answer.Nonce, answer.Nc):
@@ -94,7 +94,7 @@ func (v *Verifier) Verify(req *Request, hashes Hashes) Verdict {
 	return Challenged
 }
 
-func (v *Verifier) answerIn(req *Request) *digest.Credentials {
+func (v *Verifier) credentialsIn(req *Request) *digest.Credentials {
 	for _, value := range req.Headers("Authorization") {
 		if answer, err := digest.ParseCredentials(value); err == nil && answer.Realm == v.realm && answer.Response != "" {
 			return answer
@@ -103,7 +103,7 @@ func (v *Verifier) answerIn(req *Request) *digest.Credentials {
 	return nil
 }
 
-func (v *Verifier) proves(answer *digest.Credentials, method sip.RequestMethod, hashes Hashes) bool {
+func (v *Verifier) matchesPassword(answer *digest.Credentials, method sip.RequestMethod, hashes Hashes) bool {
 	algorithm := Algorithm(strings.ToUpper(cmp.Or(answer.Algorithm, string(MD5))))
 	if hashes[algorithm] == "" || !slices.Contains(v.algorithms, algorithm) {
 		return false
@@ -121,7 +121,7 @@ func (v *Verifier) proves(answer *digest.Credentials, method sip.RequestMethod, 
 }
 
 func (v *Verifier) challenge(req *Request, stale bool) {
-	nonce := v.sign(strconv.FormatInt(time.Now().Unix(), 16) + "." + token()[:12])
+	nonce := v.sign(strconv.FormatInt(time.Now().Unix(), 16) + "." + randomToken()[:12])
 	var headers []sip.Header
 	for _, algorithm := range v.algorithms {
 		challenge := digest.Challenge{Realm: v.realm, Nonce: nonce, Algorithm: string(algorithm), QOP: []string{"auth"}, Stale: stale}

@@ -19,7 +19,7 @@ func Text(text string) string {
 			return ' '
 		case r < ' ':
 			return controlPictures + r
-		case acts(r):
+		case isTerminalControl(r):
 			return unicode.ReplacementChar
 		default:
 			return r
@@ -30,9 +30,9 @@ func Text(text string) string {
 // Line is [Text] on one line.
 func Line(text string) string { return strings.ReplaceAll(Text(text), "\n", " ") }
 
-// acts reports control characters, and those that reorder the text after them.
+// isTerminalControl reports control characters, and those that reorder the text after them.
 // The marks that right-to-left writing needs within a word are harmless.
-func acts(r rune) bool {
+func isTerminalControl(r rune) bool {
 	return unicode.IsControl(r) || r >= '\u202a' && r <= '\u202e' || r >= '\u2066' && r <= '\u2069'
 }
 
@@ -40,7 +40,7 @@ func acts(r rune) bool {
 func JSON(encoded string) string {
 	var safe strings.Builder
 	for _, r := range encoded {
-		if r >= ' ' && acts(r) {
+		if r >= ' ' && isTerminalControl(r) {
 			fmt.Fprintf(&safe, `\u%04x`, r)
 		} else {
 			safe.WriteRune(r)

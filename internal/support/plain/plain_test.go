@@ -32,7 +32,7 @@ func TestJSONKeepsTheValue(t *testing.T) {
 	}
 	safe := JSON(string(encoded))
 	var back string
-	if err := json.Unmarshal([]byte(safe), &back); err != nil || back != text || strings.ContainsFunc(safe, acts) {
+	if err := json.Unmarshal([]byte(safe), &back); err != nil || back != text || strings.ContainsFunc(safe, isTerminalControl) {
 		t.Errorf("JSON = %q, which reads back as %q, %v", safe, back, err)
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"os"
 )
 
-func createNameless(dir string) (*os.File, error) {
+func createUnlinked(dir string) (*os.File, error) {
 	file, err := os.CreateTemp(dir, ".muster-*")
 	if err != nil {
 		return nil, err

@@ -33,7 +33,7 @@ func Temp(dir string) (*os.File, error) {
 			return nil, err
 		}
 	}
-	return createNameless(dir)
+	return createUnlinked(dir)
 }
 
 // WriteAt passes over the filled part: readers may have had it already.

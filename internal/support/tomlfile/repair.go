@@ -24,7 +24,7 @@ func repairPasted[Config any](text string) string {
 			break
 		}
 		line := lines[number-1]
-		lines[number-1] = straighten(line)
+		lines[number-1] = normalizePunctuation(line)
 		if lines[number-1] == line {
 			lines[number-1] = unwrapScalar(line)
 			still, _ := decode(strings.Join(lines, "\n"), new(Config))
@@ -38,8 +38,8 @@ func repairPasted[Config any](text string) string {
 }
 
 var (
-	foreignKey = regexp.MustCompile(`^(\s*(?:[\w-]+\.)*)([\w-]*[^\x00-\x7f][\pL\pM\w-]*)(\s*=)`)
-	scalar     = regexp.MustCompile(`(?i)^([^=#]*=\s*)["']?\s*(-?\d+|true|false)\s*["']?(\s*(?:#.*)?)$`)
+	nonASCIIKey = regexp.MustCompile(`^(\s*(?:[\w-]+\.)*)([\w-]*[^\x00-\x7f][\pL\pM\w-]*)(\s*=)`)
+	scalar      = regexp.MustCompile(`(?i)^([^=#]*=\s*)["']?\s*(-?\d+|true|false)\s*["']?(\s*(?:#.*)?)$`)
 )
 
 // unwrapScalar takes away a chat's code fence, or the quotes and capitals of a number or a truth value.
@@ -57,8 +57,8 @@ func unwrapScalar(line string) string {
 // quoted matches text in straight quotes, or in smart ones that end a key or a value.
 var quoted = regexp.MustCompile(`^(?:"(?:[^"\\]|\\.)*"|'[^']*'|(?:["“”„«»](.*?)["“”«»]|['‘’‚](.*?)['‘’])([\s\p{Zs}]*(?:[,\]}#=]|$)))`)
 
-// straighten makes quotes and spaces plain, outside of strings and comments.
-func straighten(line string) string {
+// normalizePunctuation makes quotes and spaces plain, outside of strings and comments.
+func normalizePunctuation(line string) string {
 	var out strings.Builder
 	for rest := line; rest != ""; {
 		parts := quoted.FindStringSubmatchIndex(rest)
@@ -80,7 +80,7 @@ func straighten(line string) string {
 			rest = rest[size:]
 		}
 	}
-	return foreignKey.ReplaceAllString(out.String(), `$1"$2"$3`)
+	return nonASCIIKey.ReplaceAllString(out.String(), `$1"$2"$3`)
 }
 
 var windowsPath = regexp.MustCompile(`(?m)^[^#'\n]*"[A-Za-z]:\\[^\\]`)

@@ -74,7 +74,7 @@ func Set[Config any](config *Config, assignment string) error {
 	}
 	var faults []error
 	for _, literal := range []string{value, strconv.Quote(value), "[" + strings.Join(items, ",") + "]"} {
-		_, err := decode(straighten(key+" = ")+literal, config)
+		_, err := decode(normalizePunctuation(key+" = ")+literal, config)
 		if err == nil {
 			return nil
 		}
