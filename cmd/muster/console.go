@@ -9,7 +9,6 @@ import (
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/command"
 	"github.com/adhoc-mcx/muster/internal/field/gps"
-	"github.com/adhoc-mcx/muster/internal/support/termguard"
 	"github.com/adhoc-mcx/muster/ui"
 )
 
@@ -45,7 +44,7 @@ func (a *app) runConsole(ctx context.Context, console ui.Config) error {
 // showConsole leaves the terminal usable, even if the process crashes.
 func showConsole(ctx context.Context, console ui.Config) error {
 	if !console.Plain && isTerminal() {
-		defer termguard.Start()()
+		defer startTerminalGuard()()
 	}
 	return ui.Run(ctx, console)
 }

@@ -16,11 +16,10 @@ import (
 	_ "github.com/adhoc-mcx/muster/internal/support/quietterm"
 	"github.com/adhoc-mcx/muster/internal/support/release"
 	"github.com/adhoc-mcx/muster/internal/support/spelling"
-	"github.com/adhoc-mcx/muster/internal/support/termguard"
 )
 
 func main() {
-	termguard.Serve()
+	serveTerminalGuard()
 	abortOnCrash()
 	os.Exit(run(untilStopped(), os.Args[1:]))
 }
