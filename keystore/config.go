@@ -43,9 +43,9 @@ type Config struct {
 	// keystore uses in place of a passphrase. Create makes it if it is missing.
 	KeyFile string
 
-	// Passphrase supplies the passphrase of a File keystore that has no KeyFile.
-	// Open and Create call it at most once, and a Store never does. Confirm is
-	// true for a new keystore, where a slip of the finger would lock the user out.
+	// Passphrase supplies the passphrase of a File keystore that has no KeyFile. Open and Create
+	// call it at most once, and a Store never does. confirm is true for a new keystore, where a
+	// typing error would lock the user out.
 	Passphrase func(confirm bool) (string, error)
 }
 

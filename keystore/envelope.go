@@ -12,12 +12,13 @@ import (
 const (
 	envelopeFileName = "keystore.json"
 	envelopeFormat   = "muster-keystore"
-	// Raise it with any new field: an older release would drop that on Update.
+	// Raise envelopeVersion whenever a field is added. An older release would otherwise drop
+	// that field on Update.
 	envelopeVersion = 2
 )
 
-// envelope is the keystore's file. The secrets and the way to unlock them are
-// in one file so that no crash can part them.
+// envelope is the keystore's file. It holds both the secrets and the means to unlock them, so
+// that a crash cannot leave one without the other.
 type envelope struct {
 	fileHeader
 	Lock       lockMethod `json:"lock"`

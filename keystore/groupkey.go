@@ -11,8 +11,8 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// GroupKey is a group master key (GMK, TS 33.180). An ad hoc group borrows that
-// of a preconfigured group.
+// GroupKey is a group master key (GMK, TS 33.180). An ad hoc group uses the key of a
+// preconfigured group.
 //
 // fmt, log/slog and encoding/json leave its secret out. To write a key with its
 // secret, use [MarshalKeys].

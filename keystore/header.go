@@ -6,7 +6,7 @@ import (
 	"fmt"
 )
 
-// errDamaged stands in for the parsers' own errors, which may quote a secret.
+// errDamaged replaces the parsers' own errors, which may quote a secret.
 var errDamaged = errors.New("it is damaged; restore it from a backup, or move it away and enroll again")
 
 // fileHeader begins each file that this package writes.
@@ -15,7 +15,8 @@ type fileHeader struct {
 	Version int    `json:"version"`
 }
 
-// checkFileHeader reads the label alone, as a newer version may have changed all else.
+// checkFileHeader decodes only the format and the version, because a newer version may have
+// changed everything else.
 func checkFileHeader(data []byte, format string, newest int) error {
 	var found fileHeader
 	switch err := json.Unmarshal(data, &found); {

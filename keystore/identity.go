@@ -14,8 +14,8 @@ import (
 	"github.com/adhoc-mcx/muster/internal/support/atomicfile"
 )
 
-// identity is the age key of a keystore. It hides in closures, where fmt cannot
-// reach it when it prints a Store.
+// identity is the age key of a keystore. The key is held in closures, so that fmt cannot
+// print it as part of a Store.
 type identity struct {
 	encrypt func(plaintext []byte) ([]byte, error)
 	decrypt func(ciphertext []byte) ([]byte, error)

@@ -19,7 +19,8 @@ var ErrKeyring = errors.New("cannot use the OS keyring")
 
 var keyringTimeout = 5 * time.Second
 
-// newAccount starts with the folder's name, for people who browse their keyring.
+// newAccount returns a unique name for a keyring entry. It starts with the folder's name, so
+// that people who browse their keyring recognise it.
 func newAccount(dir string) string {
 	return fmt.Sprintf("%.40s-%s", filepath.Base(dir), rand.Text())
 }
@@ -93,8 +94,8 @@ func callKeyring(call func() (string, error)) (string, error) {
 	}
 }
 
-// checkSessionBus comes first because go-keyring, finding no bus, would run
-// dbus-launch and leave a daemon behind.
+// checkSessionBus fails if there is no D-Bus session bus. It must run before go-keyring,
+// which would otherwise run dbus-launch and leave a daemon behind.
 func checkSessionBus() error {
 	if runtime.GOOS == "darwin" || runtime.GOOS == "windows" {
 		return nil

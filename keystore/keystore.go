@@ -6,6 +6,10 @@
 // (https://age-encryption.org). The key to them is in the OS keyring, in a key
 // file, or wrapped by a passphrase: see [Config]. The package never falls back
 // from one to another.
+//
+// Store.writeMu orders Update and Reload within a process. Update then takes a lock on the
+// file keystore.lock, which orders the writes of several processes. Both are held during disk
+// I/O. [Store.Secrets] takes no lock, so readers never wait for the disk.
 package keystore
 
 import (
@@ -151,7 +155,8 @@ func (s *Store) Reload() error {
 	return nil
 }
 
-// timestampResolution is how far apart two writes may be and still get the same time.
+// timestampResolution is how far apart two writes may be and still give a file the same
+// modification time. Reload does not trust a time that is more recent than this.
 const timestampResolution = 2 * time.Second
 
 func unchanged(before, now fs.FileInfo) bool {

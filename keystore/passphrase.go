@@ -8,11 +8,12 @@ import (
 	"filippo.io/age"
 )
 
-// scryptWorkFactor is age's own default: about a second and 256 MiB. The
-// passphrase wraps an identity, not the secrets, so that only unlocking pays it.
+// scryptWorkFactor is age's own default, which takes about a second and 256 MiB. The
+// passphrase encrypts an age identity and not the secrets themselves, so scrypt runs at
+// unlocking and not on each update.
 var scryptWorkFactor = 18
 
-// A damaged file may ask for at most 1 GiB.
+// maxScryptWorkFactor keeps a damaged file from making scrypt use more than 1 GiB.
 const maxScryptWorkFactor = 20
 
 type prompt = func(confirm bool) (string, error)
@@ -69,7 +70,7 @@ func askPassphrase(ask prompt, confirm bool) (string, error) {
 	return passphrase, err
 }
 
-// askOnce repeats the first answer.
+// askOnce returns a prompt that asks the user once, and then returns that answer again.
 func askOnce(ask prompt) prompt {
 	var answer string
 	return func(confirm bool) (_ string, err error) {

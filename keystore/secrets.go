@@ -69,8 +69,9 @@ func (s *Secrets) AddKey(key GroupKey) error {
 	return nil
 }
 
-// Merge takes in an enrolment: its password, if it has one, and its keys. Its
-// KMSs replace those of the same name whose keys differ, as after a system is set up anew.
+// Merge adds the secrets of an enrolment: its password, if it has one, and its keys. If the
+// enrolment has other public keys for a known KMS, as after a system is set up anew, they
+// replace the old ones.
 func (s *Secrets) Merge(given Secrets) error {
 	s.Password = cmp.Or(given.Password, s.Password)
 	own, issued := mikey.WalletIn(&s.Identity), mikey.WalletIn(&given.Identity)
@@ -83,7 +84,9 @@ func (s *Secrets) Merge(given Secrets) error {
 	for _, key := range given.GroupKeys {
 		faults = append(faults, s.AddKey(key))
 	}
-	own.Opened = slices.Clone(issued.Opened) // so the server's messages correct an enrolment that is out of date
+	// Forget which I_MESSAGEs this profile has opened. The server's key messages are then opened
+	// again, and correct an enrolment that is out of date.
+	own.Opened = slices.Clone(issued.Opened)
 	return errors.Join(faults...)
 }
 

@@ -56,8 +56,8 @@ func unmarshalIdentity[T ~string](id *T, kind string, text []byte) (err error) {
 // Name is the part before the "@", without the scheme.
 func (u UserID) Name() string { return nameOf(string(u)) }
 
-// NameFor is what another user calls this one: the name, and the domain too if
-// it is not theirs, as two systems may each have a user of one name.
+// NameFor returns the name to show to reader. It includes the domain if that differs from the
+// reader's, because two systems may each have a user of the same name.
 func (u UserID) NameFor(reader UserID) string {
 	if domain := u.Domain(); domain != "" && domain != reader.Domain() {
 		return u.Name() + "@" + domain
@@ -86,8 +86,8 @@ func nameOf(uri string) string {
 	return name
 }
 
-// parseIdentity lets through only characters that are inert in a SIP header,
-// in XML, in a space-separated list and on a terminal.
+// parseIdentity accepts only characters that need no escaping in a SIP header, in XML, in a
+// space-separated list or on a terminal.
 func parseIdentity[T ~string](kind, text, domain string) (T, error) {
 	scheme, rest := "sip", strings.TrimSpace(text)
 	if before, after, ok := strings.Cut(rest, ":"); ok {
@@ -132,8 +132,10 @@ func checkCharacters(text, punctuation string) error {
 	return nil
 }
 
-// StandIn returns the name under which a system is listed while it has not said which of its users match.
+// StandIn returns the placeholder that represents a partner system in a list of users, until
+// that system has said which of its users match.
 func StandIn(domain string) UserID { return UserID("sip:mcdata@" + domain) }
 
-// IsStandIn reports that a name is a system's. No roster may give it to a user.
+// IsStandIn reports whether u is a placeholder from [StandIn]. A roster may not give such an
+// ID to a user.
 func (u UserID) IsStandIn() bool { return u == StandIn(u.Domain()) }

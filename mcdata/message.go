@@ -19,7 +19,7 @@ type Message struct {
 	Receipts     ReceiptRequest // what the sender asks of this recipient
 	App          string         // set if it is for an application, not for the user
 	Metadata     string         // the application metadata container
-	Location     *Location      // where the sender was, if shared; a place among the payloads may be anywhere
+	Location     *Location      // the sender's position, if shared; a location payload may name any place
 	Payloads     []Payload
 	File         *File // set in place of payloads, for a file
 }

@@ -2,7 +2,7 @@ package mcdata
 
 import "time"
 
-// Participant is one user's standing in an ad hoc group.
+// Participant is one user's state in an ad hoc group.
 type Participant struct {
 	User   UserID
 	Alias  Alias // the functional alias that they answered as, if any

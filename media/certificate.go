@@ -66,7 +66,7 @@ func clientTLS(base *tls.Config, peer description) *tls.Config {
 	}
 	// Through a relay we meet the relay's certificate, which the SDP does not describe.
 	if len(peer.fingerprints) > 0 && !peer.path.Relayed() {
-		config.InsecureSkipVerify = true // the fingerprint stands in for the chain (RFC 4975 §14.4)
+		config.InsecureSkipVerify = true // the fingerprint is checked instead of the chain (RFC 4975 §14.4)
 		config.VerifyPeerCertificate = nil
 		config.VerifyConnection = func(state tls.ConnectionState) error {
 			return checkFingerprints(peer.fingerprints, state.PeerCertificates[0].Raw)
@@ -75,7 +75,8 @@ func clientTLS(base *tls.Config, peer description) *tls.Config {
 	return config
 }
 
-// checkFingerprints goes by the strongest hash on offer (RFC 8122 §5.1).
+// checkFingerprints compares a certificate with the fingerprints that use the strongest
+// offered hash (RFC 8122 §5.1).
 func checkFingerprints(fingerprints []string, der []byte) error {
 	for _, hash := range fingerprintHashes {
 		offered := false

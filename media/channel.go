@@ -76,7 +76,8 @@ func (e *Endpoint) describeChannel(ours description, offered *datachannel.Descri
 	return s, text, nil
 }
 
-// channelConfig chooses among the hosts as newURI does, but passes over names: a candidate is an IP address.
+// channelConfig chooses our address as newURI does, but skips host names, because an ICE
+// candidate must be an IP address.
 func (e *Endpoint) channelConfig(o SessionOptions) (datachannel.Config, error) {
 	config := datachannel.Config{
 		Shared: e.channelPort, Forwarded: e.config.Ports[mcdata.DataChannel],
@@ -104,7 +105,8 @@ func hostIP(host string) netip.Addr {
 	return ip.Unmap()
 }
 
-// asRefusal marks why an answer is of no use, if it is to our data channel.
+// asRefusal wraps the error about an unusable answer in [ErrDataChannelRefused], if we
+// offered a data channel.
 func (s *Session) asRefusal(err error) error {
 	if s.channel == nil {
 		return err
@@ -131,7 +133,8 @@ func (s *Session) runChannel() {
 	}
 }
 
-// explainChannelError finds out whether it was the fingerprint, which pion does not say.
+// explainChannelError checks whether a data channel failed because of a wrong fingerprint,
+// which pion does not report.
 func (s *Session) explainChannelError(err error) error {
 	certificate := s.channel.PeerCertificate()
 	s.mu.Lock()

@@ -37,7 +37,7 @@ type conn struct {
 	ready     []*Session // those with chunks to write, in turn
 	control   batch      // responses, reports and other frames that go ahead of chunks
 	closing   bool
-	fromRelay bool // it comes from our relay
+	fromRelay bool // our relay opened it, so it stays open between sessions
 }
 
 // startConn serves a new connection. If the endpoint is closed, so is the result.
@@ -165,7 +165,8 @@ func (c *conn) readAll() error {
 	}
 }
 
-// sessionFor returns the session that f is for, if it may be reached through c.
+// sessionFor returns the session that f is addressed to, or nil if there is none that c may
+// reach.
 func (c *conn) sessionFor(f *msrp.Frame) *Session {
 	if f.Method == msrp.MethodSend && f.ToPath.Relayed() {
 		return nil // it has further to go, and we are no relay (RFC 4975 §7.3)
@@ -178,7 +179,7 @@ func (c *conn) sessionFor(f *msrp.Frame) *Session {
 }
 
 func (c *conn) readFrame(frames *msrp.Reader, f *msrp.Frame, s *Session) error {
-	limit := 0 // a stranger gets no memory
+	limit := 0 // a frame for an unknown session is not buffered
 	if s != nil {
 		limit = c.endpoint.config.MaxMessageSize
 	}

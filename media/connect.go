@@ -65,7 +65,8 @@ func (s *Session) dialAndBind(ctx context.Context, peer description) error {
 	return s.await(ctx, func() bool { return s.bound })
 }
 
-// bind sends the bodiless SEND whose answer all data waits for (TS 24.582 §6.1). The caller holds s.mu.
+// bind sends the SEND without a body that binds the session to its connection. No data is
+// sent until that is answered (TS 24.582 §6.1). The caller holds s.mu.
 func (s *Session) bind() {
 	f := s.request(msrp.NewID(), msrp.ChunkRange(0, 0, 0), msrp.Last)
 	s.bindID = f.TransactionID

@@ -24,7 +24,7 @@ func (d Direction) String() string {
 	}
 }
 
-// negotiate returns what is left of our direction given the peer's.
+// negotiate returns our direction, narrowed to fit the peer's (RFC 3264 §6.1).
 func (d Direction) negotiate(peer Direction) (Direction, error) {
 	switch peer {
 	case SendRecv:

@@ -13,4 +13,14 @@
 // only if the receiving application said so with [Incoming.Respond].
 //
 // All methods are safe for concurrent use.
+//
+// # Locks
+//
+// The locks are taken in this order:
+//   - Session.mu guards a session's negotiation, its queues and its file transfer.
+//   - conn.mu guards a connection's sessions and the frames that wait to be written.
+//   - Endpoint.mu guards the tables of sessions and connections.
+//
+// None is held while a socket is read or written, or while an application's callback runs.
+// Each connection has one goroutine that reads and one that writes.
 package media

@@ -54,7 +54,8 @@ func (s *Session) claimFileChunk(c *conn, f *msrp.Frame) bool {
 	return true
 }
 
-// isFile picks the first message that could be the file. The caller holds s.mu.
+// isFile reports whether f is a chunk of the file. The first message whose type could be the
+// file's is taken as the file. The caller holds s.mu.
 func (s *Session) isFile(f *msrp.Frame) bool {
 	if s.download.messageID != "" {
 		return f.MessageID == s.download.messageID
@@ -62,8 +63,9 @@ func (s *Session) isFile(f *msrp.Frame) bool {
 	return s.file.couldHaveType(f.ContentType)
 }
 
-// couldHaveType rules out only the types that MCData sends beside files, because
-// peers label a file as they like, whatever accept-types says.
+// couldHaveType reports whether a message of this type could be the file. It rules out only
+// the types that MCData sends beside a file, because peers give a file any Content-Type,
+// whatever accept-types says.
 func (f *File) couldHaveType(contentType string) bool {
 	switch mediaType := bareType(contentType); mediaType {
 	case "":
@@ -104,7 +106,7 @@ func (s *Session) queuePiece(p piece, body []byte) bool {
 	d := &s.download
 	for d.queue.full() && s.err == nil {
 		s.inboxRoom.Wait()
-		s.restartResponseTimer() // the time we did not read is not the peer's fault
+		s.restartResponseTimer() // the peer's responses could not be read while we waited
 	}
 	switch {
 	case d.refusal.Code != 0:
@@ -112,7 +114,7 @@ func (s *Session) queuePiece(p piece, body []byte) bool {
 	case s.err != nil:
 		s.answerChunk(p.chunk, statusNoSession)
 	case d.whole:
-		s.answerChunk(p.chunk, statusOK) // a repetition
+		s.answerChunk(p.chunk, statusOK) // a duplicate of bytes that have been received
 	default:
 		d.latest = p.chunk
 		d.queue.pieces, d.queue.data = append(d.queue.pieces, p), append(d.queue.data, body...)
@@ -130,7 +132,8 @@ func (s *Session) answerChunk(c *fileChunk, status msrp.Status) {
 	}
 }
 
-// closeDownload answers the chunks of taken and of the queue. The caller holds s.mu.
+// closeDownload answers all chunks that are unanswered: those in taken, which ReceiveFile has
+// removed from the queue, and those still queued. The caller holds s.mu.
 func (s *Session) closeDownload(taken []piece, status msrp.Status) {
 	for _, p := range append(taken, s.download.queue.pieces...) {
 		s.answerChunk(p.chunk, status)

@@ -65,7 +65,7 @@ type Endpoint struct {
 	closeOnce   sync.Once
 	goroutines  sync.WaitGroup
 
-	mu       sync.Mutex // taken last
+	mu       sync.Mutex // taken after Session.mu and conn.mu
 	sessions map[string]*Session
 	conns    map[*conn]struct{}
 	waiting  bool // Close is waiting for goroutines, so none may be added
@@ -149,7 +149,8 @@ func (e *Endpoint) isClosed() bool {
 	}
 }
 
-// spawn runs f on a goroutine that Close waits for, unless it is too late for that.
+// spawn runs f on a goroutine that Close waits for. If Close is waiting already, f still
+// runs, but is not waited for.
 func (e *Endpoint) spawn(f func()) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -202,8 +203,8 @@ func (e *Endpoint) forget(s *Session) {
 	delete(e.sessions, s.id)
 }
 
-// find goes by the secret session ID alone, as a NAT may have changed host and
-// port. A session on TLS is never found over plain TCP.
+// find looks a session up by its secret ID alone, because a NAT may have changed the host and
+// the port. A TLS session is never found over plain TCP.
 func (e *Endpoint) find(id string, t mcdata.Transport) *Session {
 	e.mu.Lock()
 	defer e.mu.Unlock()

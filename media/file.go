@@ -72,7 +72,8 @@ func (f *File) checkRange() error {
 	return nil
 }
 
-// completedBy returns f with what only other states of the file itself.
+// completedBy returns a copy of f whose missing name, type, description, dates, size and
+// hashes are taken from other.
 func (f *File) completedBy(other *File) *File {
 	c := f.clone()
 	c.Name, c.Type = cmp.Or(c.Name, other.Name), cmp.Or(c.Type, other.Type)
@@ -136,9 +137,9 @@ func answeredFile(offered, ours *File, direction Direction) (*File, error) {
 	return f, f.checkRange()
 }
 
-// applyAnsweredFile forgives an answer that does not repeat the file, unless it
-// thereby ignores a range: the two sides would count from different bytes.
-// The caller holds s.mu.
+// applyAnsweredFile merges the answer's file attributes into the session's. An answer may
+// leave them out, unless we offered a range: the two sides would then count from different
+// bytes. The caller holds s.mu.
 func (s *Session) applyAnsweredFile(answered *File) error {
 	if s.file == nil {
 		return nil
@@ -158,7 +159,7 @@ func (s *Session) applyAnsweredFile(answered *File) error {
 	return f.checkRange()
 }
 
-// checkText refuses what would break out of its place in the SDP.
+// checkText refuses values that would corrupt the SDP line that they are written in.
 func (f *File) checkText() error {
 	if f.Type != "" && !validFileType(f.Type) {
 		return fmt.Errorf("bad file type %q", f.Type)
@@ -174,7 +175,8 @@ func (f *File) checkText() error {
 	return nil
 }
 
-// beginTransfer waits until the session's file can flow, and returns it. The caller holds s.mu.
+// beginTransfer waits until the session is negotiated and bound, and returns its file. It
+// fails if the session has the forbidden direction. The caller holds s.mu.
 func (s *Session) beginTransfer(ctx context.Context, forbidden Direction) (*File, error) {
 	switch {
 	case s.file == nil:

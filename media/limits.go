@@ -32,10 +32,11 @@ const (
 )
 
 var (
-	// sendQueueLimit bounds the messages whose outcome is still to be told.
+	// sendQueueLimit bounds the messages whose callback has not been called yet.
 	sendQueueLimit = queueSize{count: 65536, bytes: 64 << 20}
-	// window bounds the unanswered chunks of each priority. Two windows fit in
-	// inboxLimit, so a slow caller slows a peer like us without stopping any reader.
+	// window bounds the unanswered chunks of each priority. Both windows together fit in
+	// inboxLimit. Between two Muster endpoints, a slow application therefore slows the sender
+	// before the connection's reader has to stop.
 	window = queueSize{count: 128, bytes: 1 << 20}
 	// fileWindow is the same for a file, and fits in fileQueueLimit for the same reason.
 	fileWindow = queueSize{count: 256, bytes: 2 << 20}
@@ -43,11 +44,12 @@ var (
 	fileQueueLimit = queueSize{count: 4096, bytes: 4 << 20}
 	// inboxLimit is where reading stops until Receive catches up.
 	inboxLimit = queueSize{count: 1024, bytes: 16 << 20}
-	// inboxReserve replaces inboxLimit while we await responses, which lie behind the peer's requests.
+	// inboxReserve replaces inboxLimit while we await responses. Those come after the peer's
+	// requests in the stream, so the reader must go on to reach them.
 	inboxReserve = queueSize{count: 65536, bytes: 64 << 20}
 )
 
-// A queueSize measures a queue, or its bound.
+// A queueSize is the size of a queue, or a limit on that size.
 type queueSize struct{ count, bytes int }
 
 func (l *queueSize) add(bytes int)    { l.count++; l.bytes += bytes }

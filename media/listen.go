@@ -16,7 +16,7 @@ type listener struct {
 	transport mcdata.Transport
 	address   netip.AddrPort
 	unbound   chan struct{} // one token for each connection that carries no session yet
-	evict     chan struct{} // asks the oldest of them to make way, once it is past unboundGrace
+	evict     chan struct{} // closes the oldest such connection that is past unboundGrace
 }
 
 func (e *Endpoint) listen(t mcdata.Transport, address string) error {
@@ -52,8 +52,9 @@ func (e *Endpoint) acceptAll(l *listener) {
 	}
 }
 
-// admit waits for a place among the unbound, and returns the function that gives it up,
-// or nil once closed is. Connections that stay silent cannot keep others out for long.
+// admit waits for a free slot among the unbound connections, and returns the function that
+// frees it again. It returns nil if the endpoint closes first. When all slots are taken it
+// evicts a silent connection, so that those cannot keep others out for long.
 func (l *listener) admit(socket net.Conn, closed <-chan struct{}) (release func()) {
 	if len(l.unbound) == cap(l.unbound) {
 		select {

@@ -55,7 +55,7 @@ type Offered struct {
 	Transport mcdata.Transport
 	// Direction is the offerer's: with a file, SendOnly is a push and RecvOnly a pull.
 	Direction Direction
-	File      *File // nil if the offer is of none
+	File      *File // nil unless a file is offered
 }
 
 // ReadOffer lets an answerer look at an offer before it decides. It makes no session.
@@ -179,7 +179,8 @@ func (s *Session) applyAnswer(answer []byte) error {
 	return nil
 }
 
-// checkTarget refuses early what dial would refuse. A host name has to wait until then.
+// checkTarget refuses during negotiation an IP address that dial would refuse. A host name
+// can be checked only when it is dialled.
 func (o SessionOptions) checkTarget(peer description) error {
 	if ip, err := netip.ParseAddr(peer.path.NextHop().Host); err == nil && peer.channel == nil {
 		return o.checkDial(ip)
@@ -187,8 +188,8 @@ func (o SessionOptions) checkTarget(peer description) error {
 	return nil
 }
 
-// describe adds our address to ours, and returns it as SDP with the session it
-// describes. offered is the data channel that it answers, if any.
+// describe completes our description with our address, and returns a new session and its SDP.
+// offered is the peer's data channel if we are answering one, and otherwise nil.
 func (e *Endpoint) describe(ours description, offered *datachannel.Description, o SessionOptions) (*Session, []byte, error) {
 	if types := strings.Join(o.AcceptTypes, " "); !msrp.Printable(types) {
 		return nil, nil, fmt.Errorf("bad accept types %q", types)

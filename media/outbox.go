@@ -17,8 +17,8 @@ type outgoing struct {
 	unsent []byte // the rest of Body, or of the block of a file that was read last
 
 	sent        int64 // bytes handed to the connection
-	allSent     bool  // so was the last chunk
-	needsReport bool  // success takes a report, as when a 200 is only a relay's
+	allSent     bool  // the last chunk has been handed over too
+	needsReport bool  // success needs a REPORT, as when a 200 comes only from a relay
 	confirmed   msrp.Coverage
 
 	completed    bool
@@ -32,12 +32,13 @@ type transaction struct {
 	message *outgoing
 	offset  int64
 	last    bool
-	// windowBytes is its share of the window. That of a last chunk is the whole
-	// message, which the peer holds until it answers.
+	// windowBytes is how much of the window the chunk occupies. A last chunk counts as the whole
+	// message, which the peer holds in memory until it answers.
 	windowBytes int
 }
 
-// expectsResponse reports whether t takes room in the window. If not, only a refusal may answer it.
+// expectsResponse reports whether t awaits a response or a report, and so occupies the
+// window. Other chunks are answered only if they are refused.
 func (t transaction) expectsResponse() bool {
 	return t.last || t.message.Confirm.failureReport() == msrp.ReportAll
 }
@@ -139,7 +140,7 @@ func (o *outbox) retire(match func(transaction) bool) {
 	})
 }
 
-// withdraw forgets a message that has begun to go out, or is the first of its lane.
+// withdraw forgets a message that has begun to go out, or is the first in its queue.
 func (o *outbox) withdraw(m *outgoing) {
 	o.retire(m.owns)
 	if !m.allSent {

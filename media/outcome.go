@@ -12,7 +12,7 @@ type outcomes struct {
 	size             queueSize
 	completed        []*outgoing // those whose callback is due
 	callbacksRunning bool        // a goroutine is calling them
-	abandoned        bool        // the end of the session cost a message
+	abandoned        bool        // a message failed because the session ended
 }
 
 func (o *outcomes) expect(m *outgoing) {
@@ -46,7 +46,8 @@ func (s *Session) Flush(ctx context.Context) error {
 	}
 }
 
-// complete fixes the outcome of a message that is not in the outbox. The caller holds s.mu.
+// complete records the outcome of a message that has left the outbox, and schedules its
+// callback. The caller holds s.mu.
 func (s *Session) complete(m *outgoing, err error) {
 	m.err, m.completed = err, true
 	s.outcomes.completed = append(s.outcomes.completed, m)

@@ -45,7 +45,8 @@ func (in *Incoming) Respond(code int, text string) {
 	})
 }
 
-// queuedBytes counts the headers too, which are all that an empty message holds.
+// queuedBytes is what the message counts against inboxLimit. It includes the headers, so that
+// empty messages count too.
 func (in *Incoming) queuedBytes() int {
 	return int(in.size) + len(in.ContentType) + len(in.request.ToPath) + len(in.request.FromPath)
 }
@@ -86,7 +87,8 @@ func (s *Session) handleSend(c *conn, f *msrp.Frame) {
 	}
 }
 
-// bindOnFirstRequest ties the session to c if f is its first request. The caller holds s.mu.
+// bindOnFirstRequest attaches the session to c if f is its first request, and reports whether
+// it did (RFC 4975 §5.4). The caller holds s.mu.
 func (s *Session) bindOnFirstRequest(c *conn, f *msrp.Frame) bool {
 	binds := !s.bound && s.bindID == "" && f.Malformed == "" && (s.conn == c || s.conn == nil && s.attach(c))
 	if binds && s.peer.path == "" {
@@ -146,7 +148,7 @@ func (s *Session) awaitInboxRoom() {
 			return
 		}
 		s.inboxRoom.Wait()
-		s.restartResponseTimer() // the time we did not read is not the peer's fault
+		s.restartResponseTimer() // the peer's responses could not be read while we waited
 	}
 }
 

@@ -66,7 +66,8 @@ func (s *Session) ReceiveFile(ctx context.Context, w io.WriterAt, o ReceiveOptio
 	return &Incoming{ContentType: r.contentType, conn: s.conn, request: &r.final.head, size: r.total, report: r.report}, nil
 }
 
-// writePieces stops at the piece that completes the file. The caller holds s.mu, which it lets go meanwhile.
+// writePieces writes the pieces to the file, and stops at the one that completes it. The
+// caller holds s.mu, which is released during the writes.
 func (s *Session) writePieces(ctx context.Context, r *fileWriter, q pieceQueue) error {
 	s.mu.Unlock()
 	defer s.mu.Lock()
@@ -88,7 +89,8 @@ func (s *Session) writePieces(ctx context.Context, r *fileWriter, q pieceQueue) 
 	return nil
 }
 
-// refusalFor keeps the text of local errors, which may name paths, from the peer.
+// refusalFor returns the status for an error. It never sends the error's own text, which may
+// contain local paths.
 func refusalFor(err error) msrp.Status {
 	switch {
 	case errors.Is(err, errWrongSize):
@@ -152,7 +154,8 @@ func (r *fileWriter) write(p piece, body []byte) error {
 	return nil
 }
 
-// checkSize learns the size of the message from p, or holds p to it.
+// checkSize takes the size of the message from p if that is still unknown, and checks that p
+// agrees with it.
 func (r *fileWriter) checkSize(p piece) error {
 	end, stated := p.offset+int64(p.length), int64(msrp.Unknown)
 	if byteRange := p.chunk.head.Range; byteRange != (msrp.ByteRange{}) {

@@ -20,13 +20,14 @@ func parseRelay(text string) (msrp.URI, error) {
 	return path.NextHop(), nil
 }
 
-// relays reports a session in whose path our relay stands.
+// relays reports whether our relay goes into the path of a session.
 func (e *Endpoint) relays(ours description, o SessionOptions) bool {
 	return o.ViaRelay && e.relay.Host != "" && ours.setup != active && e.relay.Secure == (ours.transport == mcdata.TLS)
 }
 
-// pathThroughRelay names our listener as it is bound, for only the relay dials it. The relay's URI
-// repeats the session's ID, by which the relay finds the peer's connection.
+// pathThroughRelay returns the path of our relay and our listener. It uses the listener's
+// bound address, not the advertised one, because only the relay dials it. The relay's URI
+// repeats the session ID, by which the relay finds the peer's connection.
 func (e *Endpoint) pathThroughRelay(own msrp.URI, t mcdata.Transport) msrp.Path {
 	if address := e.listeners[t].address; !address.Addr().IsUnspecified() {
 		own.Host, own.Port = address.Addr().Unmap().String(), address.Port()

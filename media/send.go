@@ -22,8 +22,8 @@ type Message struct {
 	Confirm Confirmation
 }
 
-// A Confirmation is a choice of Failure-Report and Success-Report (RFC 4975
-// §7.1.2). None leaves a success unconfirmed.
+// A Confirmation is a choice of Failure-Report and Success-Report (RFC 4975 §7.1.2). With
+// every choice, the peer confirms a successful delivery.
 type Confirmation int
 
 const (
@@ -87,7 +87,8 @@ func (s *Session) Send(m Message, done func(error)) {
 	}
 }
 
-// wakeWriter asks for a turn if a chunk is due. The caller holds s.mu.
+// wakeWriter schedules the session on its connection's writer if a chunk is ready to send.
+// The caller holds s.mu.
 func (s *Session) wakeWriter() {
 	if s.bound && s.outbox.next() != nil {
 		s.conn.schedule(s)
@@ -112,8 +113,9 @@ func (s *Session) addChunks(b *batch) {
 	}
 }
 
-// checkAgainstPeerSDP holds a message that is about to start to the peer's SDP (RFC 4975
-// §8.6). MCData peers take a file without listing its type. The caller holds s.mu.
+// checkAgainstPeerSDP refuses to start a message that the peer's accept-types or max-size
+// rules out (RFC 4975 §8.6). A file's type is not checked, because MCData peers accept files
+// without listing it. The caller holds s.mu.
 func (s *Session) checkAgainstPeerSDP(m *outgoing) error {
 	switch {
 	case m.sent > 0:
@@ -126,7 +128,8 @@ func (s *Session) checkAgainstPeerSDP(m *outgoing) error {
 	return nil
 }
 
-// drop fails the first message of its lane, or a file, for a reason that the peer has not given. The caller holds s.mu.
+// drop fails a message for a local reason. The message must be a file, or the first in its
+// queue. The caller holds s.mu.
 func (s *Session) drop(m *outgoing, err error) {
 	s.outbox.withdraw(m)
 	s.complete(m, err)
@@ -204,7 +207,7 @@ func (s *Session) handleResponse(c *conn, f *msrp.Frame) {
 		if m.allSent && !slices.ContainsFunc(s.outbox.inFlight, m.owns) {
 			s.complete(m, nil)
 		} else if m.isFile {
-			s.changed.Broadcast() // there is progress to tell
+			s.changed.Broadcast() // SendFile has progress to report
 		}
 	}
 }
@@ -232,7 +235,8 @@ func (s *Session) handleReport(c *conn, f *msrp.Frame) {
 	}
 }
 
-// handleRefusal fails m, and the session too if the peer has none. The caller holds s.mu.
+// handleRefusal fails m. After 481 or 506 it ends the whole session, which the peer does not
+// have on this connection. The caller holds s.mu.
 func (s *Session) handleRefusal(m *outgoing, status msrp.Status) {
 	if status.Code == msrp.StatusNoSession || status.Code == msrp.StatusAlreadyBound {
 		s.endLocked(statusError(status))
@@ -251,7 +255,7 @@ func (s *Session) abort(m *outgoing) {
 	f := s.request(m.id, msrp.ChunkRange(m.sent, 0, m.size), msrp.Aborted)
 	f.FailureReport = msrp.ReportNone
 	if m.sent == 0 {
-		f.ContentType = m.ContentType // all that the peer can know the message by
+		f.ContentType = m.ContentType // the peer has seen no chunk, so only the type identifies the message
 	}
 	s.conn.queueControl(f)
 }

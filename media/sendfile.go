@@ -109,7 +109,7 @@ func (s *Session) queueFileBlock(ctx context.Context, m *outgoing, block []byte)
 	return true
 }
 
-// failFile fails a file for a reason of our own.
+// failFile fails a file for a local reason, such as a read error or a cancelled context.
 func (s *Session) failFile(m *outgoing, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

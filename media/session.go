@@ -12,7 +12,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// SessionOptions are our side's wishes for one session.
+// SessionOptions are our side's settings for one session.
 type SessionOptions struct {
 	Direction Direction
 	// AcceptTypes are the media types we take, such as "text/plain" or "text/*".
@@ -30,9 +30,9 @@ type SessionOptions struct {
 	DialOnly netip.Addr
 	// ViaRelay puts [Config.Relay] first in our path, if the session has its transport and the peer may connect.
 	ViaRelay bool
-	// File makes an offer that of a file: a push if Direction is SendOnly, a pull
-	// if it is RecvOnly. An answer repeats the file of its offer; there, File only
-	// adds what the offer left out, such as the size and hash for a pull.
+	// File, in an offer, proposes a file transfer: a push if Direction is SendOnly, and a pull
+	// if it is RecvOnly. An answer repeats the file of its offer. There, File only adds what the
+	// offer left out, such as the size and the hash for a pull.
 	File *File
 }
 
@@ -78,7 +78,7 @@ type Session struct {
 	inboxSize queueSize
 
 	file            *File // nil unless the session is for one; replaced, never changed
-	transferStarted bool  // SendFile or ReceiveFile has been
+	transferStarted bool  // SendFile or ReceiveFile has been called
 	download        download
 }
 

@@ -5,11 +5,11 @@ import (
 	"time"
 )
 
-// outboxChanged follows each change to the transactions in flight, of which
-// formerOldest was the oldest. The caller holds s.mu.
+// outboxChanged must be called after each change to the transactions in flight. formerOldest
+// is the ID of the one that was oldest before the change. The caller holds s.mu.
 //
-// Only the oldest is timed, from when it became so: a peer that works steadily
-// through a deep pipeline is slow, not dead.
+// Only the oldest transaction is timed, from the moment that it became the oldest. A peer
+// that works steadily through many queued chunks therefore does not time out.
 func (s *Session) outboxChanged(formerOldest string) {
 	if s.outbox.oldest() != formerOldest {
 		s.restartResponseTimer()
@@ -38,7 +38,8 @@ func (s *Session) responseTimeout() time.Duration {
 	return s.endpoint.timeout
 }
 
-// checkDeadline looks again, as a response may have come while it waited for the lock.
+// checkDeadline runs when the response timer fires. It checks the deadline again, because a
+// response may have arrived while it waited for the lock.
 func (s *Session) checkDeadline() {
 	s.mu.Lock()
 	defer s.mu.Unlock()

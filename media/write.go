@@ -103,7 +103,8 @@ func (c *conn) write(control batch, s *Session) error {
 	return nil
 }
 
-// closeWrite ignores errors: the cutoff closes the socket in any case.
+// closeWrite half-closes the connection. It ignores errors, because closeTimer closes the
+// socket in any case.
 func (c *conn) closeWrite() {
 	if c.secure != nil {
 		_ = c.secure.CloseWrite()

@@ -37,7 +37,8 @@ func newApp(args []string) *app {
 	command.Text(a.globals, &a.media, "media", "the `TRANSPORT` for MSRP, if not the profile's: tcp, tls or datachannel")
 	a.globals.StringVar(&a.trace.path, "trace", "", "record SIP and MSRP in a pcapng `FILE`, with credentials masked")
 	a.globals.BoolVar(&a.printer.JSON, "json", false, "print events as JSON Lines")
-	// A fault in an earlier flag is to be told in JSON too.
+	// Look for --json before the flags are parsed, so that an error in an earlier flag is
+	// printed as JSON too.
 	if i := slices.IndexFunc(args, func(arg string) bool { return arg == "--json" || arg == "--" }); i >= 0 {
 		a.printer.JSON = args[i] == "--json"
 	}

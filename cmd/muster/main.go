@@ -83,7 +83,7 @@ func (a *app) root() *cobra.Command {
 	return root
 }
 
-// family is a word that needs a second one, such as "lab".
+// family returns a command that only groups subcommands, such as "lab".
 func family(name, summary, group string, members ...*cobra.Command) *cobra.Command {
 	cmd := &cobra.Command{Use: name, Short: summary, GroupID: group}
 	needSecondWord(cmd)

@@ -22,8 +22,9 @@ import (
 // partnerWait is how long the ready event waits for partners, so that a script can use them at once.
 const partnerWait = 2 * time.Second
 
-// ballast is memory that is never touched, so never resident, and that the garbage collector counts.
-// It lets a server leave that much more garbage, and so spares most fan-outs a collection.
+// ballast is the size of an allocation that is never touched, so it uses no physical memory.
+// The garbage collector counts it as live heap and therefore runs less often, so most
+// fan-outs finish without a collection.
 const ballast = 64 << 20
 
 func (a *app) serve() *cobra.Command {

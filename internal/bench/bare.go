@@ -13,7 +13,8 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// The baselines of a session do only what the sockets ask for.
+// The baselines in this file do the least socket work that an MSRP session needs, with no SIP
+// and no routing.
 
 type baselineConfig struct {
 	Transport        mcdata.Transport
@@ -21,7 +22,8 @@ type baselineConfig struct {
 	Recipients       int
 }
 
-// startBare runs a peer on the fleet's transport and certificate, and returns its path.
+// startBare starts a baseline process with the fleet's transport and certificate, and returns
+// its MSRP path.
 func (f *fleet) startBare(ctx context.Context, name peer) (msrp.Path, error) {
 	bare, err := f.bench.startPeer(ctx, name)
 	if err != nil {
@@ -65,7 +67,8 @@ func runLoop(parent *pipe) error {
 	return forwardFrames(paths[l.Recipients], paths[:l.Recipients])
 }
 
-// bareBinds has so many paths connect and bind at once, with no SIP, to a listener that does nothing else.
+// bareBinds measures how long count MSRP connections take to connect and bind at once,
+// without SIP, to a listener that does nothing else.
 func (f *fleet) bareBinds(ctx context.Context, count int) (sampler, error) {
 	to, err := f.startBare(ctx, binderPeer)
 	return func(ctx context.Context) (time.Duration, error) {
@@ -106,7 +109,8 @@ type bareListener struct {
 	own    msrp.Path
 }
 
-// listenFor takes an order, and tells the parent the path.
+// listenFor reads its configuration from the parent process, listens, and sends its MSRP path
+// back.
 func listenFor(parent *pipe) (*bareListener, error) {
 	config, err := readJSON[baselineConfig](parent)
 	if err != nil {

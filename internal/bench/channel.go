@@ -53,7 +53,7 @@ func (c *testFile) overPion(relay *pipe) sampler {
 		go func() {
 			for message := range slices.Chunk(c.data, channelMessage) {
 				if _, err := hops[0].channel.Write(message); err != nil {
-					return // the reader runs out of time
+					return // the reader then times out, and reports the failure
 				}
 			}
 		}()
@@ -62,7 +62,8 @@ func (c *testFile) overPion(relay *pipe) sampler {
 	}
 }
 
-// wholeMessages ends after so many bytes. io.LimitReader would shorten the buffer for the last message.
+// wholeMessages returns io.EOF after a given number of bytes. io.LimitReader cannot be used,
+// because it would shorten the buffer for the last message.
 type wholeMessages struct {
 	channel io.Reader
 	left    int

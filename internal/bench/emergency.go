@@ -10,7 +10,8 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// emergency takes turns round by round, as a file cannot be stopped for one sample.
+// emergency measures an emergency SDS with and without a file transfer beside it. The two
+// cases alternate by round and not by sample, because a file cannot be paused for one sample.
 func (b *bench) emergency(ctx context.Context) error {
 	f, err := b.newFleet(ctx, mcdata.TLS, b.few)
 	if err != nil {
@@ -61,7 +62,8 @@ type fileLoadConfig struct {
 	Size   int64
 }
 
-// runFileLoad sends one file after another from when it is told to start until it is told to stop, and then tells the MB/s.
+// runFileLoad sends files without a pause between the parent's start and stop messages, and
+// then reports the rate in MB/s.
 func runFileLoad(parent *pipe) error {
 	config, err := readJSON[fileLoadConfig](parent)
 	if err != nil {

@@ -21,7 +21,8 @@ import (
 	"github.com/adhoc-mcx/muster/media"
 )
 
-// testFile is an encrypted file, in memory. Whoever receives it writes to it, which checks each byte.
+// testFile is an encrypted file in memory. It is also the recipient's io.WriterAt, which
+// compares each received byte with the original.
 type testFile struct {
 	data []byte
 	hash [sha256.Size]byte
@@ -63,7 +64,7 @@ func (c *testFile) send(ctx context.Context, stream *media.Session, answer []byt
 	return stream.SendFile(ctx, bytes.NewReader(c.data), nil)
 }
 
-// receive returns when the file was whole.
+// receive receives the file, and returns the time at which it was complete.
 func (c *testFile) receive(ctx context.Context, stream *media.Session) (time.Time, error) {
 	if err := stream.Connect(ctx); err != nil {
 		return time.Time{}, err
@@ -83,7 +84,8 @@ func (b *bench) endpoint(config media.Config) (*media.Endpoint, error) {
 	return e, err
 }
 
-// fileTransfer sends a file through our server, from the INVITE until its one recipient has the last byte.
+// fileTransfer measures a file sent through our server, from the INVITE until its one
+// recipient has the last byte.
 func (b *bench) fileTransfer(ctx context.Context, at serverTarget, transport mcdata.Transport, c *testFile) (sampler, error) {
 	endpoint, err := b.endpoint(media.Config{})
 	if err != nil {
@@ -169,7 +171,8 @@ func (b *bench) relayed(relay serverTarget, chunk int, c *testFile) (sampler, er
 		}
 		defer in.Close()
 		answer = bytes.Replace(answer, []byte("a=path:"), []byte("a=path:msrp://"+relay.Addr+"/relay;tcp "), 1)
-		// The report comes back on another connection, where it does not count, so the sender ends with its session.
+		// The REPORT comes back on another connection, where the sender ignores it. So the sender
+		// stops only when its session is closed.
 		ctx, stop := context.WithCancelCause(ctx)
 		defer stop(nil)
 		go func() { stop(c.send(ctx, out, answer)) }()
@@ -231,7 +234,8 @@ func (b *bench) fileOverTCP(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// A virtual machine may give idle memory back to its host. The second file's spool gets the pages of the first.
+	// A virtual machine may return idle memory to its host, which slows the first file's spool.
+	// So a second file is measured straight after it, and reuses its pages.
 	ours = ours.named("Muster").thenPause()
 	took, err := b.interleave(ctx, 1, ours, ours, theirs.named("Kamailio").thenPause())
 	if err != nil {

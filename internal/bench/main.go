@@ -26,10 +26,10 @@ import (
 type sizes struct {
 	few, many   int // recipients
 	samples     int // of each side, in a round
-	setups      int // likewise, of sessions and of processes
+	setups      int // samples in a round, for session set-ups and process starts
 	file        int64
 	channelFile int64
-	groups      int // live ones in the smaller city; the larger has ten times as many
+	groups      int // live groups in the smaller city; the larger has ten times as many
 	connected   int
 }
 
@@ -67,7 +67,9 @@ var jobs = []job{
 }
 
 func main() {
-	debug.SetGCPercent(400) // the generator's own pauses are to weigh little in either side's tail
+	// Collect less often, so that the load generator's own pauses add little to the measured
+	// tail latency.
+	debug.SetGCPercent(400)
 	servePeer()
 	var names []string
 	for _, j := range jobs {
@@ -131,7 +133,8 @@ func (b *bench) run(ctx context.Context, jobs []job, progress io.Writer) (err er
 	return err
 }
 
-// onClean adds a step to the next clean, which ends what a job has started, the latest first.
+// onClean registers a cleanup step. clean runs the steps in reverse order, to stop what a job
+// has started.
 func (b *bench) onClean(step func()) { b.cleanup = append(b.cleanup, step) }
 
 func (b *bench) clean() {

@@ -16,13 +16,14 @@ import (
 // sampleTimeout bounds one sample, so that a lost message ends the run with an error.
 const sampleTimeout = time.Minute
 
-// sampler takes one sample.
+// sampler measures one side of a comparison once.
 type sampler func(context.Context) (time.Duration, error)
 
 // timings are one side's samples in milliseconds, round by round.
 type timings [][]float64
 
-// interleave lets the sides take turns, sample by sample. Each side's first sample warms it up, and does not count.
+// interleave runs the samplers in turn, one sample each. The first sample of each is a
+// warm-up, and is discarded.
 func (b *bench) interleave(ctx context.Context, samples int, sides ...sampler) ([]timings, error) {
 	all := make([]timings, len(sides))
 	for i, take := range sides {
@@ -52,7 +53,8 @@ func (take sampler) sample(ctx context.Context) (milliseconds float64, err error
 	return took.Seconds() * 1000, err
 }
 
-// thenPause lets a side finish with the answers to one sample before the next begins.
+// thenPause waits after each sample, so that its responses are handled before the next sample
+// begins.
 func (take sampler) thenPause() sampler {
 	return func(ctx context.Context) (time.Duration, error) {
 		took, err := take(ctx)
@@ -61,7 +63,7 @@ func (take sampler) thenPause() sampler {
 	}
 }
 
-// named says in an error whose side it was.
+// named adds to the sampler's errors the name of the system that it measures.
 func (take sampler) named(name string) sampler {
 	return func(ctx context.Context) (time.Duration, error) {
 		took, err := take(ctx)
@@ -84,12 +86,12 @@ func (t timings) percentile(p float64) series {
 	return t.each(" ms", func(round []float64) float64 { return percentile(round, p) })
 }
 
-// rate is how much of something passes in a second, where each sample moves the given amount.
+// rate returns the throughput per second, given the amount that each sample moves.
 func (t timings) rate(amount float64, unit string) series {
 	return t.each(unit, func(round []float64) float64 { return amount * 1000 / percentile(round, 50) })
 }
 
-// countdown waits until so many recipients have had something.
+// countdown waits until a given number of recipients have received a message.
 type countdown struct {
 	content []byte
 	started time.Time
@@ -121,13 +123,14 @@ func (t *countdown) wait(ctx context.Context) (time.Duration, error) {
 	}
 }
 
-// deliveryCounter holds the tally that its recipients count towards.
+// deliveryCounter holds the countdown of the message that is being measured.
 type deliveryCounter struct {
 	atomic.Pointer[countdown]
 	answerLate atomic.Bool // nobody answers until all have the content
 }
 
-// recipient returns a function that counts once for each tally, and only for the right content.
+// recipient returns one recipient's handler. It counts each message once, and only if the
+// content is right.
 func (a *deliveryCounter) recipient() func(body []byte) {
 	var counted *countdown
 	return func(body []byte) {

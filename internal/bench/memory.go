@@ -14,7 +14,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// Memory is what a process has resident, which counts the garbage that awaits collection.
+// memory measures resident memory, which includes garbage that has not been collected yet.
 func (b *bench) memory(ctx context.Context) error {
 	const rounds = 3 // at most: each starts afresh, and takes long
 	for _, m := range []struct {
@@ -39,7 +39,7 @@ func (b *bench) memory(ctx context.Context) error {
 	return nil
 }
 
-// growth returns how many kilobytes a server gains for each of so many.
+// growth returns by how many kilobytes the server grows during add, divided by count.
 func (s *system) growth(count int, add func() error) (float64, error) {
 	before, err := resident(s.pid)
 	if err == nil {

@@ -15,8 +15,8 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// mediaPath is the generator's end of an MSRP session of short messages, on a
-// connection of its own. Like a phone, it does the least that it can.
+// mediaPath is the load generator's end of an MSRP session for short messages, on a
+// connection of its own. Like userAgent, it does as little work as it can.
 type mediaPath struct {
 	conn     net.Conn
 	in       *bufio.Reader
@@ -118,7 +118,8 @@ func (in *invitees) answer(ctx context.Context, at serverTarget, a *deliveryCoun
 	}
 }
 
-// join leaves a failure to show as a recipient who is missing.
+// join binds one invitee's MSRP connection, and receives on it. A failure is not returned: it
+// shows as a recipient that the countdown never sees.
 func (in *invitees) join(ctx context.Context, at serverTarget, to msrp.Path, a *deliveryCounter) {
 	bound, closed := in.bound.Load(), in.closed.Load()
 	if path, err := at.bind(ctx, to); err == nil {

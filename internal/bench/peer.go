@@ -9,8 +9,9 @@ import (
 	"os/exec"
 )
 
-// A peer is this program again, in a process of its own: a baseline that stands
-// where the server does, or a load that must not share the generator's scheduler.
+// A peer is a child process that runs this same program. It is either a baseline that takes
+// the server's place, or a background load that must not share the load generator's
+// scheduler.
 type peer string
 
 const (
@@ -36,7 +37,7 @@ type pipe struct {
 	out io.Writer
 }
 
-// startPeer runs one until the next clean.
+// startPeer starts a peer, which runs until the job's cleanup.
 func (b *bench) startPeer(ctx context.Context, name peer) (*pipe, error) {
 	self, err := os.Executable()
 	if err != nil {

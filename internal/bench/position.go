@@ -10,9 +10,9 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// A city is a grid of sites, 2 km apart. Each has a hundred units on one connection,
-// and a live group of its medics. Every other group follows one of them, and
-// the rest stand at the site.
+// A city is a grid of sites, 2 km apart. Each site has a hundred units on one connection, and
+// a live group of its medics. For half of the groups the criteria are centred on a moving
+// unit, and for the others on a fixed point.
 const (
 	siteUnits  = 100
 	siteMedics = 5

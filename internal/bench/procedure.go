@@ -62,7 +62,8 @@ func (b *bench) registerUser(ctx context.Context, at serverTarget, user string, 
 	return p, p.register(ctx, user, at.Transport)
 }
 
-// registerUnits signs units on, so many over each connection, until the next clean.
+// registerUnits registers units until the job's cleanup. each is the number of units on one
+// connection.
 func (b *bench) registerUnits(ctx context.Context, at serverTarget, units, each int, h func() handlers) ([]*userAgent, error) {
 	agents := make([]*userAgent, units/each)
 	b.onClean(func() {
@@ -104,7 +105,7 @@ func newSignalling(sender string) wire.Signalling {
 	return wire.Signalling{Time: time.Now(), Conversation: mcdata.NewConversationID(), Message: mcdata.NewMessageID(), Sender: userID(sender)}
 }
 
-// sealedText is a new message of 100 characters from the desk.
+// sealedText is a new message of 100 characters from the dispatcher.
 func sealedText(key protect.Key) (wire.Body, error) {
 	payload, err := wire.EncodePayloads([]mcdata.Payload{{Type: mcdata.PayloadText, Data: []byte(strings.Repeat("Evacuate. ", 10))}})
 	if err == nil {

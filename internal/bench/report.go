@@ -51,7 +51,8 @@ func number(value float64) string {
 	return strconv.FormatFloat(value, 'f', min(max(decimals, 0), 3), 64)
 }
 
-// goal is what a ratio must reach, and what we aim for. An aim below the must makes both upper bounds.
+// goal holds the required value of a ratio, and the value that we aim for. If aim is below
+// must, a lower ratio is better.
 type goal struct{ must, aim float64 }
 
 func (g goal) String() string {

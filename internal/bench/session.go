@@ -9,7 +9,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// group is the desk's part in a session.
+// group is the dispatcher's side of a group session.
 type group struct {
 	dialog *call
 	path   *mediaPath

@@ -11,7 +11,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// fleet is a server with a desk and its units online.
+// fleet is a server with a dispatcher and its units registered.
 type fleet struct {
 	*system
 	dispatcher *userAgent
@@ -52,7 +52,7 @@ func (f *fleet) connect(ctx context.Context, at serverTarget, units int) (err er
 	return err
 }
 
-// criteria picks the few, or all.
+// criteria returns criteria that match either the first few units or all of them.
 func (f *fleet) criteria(recipients int) string {
 	if recipients == f.bench.few {
 		return "role=unit-first"
@@ -60,7 +60,8 @@ func (f *fleet) criteria(recipients int) string {
 	return "role=unit-*"
 }
 
-// standalone takes both steps of an encrypted message, and then waits for its report.
+// standalone measures an encrypted standalone SDS: the request that determines the group, and
+// then the message. It waits for the delivery report, which is not timed.
 func (f *fleet) standalone(recipients int, priority mcdata.Priority) sampler {
 	headers := serviceHeaders(wire.ServiceSDS, priority)
 	return func(ctx context.Context) (time.Duration, error) {
@@ -127,7 +128,8 @@ const (
 	verbatimCopies copies = "verbatim"
 )
 
-// kamailioFanOut sends Kamailio only the second step, with the orders for fanout.cfg in two headers.
+// kamailioFanOut sends Kamailio only the message, with no group determination. Two headers
+// tell fanout.cfg how many copies to make, and of which kind.
 func (f *fleet) kamailioFanOut(recipients int, how copies) sampler {
 	headers := serviceHeaders(wire.ServiceSDS, mcdata.Normal) + fmt.Sprintf("Recipients: %d\r\nCopies: %s\r\n", recipients, how)
 	return func(ctx context.Context) (time.Duration, error) {

@@ -29,9 +29,9 @@ const (
 	preconfigured = "sip:preconfigured@" + domain
 	password      = "the crowd's password"
 
-	// Only this user has an enrolment file, for the real client. Keys for a crowd would take minutes to issue.
+	// Only this user has an enrolment file, for the real client. Keys for all units would take minutes to issue.
 	enrolled = "console"
-	// The others who are in each roster.
+	// These users are in every roster, beside the units.
 	dispatcher, fileSender, fileRecipient = "desk", "hauler", "store"
 
 	rosterHead = "id,role,lat,lon,rights\n" + enrolled + ",dispatcher,,,all\n"
@@ -42,11 +42,11 @@ func userID(name string) mcdata.UserID { return mcdata.UserID("sip:" + name + "@
 
 func unitName(i int) string { return "unit-" + strconv.Itoa(i) }
 
-// serverTarget is where the generator connects.
+// serverTarget is a server that the load generator connects to.
 type serverTarget struct {
 	Addr        string
 	Transport   mcdata.Transport
-	Certificate []byte // the one that it must show
+	Certificate []byte // the certificate that the server must present
 }
 
 // system is a running `muster serve`, with the settings that `muster lab init` gives it.
@@ -57,7 +57,8 @@ type system struct {
 	key protect.Key
 }
 
-// serve starts a system of so many units. columns gives a unit's role, lat and lon.
+// serve starts a server whose roster has the given number of units. columns returns a unit's
+// role, lat and lon as CSV.
 func (b *bench) serve(ctx context.Context, transport mcdata.Transport, units int, columns func(i int) string) (*system, error) {
 	dir, err := os.MkdirTemp(b.dir, "lab")
 	if err != nil {

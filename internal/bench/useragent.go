@@ -29,7 +29,7 @@ type userAgent struct {
 	waiting map[string]chan sipMessage // by Call-ID
 }
 
-// handlers run on the phone's reader. Either may be nil.
+// handlers run on the user agent's reader. Either may be nil.
 type handlers struct {
 	message func(body []byte)
 	// invited returns the SDP of the answer, and what to do once that is sent.
@@ -115,7 +115,8 @@ func (m *sipMessage) read(in *bufio.Reader) error {
 	return err
 }
 
-// answer returns its buffer for the next one.
+// answer responds to a request with 200. It builds the response in out, and returns that
+// buffer for reuse.
 func (p *userAgent) answer(request sipMessage, out []byte) []byte {
 	if p.message != nil && bytes.HasPrefix(request.head, []byte("MESSAGE ")) {
 		p.message(request.body)
@@ -147,7 +148,7 @@ func (p *userAgent) contact(user string) string {
 	return fmt.Sprintf("sip:%s@%s;transport=%s", user, p.conn.LocalAddr(), p.Transport)
 }
 
-// call is the requests of one Call-ID.
+// call holds the state that the requests with one Call-ID share.
 type call struct {
 	agent  *userAgent
 	user   string

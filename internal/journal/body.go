@@ -7,10 +7,10 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// The types here are the stored format of what is sealed, as JSON. They take
-// whatever the network can bring, which JSON's own forms do not: free text is
-// bytes, as it may not be UTF-8; a time may be past the year 9999; and a
-// coordinate may be NaN.
+// The types in this file are the JSON format of the encrypted content. They must hold any
+// value that can come from the network, which JSON's usual forms cannot. So free text is
+// stored as bytes, because it may not be UTF-8. Times and coordinates are stored as integers,
+// because a year may be past 9999 and a coordinate may be NaN.
 
 type entryBody struct {
 	Conversation []byte          `json:"conversation"`
@@ -100,7 +100,7 @@ func bodyOf(e Entry) entryBody {
 	return b
 }
 
-// fill sets all of e that is not in the row's clear columns.
+// fill sets the fields of e that are stored encrypted.
 func (b entryBody) fill(e *Entry) {
 	m := &e.Message
 	copy(m.Conversation[:], b.Conversation)

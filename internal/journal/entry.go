@@ -27,7 +27,7 @@ type Entry struct {
 func (j *Journal) Add(e Entry) (stored Entry, fresh bool, err error) {
 	id := e.Message.ID
 	if id.IsZero() {
-		// The next such message would pass for a repeat, and be lost.
+		// The next message without an ID would be taken for a duplicate, and be lost.
 		return Entry{}, false, errors.New("cannot store a message that has no ID")
 	}
 	err = j.write(func(tx *sql.Tx) error {
@@ -138,7 +138,8 @@ func (r *row) columns() []any {
 	return []any{&r.seq, &r.id, &r.sender, &r.group, &r.stored, &r.sealed}
 }
 
-// open returns the clear columns even with an error.
+// open decrypts the row. Even with an error, the entry has the fields that are stored
+// unencrypted.
 func (r row) open(s sealer) (Entry, error) {
 	e := Entry{Seq: r.seq, Stored: time.UnixMicro(r.stored).UTC(), Message: mcdata.Message{From: r.sender, Group: r.group}}
 	copy(e.Message.ID[:], r.id)

@@ -4,6 +4,10 @@
 // Content is encrypted. What the database needs for its indexes is not: message
 // IDs, senders, groups, times of storing, who sent which receipt, and the names
 // of values.
+//
+// The package has no mutex. A [Journal] has one database connection, for which goroutines
+// queue, and SQLite's write lock orders the writes of several processes. While a process
+// opens the journal, it also holds a lock on the file PATH.lock, which it takes first.
 package journal
 
 import (
@@ -33,7 +37,7 @@ var (
 type Journal struct {
 	db        *sql.DB
 	sealer    sealer
-	lockedOut atomic.Bool // the last write waited in vain for another process
+	lockedOut atomic.Bool // the last write timed out on another process's lock
 }
 
 // Close waits for calls under way. Later calls fail.
@@ -43,7 +47,7 @@ func (j *Journal) Close() error { return j.db.Close() }
 // that what do reads stays true.
 func (j *Journal) write(do func(*sql.Tx) error) error {
 	tx, err := j.db.Begin()
-	defer j.setLockedOut(err != nil) // after the transaction, which has the one connection
+	defer j.setLockedOut(err != nil) // deferred, because the transaction occupies the only connection
 	if err != nil {
 		return withAdvice(err)
 	}
@@ -54,17 +58,18 @@ func (j *Journal) write(do func(*sql.Tx) error) error {
 	return withAdvice(tx.Commit())
 }
 
-// setLockedOut makes writes give up at once while another process holds the journal,
-// so that it delays one message and not each.
+// setLockedOut shortens SQLite's busy timeout while another process holds the write lock.
+// That process then delays only the first message, and not every one.
 func (j *Journal) setLockedOut(lockedOut bool) {
 	const glance = 20 * time.Millisecond
 	if j.lockedOut.Swap(lockedOut) != lockedOut {
 		timeout := map[bool]time.Duration{true: glance, false: busyTimeout}[lockedOut]
-		_, _ = j.db.Exec(fmt.Sprintf(`PRAGMA busy_timeout = %d`, timeout.Milliseconds())) // or else it waits as before
+		_, _ = j.db.Exec(fmt.Sprintf(`PRAGMA busy_timeout = %d`, timeout.Milliseconds())) // on failure the previous timeout stays
 	}
 }
 
-// withAdvice adds the mend to an error from SQLite, and returns others as they are.
+// withAdvice adds to an error from SQLite what the user can do about it. It returns other
+// errors unchanged.
 func withAdvice(err error) error {
 	failure, ok := errors.AsType[*sqlite.Error](err)
 	if !ok {

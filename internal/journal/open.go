@@ -68,7 +68,8 @@ func openFile(path string, key [32]byte) (*Journal, error) {
 		return nil, err
 	}
 
-	// One opener at a time: SQLite does not wait its turn when it switches to WAL.
+	// Only one process may open the journal at a time, because SQLite ignores the busy timeout
+	// when it switches to WAL.
 	ctx, cancel := context.WithTimeout(context.Background(), 2*busyTimeout)
 	defer cancel()
 	opening := flock.New(path + ".lock")

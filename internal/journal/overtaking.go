@@ -7,9 +7,10 @@ import (
 
 const overtakingPrefix = "overtaking/"
 
-// Overtaking records that an entry was shown ahead of some that were stored before it.
+// Overtaking records that an entry was shown out of order, before some that were stored
+// earlier.
 type Overtaking struct {
-	// After is the Seq up to which entries had been shown by then.
+	// After is the Seq up to which entries had been shown in order at that moment.
 	After int64 `json:"after"`
 	// Shown is false until the program has finished showing it.
 	Shown bool `json:"shown"`

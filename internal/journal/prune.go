@@ -10,8 +10,8 @@ import (
 	"github.com/adhoc-mcx/muster/internal/support/retention"
 )
 
-// pruneTimesName names the times of the latest calls of Prune. They show that
-// the clock has gone on steadily, even while no message is stored.
+// pruneTimesName is the name of the value that holds the times of the latest calls of Prune.
+// These times show that the clock has advanced steadily, even while no message was stored.
 const pruneTimesName = "prune-times"
 
 // Prune deletes the messages that have been kept for long enough, with their receipts.
@@ -27,7 +27,8 @@ func (j *Journal) Prune(now time.Time, keep time.Duration) error {
 	}
 	cutoff := retention.Cutoff(now, keep, slices.Concat(pruneTimes, storeTimes))
 	return j.write(func(tx *sql.Tx) error {
-		// A message that came after one that is kept is not old: it was stored under a slow clock.
+		// A message that was stored after one that is kept cannot be old. Its early time only means
+		// that the clock was behind.
 		var firstKept sql.NullInt64
 		err := tx.QueryRow(`SELECT min(seq) FROM entries WHERE stored BETWEEN ? AND ?`, cutoff.UnixMicro(), now.UnixMicro()).Scan(&firstKept)
 		if err != nil {

@@ -24,7 +24,7 @@ type Query struct {
 	Since  time.Time // stored at or after
 	Search string    // in the text, the sender or the alias, ignoring letter case
 	Before int64     // with a lower Seq
-	Last   int       // only so many: the newest of those that match
+	Last   int       // at most this many, namely the newest that match
 }
 
 // Entries yields the matching entries, oldest first, leaving out those added
@@ -82,7 +82,8 @@ func (j *Journal) spanOf(q Query) (span, error) {
 	return whole, nil
 }
 
-// scan searches here and not in SQL, which cannot see the text.
+// scan yields the entries that match. It searches in Go and not in SQL, because the stored
+// text is encrypted.
 func (j *Journal) scan(q Query, within span, by order) iter.Seq2[Entry, error] {
 	search := fold(q.Search)
 	return func(yield func(Entry, error) bool) {
@@ -153,5 +154,5 @@ func matchesSearch(m mcdata.Message, folded string) bool {
 	return folded == "" || has(string(m.From)) || has(string(m.Alias)) || has(m.Text())
 }
 
-// fold evens out letter case, and the two ways of writing an accent.
+// fold normalises letter case and Unicode composition, so that a search ignores both.
 func fold(text string) string { return norm.NFC.String(cases.Fold().String(text)) }

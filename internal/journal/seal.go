@@ -11,8 +11,8 @@ import (
 // ErrDamaged means that a row cannot be opened, now or later.
 var ErrDamaged = errors.New("it is damaged in the journal")
 
-// associatedData names a row by its table and its clear columns. It is the associated
-// data, so content opens only in the row for which it was sealed.
+// associatedData is the AEAD associated data of a row: its table and its unencrypted columns.
+// Content therefore decrypts only in the row for which it was encrypted.
 type associatedData []byte
 
 func associatedDataFor(table string, columns ...string) associatedData {

@@ -25,8 +25,8 @@ func (j *Journal) Revision() (revision int64, err error) {
 	return revision, withAdvice(err)
 }
 
-// Values returns those whose names start with a prefix. If some are damaged, it
-// returns the others along with the error.
+// Values returns the values whose names start with a prefix. If some are damaged, it returns
+// the others along with the error.
 func (j *Journal) Values(prefix string) (values [][]byte, damage error) {
 	rows, err := j.db.Query(`SELECT name, sealed FROM named_values WHERE name >= ?1 AND name < ?1 || char(0x10ffff)`, prefix)
 	if err != nil {

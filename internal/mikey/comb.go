@@ -8,14 +8,18 @@ import (
 	"filippo.io/bigmod"
 )
 
-// A scalar's bits are read as tables × teeth rows of so many rounds (Lim and Lee, 1994).
+// These are the dimensions of the fixed-base comb method (Lim and Lee, 1994). The bits of a
+// scalar are arranged in tables × teeth rows, and each row has one bit for each round.
 const (
 	tables = 8
 	teeth  = 6
 	rounds = 22
 )
 
-// member is one of a group: a point under addition, or a pairing's value under multiplication.
+// member is an element of an algebraic group: a curve point under addition, or a pairing
+// value under multiplication. join is the group operation, and neutral returns its identity.
+// blank returns all zeros, into which take copies an element in constant time if mask is all
+// ones.
 type member[Self any] interface {
 	join(Self) Self
 	neutral() Self
@@ -44,7 +48,8 @@ func newComb[M member[M]](row M) *comb[M] {
 	return &c
 }
 
-// times reads every entry of a table at each step, whatever the scalar.
+// times multiplies the base by k. It reads every entry of a table at each step, so that its
+// memory accesses do not depend on k.
 func (c *comb[M]) times(k *bigmod.Nat) M {
 	result := c[0][0]
 	for round := rounds - 1; round >= 0; round-- {

@@ -7,4 +7,7 @@
 //
 // No branch and no table index depends on a secret. All arithmetic on secrets is
 // that of filippo.io/bigmod and filippo.io/nistec.
+//
+// The only lock guards the cache of precomputed tables, combsOfZ. No other lock is taken
+// while it is held.
 package mikey

@@ -27,13 +27,14 @@ func timesPoint(k []byte, a *nistec.P256Point) *nistec.P256Point {
 	return orPanic(nistec.NewP256Point().ScalarMult(a, k))
 }
 
-// parseP256Point refuses the compressed form and infinity, which nistec would take.
+// parseP256Point reads an uncompressed point. It refuses the compressed form and the point at
+// infinity, which nistec would accept.
 func parseP256Point(octets []byte) (*nistec.P256Point, bool) {
 	a, err := nistec.NewP256Point().SetBytes(octets)
 	return a, err == nil && len(octets) == p256PointSize
 }
 
-// signerHash is HS.
+// signerHash returns HS of RFC 6507 §5.1.1.
 func signerHash(kpak, id, pvt []byte) []byte {
 	return hash(nistec.NewP256Point().SetGenerator().Bytes(), kpak, id, pvt)
 }
@@ -70,7 +71,8 @@ func sign(kpak, id, ssk, pvt, message []byte) (signature []byte) {
 	return signature
 }
 
-// signWith is RFC 6507 §5.2.1. It returns nil if the ephemeral j will not do.
+// signWith is RFC 6507 §5.2.1. It returns nil if the ephemeral value j is unusable, and the
+// caller must then draw another.
 func signWith(j, hs, ssk, pvt, message []byte) []byte {
 	r, err := timesG(j).BytesX()
 	if err != nil {

@@ -13,11 +13,13 @@ const fieldSize = 128
 var (
 	p = modulus(unhex(hexP))
 	q = modulus(unhex(hexQ))
-	// wide is above any number that is ever reduced.
+	// wide is a modulus larger than any number that reduce is given, which bigmod needs to read
+	// one.
 	wide = modulus(bytes.Repeat([]byte{0xff}, fieldSize+32))
 )
 
-// orPanic is for the errors that only a mistake in this package can cause.
+// orPanic returns value, and panics on an error. It is for errors that only a bug in this
+// package can cause.
 func orPanic[Value any](value Value, err error) Value {
 	if err != nil {
 		panic("mikey: " + err.Error())
@@ -29,15 +31,15 @@ func unhex(text string) []byte { return orPanic(hex.DecodeString(text)) }
 
 func modulus(octets []byte) *bigmod.Modulus { return orPanic(bigmod.NewModulus(octets)) }
 
-// reduce takes up to 159 octets.
+// reduce returns a big-endian number of up to 159 octets modulo m.
 func reduce(octets []byte, m *bigmod.Modulus) *bigmod.Nat {
 	return bigmod.NewNat().Mod(orPanic(bigmod.NewNat().SetBytes(octets, wide)), m)
 }
 
 func scalar(octets []byte) *bigmod.Nat { return reduce(octets, q) }
 
-// random draws 128 bits more than it needs, which leaves no bias worth the name.
-// The chance of zero is that of guessing the key.
+// random returns a random number modulo m. It draws 128 bits more than it needs, which makes
+// the bias negligible. It does not exclude zero, which is no likelier than guessing the key.
 func random(m *bigmod.Modulus) []byte {
 	octets := make([]byte, m.Size()+16)
 	rand.Read(octets)

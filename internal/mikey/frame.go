@@ -60,7 +60,8 @@ func IsMessage(data []byte) bool {
 	return len(data) >= 2 && data[0] == version && data[1] == sakkeMessage
 }
 
-// time picks the era of NTP that is nearest to now, as its seconds wrap in 2036.
+// time returns the message's timestamp. NTP seconds wrap in 2036, so it picks the NTP era
+// that is nearest to now.
 func (f frame) time(now time.Time) time.Time {
 	return time.Unix(now.Unix()+int64(int32(f.seconds-uint32(now.Unix()+ntpEpoch))), 0).UTC()
 }
@@ -69,7 +70,7 @@ func addField(b *cryptobyte.Builder, value []byte) {
 	b.AddUint16LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(value) })
 }
 
-// encodeUnsigned returns all that the signature covers.
+// encodeUnsigned returns the message up to its signature, which is the part that is signed.
 func (f frame) encodeUnsigned() ([]byte, error) {
 	var b cryptobyte.Builder
 	b.AddBytes([]byte{version, sakkeMessage, payloadTime, prfSHA256})

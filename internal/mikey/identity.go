@@ -16,7 +16,7 @@ const ntpEpoch = 2208988800
 // Certificate is the public keys of a key management server (TS 33.180 annex D.3.2).
 type Certificate struct {
 	URI           string `json:"uri"`
-	Period        uint64 `json:"period"` // for which an identity's keys hold, in seconds
+	Period        uint64 `json:"period"` // how long an identity's keys are valid, in seconds
 	Offset        uint64 `json:"offset"` // of period 0 from 1900, in seconds
 	EncryptionKey []byte `json:"encryption_key"`
 	SigningKey    []byte `json:"signing_key"`
@@ -43,7 +43,8 @@ func (c Certificate) Start(period uint64) time.Time {
 	return time.Unix(int64(period*c.Period+c.Offset)-ntpEpoch, 0).UTC()
 }
 
-// uid is what stands for a user in SAKKE and ECCSI (TS 33.180 annex F.2.1).
+// uid returns the hashed identifier of a user for one key period, which SAKKE and ECCSI use
+// as the identity (TS 33.180 annex F.2.1).
 func (c Certificate) uid(user string, period uint64) []byte {
 	shortest := func(number uint64) []byte {
 		octets := binary.BigEndian.AppendUint64(nil, number)
@@ -96,7 +97,7 @@ func (w Wallet) Clone() Wallet {
 	return Wallet{slices.Clone(w.Certificates), slices.Clone(w.Identities), slices.Clone(w.Opened)}
 }
 
-// Certificate returns that of a KMS.
+// Certificate returns the certificate of a KMS.
 func (w Wallet) Certificate(kms string) (Certificate, error) {
 	i := slices.IndexFunc(w.Certificates, func(c Certificate) bool { return c.URI == kms })
 	if i < 0 {

@@ -28,7 +28,7 @@ func (k KMS) publicKeys() (encryption, signing []byte) {
 	return timesP(scalar(k.EncryptionSecret)).bytes(), timesG(k.SigningSecret).Bytes()
 }
 
-// Check holds that a KMS that was read from a file is whole.
+// Check verifies that the secrets of a KMS, as read from a file, match its public keys.
 func (k KMS) Check() error {
 	if len(k.EncryptionSecret) == fieldSize && len(k.SigningSecret) == scalarSize {
 		if encryption, signing := k.publicKeys(); bytes.Equal(encryption, k.EncryptionKey) && bytes.Equal(signing, k.SigningKey) {
@@ -47,8 +47,9 @@ func (k KMS) Issue(user string, t time.Time) Wallet {
 	return Wallet{Certificates: []Certificate{k.Certificate}, Identities: []Identity{id}}
 }
 
-// ActAs is [KMS.Issue] for a sender that the KMS plays itself. The wallet holds a
-// master secret, which spares it a multiplication in each seal: never hand it out.
+// ActAs is like [KMS.Issue], for messages that the KMS's own operator sends. The wallet
+// includes the KMS's master secret, which saves one multiplication in each [Wallet.Seal].
+// Never give this wallet to a user.
 func (k KMS) ActAs(user string, t time.Time) Wallet {
 	w := k.Issue(user, t)
 	w.Identities[0].master = k.EncryptionSecret

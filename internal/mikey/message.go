@@ -19,7 +19,7 @@ const purposeShift = 28
 var (
 	// ErrHiddenSender means that a message has only a hash for its sender, who must be named to open it.
 	ErrHiddenSender = errors.New("it hides its sender")
-	// ErrOtherSender means that a message is not from whom it must be.
+	// ErrOtherSender means that a message is not from the expected sender.
 	ErrOtherSender = errors.New("it is from another sender")
 )
 
@@ -31,7 +31,7 @@ type Delivery struct {
 	Parameters *Parameters // nil if it has none
 }
 
-// Purpose is that of the key.
+// Purpose returns the purpose tag in the key's ID.
 func (d Delivery) Purpose() Purpose { return Purpose(d.Key.ID >> purposeShift) }
 
 // toggleGUKID turns a GMK's ID into the recipient's GUK-ID, and back (TS 33.180 annex F.1.3).
@@ -72,9 +72,9 @@ func (w Wallet) Seal(d Delivery) ([]byte, error) {
 	return sender.sign(message), nil
 }
 
-// Open verifies an I_MESSAGE for the user to, and decrypts its key. If from is
-// empty it may be from anyone whom it names. However old it is, it opens: now only
-// tells the century of its time.
+// Open verifies an I_MESSAGE for the user to, and decrypts its key. If from is empty, it
+// accepts whichever sender the message names. It does not check the message's age: now serves
+// only to choose the NTP era of the timestamp.
 func (w Wallet) Open(message []byte, from, to string, now time.Time) (Delivery, error) {
 	f, err := parseFrame(message)
 	if err != nil {

@@ -62,7 +62,8 @@ func readTime(in *cryptobyte.String, t *time.Time) bool {
 	var high uint8
 	var low uint32
 	ok := in.ReadUint8(&high) && in.ReadUint32(&low)
-	// Some write all ones for never, and JSON holds no year past 9999.
+	// Some implementations write all ones for "never". JSON cannot hold a year past 9999, so the
+	// time is capped there.
 	const lastSecond = 253402300799
 	if seconds := int64(high)<<32 | int64(low); seconds != 0 {
 		*t = time.Unix(min(seconds, lastSecond), 0).UTC()
@@ -100,7 +101,8 @@ func (p Parameters) seal(purpose Purpose, key protect.Key, now time.Time) ([]byt
 	return protect.SealParameters(key, plaintext, now)
 }
 
-// openParameters returns nil if there are none, or only the clear ones of old Streamwide libraries.
+// openParameters decrypts the key parameters. It returns nil if the message has none, or has
+// only the unprotected ones that old Streamwide libraries send.
 func openParameters(sealed []byte, purpose Purpose, key protect.Key) (*Parameters, error) {
 	if len(sealed) < minProtected {
 		return nil, nil

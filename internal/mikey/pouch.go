@@ -6,11 +6,11 @@ import (
 	"slices"
 )
 
-// Pouch holds a wallet where only this module reaches it. An exported API can
-// carry one, and promise nothing about wallets.
+// Pouch is an opaque wrapper around a [Wallet]. It lets the exported API carry a wallet
+// without making Wallet a part of that API.
 type Pouch struct{ wallet Wallet }
 
-// InPouch puts a wallet away.
+// InPouch wraps a wallet.
 func InPouch(w Wallet) Pouch { return Pouch{w} }
 
 // WalletIn returns the wallet in a pouch, to read or to change.

@@ -54,7 +54,7 @@ type keyXML struct {
 
 func keyOf(octets []byte) keyXML { return keyXML{Hex: hex.EncodeToString(octets)} }
 
-// octets notes a fault in err. It quotes nothing of the key.
+// octets decodes the key. On failure it sets *err to an error that quotes no part of the key.
 func (k keyXML) octets(name string, err *error) []byte {
 	octets, fault := hex.DecodeString(strings.Join(strings.Fields(k.Hex), ""))
 	if strings.HasSuffix(k.Type, "EncKeyContentType") {

@@ -12,8 +12,8 @@ import (
 
 const (
 	keySize = 16
-	// maxDroppedZeros is how many leading zeros Streamwide's library may have
-	// dropped from the hint or from g^r. A third is one key in ten million.
+	// maxDroppedZeros is how many leading zero octets Streamwide's library may have dropped from
+	// the hint or from g^r. Only one key in ten million has a third.
 	maxDroppedZeros = 2
 )
 
@@ -22,7 +22,7 @@ func hash(parts ...[]byte) []byte {
 	return digest[:]
 }
 
-// expand is HashToIntegerRange (RFC 6508 §5.1), short of the reduction.
+// expand is HashToIntegerRange (RFC 6508 §5.1) without its final reduction.
 func expand(input []byte, blocks int) (output []byte) {
 	a, h := hash(input), make([]byte, sha256.Size)
 	for range blocks {
@@ -36,7 +36,7 @@ func ephemeral(key [keySize]byte, id []byte) *bigmod.Nat {
 	return scalar(expand(slices.Concat(key[:], id), fieldSize/sha256.Size))
 }
 
-// xorHint turns a key into its hint, and back.
+// xorHint turns a key into the hint H of RFC 6508 §6.2.1, or a hint back into its key.
 func xorHint(value [keySize]byte, gr []byte) [keySize]byte {
 	subtle.XORBytes(value[:], value[:], expand(gr, 1)[sha256.Size-keySize:])
 	return value
@@ -66,7 +66,8 @@ func encapsulate(public, id []byte, key [keySize]byte) ([]byte, error) {
 	return append(commitment(z, id, r).bytes(), hint[:]...), nil
 }
 
-// encapsulateAsKMS gives the same with one multiplication for two, as R = [r(b + z)]P.
+// encapsulateAsKMS gives the same result as encapsulate. Knowing the master secret z, it
+// needs one multiplication instead of two, because R = [r(b + z)]P.
 func encapsulateAsKMS(master, id []byte, key [keySize]byte) []byte {
 	r := ephemeral(key, id)
 	hint := xorHint(key, powerOfG(r).bytes())
@@ -93,7 +94,8 @@ func decapsulate(public, id, rsk, data []byte) (key [keySize]byte, err error) {
 	if err != nil {
 		return key, err
 	}
-	// Each shorter form is tried whether or not g^r starts with a zero, which is secret.
+	// The sender may have dropped leading zeros from g^r. Whether g^r starts with a zero is
+	// secret, so each shorter form is computed in either case.
 	gr, onlyZeros := pair(sent, secret).bytes(), 1
 	for dropped := range maxDroppedZeros + 1 {
 		candidate := xorHint(hint, gr[dropped:])

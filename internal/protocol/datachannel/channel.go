@@ -81,7 +81,7 @@ func (c *Channel) PeerCertificate() []byte {
 	return c.connection.SCTP().Transport().GetRemoteCertificate()
 }
 
-// Read returns what has arrived before it reports a failure.
+// Read returns all data that has arrived before it reports a failure.
 func (c *Channel) Read(b []byte) (int, error) {
 	for len(c.unread) == 0 {
 		n, err := c.messages.Read(c.buffer)
@@ -109,7 +109,8 @@ func (c *Channel) Write(b []byte) (int, error) {
 	return n, err
 }
 
-// CloseWrite resets our stream behind what is queued. The peer then resets its own (RFC 8831 §6.7).
+// CloseWrite resets our outgoing stream once the queued data is sent. The peer then resets
+// its own (RFC 8831 §6.7).
 func (c *Channel) CloseWrite() error { return c.messages.Close() }
 
 // Close drops what is queued, and returns when pion's goroutines have ended.

@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	// maxMessageSize is what we take and the most we send. It is also the default of RFC 8841 §6.
+	// maxMessageSize is the largest message that we receive or send. It is also the default of
+	// RFC 8841 §6.
 	maxMessageSize = 65536
 	// minMessageSize leaves room for the headers of a chunk.
 	minMessageSize = 1024
@@ -82,7 +83,8 @@ func parseOptions(text string) map[string]string {
 	return options
 }
 
-// Parse reads a stream for which [Describes] holds, under the session's attributes.
+// Parse reads a media description for which [Describes] is true. session holds the
+// session-level attributes, which the media-level ones override.
 func Parse(session []sdp.Attribute, m *sdp.MediaDescription) (*Description, error) {
 	stream, options, _ := findDCMap(m.Attributes)
 	if options["max-retr"] != "" || options["max-time"] != "" || strings.EqualFold(options["ordered"], "false") {
@@ -142,7 +144,7 @@ func (d *Description) set(key, value string) error {
 		if err != nil || size != 0 && size < minMessageSize {
 			return fmt.Errorf("unsupported a=max-message-size %q", value)
 		}
-		if size != 0 { // which means any
+		if size != 0 { // zero means that there is no limit
 			d.MaxMessageSize = int(min(size, maxMessageSize))
 		}
 	case "dcsa":
@@ -206,7 +208,7 @@ func (d *Description) transport(mid string, port uint16) *sdp.MediaDescription {
 	return m
 }
 
-// forPion returns the peer's description with no more than pion needs, in the form it insists on.
+// forPion returns the peer's description as the minimal SDP that pion accepts.
 func (d *Description) forPion() (string, error) {
 	session, err := sdp.NewJSEPSessionDescription(false)
 	if err != nil {

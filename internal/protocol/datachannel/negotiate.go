@@ -1,5 +1,9 @@
-// Package datachannel sets up one WebRTC data channel for MSRP (RFC 8873), on
-// pion, and makes it a [net.Conn]. Its SDP is complete: no candidate trickles.
+// Package datachannel sets up one WebRTC data channel for MSRP (RFC 8873) with pion, and
+// presents it as a [net.Conn]. It owns the channel's SDP and UDP port. The SDP holds all
+// candidates: there is no trickle ICE.
+//
+// Channel.mu guards the remote addresses that a channel has reserved, and whether it is
+// closed. It is taken before Port.mu, which guards the addresses in use on a port.
 package datachannel
 
 import (
@@ -21,7 +25,8 @@ import (
 
 const (
 	keepAliveInterval = 2 * time.Second
-	// maxChecks keeps an answerer's NAT open for the 200 seconds that its answer may wait for a user.
+	// maxChecks is the number of ICE connectivity checks. It keeps an answerer's NAT binding
+	// open for the 200 seconds in which a user may accept the session.
 	maxChecks = 1000
 )
 
@@ -88,7 +93,8 @@ func (c *Channel) answer(ours *Description, peer Description) error {
 	if c.port != nil && !c.reserveRemoteAddrs(&peer) {
 		c.port = nil
 	}
-	// Left the choice, we make the offerer own its stream: the DTLS client has the even ones (RFC 8864 §6.1).
+	// With a=setup:actpass, choose the DTLS role that makes the stream ID the offerer's. The
+	// DTLS client owns the even IDs (RFC 8864 §6.1).
 	role := webrtc.DTLSRoleServer
 	peer.setup = cmp.Or(peer.setup, "active")
 	if peer.setup == "passive" || peer.setup == "actpass" && peer.stream%2 == 1 {
@@ -191,19 +197,21 @@ func (c *Channel) settings() webrtc.SettingEngine {
 		s.SetNetworkTypes([]webrtc.NetworkType{webrtc.NetworkTypeUDP6})
 	}
 	s.SetIPFilter(func(ip net.IP) bool { return ip.Equal(c.config.Local.AsSlice()) })
-	// The filter also covers the candidates that checks reveal.
+	// The filter also applies to peer-reflexive candidates.
 	s.SetRemoteIPFilter(func(ip net.IP) bool {
 		remote, _ := netip.AddrFromSlice(ip)
 		return c.allows(remote)
 	})
 	s.SetPrflxAcceptanceMinWait(0)
 	s.SetICEMaxBindingRequests(maxChecks)
-	// ICE never fails by itself, as the caller alone knows when the peer has our answer.
+	// ICE gets no failure timeout, because only the caller knows when the peer has received our
+	// answer.
 	s.SetICETimeouts(c.config.Timeout, 0, min(keepAliveInterval, c.config.Timeout/10))
 	return s
 }
 
-// gather fills in ours from pion's description, with the candidates that come in time.
+// gather fills in our description from pion's, with the candidates that are gathered before
+// the timeout.
 func (c *Channel) gather(local webrtc.SessionDescription, ours *Description) error {
 	complete := webrtc.GatheringCompletePromise(c.connection)
 	if err := c.connection.SetLocalDescription(local); err != nil {

@@ -48,7 +48,8 @@ func (p *Port) Addr() netip.AddrPort {
 // Close closes the socket.
 func (p *Port) Close() error { return p.mux.Close() }
 
-// reserve reserves all of peers for one channel, or none.
+// reserve marks the remote addresses as used by one channel. If any is in use already, it
+// reserves none and returns false.
 func (p *Port) reserve(peers []netip.AddrPort) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -87,7 +88,7 @@ func (m advertisedMux) GetConn(ufrag string, addr net.Addr) (net.PacketConn, err
 	return m.UDPMux.GetConn(ufrag, addr)
 }
 
-// pionLoggers turns pion's warnings, which every normal close brings, into debug records.
+// pionLoggers logs pion's warnings at debug level, because even a normal close causes some.
 func pionLoggers(logger *slog.Logger) logging.LoggerFactory {
 	return &logging.DefaultLoggerFactory{
 		Writer:          slog.NewLogLogger(logger.Handler(), slog.LevelDebug).Writer(),

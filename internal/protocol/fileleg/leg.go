@@ -1,6 +1,7 @@
-// Package fileleg moves one file over one hop, for client and server alike: a SIP
-// dialog with an MSRP session (RFC 5547). Its main job is to tell a transfer that
-// broke, and may resume, from one that somebody ended.
+// Package fileleg transfers one file over one hop, for the client and the server alike. A hop
+// is a SIP dialog with an MSRP session (RFC 5547). The package owns the end of both, and
+// tells a transfer that was interrupted, and may resume, from one that somebody ended on
+// purpose. It has no locks.
 package fileleg
 
 import (
@@ -22,15 +23,16 @@ import (
 
 const (
 	bindTimeout = 30 * time.Second
-	// byeGrace is how long a BYE has to explain why the media plane ended, and to be answered.
+	// byeGrace is how long we wait for a BYE that says why the media plane ended, and for the
+	// response to a BYE of our own.
 	byeGrace = 2 * time.Second
 )
 
 // failurePrefix comes before the [Reason] in the BYE of a transfer that failed.
 var failurePrefix = wire.CauseFailed.Error() + ": "
 
-// Reason is why a transfer ended, in words that pass between the two sides.
-// Other errors stay local, as they may name paths.
+// Reason says why a transfer ended. Its text is sent to the peer. Other errors are not sent,
+// because they may contain local paths.
 type Reason string
 
 func (r Reason) Error() string { return string(r) }
@@ -45,7 +47,7 @@ const (
 	WrongHash            Reason = "the file does not match its hash"
 )
 
-// ReasonFor returns what the other side may know of an error.
+// ReasonFor returns the Reason that is sent to the peer for an error.
 func ReasonFor(err error) Reason {
 	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
 		return DiskFull
@@ -73,7 +75,7 @@ func (l *Leg) Context() context.Context { return l.ctx }
 // Stop ends the leg, with cause as its result.
 func (l *Leg) Stop(cause error) { l.stop(cause) }
 
-// Handle takes the requests in the leg's dialog.
+// Handle answers the requests in the leg's dialog.
 func (l *Leg) Handle(req *sipua.Request) {
 	switch req.Method() {
 	case sip.BYE:
@@ -82,20 +84,21 @@ func (l *Leg) Handle(req *sipua.Request) {
 		req.Respond(sip.StatusOK, sipua.Reply{})
 		req.Within.Close()
 	case sip.INVITE, sip.UPDATE:
-		_ = req.Within.Confirm(req, sipua.Reply{}) // it fails only if the peer has withdrawn it
+		_ = req.Within.Confirm(req, sipua.Reply{}) // fails only if the peer has cancelled the request
 	default:
 		req.Refuse(sip.StatusMethodNotAllowed)
 	}
 }
 
-// Send returns nil once the peer has answered the last chunk. open returns the
-// file from an offset on, and is to stop reading when its context ends.
+// Send sends the file, and returns nil once the peer has answered the last chunk. open must
+// return a reader of the file from an offset on, which stops when its context ends.
 func (l *Leg) Send(dialog *sipua.Dialog, stream *media.Session, open func(context.Context, int64) io.Reader, progress func(int64)) error {
 	return l.run(dialog, stream, func() error { return stream.SendFile(l.ctx, open(l.ctx, stream.File().Offset), progress) })
 }
 
-// Receive fills file. Meanwhile keep reads it from the start, and gets io.EOF only
-// if it is whole and has the offered hash. The sender hears of success only if keep returns nil.
+// Receive writes the incoming bytes to file. At the same time, keep reads the file from its
+// start. It gets io.EOF only if the file is complete and has the offered hash. The sender is
+// told of success only if keep returns nil.
 func (l *Leg) Receive(dialog *sipua.Dialog, stream *media.Session, file *spool.File, keep func(io.Reader) error, progress func(int64)) error {
 	keepDone, kept := make(chan struct{}), false
 	go func() {
@@ -130,7 +133,8 @@ func (l *Leg) Receive(dialog *sipua.Dialog, stream *media.Session, file *spool.F
 	return err
 }
 
-// run ends the dialog and the stream, whatever becomes of the transfer.
+// run connects the stream and calls transfer. It then ends the dialog and the stream,
+// whatever the result.
 func (l *Leg) run(dialog *sipua.Dialog, stream *media.Session, transfer func() error) error {
 	defer stream.Close()
 	defer context.AfterFunc(dialog.Context(), func() { l.stop(Interrupted) })()
@@ -150,7 +154,8 @@ func (l *Leg) run(dialog *sipua.Dialog, stream *media.Session, transfer func() e
 	return err
 }
 
-// failureReason prefers the reason in a BYE, which may trail the media plane's end.
+// failureReason returns why a transfer failed. It prefers the reason in the peer's BYE, and
+// waits briefly for that, because the BYE may arrive after the media plane has ended.
 func (l *Leg) failureReason(err error, mediaEnded bool) error {
 	status, refused := errors.AsType[*media.StatusError](err)
 	aborted := errors.Is(err, media.ErrAborted)
@@ -162,7 +167,7 @@ func (l *Leg) failureReason(err error, mediaEnded bool) error {
 		return context.Cause(l.ctx)
 	case refused && status.Code == sip.StatusBadRequest && status.Text != "":
 		return Reason(status.Text)
-	case mediaEnded || refused || aborted: // without a BYE, nobody is known to have meant it
+	case mediaEnded || refused || aborted: // no BYE came, so nothing shows that it was ended on purpose
 		return Interrupted
 	default:
 		return err

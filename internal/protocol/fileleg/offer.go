@@ -32,18 +32,21 @@ func ReadOffer(sdp []byte) (*media.File, error) {
 	}
 }
 
-// Bridged returns where to resume a file that passes a server on its way. That answers
-// chunks before the recipient has them, by less than this step back.
+// Bridged returns the offset at which to resume a file that passes through a server. The
+// server answers chunks before the recipient has them, but is less than 4 MiB ahead, so the
+// offset goes back by that much.
 func Bridged(answered int64) int64 { return max(answered-4<<20, 0) }
 
-// Rest returns the offer of a file from an offset on, as a new transfer. A range
-// cannot be empty, so it holds the last byte at least.
+// Rest returns the offer of a file from an offset on, as a new transfer. A range cannot be
+// empty, so the offer includes at least the last byte.
 func Rest(file media.File, offset int64) *media.File {
 	file.TransferID, file.Offset, file.End = "", max(min(offset, file.Size-1), 0), 0
 	return &file
 }
 
-// checkingHash checks a file against the best of its hashes that we know, if any.
+// checkingHash returns a reader of file that ends with [WrongHash] if the content does not
+// match. It uses the first offered hash that we support. If there is none, nothing is
+// checked.
 func checkingHash(file io.Reader, hashes map[string][]byte) io.Reader {
 	for _, known := range []struct {
 		name string
@@ -57,7 +60,8 @@ func checkingHash(file io.Reader, hashes map[string][]byte) io.Reader {
 	return file
 }
 
-// hashCheck is the end of a file: io.EOF, or an error.
+// hashCheck is a reader without content that follows the file. It returns io.EOF if the hash
+// matches, and [WrongHash] if not.
 type hashCheck struct {
 	sum  hash.Hash
 	want []byte

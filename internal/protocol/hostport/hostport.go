@@ -17,7 +17,8 @@ type Address struct {
 	Port uint16
 }
 
-// name does not end in a number, so that a mistyped IP address is none.
+// name matches a host name. Its last label must contain a letter, so that a mistyped IP
+// address is not taken for a name.
 var name = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^([\w-]+\.)*[\w-]*[A-Za-z][\w-]*\.?$`) })
 
 // Parse takes HOST, HOST:PORT, and an IPv6 address alone with or without brackets.

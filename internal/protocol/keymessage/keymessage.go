@@ -24,8 +24,8 @@ func Seal(k keystore.GroupKey, to mcdata.UserID, from string, w mikey.Wallet) ([
 	return w.Seal(mikey.Delivery{From: from, To: string(to), Time: time.Now(), Key: protect.Key{ID: k.ID, Secret: k.Secret}, Parameters: parameters})
 }
 
-// Open verifies an I_MESSAGE, and returns its key and who signed it. If from
-// is empty, that may be anyone whom it names. The key may list no group.
+// Open verifies an I_MESSAGE, and returns its key and its signer. If from is empty, it
+// accepts whichever sender the message names. The key's list of groups may be empty.
 func Open(message []byte, to mcdata.UserID, from string, w mikey.Wallet) (key keystore.GroupKey, signer string, err error) {
 	d, err := w.Open(message, from, string(to), time.Now())
 	if err != nil {

@@ -13,18 +13,19 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// Target is one place to try.
+// Target is one server address to try.
 type Target struct {
 	hostport.Address
-	// Name is what its certificate must bear: the name that was asked for, and
-	// never one that DNS gave (RFC 5922 §7.3).
+	// Name is the name that the server's certificate must have. It is the name that was asked
+	// for, and never one that came from DNS (RFC 5922 §7.3).
 	Name string
 	// Priority is that of its SRV record. The lowest is preferred.
 	Priority uint16
 }
 
-// Targets looks up SRV records for a name that has no port. Among those of one
-// priority, the weights draw the order anew each time. resolver may be nil.
+// Targets returns the addresses of a server in the order in which to try them. For a name
+// without a port it looks up SRV records. Records of equal priority are shuffled by weight on
+// each call (RFC 2782). resolver may be nil.
 func Targets(ctx context.Context, resolver *net.Resolver, server string, transport mcdata.Transport) ([]Target, error) {
 	asked, err := hostport.Parse(server)
 	if err != nil {
@@ -50,7 +51,7 @@ func lookUpSRV(ctx context.Context, resolver *net.Resolver, asked hostport.Addre
 	if fault, ok := errors.AsType[*net.DNSError](err); ok && fault.IsNotFound {
 		return withoutSRV, nil
 	}
-	for _, r := range records { // even beside an error, which then tells of malformed others
+	for _, r := range records { // LookupSRV returns the valid records even if it reports malformed ones
 		if r.Target != "." && r.Port != 0 {
 			address := hostport.Address{Host: strings.TrimSuffix(r.Target, "."), Port: r.Port}
 			targets = append(targets, Target{Address: address, Name: asked.Host, Priority: r.Priority})
@@ -66,7 +67,8 @@ func lookUpSRV(ctx context.Context, resolver *net.Resolver, asked hostport.Addre
 	}
 }
 
-// resolveHosts does for UDP what dialling does for TCP, which tries all of a name's addresses.
+// resolveHosts replaces each name with all of its IP addresses. Only UDP needs this, because
+// a TCP dial tries all addresses of a name by itself.
 func resolveHosts(ctx context.Context, resolver *net.Resolver, named []Target) (targets []Target, fault error) {
 	for _, target := range named {
 		addresses, err := resolver.LookupHost(ctx, target.Host)

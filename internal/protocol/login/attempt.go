@@ -21,9 +21,9 @@ const (
 	passwordACR  = "3gpp:acr:password"
 )
 
-// Attempt is one login by authorisation code with PKCE. The browser comes back to
-// a port on loopback (RFC 8252 §7.3). Where it runs on another machine, as over SSH,
-// that fails, and the user gives its last address to [Attempt.Paste].
+// Attempt is one login by authorisation code with PKCE. The issuer redirects the browser to a
+// port on loopback (RFC 8252 §7.3). That fails if the browser runs on another machine, as
+// with SSH. The user then copies the browser's last address, which goes to [Attempt.Paste].
 type Attempt struct {
 	URL string // for the user to open
 
@@ -34,8 +34,8 @@ type Attempt struct {
 	answers                chan url.Values
 }
 
-// Begin starts a login, and listens on the port, or on any if that is 0. Without
-// scopes it asks for the standard's. The caller must call [Attempt.Close].
+// Begin starts a login, and listens on the port, or on a free one if that is 0. If scopes is
+// empty, it asks for the MCData scope of TS 33.180. The caller must call [Attempt.Close].
 func Begin(ctx context.Context, issuer Issuer, scopes []string, port uint16) (*Attempt, error) {
 	provider, err := issuer.discover(ctx)
 	if err != nil {
@@ -84,7 +84,7 @@ func (a *Attempt) Paste(address string) error {
 	}
 	select {
 	case a.answers <- u.Query():
-	default: // the browser and the user have both given it
+	default: // an answer has arrived already, from the browser or from the user
 	}
 	return nil
 }

@@ -15,13 +15,15 @@ import (
 	"golang.org/x/oauth2"
 )
 
-// timeout bounds each request to an issuer. Two fit in the time that a server has to answer.
+// timeout bounds each request to an issuer. It is short enough for a server to make two such
+// requests before it must answer its own client.
 const timeout = 4 * time.Second
 
-// ErrUnreachable means that the issuer gave no usable answer, and so no verdict.
+// ErrUnreachable means that the issuer gave no usable answer, so the token or the login was
+// neither accepted nor refused.
 var ErrUnreachable = errors.New("the login service cannot be reached")
 
-// Issuer is an identity management server, and Muster's name there.
+// Issuer is an identity management server, with the client ID that Muster has there.
 type Issuer struct {
 	URL      string
 	ClientID string
@@ -50,7 +52,8 @@ func withClient(ctx context.Context) context.Context {
 	return oidc.ClientContext(ctx, &http.Client{Timeout: timeout, Transport: checkedTransport{}})
 }
 
-// checkedTransport holds [CheckURL] for whatever a discovery document or a redirect names.
+// checkedTransport applies [CheckURL] to every request, including those to addresses from a
+// discovery document or a redirect.
 type checkedTransport struct{}
 
 func (checkedTransport) RoundTrip(req *http.Request) (*http.Response, error) {
@@ -94,14 +97,15 @@ func tokensOf(token *oauth2.Token) Tokens {
 	return Tokens{Access: token.AccessToken, Refresh: token.RefreshToken, Expires: token.Expiry}
 }
 
-// grantError keeps only a refusal's code, as its description may quote the grant.
+// grantError keeps only the error code of a refusal, because its description may quote the
+// secret grant.
 func grantError(err error) error {
 	refusal, ok := errors.AsType[*oauth2.RetrieveError](err)
 	switch {
 	case !ok:
 		return fmt.Errorf("%w: %w", ErrUnreachable, err)
 	case refusal.Response.StatusCode >= http.StatusInternalServerError, refusal.Response.StatusCode == http.StatusTooManyRequests,
-		refusal.ErrorCode == "": // a refusal has one (RFC 6749 §5.2), so this is the page of a proxy or a portal
+		refusal.ErrorCode == "": // a real refusal has a code (RFC 6749 §5.2), so this page is from a proxy or a captive portal
 		return fmt.Errorf("%w: it answered with status %d", ErrUnreachable, refusal.Response.StatusCode)
 	default:
 		return fmt.Errorf("the login service refused with %.40q", refusal.ErrorCode)

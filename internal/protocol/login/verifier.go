@@ -16,7 +16,7 @@ import (
 // keys when it needs them, so a server starts while the issuer is down.
 type Verifier struct {
 	Issuer
-	Claim string // that holds the MCData ID
+	Claim string // the name of the claim that holds the MCData ID
 
 	signatures atomic.Pointer[oidc.IDTokenVerifier]
 }

@@ -21,8 +21,8 @@ type Message struct {
 // An Assembler joins the chunks of one session's messages, which may come in any
 // size and order (RFC 4975 §7.3.1). It holds at most twice MaxSize bytes.
 //
-// It never evicts a partial message to make room: the sender could then see 200
-// for every chunk of a message that was lost. It refuses the newcomer instead.
+// It never evicts a partial message to make room, because the sender could then see 200 for
+// every chunk of a message that was lost. It refuses the new message instead.
 type Assembler struct {
 	MaxSize int
 
@@ -43,8 +43,8 @@ type refusal struct {
 	status    Status
 }
 
-// Add takes a well-formed SEND. It returns the message if f completes one, and
-// the status that f deserves. Any other than 200 gives up the whole message.
+// Add takes a well-formed SEND. It returns the message if f completes one, and the status
+// with which to answer f. Any status other than 200 discards the whole message.
 func (a *Assembler) Add(f *Frame) (*Message, Status) {
 	p := a.partial[f.MessageID]
 	switch {
@@ -78,7 +78,8 @@ func (a *Assembler) Add(f *Frame) (*Message, Status) {
 	return &p.Message, accepted
 }
 
-// Refuse gives up a message, so that its chunks still under way get status too. It returns status.
+// Refuse discards a message, and remembers to answer its remaining chunks with the same
+// status. It returns that status.
 func (a *Assembler) Refuse(messageID string, status Status) Status {
 	a.drop(messageID)
 	if _, known := a.refusal(messageID); !known {
@@ -93,7 +94,8 @@ func (a *Assembler) Refuse(messageID string, status Status) Status {
 // A chunk is where a body lies in its message: from ≤ offset < to.
 type chunk struct{ from, to, total int64 }
 
-// locate takes the length from the body, not the header, as a chunk may have been interrupted.
+// locate returns the position of f in its message. It takes the length from the body and not
+// from Byte-Range, because a chunk may have been interrupted.
 func (a *Assembler) locate(f *Frame) (chunk, Status) {
 	r := f.Range
 	if r == (ByteRange{}) {

@@ -1,5 +1,5 @@
-// Package msrp reads, writes and reassembles the frames of the Message Session
-// Relay Protocol (RFC 4975). It knows no sockets and no clock.
+// Package msrp reads, writes and reassembles the frames of the Message Session Relay Protocol
+// (RFC 4975). It opens no sockets, and has no timers or locks: package media adds those.
 package msrp
 
 import (
@@ -57,8 +57,8 @@ type Frame struct {
 	Oversized bool   // set by a [Reader]: the body was too long, and was dropped
 }
 
-// NewID returns a transaction, message or session ID of 80 random bits. Nobody
-// can predict it, so no body holds the end-line made from it.
+// NewID returns a transaction, message or session ID of 80 random bits. It is unpredictable,
+// so a body cannot contain the end-line that is made from it.
 func NewID() string { return rand.Text()[:16] }
 
 // IsResponse tells a response from a request.
@@ -72,7 +72,8 @@ func (f *Frame) WantsResponse(status Status) bool {
 	return f.FailureReport == ReportAll || f.FailureReport == ReportPartial && !status.OK()
 }
 
-// Response returns the response to f. That to a SEND goes back one hop only (RFC 4975 §7.2).
+// Response returns the response to f. The response to a SEND goes back only one hop (RFC 4975
+// §7.2).
 func (f *Frame) Response(status Status) *Frame {
 	to := f.FromPath
 	if f.Method == MethodSend {

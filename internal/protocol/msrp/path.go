@@ -99,7 +99,8 @@ func (p Path) NextHop() URI {
 // Relayed reports whether p leads through a relay.
 func (p Path) Relayed() bool { return p != p.first() }
 
-// orUnknown lets a request that lacks a path still get a well-formed 400.
+// orUnknown returns a placeholder for an empty path, so that a request without one still gets
+// a well-formed 400.
 func (p Path) orUnknown() Path {
 	if p == "" {
 		return "msrp://unknown.invalid/unknown;tcp"

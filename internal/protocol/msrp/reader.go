@@ -24,7 +24,7 @@ const (
 type Reader struct {
 	in *bufio.Reader
 
-	open     *Frame // stands for the frame whose end-line is still to come
+	open     *Frame // the frame whose end-line has not been read yet, if any
 	boundary []byte // its end-line, from the CRLF before it up to the flag
 	inBody   bool   // some of its body has been looked at
 }
@@ -95,7 +95,8 @@ func (r *Reader) ReadPiece(f *Frame) ([]byte, error) {
 			return nil, r.endBody(f, line, len(line))
 		}
 	}
-	// Waiting for this much is safe, as the frame cannot end sooner.
+	// This Peek cannot block on a complete frame, because at least the end-line is still to
+	// come.
 	ending := len(r.boundary) + 1 + len(crlf)
 	if _, err := r.in.Peek(ending); err != nil {
 		return nil, unexpectedEOF(err)
@@ -106,7 +107,7 @@ func (r *Reader) ReadPiece(f *Frame) ([]byte, error) {
 	switch {
 	case n < 0:
 		n = len(buffered) - len(r.boundary) + 1
-	case n+ending > len(buffered): // the next call can tell
+	case n+ending > len(buffered): // too few bytes to tell whether this is the end-line; the next call decides
 	case f.isEndLine(buffered[n+len(crlf) : n+ending]):
 		ended = true
 	default:
@@ -186,7 +187,8 @@ func unexpectedEOF(err error) error {
 	return err
 }
 
-// isEndLine is exact, because whatever only resembles the end-line belongs to the body.
+// isEndLine requires an exact match, because a line that only resembles the end-line belongs
+// to the body.
 func (f *Frame) isEndLine(line []byte) bool {
 	rest, dashes := bytes.CutPrefix(line, []byte(endLinePrefix))
 	rest, id := bytes.CutPrefix(rest, []byte(f.TransactionID))

@@ -27,8 +27,8 @@ var ErrFileChanged = errors.New("the file changed while it was being read")
 // SealFile returns a reader of the protected form of file, which must hold
 // exactly size bytes. If not, Read fails with [ErrFileChanged] before the last piece.
 //
-// Each call draws fresh IVs, so the output of two calls cannot be joined: to
-// resume a transfer, keep what the first one gave.
+// Each call uses new IVs, so the output of two calls cannot be joined. To resume a transfer,
+// keep the output of the first call.
 func SealFile(key Key, file io.Reader, size int64, now time.Time) (io.Reader, error) {
 	s, err := newSealer(key, file, size, now)
 	if err != nil {
@@ -120,7 +120,7 @@ func (r *pieceReader) Read(b []byte) (int, error) {
 	return n, nil
 }
 
-// readAll fills b, and returns short if r ends first.
+// readAll fills b. If r ends first, it returns the error short.
 func readAll(r io.Reader, b []byte, short error) error {
 	_, err := io.ReadFull(r, b)
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
@@ -129,7 +129,7 @@ func readAll(r io.Reader, b []byte, short error) error {
 	return err
 }
 
-// expectEnd returns long if r has more to give.
+// expectEnd returns nil at the end of r, and the error long if r has more data.
 func expectEnd(r io.Reader, long error) error {
 	switch _, err := io.ReadFull(r, make([]byte, 1)); {
 	case err == nil:

@@ -21,8 +21,8 @@ var (
 // pieces may have any size. If find lacks the key, Read fails with an
 // [UnknownKeyError] value.
 //
-// All that Read returns is authentic and in order, but only [io.EOF] says that
-// the file is whole: release nothing before it.
+// Every byte that Read returns is authentic and in order. Only [io.EOF] shows that the file
+// is complete, so do not hand the file to the user before then.
 func OpenFile(sealed io.Reader, find func(mcdata.KeyID) (Key, bool)) io.Reader {
 	o := &opener{in: sealed, find: find, sealed: make([]byte, atCiphertext+math.MaxUint16)}
 	return &pieceReader{next: o.next}
@@ -34,7 +34,7 @@ type opener struct {
 	aead     cipher.AEAD // nil before the first piece
 	expected header      // the series and sequence number of the next piece
 
-	length []byte // the declared length, which tiny pieces split
+	length []byte // the declared length, which may be spread over several small pieces
 	opened uint64 // bytes of content so far
 
 	sealed, plain []byte

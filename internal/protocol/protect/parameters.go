@@ -6,7 +6,8 @@ import (
 	"time"
 )
 
-// parametersType is Streamwide's choice: the standard gives none, so any is accepted.
+// parametersType is the message type that Streamwide's library uses. The standard assigns
+// none, so we accept any.
 const parametersType = 0x43
 
 // SealParameters protects the key parameters of an I_MESSAGE (TS 33.180 annex

@@ -1,8 +1,8 @@
 // Package protect encrypts binary MCData messages end to end, as the protected
 // payloads of TS 33.180 §8.5.4. It does no I/O.
 //
-// The tag binds no sender, group or message ID: whoever holds the key can forge
-// a payload, and whoever relays one can replay it.
+// The authentication tag does not cover the sender, the group or the message ID. Anyone who
+// holds the key can forge a payload, and anyone who relays a payload can replay it.
 package protect
 
 import (
@@ -66,8 +66,8 @@ func newPayloadID() uint32 {
 // Open returns the clear message in one protected payload or in a series. If
 // find lacks the key, the error is an [UnknownKeyError] value.
 //
-// A series has no end marker. One that lost its last payloads opens to the
-// start of the message, and it is the decoder that notices.
+// A series has no end marker. If its last payloads are missing, Open returns the start of the
+// message without an error, and the message's decoder detects the truncation.
 func Open(sealed []byte, find func(mcdata.KeyID) (Key, bool)) ([]byte, error) {
 	if !IsSealed(sealed) {
 		return nil, errors.New("the message is not a protected payload")

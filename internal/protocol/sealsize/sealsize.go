@@ -9,12 +9,13 @@ const (
 	FilePiece  = 60_000 // before protection
 )
 
-// Sealed returns how many bytes travel for a protected file.
+// Sealed returns the size of a file after protection.
 func Sealed(size int64) int64 {
 	return FileLength + size + pieces(FileLength+size, FilePiece)*Overhead
 }
 
-// Opened is the reverse. It is only close if the sender cuts pieces of another size.
+// Opened returns the size of a protected file's content. It is only an estimate if the sender
+// uses pieces of another size than [FilePiece].
 func Opened(sealed int64) int64 {
 	return max(sealed-pieces(sealed, FilePiece+Overhead)*Overhead-FileLength, 0)
 }

@@ -8,9 +8,9 @@ import (
 
 // Binding finds our own contact in a registrar's answer (RFC 3261 §10.2.4).
 //
-// Registrars add parameters to a contact and change their letter case, so only the
-// user and the address are compared. One that mends a contact for NAT changes the
-// address too, and then the instance ID of RFC 5626 tells.
+// Registrars add parameters to a contact and change its letter case, so only the user and the
+// address are compared. A registrar that rewrites contacts for NAT changes the address too.
+// The contact is then recognised by its instance ID (RFC 5626).
 func (r *Response) Binding(contactURI, instance string) (Contact, bool) {
 	for _, header := range r.message.GetHeaders("Contact") {
 		h, ok := header.(*sip.ContactHeader)

@@ -16,7 +16,8 @@ import (
 const (
 	// pingInterval keeps a NAT's mapping open.
 	pingInterval = 20 * time.Second
-	// A server that takes no TCP beside its UDP is not asked again for a while.
+	// These bound the TCP connection that a UDP client opens for large requests. After a failed
+	// attempt, the client does not try again for tcpRetryAfter.
 	tcpDialTimeout = time.Second
 	tcpRetryAfter  = time.Minute
 )
@@ -71,7 +72,8 @@ func Dial(ctx context.Context, config DialConfig) (*Flow, error) {
 // Wait returns once a dialled flow has ended and its handlers have returned.
 func (f *Flow) Wait() { f.agent.workers.Wait() }
 
-// readDatagrams ends the link when the server's host says that nothing listens there.
+// readDatagrams reads a client's UDP socket. It closes the link on a read error, such as an
+// ICMP "port unreachable" from the server's host.
 func (l *link) readDatagrams(conn net.Conn) {
 	buffer := make([]byte, 1<<16)
 	for {
@@ -92,14 +94,15 @@ func (f *Flow) ping() {
 	for {
 		select {
 		case <-ticker.C:
-			_ = f.main.socket.write([]byte("\r\n\r\n")) // a dead link shows in the reader
+			_ = f.main.socket.write([]byte("\r\n\r\n")) // the reader notices a dead link
 		case <-f.Context().Done():
 			return
 		}
 	}
 }
 
-// tcpDialer returns a function that opens the side link, or returns nil.
+// tcpDialer returns a function that gives a UDP flow's TCP link, and connects it first if
+// necessary. That function returns nil if the server cannot be reached over TCP.
 func (f *Flow) tcpDialer(wrap func(net.Conn) net.Conn) func() *link {
 	var mu sync.Mutex
 	var failed time.Time

@@ -12,7 +12,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// Why a dialog ends, beside the end of its flow.
+// These are the causes with which a dialog ends. It also ends when its flow does.
 var (
 	ErrEnded    = errors.New("the dialog has ended")
 	ErrCanceled = errors.New("the invitation was withdrawn")
@@ -22,16 +22,16 @@ var (
 // Dialog is an INVITE session or a subscription. It is safe for concurrent use.
 type Dialog struct {
 	flow        *Flow
-	handler     Handler // takes each request in the dialog but ACK
+	handler     Handler // receives each request in the dialog except ACK
 	ctx         context.Context
 	cancel      context.CancelCauseFunc
 	contact     string
-	requestLock chan struct{} // held for each request of ours, which keeps them in order
+	requestLock chan struct{} // held during each request that we send, to keep them in order
 
 	mu             sync.Mutex
 	state          *dialogState  // nil until our INVITE is accepted
 	cseq           uint32        // of our last request
-	initialRequest *Request      // the peer's request that started it
+	initialRequest *Request      // the peer's request that created the dialog
 	localSDP       []byte        // repeated in each refresh
 	ack            chan struct{} // closed, and then nil, once our last 2xx is acknowledged
 	ackCSeq        uint32
@@ -39,8 +39,8 @@ type Dialog struct {
 	timer          *time.Timer   // the session timer
 }
 
-// dialogKey leaves out the peer's tag, so a dialog can be found from the moment
-// that our request is sent: a NOTIFY or BYE may overtake the handling of its 200.
+// dialogKey identifies a dialog without the remote tag, so that the dialog can be found as
+// soon as our request is sent. A NOTIFY or a BYE may arrive before the 200 has been handled.
 type dialogKey struct{ callID, localTag string }
 
 func (f *Flow) newDialog(key dialogKey, contact string, handler Handler) *Dialog {
@@ -61,9 +61,10 @@ func (f *Flow) newDialog(key dialogKey, contact string, handler Handler) *Dialog
 
 func localTag(req *sip.Request) string { return req.To().Params.GetOr("tag", "") }
 
-// dialogOf finds only this flow's dialogs, with two exceptions. A UDP client's large
-// request may be the first on its TCP connection, which is then yet to be adopted.
-// And a proxy speaks for the peers behind it, on any of its connections.
+// dialogOf returns the dialog that a request belongs to, or nil. The dialog must be one of
+// this flow's, with two exceptions. A UDP client may send a large request over a TCP
+// connection that [Flow.Adopt] has not yet tied to its flow. A proxy may send a request of a
+// peer behind it over any of its connections.
 func (f *Flow) dialogOf(req *sip.Request) *Dialog {
 	f.agent.mu.Lock()
 	d := f.agent.dialogs[dialogKey{req.CallID().Value(), localTag(req)}]
@@ -104,7 +105,7 @@ func (d *Dialog) Do(ctx context.Context, method sip.RequestMethod, body wire.Bod
 	if state == nil {
 		return nil, ErrEnded
 	}
-	if ack != nil { // RFC 3261 §15: nothing may overtake the ACK
+	if ack != nil { // our request must wait for the ACK of our 2xx (RFC 3261 §15)
 		select {
 		case <-ack:
 		case <-d.ctx.Done():
@@ -131,8 +132,8 @@ func (d *Dialog) nextCSeq() uint32 {
 	return d.cseq
 }
 
-// reinvite goes on acknowledging after ctx has ended, as the peer hangs up on a
-// session whose 2xx gets no ACK.
+// reinvite sends a re-INVITE. It acknowledges a 2xx even after ctx has ended, because the
+// peer ends a session whose 2xx gets no ACK.
 func (d *Dialog) reinvite(ctx context.Context, state *dialogState, req *sip.Request) (*Response, error) {
 	var first sync.Once
 	call := d.flow.start(req, func(res *sip.Response) *sip.Request {
@@ -141,13 +142,14 @@ func (d *Dialog) reinvite(ctx context.Context, state *dialogState, req *sip.Requ
 	})
 	res, err := call.final(ctx, func(*Response) {})
 	if err != nil && call.err == nil {
-		time.AfterFunc(sip.Timer_B, call.tx.Terminate) // after a provisional response it has no timer of its own
+		// After a provisional response, an INVITE transaction has no timeout of its own.
+		time.AfterFunc(sip.Timer_B, call.tx.Terminate)
 	}
 	return res, err
 }
 
-// Bye sends a BYE. The dialog is closed, unless the peer answers 403: that is
-// how our server refuses a release and keeps the participant.
+// Bye sends a BYE and closes the dialog. The exception is a request to release the group that
+// is answered with 403: our server then keeps the participant, so the dialog stays up.
 func (d *Dialog) Bye(ctx context.Context, bye wire.Bye) (*Response, error) {
 	var headers []sip.Header
 	if bye != (wire.Bye{}) {
@@ -160,7 +162,8 @@ func (d *Dialog) Bye(ctx context.Context, bye wire.Bye) (*Response, error) {
 	return res, err
 }
 
-// abort ends a dialog whose peer has gone quiet, and tells the peer in case it still listens.
+// abort ends a dialog whose peer has stopped responding. It sends a BYE in case the peer
+// still listens.
 func (d *Dialog) abort(cause error) {
 	if d.ctx.Err() != nil {
 		return

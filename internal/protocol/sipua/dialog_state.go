@@ -6,8 +6,9 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// dialogState is what each request in a dialog repeats (RFC 3261 §12.1). It never
-// changes, as requests go over the dialog's flow whatever they name.
+// dialogState holds the headers that each request in a dialog repeats (RFC 3261 §12.1). A
+// target refresh does not change it, because requests go over the dialog's flow whatever
+// their Request-URI is.
 type dialogState struct {
 	from   sip.FromHeader
 	to     sip.ToHeader

@@ -8,9 +8,9 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// Dialog starts the dialog that an INVITE or a SUBSCRIBE asks for. The caller
-// goes on to [Dialog.Accept] or [Dialog.Decline]. A CANCEL ends the dialog with
-// [ErrCanceled]. If the request cannot start one, it is answered and the result is nil.
+// Dialog creates the dialog that an INVITE or a SUBSCRIBE asks for. The caller must then call
+// [Dialog.Accept] or [Dialog.Decline]. A CANCEL ends the dialog with [ErrCanceled]. If the
+// request cannot create a dialog, Dialog rejects it and returns nil.
 func (r *Request) Dialog(contact string, handler Handler) *Dialog {
 	if r.refuseShortInterval() {
 		return nil
@@ -27,7 +27,9 @@ func (r *Request) Dialog(contact string, handler Handler) *Dialog {
 		d.Close()
 		return nil
 	}
-	if b := r.Flow.proxiedPeer; b != nil { // no closing connection ends the peer's wait
+	// A peer behind a proxy sees no connection close when its flow ends, so it needs a response
+	// to stop waiting.
+	if b := r.Flow.proxiedPeer; b != nil {
 		context.AfterFunc(d.ctx, func() {
 			if b.err() != nil {
 				r.Refuse(sip.StatusServiceUnavailable)
@@ -40,19 +42,20 @@ func (r *Request) Dialog(contact string, handler Handler) *Dialog {
 // SetContact replaces the contact of a dialog that is yet to be accepted.
 func (d *Dialog) SetContact(contact string) { d.contact = contact }
 
-// Progress sends a provisional response to the opening request.
+// Progress sends a provisional response to the initial request.
 func (d *Dialog) Progress(status int, reply Reply) {
 	reply.Headers = append(reply.Headers, sip.NewHeader("Contact", d.contact))
 	d.initialRequest.Respond(status, reply)
 }
 
-// Decline refuses the opening request and closes the dialog.
+// Decline rejects the initial request and closes the dialog.
 func (d *Dialog) Decline(status int, reply Reply) {
 	d.initialRequest.Respond(status, reply)
 	d.Close()
 }
 
-// Accept answers the opening request with 200. It fails if that was withdrawn.
+// Accept answers the initial request with 200. It fails if the peer has cancelled that
+// request.
 func (d *Dialog) Accept(reply Reply) error {
 	d.mu.Lock()
 	d.localSDP = reply.Body.SDP
@@ -64,9 +67,9 @@ func (d *Dialog) Accept(reply Reply) error {
 	return err
 }
 
-// Confirm answers a request in the dialog with 200. To a re-INVITE it adds our
-// SDP, and either that or an UPDATE refreshes the session. If the request was
-// withdrawn it fails, and the dialog goes on.
+// Confirm answers a request in the dialog with 200. The answer to a re-INVITE repeats our
+// SDP. A re-INVITE or an UPDATE also restarts the session timer. If the peer has cancelled
+// the request, Confirm fails and the dialog stays up.
 func (d *Dialog) Confirm(req *Request, reply Reply) error {
 	reply.Headers = append(reply.Headers, sip.NewHeader("Contact", d.contact))
 	if req.Method() != sip.INVITE && req.Method() != sip.UPDATE {
@@ -90,7 +93,7 @@ func (d *Dialog) Confirm(req *Request, reply Reply) error {
 }
 
 func (d *Dialog) answerInvite(req *Request, reply Reply) error {
-	d.mu.Lock() // throughout, as the ACK may come at once
+	d.mu.Lock() // held until d.ack is set, because the ACK may arrive at once
 	defer d.mu.Unlock()
 	reply.Body.SDP = d.localSDP
 	res := newResponse(req.msg, sip.StatusOK, reply)
@@ -98,7 +101,7 @@ func (d *Dialog) answerInvite(req *Request, reply Reply) error {
 		return err
 	}
 	if d.ack != nil {
-		close(d.ack) // a new INVITE shows that the last answer came
+		close(d.ack) // a new INVITE shows that the peer has received our previous 2xx
 	}
 	d.ack, d.ackCSeq = make(chan struct{}), req.msg.CSeq().SeqNo
 	go d.retransmit2xx(req, res, d.ack)

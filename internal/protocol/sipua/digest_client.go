@@ -9,8 +9,9 @@ import (
 	"github.com/icholy/digest"
 )
 
-// credentials answers digest challenges. It keeps the last one of a server and of a proxy
-// on the way, so that later requests cost no extra round trip. A nil value answers none.
+// credentials answers digest challenges. It caches the latest challenge of the server and
+// that of a proxy, so that later requests need no extra round trip. A nil *credentials
+// answers no challenge.
 type credentials struct {
 	username, password string
 
@@ -47,8 +48,9 @@ func (c *credentials) addAuthorization(req *sip.Request, header string, to *cach
 	}
 }
 
-// retry repeats an attempt that was challenged. For a proxy and for the server behind
-// it (RFC 3261 §22.3), it does so once, and again for a stale nonce.
+// retry calls attempt again when the response is a challenge. A proxy (407) and the server
+// behind it (401) may each challenge once (RFC 3261 §22.3), and a second time if they mark
+// the nonce as stale.
 func (c *credentials) retry(attempt func() (*Response, error)) (*Response, error) {
 	for answered := map[int]int{}; ; {
 		res, err := attempt()
@@ -63,7 +65,7 @@ func (c *credentials) retry(attempt func() (*Response, error)) (*Response, error
 	}
 }
 
-// cacheChallenge keeps the strongest challenge of a response, whatever their order.
+// cacheChallenge stores and returns the strongest challenge that a response offers, or nil.
 func (c *credentials) cacheChallenge(res *Response) *digest.Challenge {
 	asked, cached := "WWW-Authenticate", &c.server
 	if res.Status == sip.StatusProxyAuthRequired {

@@ -40,8 +40,9 @@ func HashPassword(username, realm, password string) Hashes {
 
 const nonceLifetime = 2 * time.Hour
 
-// Verifier checks digest credentials. A nonce costs it no memory until someone
-// has proved a password with it, and no answer counts twice.
+// Verifier checks digest credentials (RFC 7616). Its nonces are signed, so it stores one only
+// after a client has used it with the right password. It accepts each nonce count once, which
+// stops replays.
 type Verifier struct {
 	realm      string
 	algorithms []Algorithm
@@ -63,10 +64,11 @@ func NewVerifier(realm string, algorithms []Algorithm) *Verifier {
 	return &Verifier{realm: realm, algorithms: algorithms, key: rand.Text(), used: map[string]*nonceUse{}, swept: time.Now()}
 }
 
-// Verdict is what a request has shown of a password.
+// Verdict is the result of checking a request's digest credentials.
 type Verdict int
 
-// Only Wrong is a guess. A right password is Challenged too, with a stale nonce.
+// Only Wrong counts as a failed attempt. Challenged means that the request had no
+// credentials, or had the right password with a stale nonce.
 const (
 	Challenged Verdict = iota
 	Wrong
@@ -76,8 +78,8 @@ const (
 // WrongPassword is the text of the refusal that goes with [Wrong].
 const WrongPassword = "wrong user or password"
 
-// Verify checks a request against the password behind hashes, which is nil for an
-// unknown user. Unless that is [Proved], it has answered with a challenge or a refusal.
+// Verify checks a request's credentials against hashes, which is nil for an unknown user.
+// Unless the verdict is [Proved], Verify has answered the request with 401 or 403.
 func (v *Verifier) Verify(req *Request, hashes Hashes) Verdict {
 	answer := v.credentialsIn(req)
 	switch {
@@ -110,7 +112,7 @@ func (v *Verifier) matchesPassword(answer *digest.Credentials, method sip.Reques
 	}
 	challenge := &digest.Challenge{Realm: v.realm, Nonce: answer.Nonce, Algorithm: string(algorithm)}
 	if answer.QOP == "" {
-		answer.Nc = 0 // the count is not covered, so such a nonce serves once
+		answer.Nc = 0 // without qop the digest does not cover the count, so the nonce is valid once
 	} else {
 		challenge.QOP, answer.Nc = []string{"auth"}, max(answer.Nc, 1)
 	}

@@ -19,17 +19,18 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// ErrClosed is why a flow ended, when no more is known.
+// ErrClosed is the cause of a flow's end when no more specific one is known.
 var ErrClosed = errors.New("the connection was closed")
 
-// maxUnfragmented is the largest request that RFC 3261 §18.1.1 lets UDP carry
-// while TCP is to be had.
+// maxUnfragmented is the largest request that RFC 3261 §18.1.1 allows over UDP when TCP is
+// available.
 const maxUnfragmented = 1300
 
-// Handler takes a request. See the package comment for what it may not do.
+// Handler receives a request. It runs on the link's reader, so it must not wait for the
+// network.
 type Handler func(*Request)
 
-// agent is what the flows of one listener, or of one dial, share.
+// agent holds the state that all flows of one [Listener], or of one [Dial], share.
 type agent struct {
 	handler Handler
 	log     *slog.Logger
@@ -54,10 +55,10 @@ func (a *agent) streamLink(conn, raw net.Conn, transport mcdata.Transport) *link
 
 // Flow is the path to one peer. It is safe for concurrent use.
 //
-// A UDP flow may have a TCP side link, which carries its large requests in
-// both directions. The client opens it, and the server adopts it.
+// A UDP flow may have a second link over TCP, which carries its large requests in both
+// directions. The client opens that link, and the server attaches it with [Flow.Adopt].
 type Flow struct {
-	authenticated atomic.Bool // its peer has authenticated
+	authenticated atomic.Bool
 	agent         *agent
 	main          *link
 	credentials   *credentials // nil on a server
@@ -112,7 +113,8 @@ func (f *Flow) Close() {
 	f.main.close(ErrClosed)
 }
 
-// Keep stops a server's flow from being closed as idle for the given time.
+// Keep marks a server's flow as authenticated, and keeps it from being closed as idle for the
+// given time.
 func (f *Flow) Keep(d time.Duration) {
 	f.authenticated.Store(true)
 	f.mu.Lock()
@@ -123,8 +125,8 @@ func (f *Flow) Keep(d time.Duration) {
 	}
 }
 
-// Adopt makes the TCP connection that an authenticated request came on the
-// side link of this UDP flow, and the request one of this flow's.
+// Adopt attaches the TCP connection on which an authenticated request arrived to this UDP
+// flow, and sets req.Flow to f. It does nothing for other transports.
 func (f *Flow) Adopt(req *Request) {
 	other := req.Flow
 	if f.Transport() != mcdata.UDP || other.Transport() != mcdata.TCP {
@@ -154,8 +156,8 @@ func (f *Flow) liveTCPLink() *link {
 	return f.tcpLink
 }
 
-// route picks the link for a request and writes it into the Via. Without TCP a
-// large request goes as one fragmented datagram, as RFC 3261 §18.1.1 allows.
+// route chooses the link for a request, and adds a Via that names its transport. If TCP is
+// not available, a large request goes as one fragmented datagram, as RFC 3261 §18.1.1 allows.
 func (f *Flow) route(req *sip.Request) *link {
 	l := f.main
 	l.addVia(req)
@@ -171,9 +173,9 @@ func (f *Flow) route(req *sip.Request) *link {
 	return l
 }
 
-// Start queues a request behind those started before it. The caller must go on
-// to [Call.Wait] at once, as the flow's reader waits to hand the response over.
-// It answers no challenges.
+// Start queues a request behind those started before it. The caller must call [Call.Wait] at
+// once, because the link's reader blocks until it can hand over the response. Start does not
+// answer digest challenges.
 func (f *Flow) Start(out Outgoing) Call {
 	req, err := out.build(cmp.Or(out.Series, &Series{}))
 	if err != nil {
@@ -182,7 +184,7 @@ func (f *Flow) Start(out Outgoing) Call {
 	return f.start(req, nil)
 }
 
-// start is [link.start], with credentials and on the link that suits the request.
+// start adds credentials to a request, chooses its link, and starts its client transaction.
 func (f *Flow) start(req *sip.Request, on2xx func(*sip.Response) *sip.Request) Call {
 	if err := cmp.Or(f.proxiedPeer.err(), f.main.checkProxied(len(req.Body()))); err != nil {
 		return Call{err: err}
@@ -199,4 +201,5 @@ func (f *Flow) Do(ctx context.Context, out Outgoing) (*Response, error) {
 	return f.credentials.retry(func() (*Response, error) { return f.Start(out).Wait(ctx) })
 }
 
+// randomToken returns a value for a tag, a Call-ID or a Via branch.
 func randomToken() string { return strings.ToLower(rand.Text()) }

@@ -30,12 +30,12 @@ var (
 type frame struct {
 	head, body []byte
 	err        error // why it cannot be used
-	unread     int   // bytes of its body that are still in the stream, so that the refusal need not wait for them
+	unread     int   // body bytes left in the stream, so that a 513 can be sent before they arrive
 }
 
-// readFrame cuts the next message from a stream. It calls ping for each
-// keep-alive (RFC 5626 §3.5.1) on the way. After an error the stream is lost,
-// but a frame with a fault can still be refused.
+// readFrame reads the next message from a stream. It calls ping for each keep-alive (RFC 5626
+// §3.5.1) before that message. After an error the stream cannot be read further, but if the
+// frame's err is set, the request can still be rejected.
 func readFrame(r *bufio.Reader, ping func(), body func(io.Reader, int) ([]byte, error)) (frame, error) {
 	head, err := readHead(r, ping)
 	if errors.Is(err, errHeadTooLarge) {
@@ -91,7 +91,8 @@ func readHead(r *bufio.Reader, ping func()) ([]byte, error) {
 	return head, errHeadTooLarge
 }
 
-// takeBufferedHead is the usual case of readHead, in one copy. It returns nil for any other.
+// takeBufferedHead is the fast path of readHead. It returns the start line and the headers if
+// they are all in the buffer already, and otherwise nil.
 func takeBufferedHead(r *bufio.Reader) []byte {
 	buffered, _ := r.Peek(r.Buffered())
 	first, _, _ := bytes.Cut(buffered, []byte("\n"))
@@ -100,11 +101,12 @@ func takeBufferedHead(r *bufio.Reader) []byte {
 		return nil
 	}
 	head := bytes.Clone(buffered[:end+4])
-	_, _ = r.Discard(len(head)) // it is buffered
+	_, _ = r.Discard(len(head)) // cannot fail, as the bytes are buffered
 	return head
 }
 
-// frameFromDatagram copies what it keeps. It returns false for keep-alives and noise.
+// frameFromDatagram returns a frame that holds a copy of the datagram. It returns false for a
+// keep-alive, or for data that is not a SIP message.
 func frameFromDatagram(data []byte) (frame, bool) {
 	data = bytes.Clone(bytes.TrimLeft(data, "\r\n"))
 	end := bytes.Index(data, []byte("\r\n\r\n"))
@@ -169,7 +171,8 @@ func (f frame) parse() (sip.Message, error) {
 	return msg, nil
 }
 
-// minimalRequest returns as much of a broken request as an answer needs, or nil.
+// minimalRequest recovers the headers that are needed to reject a malformed request. It
+// returns nil for a response, an ACK, or a request without a readable Via.
 func (f frame) minimalRequest() *sip.Request {
 	if bytes.HasPrefix(f.head, []byte("SIP/")) || bytes.HasPrefix(f.head, []byte("ACK ")) {
 		return nil

@@ -19,12 +19,12 @@ type Invitation struct {
 	Outgoing
 	SDP      []byte          // the offer, which Body holds too
 	Interval time.Duration   // the session interval to ask for (RFC 4028)
-	Progress func(*Response) // takes each provisional response; may be nil
-	Handler  Handler         // takes the requests in the dialog
+	Progress func(*Response) // receives each provisional response; may be nil
+	Handler  Handler         // receives the requests in the dialog
 }
 
-// Invite returns the final response, and the dialog if that is a success. When
-// ctx ends first, it withdraws the invitation before it returns.
+// Invite sends an INVITE. It returns the final response and, after a 2xx, the dialog. If ctx
+// ends first, it cancels the INVITE before it returns.
 func (f *Flow) Invite(ctx context.Context, inv Invitation) (*Dialog, *Response, error) {
 	inv.Method = sip.INVITE
 	series := &Series{callID: randomToken(), tag: randomToken()}
@@ -69,7 +69,8 @@ func (d *Dialog) invite(ctx context.Context, inv Invitation, series *Series) (*R
 	return res, err
 }
 
-// establish runs on the reader, so the dialog is whole before the peer's next request.
+// establish stores the dialog's state from a 2xx. It runs on the link's reader, so the dialog
+// is complete before the peer's next request is handled.
 func (d *Dialog) establish(state *dialogState, cseq uint32, res received) {
 	d.mu.Lock()
 	d.state, d.cseq = state, cseq
@@ -77,13 +78,13 @@ func (d *Dialog) establish(state *dialogState, cseq uint32, res received) {
 	d.startSessionTimer(res.Header("Session-Expires"), "uac")
 }
 
-// cancelInvite cancels an INVITE, and hangs up if a 2xx crosses with that.
+// cancelInvite sends a CANCEL, and then a BYE if a 2xx crosses the CANCEL.
 func (d *Dialog) cancelInvite(call Call, proceeding bool) {
 	ctx, cancel := context.WithTimeout(d.flow.Context(), cancelTimeout)
 	defer cancel()
 	var res *Response
 	var err error
-	if !proceeding { // RFC 3261 §9.1: a CANCEL could overtake the INVITE
+	if !proceeding { // a CANCEL must wait for a provisional response (RFC 3261 §9.1)
 		res, err = call.next(ctx)
 		proceeding = err == nil && res.Status < sip.StatusOK
 	}
@@ -96,12 +97,12 @@ func (d *Dialog) cancelInvite(call Call, proceeding bool) {
 		call.tx.Terminate()
 	}
 	if err != nil || res.OK() {
-		d.sendBye(wire.Bye{}) // which sends nothing unless a 2xx came
+		d.sendBye(wire.Bye{}) // sends nothing unless a 2xx has established the dialog
 	}
 }
 
-// Subscribe sends a SUBSCRIBE. The handler takes each NOTIFY, the first perhaps
-// before Subscribe returns. The dialog is nil unless the response is a success.
+// Subscribe sends a SUBSCRIBE. The handler receives each NOTIFY, and the first may arrive
+// before Subscribe returns. The dialog is nil unless the response is a 2xx.
 func (f *Flow) Subscribe(ctx context.Context, out Outgoing, handler Handler) (*Dialog, *Response, error) {
 	out.Method, out.Series = sip.SUBSCRIBE, &Series{callID: randomToken(), tag: randomToken()}
 	d := f.newDialog(dialogKey{out.Series.callID, out.Series.tag}, out.Contact, handler)

@@ -26,20 +26,21 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// discardLogger is sipgo's logger: what matters comes back as errors.
+// discardLogger silences sipgo. The failures that matter are returned as errors.
 var discardLogger = slog.New(slog.DiscardHandler)
 
-// link is one connection, or one peer's share of a UDP socket, with the
-// transactions that run on it. A response matches only on its request's link.
+// link is one TCP or TLS connection, or one peer's traffic on a UDP socket, with the
+// transactions that run on it. A response is matched only on the link that carried its
+// request.
 type link struct {
 	socket        socket
 	transport     mcdata.Transport
 	local, remote netip.AddrPort
 	sentBy        hostport.Address // our address in a Via
 	source        string           // remote, as text
-	secure        *tls.Conn        // nil unless a listener has taken it over TLS
+	secure        *tls.Conn        // nil unless a Listener accepted the connection over TLS
 	flow          atomic.Pointer[Flow]
-	proxied       atomic.Bool // its flow has branches
+	proxied       atomic.Bool // the other end is a proxy; see Flow.Branch
 	ctx           context.Context
 	cancel        context.CancelCauseFunc
 
@@ -69,8 +70,8 @@ var protocols = map[mcdata.Transport]string{mcdata.TLS: "TLS", mcdata.TCP: "TCP"
 
 func (l *link) protocol() string { return protocols[l.transport] }
 
-// fail gives the cause of the link's end. Unlike close, it may be called from
-// inside a transaction; the reader does the rest.
+// fail records why the link ends, and leaves the cleanup to the reader. Unlike close, it may
+// be called from inside a transaction.
 func (l *link) fail(cause error) {
 	if errors.Is(cause, io.EOF) || errors.Is(cause, net.ErrClosed) {
 		cause = ErrClosed
@@ -99,11 +100,12 @@ func (l *link) readStream(conn net.Conn, ping func()) {
 		f, err := readFrame(reader, ping, l.readBody)
 		if err == nil {
 			l.receive(f)
-			_, _ = reader.Discard(f.unread) // the next read fails too
+			_, _ = reader.Discard(f.unread) // after an error, the next read fails too
 			continue
 		}
 		if f.err != nil {
-			// Closing on unread data resets the connection, which can take the refusal with it.
+			// Closing a socket with unread data resets the connection, and the peer may then lose our
+			// error response. So read to the end first.
 			l.receive(f)
 			_ = conn.SetReadDeadline(time.Now().Add(lingerTimeout))
 			_, _ = io.Copy(io.Discard, reader)
@@ -134,7 +136,8 @@ func (l *link) receive(f frame) {
 	}
 }
 
-// recoverPanic, when deferred, keeps a panic from ending more than one message.
+// recoverPanic, when deferred, confines a panic to the message that caused it. It logs the
+// panic and calls answer.
 func (l *link) recoverPanic(answer func()) {
 	if cause := recover(); cause != nil {
 		l.flow.Load().agent.log.Error("a SIP message could not be handled", "peer", l.remote, "cause", cause, "stack", string(debug.Stack()))
@@ -169,7 +172,7 @@ func (l *link) receiveResponse(res *sip.Response) {
 }
 
 func (l *link) receiveRequest(req *sip.Request) {
-	key, _ := sip.ServerTxKeyMake(req) // parse has seen that there is one
+	key, _ := sip.ServerTxKeyMake(req) // cannot fail: frame.parse has checked it
 	if req.IsCancel() {
 		key = strings.Replace(key, sip.TxSeperator+string(sip.CANCEL), sip.TxSeperator+string(sip.INVITE), 1)
 	}
@@ -201,7 +204,7 @@ func (l *link) receiveRequest(req *sip.Request) {
 func (l *link) handle(key string, msg *sip.Request) {
 	inDialog := msg.To().Params.Has("tag")
 	if !inDialog {
-		msg.To().Params.Add("tag", randomToken()) // one for all its responses (RFC 3261 §8.2.6.2)
+		msg.To().Params.Add("tag", randomToken()) // all responses to the request share this tag (RFC 3261 §8.2.6.2)
 	}
 	req := &Request{received: received{msg}, Flow: l.flow.Load(), msg: msg, link: l, tx: l.newServerTx(key, msg)}
 	defer l.recoverPanic(func() { req.Refuse(sip.StatusInternalServerError) })
@@ -218,7 +221,7 @@ func (l *link) handle(key string, msg *sip.Request) {
 	req.Within.handler(req)
 }
 
-// addVia gives a new request its Via.
+// addVia adds our Via, with a new branch, to a request.
 func (l *link) addVia(req *sip.Request) {
 	req.PrependHeader(&sip.ViaHeader{
 		ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: l.protocol(), Host: l.sentBy.Host, Port: int(l.sentBy.Port),
@@ -227,7 +230,7 @@ func (l *link) addVia(req *sip.Request) {
 	req.SetTransport(l.protocol())
 }
 
-// checkSize returns why a response would not arrive, or nil.
+// checkSize returns an error if a response is too large to reach the peer.
 func (l *link) checkSize(res *sip.Response) error {
 	switch size := len(res.Body()); {
 	case size > maxBody:
@@ -239,7 +242,8 @@ func (l *link) checkSize(res *sip.Response) error {
 	}
 }
 
-// failure prefers the reason why the link ended to sipgo's account of it.
+// failure returns why the link has ended, if it has, as that says more than sipgo's error.
+// Otherwise it returns err.
 func (l *link) failure(err error) error { return cmp.Or(context.Cause(l.ctx), err, ErrClosed) }
 
 // WriteMsg implements [sip.Connection], as do the exported methods below it.
@@ -262,7 +266,8 @@ func (l *link) write(data []byte) error {
 
 func (l *link) LocalAddr() net.Addr { return net.TCPAddrFromAddrPort(l.local) }
 
-// The flow decides when a link closes, so transactions hold no references.
+// Ref, TryClose and Close do nothing: the flow decides when a link closes, not its
+// transactions.
 func (*link) Ref(int) int            { return 1 }
 func (*link) TryClose() (int, error) { return 1, nil }
 func (*link) Close() error           { return nil }

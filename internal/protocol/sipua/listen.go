@@ -22,17 +22,17 @@ import (
 const (
 	// idleTimeout closes a flow that no one has asked to [Flow.Keep].
 	idleTimeout = 40 * time.Second
-	// maxFlows bounds connections and UDP peers together. More are turned away.
+	// maxFlows bounds connections and UDP peers together. Further ones are closed at once.
 	maxFlows = 50_000
-	// maxUnauthenticatedFlows bounds the flows that no one has asked to keep. The oldest makes way,
-	// so that idle connections cannot lock a user out.
+	// maxUnauthenticatedFlows bounds the flows whose peer has not authenticated. The oldest is
+	// closed to make room, so that idle connections cannot lock a user out.
 	maxUnauthenticatedFlows = 4096
 )
 
 // ListenConfig says where and how to listen.
 type ListenConfig struct {
 	Addr      string
-	Advertise hostport.Address // for the Via, as far as it is set
+	Advertise hostport.Address // replaces the host or the port in our Via, where set
 	Transport mcdata.Transport // UDP listens on TCP too, as RFC 3261 §18 asks
 	TLS       *tls.Config
 	Handler   Handler
@@ -40,7 +40,7 @@ type ListenConfig struct {
 	Logger    *slog.Logger
 }
 
-// Listener takes flows from clients.
+// Listener accepts flows from clients.
 type Listener struct {
 	config   ListenConfig
 	agent    *agent
@@ -50,7 +50,7 @@ type Listener struct {
 	mu          sync.Mutex
 	links       map[linkKey]*link
 	closed      bool
-	recentFlows []weak.Pointer[Flow] // the latest to come, oldest first
+	recentFlows []weak.Pointer[Flow] // the most recently accepted flows, oldest first
 }
 
 type linkKey struct {
@@ -65,7 +65,8 @@ func Listen(config ListenConfig) (*Listener, error) {
 	}
 	l := &Listener{config: config, agent: newAgent(config.Handler, config.Logger), links: map[linkKey]*link{}}
 	var err error
-	// A free TCP port may be taken on UDP; a fixed one fails the same way each time.
+	// With port 0, the TCP port that the system picks may be in use on UDP, so try several
+	// times.
 	for range 10 {
 		err = l.bind()
 		if err == nil {
@@ -91,7 +92,8 @@ func (l *Listener) bind() (err error) {
 	if err != nil {
 		return errors.Join(err, l.stream.Close())
 	}
-	_ = l.datagram.SetReadBuffer(4 << 20) // a fan-out's answers come all at once; the kernel may grant less
+	// The responses to a fan-out arrive all at once. The kernel may grant a smaller buffer.
+	_ = l.datagram.SetReadBuffer(4 << 20)
 	return nil
 }
 
@@ -114,7 +116,8 @@ func (l *Listener) Close() {
 	l.agent.workers.Wait()
 }
 
-// admit gives a new link its flow, or closes it.
+// admit creates the flow of a new link. If the listener is closed or full, it closes the link
+// and returns false.
 func (l *Listener) admit(link *link) bool {
 	key := linkKey{link.transport, link.remote}
 	l.mu.Lock()
@@ -203,7 +206,8 @@ func (l *Listener) datagramLink(peer *net.UDPAddr) *link {
 	return link
 }
 
-// localTowards resolves a wildcard address to the one that reaches peer. It sends nothing.
+// localTowards resolves a wildcard address to the local address from which peer is reached.
+// It sends no packet.
 func localTowards(local net.Addr, peer *net.UDPAddr) net.Addr {
 	bound := addrPort(local)
 	if !bound.Addr().IsUnspecified() {

@@ -14,17 +14,18 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// Outgoing is a request to send. Within a dialog only Method, Headers and Body count.
+// Outgoing is a request to send. Within a dialog, only Method, Headers and Body are used.
 type Outgoing struct {
 	Method  sip.RequestMethod
 	Target  string // the Request-URI
 	From    string
 	To      string // Target, if empty
-	Contact string // a whole header value, around [Flow.ContactURI]
+	Contact string // the whole header value, which contains [Flow.ContactURI]
 	Headers []sip.Header
 	Body    wire.Encoded
 
-	// Series, if set, ties this request to earlier ones, as REGISTER asks.
+	// Series, if set, gives this request the Call-ID of earlier ones and the next CSeq, as
+	// REGISTER requires (RFC 3261 §10.2).
 	Series *Series
 }
 
@@ -135,7 +136,8 @@ func newResponse(req *sip.Request, status int, reply Reply) *sip.Response {
 // Forever is the expiry that MCData gives its publications and subscriptions.
 var Forever = sip.NewHeader("Expires", "4294967295")
 
-// warningAgent stands where a Warning names a host, which would show the topology.
+// warningAgent is the warn-agent of our Warning headers. A host name there would reveal the
+// network's topology.
 const warningAgent = "mcdata"
 
 // Warn returns the Warning header for an MCData code.
@@ -148,8 +150,9 @@ func Explain(text string) sip.Header {
 	return sip.NewHeader("Warning", wire.WarningText(warningAgent, text))
 }
 
-// ServiceHeaders returns the headers that name a service: as asserted, by a
-// server, or as preferred. A priority adds Resource-Priority.
+// ServiceHeaders returns the Accept-Contact headers of a service, and P-Asserted-Service (for
+// a server) or P-Preferred-Service (for a client). It adds Resource-Priority if the priority
+// has a value for that.
 func ServiceHeaders(service wire.Service, asserted bool, priority mcdata.Priority) []sip.Header {
 	name := "P-Preferred-Service"
 	if asserted {
@@ -166,7 +169,8 @@ func ServiceHeaders(service wire.Service, asserted bool, priority mcdata.Priorit
 	return headers
 }
 
-// received reads a request or a response.
+// received gives access to the headers and the body of a request or a response that has
+// arrived.
 type received struct{ message sip.Message }
 
 var compactNames = map[string]string{
@@ -214,7 +218,8 @@ type Contact struct {
 	GRUU    string // the public one that a registrar gives it, if any (RFC 5627)
 }
 
-// publicGRUU reads the whole header, as sipgo splits a quoted parameter at its semicolon.
+// publicGRUU is matched against the whole header, because sipgo splits a quoted parameter at
+// a semicolon.
 var publicGRUU = regexp.MustCompile(`;pub-gruu="([^"]+)"`)
 
 // Contacts returns the contacts, each with its own expiry or else the Expires header's.
@@ -249,7 +254,7 @@ func seconds(text string) *time.Duration {
 	return new(time.Duration(n) * time.Second)
 }
 
-// Response is a response that came.
+// Response is a received response.
 type Response struct {
 	received
 	Status int
@@ -263,13 +268,14 @@ func responseOf(res *sip.Response) *Response {
 // OK reports a 2xx status.
 func (r *Response) OK() bool { return r.Status/100 == 2 }
 
-// Warning returns the MCData code, if any, and the best words for a refusal.
+// Warning returns the MCData warning code, if any, and the text of the Warning header.
+// Without such a text it returns the status and the reason phrase.
 func (r *Response) Warning() (mcdata.WarningCode, string) {
 	code, text := wire.ParseWarning(r.Headers("Warning"))
 	return code, cmp.Or(text, fmt.Sprintf("%d %s", r.Status, r.Phrase))
 }
 
-// Request is a request that came. Its handler must answer it, now or later.
+// Request is a received request. Its handler must answer it, at once or later.
 type Request struct {
 	received
 	Flow   *Flow
@@ -295,8 +301,8 @@ func (r *Request) To() string { return r.msg.To().Address.Addr() }
 // SentBy returns the address at which the sender says that it listens.
 func (r *Request) SentBy() string { return r.msg.Via().SentBy() }
 
-// Respond answers the request; only its first final response counts. If the flow
-// is gone, so is the peer's wait for it.
+// Respond answers the request. Only the first final response is sent. It returns no error,
+// because a peer whose flow has ended no longer waits for the response.
 func (r *Request) Respond(status int, reply Reply) {
 	_ = r.tx.respond(newResponse(r.msg, status, reply))
 }

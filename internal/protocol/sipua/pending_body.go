@@ -8,12 +8,14 @@ import (
 
 const (
 	largeBody = 16 << 10
-	// maxPendingBodyBytes bounds the large bodies that are still arriving from peers who have not
-	// authenticated. The oldest makes way, so that stalled ones cannot hold a user's up.
+	// maxPendingBodyBytes bounds the large bodies that are still arriving from unauthenticated
+	// peers. The oldest connection is closed to make room, so that stalled senders cannot block
+	// a real user.
 	maxPendingBodyBytes = 32 << 20
 )
 
-// pendingBodies is those bodies, oldest first.
+// pendingBodies tracks the large bodies that are arriving from unauthenticated peers, oldest
+// first.
 type pendingBodies struct {
 	mu     sync.Mutex
 	bodies []pendingBody
@@ -25,7 +27,8 @@ type pendingBody struct {
 	length int
 }
 
-// readBody takes memory for a stranger's large body only as it arrives.
+// readBody reads a message's body. For a large body from an unauthenticated peer, it
+// allocates memory only as the bytes arrive, and not as Content-Length announces.
 func (l *link) readBody(r io.Reader, length int) ([]byte, error) {
 	f := l.flow.Load()
 	if length <= largeBody || f.authenticated.Load() {

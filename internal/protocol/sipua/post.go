@@ -15,28 +15,28 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// A postTx is a request on a stream, where a transaction comes down to waiting for
-// the final response (RFC 3261 §17.1.2.2). A fan-out starts thousands at once, so
-// it has no goroutine, no timer and no parsed form of its own.
+// A postTx is the lightweight non-INVITE client transaction behind [Flow.Post]. On TCP and
+// TLS nothing is retransmitted, so the transaction only waits for the final response (RFC
+// 3261 §17.1.2.2). A fan-out starts thousands at once, so it has no goroutine, no timer and
+// no parsed request of its own.
 type postTx struct {
 	method      sip.RequestMethod
 	deadline    time.Time
 	proxiedPeer *proxiedPeer // may be nil
-	unwatch     func() bool  // stops waiting for the end of via
+	unwatch     func() bool  // stops watching for the end of proxiedPeer
 	done        func(*Response, error)
 }
 
-// postTable are those of a link, under its lock.
+// postTable holds a link's pending posts, with one Timer F for them all. link.mu guards it.
 type postTable struct {
 	byBranch     map[string]*postTx
 	timer        *time.Timer
 	timerRunning bool
 }
 
-// Post is [Flow.Start] and [Call.Wait] in one, for a request outside a dialog that
-// is no INVITE. It calls done once, and never on the caller's goroutine. That may
-// be on the flow's reader, so done is bound as a handler is. A success is told with
-// neither a response nor an error.
+// Post sends a non-INVITE request outside a dialog, and does not wait. It calls done exactly
+// once, and never on the caller's goroutine. done may run on the link's reader, so it must
+// not wait for the network. After a 2xx, both of its arguments are nil.
 func (f *Flow) Post(out Outgoing, done func(refusal *Response, err error)) {
 	if f.Transport() == mcdata.UDP || f.credentials != nil || out.Series != nil || out.Contact != "" {
 		call := f.Start(out)
@@ -75,7 +75,8 @@ func dropSuccess(res *Response, err error) (*Response, error) {
 	return res, err
 }
 
-// encodePost writes what [Outgoing.build] and [link.stamp] would. The branch is unique, and so serves as Call-ID and tag.
+// encodePost writes the request that [Outgoing.build] and [link.addVia] would build, without
+// sipgo. The branch is unique, so it also serves as the Call-ID and the From tag.
 func (l *link) encodePost(out Outgoing, branch string) []byte {
 	const usualHead = 640
 	b := make([]byte, 0, usualHead+len(out.Body.Data))
@@ -97,7 +98,8 @@ func (l *link) encodePost(out Outgoing, branch string) []byte {
 	return append(b, out.Body.Data...)
 }
 
-// addPost leaves a running timer alone, as that is due sooner. The caller holds l.mu.
+// addPost registers a transaction. A timer that is running is left alone, because it fires
+// before the new deadline. The caller holds l.mu.
 func (l *link) addPost(branch string, p *postTx) {
 	if l.posts.byBranch == nil {
 		l.posts = postTable{byBranch: map[string]*postTx{}, timer: time.AfterFunc(sip.Timer_F, l.expirePosts)}
@@ -125,8 +127,9 @@ func (l *link) forgetPost(branch string, p *postTx) {
 	}
 }
 
-// matchPostUnparsed is the usual case of [link.answerPost], with no parsing: a 200 to a MESSAGE
-// that repeats our own spelling. It reports whether f was that.
+// matchPostUnparsed is the fast path of [link.matchPostResponse]. Without parsing, it
+// recognises a 200 to a MESSAGE whose CSeq and branch are spelt as we sent them. It reports
+// whether f was such a response.
 func (l *link) matchPostUnparsed(f frame) bool {
 	if f.err != nil || !bytes.HasPrefix(f.head, []byte("SIP/2.0 200 ")) || !bytes.Contains(f.head, []byte("\r\nCSeq: 1 MESSAGE\r\n")) {
 		return false
@@ -139,7 +142,8 @@ func (l *link) matchPostUnparsed(f frame) bool {
 	return p != nil
 }
 
-// matchPostResponse reports whether res is the final response to a post.
+// matchPostResponse completes the post that a final response belongs to, and reports whether
+// there was one.
 func (l *link) matchPostResponse(res *sip.Response) bool {
 	if res.IsProvisional() {
 		return false
@@ -165,7 +169,8 @@ func (l *link) expirePosts() {
 	}
 }
 
-// failPosts ends those that match, the oldest first. The caller holds l.mu, and perhaps a lock that done takes.
+// failPosts fails the posts that match, oldest first. The caller holds l.mu, and perhaps a
+// lock that a callback takes, so the callbacks run on a new goroutine.
 func (l *link) failPosts(match func(*postTx) bool, cause error) {
 	var failed []*postTx
 	for branch, p := range l.posts.byBranch {
@@ -174,7 +179,7 @@ func (l *link) failPosts(match func(*postTx) bool, cause error) {
 			failed = append(failed, p)
 		}
 	}
-	if l.posts.timerRunning && len(l.posts.byBranch) == 0 { // so that a closed link can be collected
+	if l.posts.timerRunning && len(l.posts.byBranch) == 0 { // a running timer would keep a closed link in memory
 		l.posts.timer.Stop()
 		l.posts.timerRunning = false
 	}

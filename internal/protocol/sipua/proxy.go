@@ -24,13 +24,14 @@ const (
 
 var errNotReached = errors.New("the SIP core could not reach the device")
 
-// Origin tells apart the peers behind a proxy, by the Via that each wrote and the proxy completed.
+// Origin identifies one of the peers behind a proxy. It comes from the bottom Via: the
+// sent-by that the peer wrote, and the received and rport parameters that the proxy added.
 type Origin struct {
 	sentBy string
 	source netip.AddrPort // zero where the proxy does not say
 }
 
-// Origin returns where a request began.
+// Origin returns the identity of the user agent that first sent the request.
 func (r *Request) Origin() Origin {
 	vias := r.msg.GetHeaders("Via")
 	via, _ := vias[len(vias)-1].(*sip.ViaHeader)
@@ -40,7 +41,8 @@ func (r *Request) Origin() Origin {
 	return Origin{via.SentBy(), source}
 }
 
-// AssertedIdentities returns the SIP URIs in P-Asserted-Identity (RFC 3325). Anyone can write one.
+// AssertedIdentities returns the SIP URIs in P-Asserted-Identity (RFC 3325). Any peer can
+// write that header, so believe it only from a trusted proxy.
 func (r *Request) AssertedIdentities() (users []string) {
 	for _, value := range r.Headers("P-Asserted-Identity") {
 		for _, match := range assertedURI.FindAllStringSubmatch(quotedString.ReplaceAllString(value, ""), -1) {
@@ -63,8 +65,10 @@ func (r *Request) GRUU(user string) string {
 	return ""
 }
 
-// Branch returns a flow to one peer behind the proxy that is at the other end of f, a
-// server's stream. It ends with f, and closing it ends only its own dialogs and requests.
+// Branch returns a flow to one peer behind the proxy at the other end of f. It has nothing to
+// do with the branch parameter of a Via. f must be a TCP or TLS flow of a [Listener]. The new
+// flow ends when f does. Closing the new flow ends its own dialogs and requests, and leaves f
+// open.
 func (f *Flow) Branch(origin Origin) *Flow {
 	if !f.main.proxied.Swap(true) {
 		f.Trunk()
@@ -77,10 +81,11 @@ func (f *Flow) Branch(origin Origin) *Flow {
 	return b
 }
 
-// IsBranch reports a flow from [Flow.Branch].
+// IsBranch reports whether the flow was made by [Flow.Branch].
 func (f *Flow) IsBranch() bool { return f.proxiedPeer != nil }
 
-// checkProxied returns why the proxy at the other end, if it is one, would not take a body.
+// checkProxied returns an error if the link leads to a proxy and a body is too large for
+// that.
 func (l *link) checkProxied(size int) error {
 	if size > maxProxiedBody && l.proxied.Load() {
 		return fmt.Errorf("a body of %d bytes does not pass the SIP core, which takes %d", size, maxProxiedBody)
@@ -88,13 +93,16 @@ func (l *link) checkProxied(size int) error {
 	return nil
 }
 
+// proxiedPeer is the state of a flow to one peer behind a proxy. Its methods may be called on
+// nil, which stands for a direct flow.
 type proxiedPeer struct {
 	remote netip.AddrPort
 	ctx    context.Context
 	cancel context.CancelCauseFunc
 }
 
-// done returns nil on a flow that is no branch.
+// done returns a channel that is closed when the flow to the peer ends, or nil for a direct
+// flow.
 func (b *proxiedPeer) done() <-chan struct{} {
 	if b == nil {
 		return nil
@@ -102,7 +110,8 @@ func (b *proxiedPeer) done() <-chan struct{} {
 	return b.ctx.Done()
 }
 
-// err returns nil while a branch lasts, and on a flow that is none.
+// err returns why the flow to the peer has ended. It is nil until then, and for a direct
+// flow.
 func (b *proxiedPeer) err() error {
 	if b == nil {
 		return nil
@@ -110,8 +119,9 @@ func (b *proxiedPeer) err() error {
 	return context.Cause(b.ctx)
 }
 
-// checkReached turns the proxy's word that it did not reach the peer into the error that
-// a lost connection is. A peer's own refusal has a Warning, or another status.
+// checkReached returns errNotReached for a response in which the proxy says that it could not
+// reach the peer, so that callers treat it like a lost connection. A rejection by the peer
+// itself has a Warning header or another status, and is returned unchanged.
 func (b *proxiedPeer) checkReached(res *Response) (*Response, error) {
 	if b == nil || res.OK() || res.Header("Warning") != "" {
 		return res, nil

@@ -48,7 +48,8 @@ func (r *Request) refuseShortInterval() bool {
 	return true
 }
 
-// negotiateSessionExpires returns the Session-Expires for our 2xx, or "" if the peer knows no timers.
+// negotiateSessionExpires returns the Session-Expires for our 2xx, or "" if the peer does not
+// support session timers.
 func negotiateSessionExpires(req *Request) string {
 	if !strings.Contains(strings.ToLower(strings.Join(req.Headers("Supported"), ",")), "timer") {
 		return ""
@@ -63,7 +64,9 @@ func negotiateSessionExpires(req *Request) string {
 	return fmt.Sprintf("%d;refresher=%s", int(interval.Seconds()), refresher)
 }
 
-// startSessionTimer acts on the Session-Expires of a 2xx, in which we were role: "uac" or "uas".
+// startSessionTimer applies the Session-Expires of a 2xx. role is our part in that
+// transaction, "uac" or "uas". The refresher sends a re-INVITE after half the interval, and
+// the other side ends the session shortly before it expires (RFC 4028 §10).
 func (d *Dialog) startSessionTimer(sessionExpires, role string) {
 	agreed, refresher := parseSessionExpires(sessionExpires)
 	if agreed == nil {
@@ -93,7 +96,8 @@ func (d *Dialog) setSessionTimer(timer *time.Timer) {
 	}
 }
 
-// refresh leaves the next timer to the re-INVITE, if that succeeds.
+// refresh sends the re-INVITE that keeps the session alive. A 2xx to it starts the next
+// timer.
 func (d *Dialog) refresh(interval time.Duration) {
 	ctx, cancel := context.WithTimeout(d.ctx, sip.Timer_B)
 	defer cancel()

@@ -10,11 +10,11 @@ import (
 	"time"
 )
 
-// A peer that lets either bound pass has stopped reading, and its connection
-// is closed. Writers never wait for it.
+// A peer that exceeds maxUnwritten or writeTimeout has stopped reading, and its connection is
+// closed. Writers never wait for a peer.
 const (
 	maxUnwritten = 8 << 20
-	writeTimeout = 10 * time.Second // for each piece, so that a slow reader is kept
+	writeTimeout = 10 * time.Second // applies to each piece, so that a slow reader stays connected
 	writePiece   = 32 << 10
 )
 
@@ -32,9 +32,9 @@ type socket interface {
 // streamSocket writes to TCP or TLS from a queue.
 type streamSocket struct {
 	conn      net.Conn
-	raw       net.Conn // under TLS, whose own Close can block
+	raw       net.Conn // the TCP socket, which is closed directly because a TLS Close can block
 	workers   *sync.WaitGroup
-	onFailure func(error) // hears why, before the connection is closed
+	onFailure func(error) // is given the cause before the connection is closed
 
 	mu      sync.Mutex
 	queue   []byte
@@ -90,7 +90,7 @@ func (s *streamSocket) drain() {
 	}
 }
 
-// abort leaves it to the reader to end the link.
+// abort closes the socket. The reader then fails, and closes the link.
 func (s *streamSocket) abort(cause error) {
 	if errors.Is(cause, os.ErrDeadlineExceeded) {
 		cause = errNotReading
@@ -128,7 +128,7 @@ const maxDatagram = 65507
 type datagramSocket struct {
 	send        func([]byte) (int, error)
 	release     func()
-	tapReceived func([]byte) // on a listener: shows a datagram from the peer to the tap
+	tapReceived func([]byte) // on a listener: passes a received datagram to the tap
 }
 
 func checkDatagram(size int) error {

@@ -10,7 +10,8 @@ func tapped(conn net.Conn, wrap func(net.Conn) net.Conn) net.Conn {
 	return wrap(conn)
 }
 
-// peerConn is one peer's share of a listener's UDP socket, as a connection that can be tapped.
+// peerConn presents one peer's traffic on a listener's UDP socket as a connection, so that it
+// can be tapped.
 type peerConn struct {
 	*net.UDPConn
 	local   net.Addr
@@ -31,5 +32,5 @@ func (c *peerConn) Write(b []byte) (int, error) { return c.WriteToUDP(b, c.peer)
 func (c *peerConn) LocalAddr() net.Addr         { return c.local }
 func (c *peerConn) RemoteAddr() net.Addr        { return c.peer }
 
-// Close leaves the socket to the other peers.
+// Close does nothing, because other peers share the socket.
 func (c *peerConn) Close() error { return nil }

@@ -8,28 +8,29 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// maxProvisional bounds the provisional responses that wait for an INVITE's caller.
-// More are dropped; the final response never is.
+// maxProvisional bounds the provisional responses that are queued for the sender of an
+// INVITE. Further ones are dropped, but the final response never is.
 const maxProvisional = 64
 
 var errAnswered = errors.New("the request has been answered already")
 
-// clientTx is a request of ours. Responses reach it on the link's reader.
+// clientTx is a client transaction. Its responses arrive on the link's reader.
 type clientTx struct {
 	*sip.ClientTx
 	link *link
-	// started holds responses back until sipgo has set its timers, which it does
-	// after writing: an earlier response would leave them running.
+	// started is closed once sipgo has set its timers, which it does after writing the request.
+	// A response that was handled before then would leave those timers running.
 	started   chan struct{}
 	responses <-chan *sip.Response
-	done      <-chan struct{} // nil for an INVITE, whose responses are closed instead
+	done      <-chan struct{} // nil for an INVITE, where the responses channel is closed instead
 
-	// For an INVITE.
-	on2xx      func(*sip.Response) *sip.Request // takes each 2xx, and returns its ACK
+	// These are used only for an INVITE.
+	on2xx      func(*sip.Response) *sip.Request // is given each 2xx, and returns the ACK for it
 	gotFailure bool
 }
 
-// start queues a request for writing. accepted is for an INVITE.
+// start begins a client transaction, and queues its request for writing. on2xx is nil unless
+// the request is an INVITE.
 func (l *link) start(req *sip.Request, on2xx func(*sip.Response) *sip.Request) Call {
 	key, err := sip.ClientTxKeyMake(req)
 	if err != nil {
@@ -58,7 +59,8 @@ func (l *link) start(req *sip.Request, on2xx func(*sip.Response) *sip.Request) C
 	return Call{tx: tx}
 }
 
-// bufferResponses keeps the reader from waiting for an INVITE's caller, who may be busy or gone.
+// bufferResponses queues the responses to an INVITE, so that the link's reader never waits
+// for a caller that is busy or has returned.
 func (tx *clientTx) bufferResponses(queue chan<- *sip.Response) {
 	defer close(queue)
 	for {
@@ -81,7 +83,7 @@ func (tx *clientTx) receive(res *sip.Response) {
 		ack := tx.on2xx(res)
 		tx.link.addVia(ack)
 		_ = tx.link.WriteMsg(ack) // if it is lost, the 2xx comes again
-	case tx.gotFailure: // sipgo would hold the reader for seconds before it repeats the ACK
+	case tx.gotFailure: // a retransmitted failure; sipgo would block the reader for seconds before it repeats the ACK
 		_ = tx.link.WriteMsg(requestWithSameBranch(tx.Origin(), sip.ACK, res.To()))
 		return
 	default:
@@ -90,8 +92,8 @@ func (tx *clientTx) receive(res *sip.Response) {
 	tx.Receive(res)
 }
 
-// requestWithSameBranch returns a request that shares an INVITE's branch: its CANCEL, or the
-// ACK of its refusal (RFC 3261 §9.1, §17.1.1.3).
+// requestWithSameBranch builds a request that shares an INVITE's Via branch: its CANCEL, or
+// the ACK of a failure response (RFC 3261 §9.1, §17.1.1.3).
 func requestWithSameBranch(invite *sip.Request, method sip.RequestMethod, to *sip.ToHeader) *sip.Request {
 	req := sip.NewRequest(method, invite.Recipient)
 	for _, name := range []string{"Via", "Max-Forwards", "Route", "From", "Call-ID"} {
@@ -104,7 +106,8 @@ func requestWithSameBranch(invite *sip.Request, method sip.RequestMethod, to *si
 	return req
 }
 
-// Call is a request under way.
+// Call is a request that has been sent and awaits its final response. It is a client
+// transaction, not a SIP call.
 type Call struct {
 	tx          *clientTx
 	proxiedPeer *proxiedPeer // may be nil
@@ -120,7 +123,8 @@ func (c Call) Wait(ctx context.Context) (*Response, error) {
 	return c.final(ctx, func(*Response) {})
 }
 
-// final leaves the transaction running, as an INVITE's must to acknowledge repeats.
+// final waits for the final response. It does not terminate the transaction, because an
+// INVITE's must stay to acknowledge retransmitted responses.
 func (c Call) final(ctx context.Context, progress func(*Response)) (*Response, error) {
 	for {
 		res, err := c.next(ctx)
@@ -149,8 +153,8 @@ func (c Call) next(ctx context.Context) (*Response, error) {
 	return nil, c.tx.link.failure(c.tx.Err())
 }
 
-// serverTx is a peer's request. It takes one final response: sipgo would repeat
-// whichever it was given last.
+// serverTx is a server transaction that accepts only one final response. sipgo alone would
+// accept several, and retransmit the last one.
 type serverTx struct {
 	*sip.ServerTx
 	link *link
@@ -209,7 +213,8 @@ func (tx *serverTx) cancel() {
 	}
 }
 
-// onCancel returns false if the request is settled already.
+// onCancel sets the function that a CANCEL calls. It returns false if the request has had its
+// final response already.
 func (tx *serverTx) onCancel(canceled func()) bool {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()

@@ -12,8 +12,8 @@ const (
 	forever = 100 * 365 * 24 * time.Hour
 )
 
-// Trunk fits a stream to carry the traffic of many users: it is never closed
-// as idle, and more may wait to be written.
+// Trunk configures a TCP or TLS flow to carry the traffic of many users. The flow is never
+// closed as idle, and its write queue may grow larger.
 func (f *Flow) Trunk() {
 	if f.expiry != nil {
 		f.Keep(forever)
@@ -21,8 +21,9 @@ func (f *Flow) Trunk() {
 	f.main.socket.(*streamSocket).setQueueLimit(maxUnwrittenOnTrunk)
 }
 
-// PeerCertificates returns the chain that a listener's peer has shown, if any. The
-// peer holds the first one's key; whether to trust it is left to the caller.
+// PeerCertificates returns the certificate chain that a listener's peer has presented, if
+// any. TLS has proved that the peer holds the first certificate's key. The caller must decide
+// whether to trust the chain.
 func (f *Flow) PeerCertificates() []*x509.Certificate {
 	if f.main.secure == nil {
 		return nil

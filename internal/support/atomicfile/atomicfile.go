@@ -28,7 +28,7 @@ func MoveNew(temp, path string) error {
 	if err := placeNew(temp, path); err != nil {
 		return err
 	}
-	_ = os.Remove(temp) // gone already where there are no hard links
+	_ = os.Remove(temp) // without hard links, placeNew has renamed it already
 	syncFolder(filepath.Dir(path))
 	return nil
 }

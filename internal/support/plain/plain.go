@@ -1,4 +1,5 @@
-// Package plain keeps text from the network as text, wherever it is shown.
+// Package plain escapes text from the network, so that a terminal or a spreadsheet displays
+// it and never executes it.
 package plain
 
 import (
@@ -7,7 +8,7 @@ import (
 	"unicode"
 )
 
-// Text replaces all that a terminal would act on with a visible stand-in. Line
+// Text replaces each character that a terminal would act on with a visible symbol. Line
 // breaks stay, and a tab becomes a space.
 func Text(text string) string {
 	return strings.Map(func(r rune) rune {
@@ -30,8 +31,9 @@ func Text(text string) string {
 // Line is [Text] on one line.
 func Line(text string) string { return strings.ReplaceAll(Text(text), "\n", " ") }
 
-// isTerminalControl reports control characters, and those that reorder the text after them.
-// The marks that right-to-left writing needs within a word are harmless.
+// isTerminalControl reports whether r is a control character, or a bidirectional override
+// that reorders the text after it. The marks that right-to-left writing needs within a word
+// are harmless, and are not reported.
 func isTerminalControl(r rune) bool {
 	return unicode.IsControl(r) || r >= '\u202a' && r <= '\u202e' || r >= '\u2066' && r <= '\u2069'
 }

@@ -3,6 +3,8 @@
 //
 // Go initialises packages in the order of their import paths, so this works
 // only while the module's path sorts before bubbletea's.
+//
+// That is also why it is a package of its own: an init function in main would run too late.
 package quietterm
 
 import "github.com/charmbracelet/lipgloss"

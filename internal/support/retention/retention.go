@@ -1,8 +1,9 @@
 // Package retention decides what is old enough to delete, on a machine whose clock may be wrong.
 //
-// A clock that has jumped ahead looks just like a machine that was switched off. So a
-// gap in the clock's readings counts toward a record's age only once the clock has gone
-// on from there for a week. A wrong clock that is set right by then has deleted nothing.
+// A clock that has jumped ahead cannot be told from a machine that was switched off. So a
+// long gap between two readings of the clock counts toward a record's age only a week after
+// the gap has ended. If a wrong clock is corrected within that week, its jump has deleted
+// nothing.
 package retention
 
 import (
@@ -17,9 +18,9 @@ const (
 	Probation = 7 * 24 * time.Hour
 )
 
-// Cutoff returns the time before which records have surely been kept for long enough.
-// The readings are times that the clock has shown, in any order. Of those from before
-// the probation, only the latest matters.
+// Cutoff returns the time before which records are certainly older than keep. readings are
+// times that the clock has shown, in any order. Among the readings older than [Probation],
+// only the latest is used, so a caller may discard the others.
 func Cutoff(now time.Time, keep time.Duration, readings []time.Time) time.Time {
 	cutoff, later := now.Add(-keep), now
 	for _, reading := range slices.Backward(slices.SortedFunc(slices.Values(readings), time.Time.Compare)) {

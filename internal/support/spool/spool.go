@@ -1,5 +1,8 @@
-// Package spool holds a file on disk while it arrives, and lets any number of
-// readers follow it, each at its own pace.
+// Package spool holds a file on disk while it arrives, and lets any number of readers follow
+// it, each at its own pace.
+//
+// The only lock, File.mu, guards how much of the file is filled. It is never held during disk
+// I/O.
 package spool
 
 import (
@@ -20,7 +23,8 @@ type File struct {
 	changed chan struct{} // closed and replaced when filled grows
 }
 
-// New takes over an open file, of which so many bytes from the start are there already.
+// New takes ownership of an open file that will have size bytes, of which the first filled
+// are there already.
 func New(file *os.File, filled, size int64) *File {
 	return &File{file: file, size: size, filled: filled, changed: make(chan struct{})}
 }
@@ -36,7 +40,8 @@ func Temp(dir string) (*os.File, error) {
 	return createUnlinked(dir)
 }
 
-// WriteAt passes over the filled part: readers may have had it already.
+// WriteAt writes p, but skips any bytes in the filled part, because readers may have read
+// those already.
 func (f *File) WriteAt(p []byte, offset int64) (int, error) {
 	if offset+int64(len(p)) > f.size {
 		return 0, errors.New("more bytes came than were announced")
@@ -46,7 +51,7 @@ func (f *File) WriteAt(p []byte, offset int64) (int, error) {
 	return int(skip) + n, err
 }
 
-// Fill gives readers the bytes up to length, all of which have been written.
+// Fill makes the first length bytes available to readers. They must all have been written.
 func (f *File) Fill(length int64) {
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -5,8 +5,8 @@ import (
 	"sync"
 )
 
-// Mutex is a lock whose waiters heed their context. It is for work that waits for a
-// peer while it holds the lock. Its zero value is unlocked.
+// Mutex is a lock whose waiters give up when their context ends. It is for work that waits
+// for a peer while it holds the lock. Its zero value is unlocked.
 type Mutex struct {
 	once sync.Once
 	held chan struct{}

@@ -1,4 +1,8 @@
-// Package tasks gives goroutines an owner that stops them.
+// Package tasks has a [Group], which stops a set of goroutines and waits for them, and a
+// [Mutex] whose waiters can be cancelled.
+//
+// Group.mu makes sure that no task starts after Stop has begun to wait. It is never held
+// while a task runs.
 package tasks
 
 import (
@@ -7,8 +11,8 @@ import (
 	"time"
 )
 
-// Group is a set of goroutines that end together. Unlike a WaitGroup, it may be
-// asked for more while it is being stopped.
+// Group is a set of goroutines that are stopped together. Unlike with a WaitGroup, it is safe
+// to call Go during Stop: the task is then not started.
 type Group struct {
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -38,8 +42,8 @@ func (g *Group) Go(task func()) bool {
 	return true
 }
 
-// Hold makes Stop wait for work that runs elsewhere, until that calls release. It
-// returns false if the group is stopped.
+// Hold makes Stop wait for work that runs outside the group, until that work calls release.
+// It returns false if the group is stopped.
 func (g *Group) Hold() (release func(), ok bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()

@@ -57,7 +57,8 @@ func unwrapScalar(line string) string {
 // quoted matches text in straight quotes, or in smart ones that end a key or a value.
 var quoted = regexp.MustCompile(`^(?:"(?:[^"\\]|\\.)*"|'[^']*'|(?:["“”„«»](.*?)["“”«»]|['‘’‚](.*?)['‘’])([\s\p{Zs}]*(?:[,\]}#=]|$)))`)
 
-// normalizePunctuation makes quotes and spaces plain, outside of strings and comments.
+// normalizePunctuation replaces smart quotes and special spaces with ASCII ones, outside
+// strings and comments. It also quotes a key that has non-ASCII letters.
 func normalizePunctuation(line string) string {
 	var out strings.Builder
 	for rest := line; rest != ""; {

@@ -72,6 +72,8 @@ func Set[Config any](config *Config, assignment string) error {
 	for item := range strings.SplitSeq(value, ",") {
 		items = append(items, strconv.Quote(strings.TrimSpace(item)))
 	}
+	// Try the value as a TOML literal, then as text, then as a list. If all fail, report the
+	// error for text, or that for a list if the key takes one.
 	var faults []error
 	for _, literal := range []string{value, strconv.Quote(value), "[" + strings.Join(items, ",") + "]"} {
 		_, err := decode(normalizePunctuation(key+" = ")+literal, config)

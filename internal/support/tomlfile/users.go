@@ -28,7 +28,7 @@ func ReadUsers[ID ~string, Entry any](path string, version int, file *Users[ID, 
 			return nil
 		}
 	}
-	return Read(path, version, file) // This repairs a file that was edited, or says what is wrong with it
+	return Read(path, version, file) // repairs a file that was edited by hand, or says what is wrong with it
 }
 
 func decodeChunks[ID ~string, Entry any](text string) (whole Users[ID, Entry], ok bool) {

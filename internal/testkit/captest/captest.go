@@ -1,7 +1,8 @@
 //go:build linux && !race
 
-// Package captest holds tests to a cap on memory, which the kernel enforces, and on time.
-// It is not built with the race detector, whose own memory would pass any cap.
+// Package captest runs tests under a memory limit, which the kernel enforces, and a time
+// limit. It is not built with the race detector, whose own memory would exceed any such
+// limit.
 package captest
 
 import (

@@ -7,7 +7,7 @@ import (
 	"os/exec"
 )
 
-// Here Kamailio is left to end its own children.
+// On systems other than Linux, Kamailio is trusted to end its own child processes.
 func isolate(*exec.Cmd) {}
 
 func terminate(p *os.Process) error { return p.Signal(os.Interrupt) }

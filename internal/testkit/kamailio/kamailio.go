@@ -44,7 +44,7 @@ type Process struct {
 	cmd    *exec.Cmd
 	dir    string
 	exited chan struct{}
-	log    string // once stopped
+	log    string // the log's content, kept after Stop has removed the file
 }
 
 // Start returns once Kamailio listens. If it does not, the error holds its log.

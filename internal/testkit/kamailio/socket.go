@@ -10,7 +10,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// Socket is a place where Kamailio listens.
+// Socket is a transport and an address on which Kamailio listens.
 type Socket struct {
 	Transport mcdata.Transport
 	Address   netip.AddrPort

@@ -102,7 +102,7 @@ func (k *Keyring) Stop() {
 	os.RemoveAll(k.home)
 }
 
-// log is for after Stop.
+// log returns what the daemons wrote to stderr. It is safe to call only after Stop.
 func (k *Keyring) log() (text string) {
 	for _, daemon := range k.daemons {
 		text += fmt.Sprintf("%s: %s\n", daemon.Args[0], daemon.Stderr)

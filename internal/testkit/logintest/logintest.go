@@ -22,7 +22,7 @@ type Provider struct {
 
 var knowScope = sync.OnceFunc(func() { mockoidc.ScopesSupported = append(mockoidc.ScopesSupported, "3gpp:mc:data_service") })
 
-// Start runs a provider for the public client "muster", of whom it demands PKCE.
+// Start runs a provider that knows the public client "muster", and requires PKCE.
 func Start(t testing.TB) *Provider {
 	t.Helper()
 	knowScope()
@@ -66,8 +66,8 @@ func (p *Provider) Settings() []string {
 	return []string{"login.issuer=" + p.Issuer(), "login.claim=sub"}
 }
 
-// LogIn is a browser in which a user opens the address and logs in. It returns
-// where the browser is sent next, without going there.
+// LogIn acts as a browser in which a user opens the address and logs in. It returns the
+// address of the redirect that follows, and does not open it.
 func (p *Provider) LogIn(address, user string) string {
 	p.t.Helper()
 	p.QueueUser(&mockoidc.MockUser{Subject: user})

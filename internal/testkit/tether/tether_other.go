@@ -4,5 +4,5 @@ package tether
 
 import "os/exec"
 
-// Tie has no portable form, so here only the caller's cleanup ends the command.
+// Tie does nothing outside Linux, so only the caller's cleanup ends the command.
 func Tie(*exec.Cmd) {}
