@@ -61,9 +61,12 @@ func (j *Journal) write(do func(*sql.Tx) error) error {
 // setLockedOut shortens SQLite's busy timeout while another process holds the write lock.
 // That process then delays only the first message, and not every one.
 func (j *Journal) setLockedOut(lockedOut bool) {
-	const glance = 20 * time.Millisecond
+	const shortTimeout = 20 * time.Millisecond
 	if j.lockedOut.Swap(lockedOut) != lockedOut {
-		timeout := map[bool]time.Duration{true: glance, false: busyTimeout}[lockedOut]
+		timeout := busyTimeout
+		if lockedOut {
+			timeout = shortTimeout
+		}
 		_, _ = j.db.Exec(fmt.Sprintf(`PRAGMA busy_timeout = %d`, timeout.Milliseconds())) // on failure the previous timeout stays
 	}
 }
