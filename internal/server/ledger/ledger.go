@@ -5,7 +5,6 @@
 package ledger
 
 import (
-	"cmp"
 	"errors"
 	"log/slog"
 	"slices"
@@ -53,7 +52,6 @@ type Ledger struct {
 	store *store
 	log   *slog.Logger
 
-	noting  sync.Mutex // makes the look-up and the update in Note one step
 	writing sync.Mutex // held for each batch, which keeps them in order
 
 	mu       sync.Mutex
@@ -82,27 +80,8 @@ func (l *Ledger) Close() error {
 	return l.store.close()
 }
 
-// Note records a message. Sent again under its ID, it adds to the recipients.
-func (l *Ledger) Note(record Record) error {
-	l.noting.Lock()
-	defer l.noting.Unlock()
-	earlier, err := l.Find(record.Message)
-	if err == nil && earlier.Sender != record.Sender {
-		return ErrConflict
-	}
-	record.Only = cmp.Or(earlier.Only, record.Only) // sending again uncovers nobody
-	record.Recipients = slices.Concat(record.Recipients, earlier.Recipients)
-	slices.Sort(record.Recipients)
-	record.Recipients = slices.Compact(record.Recipients)
-
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.remember(record)
-	if l.hasRoom() {
-		l.records = append(l.records, record)
-	}
-	return nil
-}
+// Note is [Snapshot.Note], for a caller who may wait for the disk.
+func (l *Ledger) Note(record Record) error { return l.Snapshot(record.Message).Note(record) }
 
 func (l *Ledger) remember(record Record) {
 	const overhead = 8 // a record weighs about as much as this many recipients
@@ -120,7 +99,7 @@ func (l *Ledger) remember(record Record) {
 	}
 }
 
-// Find returns a message's record, or [ErrUnknown].
+// Find returns a message's record, or [ErrUnknown]. It may read the disk.
 func (l *Ledger) Find(id mcdata.MessageID) (Record, error) {
 	l.mu.Lock()
 	record, ok := l.cache[id]
@@ -131,7 +110,11 @@ func (l *Ledger) Find(id mcdata.MessageID) (Record, error) {
 			return Record{}, err
 		}
 	}
-	// The store prunes only as it writes, and the cache only as it fills.
+	return l.unlessExpired(record)
+}
+
+// unlessExpired is needed as the store prunes only when it writes, and the cache only when it is full.
+func (l *Ledger) unlessExpired(record Record) (Record, error) {
 	if retention := l.store.retention; retention > 0 && time.Since(record.Time) > retention {
 		return Record{}, ErrUnknown
 	}
