@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"encoding/xml"
 	"strings"
 
@@ -79,6 +80,11 @@ func (i Info) Priority() mcdata.Priority {
 	default:
 		return mcdata.Normal
 	}
+}
+
+// IsBetweenServers reports a request on user lists. Partners differ on which of the two elements holds its type.
+func (i Info) IsBetweenServers() bool {
+	return cmp.Or(i.ResponseType, i.RequestType).IsBetweenServers()
 }
 
 // SetPriority sets the one indicator that stands for p.

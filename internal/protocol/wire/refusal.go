@@ -74,6 +74,11 @@ func NotServed() *Refusal {
 	return Forbidden(mcdata.WarnBodyMissing, "this server serves ad hoc groups only, and no such request is in the body")
 }
 
+// OnlyBetweenServers returns the refusal of a client's request that only a partner's server may make.
+func OnlyBetweenServers() *Refusal {
+	return Forbidden(mcdata.WarnBadIndicators, "only a server may say that to a partner")
+}
+
 // MethodNotAllowed returns the refusal of a method that has no meaning where it was sent.
 func MethodNotAllowed() *Refusal { return &Refusal{Status: StatusMethodNotAllowed} }
 

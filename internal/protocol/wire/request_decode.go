@@ -44,7 +44,7 @@ func (d *decoder) request() Request {
 		return Register{ClientID: d.info.ClientID, AccessToken: d.info.AccessToken}
 	case method == MethodMessage:
 		return d.sipMessage()
-	case d.kind().IsBetweenServers():
+	case d.info.IsBetweenServers():
 		return d.refuse(MethodNotAllowed())
 	case method == MethodSend:
 		return d.msrpMessage()
@@ -56,9 +56,6 @@ func (d *decoder) request() Request {
 		return d.refuse(MethodNotAllowed())
 	}
 }
-
-// kind reads both elements, as partners differ on which of them holds the type of a user list.
-func (d *decoder) kind() RequestType { return cmp.Or(d.info.ResponseType, d.info.RequestType) }
 
 func (d *decoder) event() Request {
 	switch publishes, event := d.head.Method == MethodPublish, d.head.Event; {
@@ -82,7 +79,7 @@ func (d *decoder) event() Request {
 func (d *decoder) sipMessage() Request {
 	info, extras := &d.info, &d.extras
 	switch {
-	case d.kind().IsBetweenServers():
+	case d.info.IsBetweenServers():
 		return d.betweenServers()
 	case d.body.HoldsSeveralRequests():
 		return d.refuse(SeveralRequests())
@@ -207,7 +204,7 @@ func (d *decoder) betweenServers() Request {
 	for _, entry := range d.body.List {
 		users = append(users, entry.User)
 	}
-	switch kind := d.kind(); kind {
+	switch kind := cmp.Or(d.info.ResponseType, d.info.RequestType); kind {
 	case UserlistRequest:
 		return ListUsers{
 			Group: d.group, By: d.info.CallingUser, Criteria: d.info.Criteria,

@@ -41,6 +41,16 @@ type CatchUp struct {
 	File   *mcdata.MessageID
 }
 
+// IsFromPartners reports a request of the kinds in this file.
+func IsFromPartners(request Request) bool {
+	switch request.(type) {
+	case ListUsers, UserList, UsersChanged, StopListing, CatchUp:
+		return true
+	default:
+		return false
+	}
+}
+
 // Head implements [Request].
 func (ListUsers) Head() Head { return messageHead }
 
