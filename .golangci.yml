@@ -152,6 +152,108 @@ linters:
             - { pkg: github.com/adhoc-mcx/muster/client, desc: the server meets the client only on the wire }
             - { pkg: github.com/adhoc-mcx/muster/keystore, desc: the server never holds a group key }
             - { pkg: github.com/adhoc-mcx/muster/internal/protocol/protect, desc: the server never opens a payload }
+        server-base:
+          files: ["**/internal/server/config/*.go", "**/internal/server/statelock/*.go", "**/internal/server/audit/*.go", "**/internal/server/ledger/*.go", "!$test"]
+          list-mode: lax
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: a part of the server imports only those below it }
+        server-monitor:
+          files: ["**/internal/server/monitor/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/internal/server/statelock
+            - github.com/adhoc-mcx/muster/internal/server/audit
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: a part of the server imports only those below it }
+        server-directory:
+          files: ["**/internal/server/directory/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/internal/server/config
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: a part of the server imports only those below it }
+        server-signalling:
+          files: ["**/internal/server/signalling/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/internal/server/config
+            - github.com/adhoc-mcx/muster/internal/server/statelock
+            - github.com/adhoc-mcx/muster/internal/server/monitor
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: a part of the server imports only those below it }
+        server-registrar:
+          files: ["**/internal/server/registrar/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/internal/server/config
+            - github.com/adhoc-mcx/muster/internal/server/statelock
+            - github.com/adhoc-mcx/muster/internal/server/monitor
+            - github.com/adhoc-mcx/muster/internal/server/directory
+            - github.com/adhoc-mcx/muster/internal/server/signalling
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: a part of the server imports only those below it }
+        server-delivery:
+          files: ["**/internal/server/delivery/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/internal/server/config
+            - github.com/adhoc-mcx/muster/internal/server/statelock
+            - github.com/adhoc-mcx/muster/internal/server/monitor
+            - github.com/adhoc-mcx/muster/internal/server/ledger
+            - github.com/adhoc-mcx/muster/internal/server/directory
+            - github.com/adhoc-mcx/muster/internal/server/signalling
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: a part of the server imports only those below it }
+        server-interconnect:
+          files: ["**/internal/server/interconnect/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/internal/server/config
+            - github.com/adhoc-mcx/muster/internal/server/statelock
+            - github.com/adhoc-mcx/muster/internal/server/ledger
+            - github.com/adhoc-mcx/muster/internal/server/directory
+            - github.com/adhoc-mcx/muster/internal/server/signalling
+            - github.com/adhoc-mcx/muster/internal/server/registrar
+            - github.com/adhoc-mcx/muster/internal/server/delivery
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: a part of the server imports only those below it }
+        server-controlling:
+          files: ["**/internal/server/controlling/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/internal/server/config
+            - github.com/adhoc-mcx/muster/internal/server/statelock
+            - github.com/adhoc-mcx/muster/internal/server/audit
+            - github.com/adhoc-mcx/muster/internal/server/ledger
+            - github.com/adhoc-mcx/muster/internal/server/monitor
+            - github.com/adhoc-mcx/muster/internal/server/directory
+            - github.com/adhoc-mcx/muster/internal/server/signalling
+            - github.com/adhoc-mcx/muster/internal/server/registrar
+            - github.com/adhoc-mcx/muster/internal/server/delivery
+            - github.com/adhoc-mcx/muster/internal/server/interconnect
+            - github.com/adhoc-mcx/muster/internal/server/controlling/group
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: a part of the server imports only those below it }
+        server-participating:
+          files: ["**/internal/server/participating/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/internal/server/config
+            - github.com/adhoc-mcx/muster/internal/server/statelock
+            - github.com/adhoc-mcx/muster/internal/server/ledger
+            - github.com/adhoc-mcx/muster/internal/server/directory
+            - github.com/adhoc-mcx/muster/internal/server/signalling
+            - github.com/adhoc-mcx/muster/internal/server/registrar
+            - github.com/adhoc-mcx/muster/internal/server/delivery
+            - github.com/adhoc-mcx/muster/internal/server/interconnect
+            - github.com/adhoc-mcx/muster/internal/server/controlling$
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: a part of the server imports only those below it }
+        server-sip-at-the-edge:
+          files: ["**/internal/server/**", "!**/internal/server/signalling/*.go", "!**/internal/server/registrar/*.go", "!**/internal/server/config/*.go", "!$test"]
+          deny:
+            - { pkg: github.com/emiago/sipgo, desc: use the typed requests of wire and signalling }
+            - { pkg: github.com/adhoc-mcx/muster/internal/protocol/sipua, desc: use the typed requests of wire and signalling }
         command:
           files: ["**/internal/command/*.go", "!$test"]
           deny:
