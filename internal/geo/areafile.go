@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/adhoc-mcx/muster/internal/support/textfile"
@@ -166,6 +167,9 @@ func (r *areaReader) withPolygons(features []feature) (drawn []feature, err erro
 				r.warn("%s: %s", f, remark)
 			}
 			f.parts = append(f.parts, parts...)
+		}
+		if r.importing && slices.ContainsFunc(f.parts, part.crossesItself) {
+			r.warn("%s: its edge crosses itself, so it may not hold what is meant; put its corners in order round the edge", f)
 		}
 		switch others := f.shapes.others; {
 		case len(f.parts) == 0 && len(others) > 0:

@@ -107,6 +107,12 @@ var imports = []struct{ sample, nameProperty, want, warning string }{
 	{features(`"properties":{"name":"x","zone":"A"}`, `"properties":{"name":"y","zone":"a"}`), "zone", "A*", "are joined in one area"},
 	{features(`"properties":{"zone":"A"}`, `"properties":{"zone":null}`), "zone", "A*", "feature 2 is skipped"},
 	{`{"properties":{"exceededTransferLimit":true},` + features(`"id":"a"`)[1:], "", "a*", "only its first 1 features"},
+	{`{"numberMatched":104,"numberReturned":1,` + features(`"id":"a"`)[1:], "", "a*", "only its first 1 features"},
+	{`{"totalFeatures":2,` + features(`"id":"a"`)[1:], "", "a*", "only its first 1 features"},
+	{`{"numberMatched":1,"totalFeatures":1,` + features(`"id":"a"`)[1:], "", "a*", ""},
+	{`{"totalFeatures":"unknown",` + features(`"id":"a"`)[1:], "", "a*", ""},
+	{features(`"properties":{"com_code":["01"],"com_name":["Quai"]}`, `"properties":{"com_code":["02"],"com_name":["Port"]}`), "", "Quai*, Port", ""},
+	{collection(`{"id":"a","geometry":` + polygon("[[9,53],[11,53],[9,54],[10.5,54]]") + "}"), "", "a", "its edge crosses itself"},
 	{collection(""), "", "", "no features"},
 
 	{withCRS(namedCRS("urn:ogc:def:crs:OGC:1.3:CRS84"), features(`"id":"a"`)), "", "a*", ""},

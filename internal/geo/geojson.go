@@ -10,6 +10,7 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -22,7 +23,9 @@ type (
 		// An ArcGIS server says here, or among the properties, that it has sent only the first features.
 		ExceededTransferLimit bool
 		Properties            json.RawMessage
-		GeometryType          json.RawMessage // Esri's own JSON has this.
+		// A WFS or an OGC API says how many features the whole layer has, or else "unknown".
+		NumberMatched, TotalFeatures json.RawMessage
+		GeometryType                 json.RawMessage // Esri's own JSON has this.
 	}
 	jsonFeature struct {
 		ID, Properties, CRS json.RawMessage
@@ -65,12 +68,12 @@ func (r *areaReader) parseGeoJSON(text string, earlier int) ([]feature, error) {
 	default:
 		return nil, errors.New(`not a GeoJSON Feature, nor a FeatureCollection with a list of "features"`)
 	}
-	if doc.ExceededTransferLimit || slices.Contains(orderedMembers(doc.Properties), member{"exceededTransferLimit", "true"}) {
+	if doc.isFirstPage() {
 		r.warn("the server that made it sent only its first %d features; download the whole layer", len(doc.Features))
 	}
 	features := make([]feature, len(doc.Features))
 	for i, raw := range doc.Features {
-		features[i], err = parseFeature(earlier+i+1, raw, crsName(doc.CRS))
+		features[i], err = r.parseFeature(earlier+i+1, raw, crsName(doc.CRS))
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", features[i], err)
 		}
@@ -78,12 +81,22 @@ func (r *areaReader) parseGeoJSON(text string, earlier int) ([]feature, error) {
 	return features, nil
 }
 
+// isFirstPage reports a server's mark that the layer has more features than it has sent.
+func (doc jsonDocument) isFirstPage() bool {
+	total, _ := strconv.Atoi(cmp.Or(scalarText(string(doc.NumberMatched)), scalarText(string(doc.TotalFeatures)))) // 0 if it is unknown
+	return total > len(doc.Features) || doc.ExceededTransferLimit ||
+		slices.Contains(orderedMembers(doc.Properties), member{"exceededTransferLimit", "true"})
+}
+
 // parseFeature returns the properties even with an error, so that the error can give the name.
-func parseFeature(number int, raw json.RawMessage, crs string) (feature, error) {
+func (r *areaReader) parseFeature(number int, raw json.RawMessage, crs string) (feature, error) {
 	var given jsonFeature
 	err := json.Unmarshal(raw, &given)
 	f := feature{number: number, id: scalarText(string(given.ID))}
 	for _, m := range orderedMembers(given.Properties) {
+		if r.importing { // A file in use keeps the names that it has.
+			m.json = onlyElement(m.json)
+		}
 		f.properties = append(f.properties, property{m.key, scalarText(m.json)})
 	}
 	if err != nil {
@@ -109,6 +122,15 @@ func orderedMembers(object json.RawMessage) (members []member) {
 		members = append(members, member{fmt.Sprint(key), string(value)})
 	}
 	return members
+}
+
+// onlyElement unwraps a JSON list of one value, as Opendatasoft's portals write names and codes. It leaves any other value as it is.
+func onlyElement(value string) string {
+	var list []json.RawMessage
+	if json.Unmarshal([]byte(value), &list) != nil || len(list) != 1 {
+		return value
+	}
+	return string(list[0])
 }
 
 // scalarText returns a JSON string or number as text, and "" for any other value.

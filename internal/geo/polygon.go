@@ -158,3 +158,31 @@ func unwrap(ring orb.Ring) (orb.Ring, error) {
 	}
 	return nil, errors.New("a ring circles a pole or has an edge longer than 180°; split the polygon")
 }
+
+// crossesItself finds corners that are out of order, as happens when they are typed or clicked by hand.
+// It passes over longer rings, which come from surveys, since it compares each edge with every other.
+func (p part) crossesItself() bool {
+	const mostCorners = 200
+	for _, ring := range p.rings {
+		if len(ring) > mostCorners {
+			continue
+		}
+		for i := 1; i < len(ring); i++ {
+			for j := i + 2; j < len(ring); j++ {
+				if separates(ring[i-1], ring[i], ring[j-1], ring[j]) && separates(ring[j-1], ring[j], ring[i-1], ring[i]) {
+					return true
+				}
+			}
+		}
+	}
+	return false
+}
+
+// separates reports whether the line through from and to has a on one side and b on the other.
+func separates(from, to, a, b orb.Point) bool {
+	side := func(p orb.Point) float64 {
+		// The conversions keep the products from being fused, so that a shared corner gives exactly zero.
+		return float64((to[0]-from[0])*(p[1]-from[1])) - float64((to[1]-from[1])*(p[0]-from[0]))
+	}
+	return side(a)*side(b) < 0
+}

@@ -3,6 +3,7 @@ package roster
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -106,4 +107,19 @@ func (c columns) attributes() []string {
 		}
 	}
 	return names
+}
+
+var (
+	likeLatitude  = regexp.MustCompile(`^y$|(?:^|[^\pL])(?:lat|latitud|breite)(?:$|[^\pL]|e|ine|ngrad)`)
+	likeLongitude = regexp.MustCompile(`^x$|(?:^|[^\pL])(?:lon|lng|long|longitud|länge)(?:$|[^\pL]|e|ine|ngrad)`)
+)
+
+// positionDoubt returns a warning if there is no position, but two attributes look like one. They stay
+// attributes, because they may be in another system of coordinates, and criteria may use them.
+func (c columns) positionDoubt() string {
+	lat, lon := slices.IndexFunc(c, likeLatitude.MatchString), slices.IndexFunc(c, likeLongitude.MatchString)
+	if c.has(columnLat) || lat < 0 || lon < 0 || lat == lon {
+		return ""
+	}
+	return fmt.Sprintf("the columns %.40q and %.40q are read as attributes; head them %q and %q if they hold positions in degrees", c[lat], c[lon], columnLat, columnLon)
 }

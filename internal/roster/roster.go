@@ -77,8 +77,10 @@ func parse(text, domain string, warn func(line int, text string)) (*Roster, erro
 	}
 
 	position := table.FindHemispheres(t.header, rows, slices.Index(columns, columnLat), slices.Index(columns, columnLon))
-	if position.Doubt != "" {
-		warn(t.header.Line, position.Doubt)
+	for _, doubt := range []string{position.Doubt, columns.positionDoubt()} {
+		if doubt != "" {
+			warn(t.header.Line, doubt)
+		}
 	}
 	parser := userParser{columns: columns, position: position, domain: domain, warn: warn}
 	roster := &Roster{Attributes: columns.attributes()}

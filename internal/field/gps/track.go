@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/internal/support/textfile"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -102,7 +103,35 @@ func (t *trackReader) read(text string) (err error) {
 	case len(t.noFix) > 0:
 		t.warn("skipped for having no fix: %s", somePoints(t.noFix))
 	}
-	return t.readTimes()
+	if err := t.readTimes(); err != nil {
+		return err
+	}
+	t.checkJumps()
+	return nil
+}
+
+// checkJumps warns of points that no vehicle could have reached. They come from a row that is cut short
+// or has its axes swapped, from row numbers taken as latitudes, or from several vehicles in one file.
+func (t *trackReader) checkJumps() {
+	const (
+		leastPoints = 3      // Two points far apart are the plain way to write a change of place.
+		leastJump   = 50_000 // metres
+		topSpeed    = 350    // metres a second, which is more than an airliner's
+	)
+	if len(t.records) < leastPoints {
+		return
+	}
+	var jumps []int
+	for i, r := range t.records[1:] {
+		before := t.records[i]
+		metres := geo.Distance(before.Location, r.Location)
+		if metres > leastJump && metres > topSpeed*r.Time.Sub(before.Time).Seconds() {
+			jumps = append(jumps, r.line)
+		}
+	}
+	if len(jumps) > 0 {
+		t.warn("played although it jumps by more than %d km at once: %s; check the columns, and that the file is whole and of one vehicle", leastJump/1000, somePoints(jumps))
+	}
 }
 
 // somePoints names the points on some lines.

@@ -52,6 +52,10 @@ var tracks = []struct{ sample, points, warning string }{
 	{`<gpx><rtept lat="1" lon="2"><fix>none</fix></rtept><rtept lat="3" lon="4"/></gpx>`, "3,4", "no fix"},
 
 	{"1,2\n3,4\n", "1,2 3,4", ""},
+	{"time,lat,lon\n0,53.5,10.01\n1,53.5,10.02\n2,53.5,1", "53.5,10.01@0 53.5,10.02@1 53.5,1@2", "jumps by more than 50 km at once: the point on line 4"},
+	{"car,time,lat,lon\nA,0,53,9\nB,1,48,11\nA,2,53,9\n", "53,9@0 48,11@1 53,9@2", "jumps by more than 50 km at once: 2 points"},
+	{"1,53,9\n2,53,10\n3,53,11\n", "1,53@0 2,53@1 3,53@2", "jumps"},
+	{"time,lat,lon\n0,53,9\n1800,54,9\n3600,55,9\n", "53,9@0 54,9@1800 55,9@3600", ""},
 	{"sep=;\n# a drive, \"day 1\n1,5;2;0\n#9;9;1\n3;4;2\n", "1.5,2@0 3,4@2", ""},
 	{"1,S,2,W,0\n3,S,4,E,5\n", "-1,-2@0 -3,4@5", "taken as the hemispheres"},
 	{"\ufeffTime;Lon;Lat\r\n0;2;1\r\n1,5;4,5;3\r\n;;\r\n", "1,2@0 3,4.5@1.5", ""},
