@@ -124,6 +124,25 @@ func TestFrames(t *testing.T) {
 	}
 }
 
+func TestAnOpenedPayloadIsNotCalledClear(t *testing.T) {
+	key, text := protect.Key{ID: 7, Secret: [16]byte{1}}, unhex("03 01 78 0003 01 476f")
+	sealed, err := protect.Seal(key, text, time.Now())
+	labtest.Must(t, err)
+	inClear := sip(payload + "--b--")
+	encrypted := sip(strings.Replace(payload, base64.StdEncoding.EncodeToString(text), base64.StdEncoding.EncodeToString(sealed), 1) + "--b--")
+	labtest.Equal(t, "in the clear", with().Frame(trace.Frame{Data: []byte(inClear)}).Summary, "MESSAGE: clear")
+	labtest.Equal(t, "without its key", with().Frame(trace.Frame{Data: []byte(encrypted)}).Summary, "MESSAGE: encrypted")
+	labtest.Equal(t, "with its key", with(key.Secret).Frame(trace.Frame{Data: []byte(encrypted)}).Summary, "MESSAGE: encrypted, opened")
+}
+
+func TestWhatFollowsTheBodyOfADatagramIsNamed(t *testing.T) {
+	const first = "MESSAGE sip:a@b SIP/2.0\r\nl: 0\r\n\r\n"
+	e := with().Frame(trace.Frame{Data: []byte(first + "MESSAGE")})
+	expect(t, e, `33 past Content-Length: 7 octets, which a receiver discards: "MESSAGE"`)
+	labtest.Equal(t, "the summary", e.Summary, "MESSAGE: 7 octets past its end")
+	labtest.Equal(t, "with a pasted line end", decode.Summary(trace.Frame{Data: []byte(first + "\n")}), "MESSAGE")
+}
+
 func TestSummaryOfARefusal(t *testing.T) {
 	refusal := "SIP/2.0 403 Forbidden\r\nCSeq: 1 INVITE\r\nWarning: 399 h \"242 too \x1bmany\"\r\n\r\n"
 	labtest.Contains(t, decode.Summary(trace.Frame{Data: []byte(refusal)}), "403 Forbidden (INVITE): 242 too ")

@@ -25,7 +25,8 @@ func (e *explainer) summary(title string) string {
 	}{
 		{e.Message.Priority != mcdata.Normal, e.Message.Priority.String()},
 		{e.Message.Encrypted, "encrypted"},
-		{e.Message.Payloads != nil, "clear"},
+		{e.Message.Payloads != nil && e.Message.Encrypted, "opened"},
+		{e.Message.Payloads != nil && !e.Message.Encrypted, "clear"},
 		{len(e.Faults) > 0, "malformed"},
 	} {
 		if part.holds {
@@ -120,6 +121,7 @@ func (e *explainer) sip(rest span, omitted int) headers {
 	if _, reason, ok := strings.Cut(h.get("reason"), "text="); ok {
 		e.keywords = append(e.keywords, strings.Trim(reason, `"`))
 	}
+	var excess span
 	if stated, given := h["content-length"]; given && omitted == 0 {
 		// Pasted text has lost its CRs, which Content-Length still counts.
 		pasted := !bytes.Contains(rest.data[:body.at-rest.at], []byte("\r"))
@@ -128,13 +130,17 @@ func (e *explainer) sip(rest span, omitted int) headers {
 		case err != nil:
 			e.fault(stated.at, "Content-Length", "%.20q is not a length", stated.data)
 		case int(length) <= len(body.data):
-			body = body.slice(0, int(length))
+			body, excess = body.slice(0, int(length)), body.from(int(length))
 		case !pasted || int(length) > len(body.data)+bytes.Count(body.data, []byte("\n")):
 			e.fault(stated.at, "Content-Length", "is %d, but the body has %d octets", length, len(body.data))
 		}
 	}
 	if e.isWhole(body, omitted) {
 		e.body(h, body)
+	}
+	if len(bytes.TrimSpace(excess.data)) > 0 { // RFC 3261, 18.3
+		e.field(excess.at, "past Content-Length", fmt.Sprintf("%d octets, which a receiver discards: %.40q", len(excess.data), excess.data))
+		e.keywords = append(e.keywords, fmt.Sprintf("%d octets past its end", len(excess.data)))
 	}
 	return h
 }
