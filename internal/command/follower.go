@@ -171,7 +171,7 @@ func (f *Follower) holdUntilFirstFix(ctx context.Context, input io.Reader) io.Re
 	context.AfterFunc(ctx, func() { _ = output.Close() })
 	go func() {
 		receiver := f.awaitReceiver(holding)
-		if receiver != nil && holding.Err() != nil {
+		if receiver != nil && holding.Err() != nil && ctx.Err() == nil {
 			f.keepFix(holding, receiver)
 		}
 		stopHolding()
@@ -193,9 +193,11 @@ func lineCallsForHelp(line string) bool {
 // With a context that has ended, the client keeps the position and does not wait for the server.
 func (f *Follower) keepFix(ended context.Context, receiver *gps.Receiver) {
 	position := receiver.Position()
-	if position != nil {
-		_ = f.client.Locate(ended, *position) // The follower reports it to the server.
+	if position == nil {
+		f.warn("the emergency does not wait for the receiver's first fix, and has only your last known position, if any")
+		return
 	}
+	_ = f.client.Locate(ended, *position) // The follower reports it to the server.
 }
 
 // ownFollower returns a follower for this command alone, which must stop it.

@@ -44,6 +44,7 @@ func TestOnlyRoutineCommandsWaitForAFix(t *testing.T) {
 			labtest.Equal(t, "results", strings.Count(out, `"ok":true`), strings.Count(input, "\n")+1)
 			beforeResults, _, _ := strings.Cut(out, `{"event":"result"`)
 			labtest.Equal(t, "it has waited", strings.Contains(beforeResults, "there is no position"), waits)
+			labtest.Equal(t, "it says that it has not", strings.Contains(out, "does not wait for the receiver"), !waits)
 		})
 	}
 }
