@@ -8,7 +8,6 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
@@ -60,7 +59,7 @@ type scenarioFile struct {
 }
 
 func (a *app) runScenarios(ctx context.Context, paths []string, flags runFlags) error {
-	outputs, err := createOutputs(flags, paths)
+	outputs, err := createOutputs(flags)
 	if err != nil {
 		return err
 	}
@@ -93,33 +92,24 @@ type runOutputs struct {
 }
 
 // createOutputs comes first, so that no report of an earlier run outlives a failure.
-func createOutputs(flags runFlags, scenarios []string) (outputs runOutputs, err error) {
+func createOutputs(flags runFlags) (outputs runOutputs, err error) {
 	if flags.junit != "" && filepath.Clean(flags.junit) == filepath.Clean(flags.report) {
 		return outputs, command.Invalid("--junit and --report name the same file")
 	}
 	if flags.junit != "" {
-		outputs.junit, err = createJUnit(flags.junit, scenarios)
+		outputs.junit, err = report.Replace(flags.junit, "<testsuite")
 	}
-	if err != nil || flags.report == "" {
-		return outputs, err
+	if err != nil {
+		return outputs, command.Invalid("--junit: %v", err)
+	}
+	if flags.report == "" {
+		return outputs, nil
 	}
 	outputs.page, err = report.Create(flags.report)
 	if err != nil {
 		return outputs, command.Invalid("--report: %v", err)
 	}
 	return outputs, nil
-}
-
-func createJUnit(path string, scenarios []string) (*os.File, error) {
-	earlier, _ := os.ReadFile(path) // as a rule there is none
-	if slices.Contains(scenarios, path) || len(earlier) > 0 && earlier[0] != '<' {
-		return nil, command.Invalid("--junit: %s exists and is no report; name another file", path)
-	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return nil, command.Invalid("--junit: %v; name a file in a folder that exists", err)
-	}
-	return file, nil
 }
 
 func (o runOutputs) write(results []scenario.Result) (err error) {

@@ -30,20 +30,29 @@ const generator = `<meta name="generator" content="muster">`
 // File is where a page will be written.
 type File struct{ file *os.File }
 
-// Create makes the file, or empties an earlier report, so that a run that
-// crashes leaves no stale result. It refuses to overwrite anything else.
+// Create makes the file for a page, as [Replace] does.
 func Create(path string) (*File, error) {
-	if holdsSomethingElse(path) {
+	file, err := Replace(path, generator)
+	if err != nil {
+		return nil, err
+	}
+	return &File{file}, nil
+}
+
+// Replace makes a file, or empties an earlier report, so that a run that crashes leaves no stale
+// result. A report has the mark near its start. Any other file is refused, but a pipe or a device is not.
+func Replace(path, mark string) (*os.File, error) {
+	if holdsSomethingElse(path, mark) {
 		return nil, fmt.Errorf("%s exists and is no report; name another file", path)
 	}
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return nil, fmt.Errorf("%w; name a file in a folder that exists", err)
 	}
-	return &File{file}, nil
+	return file, nil
 }
 
-func holdsSomethingElse(path string) bool {
+func holdsSomethingElse(path, mark string) bool {
 	info, err := os.Stat(path)
 	if err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
 		return false
@@ -54,7 +63,7 @@ func holdsSomethingElse(path string) bool {
 	}
 	defer file.Close()
 	start, _ := bufio.NewReader(file).Peek(512) // a shorter file gives what it has
-	return !bytes.Contains(start, []byte(generator))
+	return !bytes.Contains(start, []byte(mark))
 }
 
 // Finish writes the page and closes the file.

@@ -21,6 +21,9 @@ type evidence struct {
 	tracks                    []*report.Track
 	linkChanges               []linkChange
 	ladders                   map[*step]report.Ladder // of failed steps
+	// unplaced are the actors whose first move or locate is yet to come. Until then
+	// their profile may hold a position from an earlier run, anywhere on Earth.
+	unplaced map[*actor]bool
 }
 
 // tap holds an actor's latest SIP and MSRP, with credentials masked.
@@ -42,9 +45,14 @@ type trigger struct {
 	verb  string
 }
 
-func newEvidence(actors []*actor) *evidence {
-	e := &evidence{taps: map[*actor]*tap{}, ladders: map[*step]report.Ladder{}}
-	for _, a := range actors {
+func newEvidence(s *Scenario) *evidence {
+	e := &evidence{taps: map[*actor]*tap{}, ladders: map[*step]report.Ladder{}, unplaced: map[*actor]bool{}}
+	for _, step := range s.steps {
+		if step.givesPosition() {
+			e.unplaced[step.actor] = true
+		}
+	}
+	for _, a := range s.actors {
 		t := &tap{}
 		t.recorder = trace.NewRecorder(&t.frames)
 		a.tapConnections(t.recorder.Wrap)
@@ -53,8 +61,30 @@ func newEvidence(actors []*actor) *evidence {
 	return e
 }
 
+func (s *step) givesPosition() bool {
+	return s.kind == moveStep || s.kind == verbStep && s.words[0] == "locate"
+}
+
+// noteStart is told of each step as it begins.
+func (e *evidence) noteStart(s *step) {
+	if e == nil || !s.givesPosition() {
+		return
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	delete(e.unplaced, s.actor)
+}
+
+// placed returns a sample without its position if that is from before the run. The caller holds mu.
+func (e *evidence) placed(a *actor, s report.Sample) report.Sample {
+	if e.unplaced[a] {
+		s.Position = nil
+	}
+	return s
+}
+
 // observe takes the measurements from an actor's probe events.
-func (e *evidence) observe(received event) {
+func (e *evidence) observe(a *actor, received event) {
 	if e == nil || received.kind() != "probe" {
 		return
 	}
@@ -70,7 +100,8 @@ func (e *evidence) observe(received event) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	for _, r := range round.Recipients {
-		e.probes = append(e.probes, report.Sample{Time: round.Sent, Latency: r.Delivery.duration(), Lost: r.Lost != "", Position: round.Location})
+		sample := report.Sample{Time: round.Sent, Latency: r.Delivery.duration(), Lost: r.Lost != "", Position: round.Location}
+		e.probes = append(e.probes, e.placed(a, sample))
 	}
 }
 
@@ -116,7 +147,7 @@ func (e *evidence) addStep(t *attempt) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if measured {
-		e.events = append(e.events, sample)
+		e.events = append(e.events, e.placed(t.actor, sample))
 	}
 	if t.err != nil && t.actor != nil && len(e.ladders) < report.MaxFailures {
 		e.ladders[t.step] = e.ladderOf(t)

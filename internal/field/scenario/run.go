@@ -68,7 +68,7 @@ func (s *Scenario) Run(ctx context.Context, options Options) Result {
 	r := &run{Scenario: s, options: options, whole: newScope(ctx), result: s.newResult()}
 	defer r.whole.stop()
 	if options.KeepEvidence {
-		r.evidence = newEvidence(s.actors)
+		r.evidence = newEvidence(s)
 	}
 	err := r.connectAll(ctx)
 	started := err == nil
@@ -110,7 +110,7 @@ func (r *run) connectAll(ctx context.Context) error {
 }
 
 func (r *run) connect(ctx context.Context, a *actor) error {
-	return a.connect(ctx, r.evidence.observe)
+	return a.connect(ctx, func(received event) { r.evidence.observe(a, received) })
 }
 
 // playTest returns an error if the actors cannot be made ready for the next test.
@@ -242,6 +242,7 @@ func (s *step) triggerAt(started time.Time) trigger {
 // begin does the part of a step that the next line has to wait for, even if the step is in the background.
 func (r *run) begin(ctx context.Context, s *step) completion {
 	a := s.actor
+	r.evidence.noteStart(s)
 	words, err := s.variables.expandAll(s.words, r.recall)
 	switch {
 	case err != nil:

@@ -5,6 +5,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/field/decode"
+	"github.com/adhoc-mcx/muster/internal/field/report"
 	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
@@ -104,4 +105,16 @@ func TestALadderBeginsAtTheVerbBeforeAnUnwantedEvent(t *testing.T) {
 		}
 	}
 	labtest.Contains(t, received, "MESSAGE: ad-hoc-group-sds")
+}
+
+func TestAnActorIsNotOnTheMapBeforeTheScenarioHasPlacedIt(t *testing.T) {
+	t.Parallel()
+	const exchange = "desk: send --to medic-1 Go\nmedic-1: expect message within 30s\nmedic-1: probe --to desk --count 1 --timeout 30s\n"
+	result := play(t, exchange+"medic-1: locate 1 2\n"+exchange)
+	labtest.Must(t, result.Failure())
+	for _, samples := range [][]report.Sample{result.evidence.events, result.evidence.probes} {
+		if len(samples) != 2 || samples[0].Position != nil || samples[1].Position == nil || samples[1].Position.Lat != 1 {
+			t.Errorf("got %+v", samples)
+		}
+	}
 }
