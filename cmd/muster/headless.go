@@ -34,12 +34,8 @@ func (a *app) runScript(ctx context.Context, config client.Config, flags scriptF
 	config.DownloadDir = cmp.Or(flags.downloadDir, config.DownloadDir)
 	script := &command.Script{Config: config, Input: input, Printer: a.printer, MarkRead: flags.markRead, Since: flags.since}
 	if flags.receiver != (gps.Source{}) {
-		receiver, err := gps.Open(ctx, flags.receiver)
-		if err != nil {
-			return command.Invalid("%v", err)
-		}
-		defer receiver.Close()
-		script.Receiver = receiver
+		script.Receiver = gps.Watch(flags.receiver)
+		defer script.Receiver.Close()
 	}
 	return script.Run(ctx)
 }

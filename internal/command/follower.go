@@ -87,6 +87,10 @@ func (f *Follower) Start(source gps.Source) error {
 	return nil
 }
 
+// Watch is [Follower.Start] for a client that must run with or without its receiver.
+// One that cannot be opened gives a warning, and is tried until it can.
+func (f *Follower) Watch(source gps.Source) { f.follow(gps.Watch(source)) }
+
 // follow takes over an open receiver.
 func (f *Follower) follow(receiver *gps.Receiver) {
 	ctx, cancel := context.WithCancel(context.Background())

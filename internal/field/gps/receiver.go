@@ -35,13 +35,14 @@ type Receiver struct {
 	stop    context.CancelFunc
 	reading sync.WaitGroup
 
-	mu       sync.Mutex
-	latest   reading   // the latest fix of the device in use, or the latest reason for having none
-	latestAt time.Time // when that arrived
-	noise    string    // what is wrong with the lines since then
-	noiseAt  time.Time
-	lost     bool     // the source has ended, and is not open again yet
-	caveats  []string // each once, in order
+	mu        sync.Mutex
+	latest    reading   // the latest fix of the device in use, or the latest reason for having none
+	latestAt  time.Time // when that arrived
+	noise     string    // what is wrong with the lines since then
+	noiseAt   time.Time
+	lost      bool     // the source has ended, and is not open again yet
+	openFault error    // why a watched source has never opened
+	caveats   []string // each once, in order
 }
 
 func newReceiver(ctx context.Context, source Source, open opener, parse parser) (*Receiver, error) {
@@ -77,6 +78,15 @@ func (r *Receiver) setLost(lost bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.lost = lost
+}
+
+// setOpenFault keeps the first fault, since later ones differ only in details and would each give a warning.
+func (r *Receiver) setOpenFault(err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if err == nil || r.openFault == nil {
+		r.openFault = err
+	}
 }
 
 // read takes in a stream until it ends.
@@ -176,14 +186,20 @@ func (r *Receiver) addCaveat(caveat string) {
 	}
 }
 
-// AwaitFix returns once there is a fix, or without one after the timeout.
+// AwaitFix returns once there is a fix, or without one after the timeout or if the source does not open.
 func (r *Receiver) AwaitFix(ctx context.Context, timeout time.Duration) {
 	const lookEvery = 20 * time.Millisecond
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	for r.Position() == nil && ctx.Err() == nil {
+	for r.isFixAwaited() && ctx.Err() == nil {
 		sleep(ctx, lookEvery)
 	}
+}
+
+func (r *Receiver) isFixAwaited() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.position() == nil && r.openFault == nil
 }
 
 // Position returns nil while there is no fresh fix.
@@ -213,6 +229,8 @@ func (r *Receiver) Fix() (mcdata.Location, error) {
 
 func (r *Receiver) cause() string {
 	switch {
+	case r.openFault != nil:
+		return r.openFault.Error() + "; it is tried again each second"
 	case r.lost:
 		return "it has been closed or unplugged, and is tried again each second"
 	case r.noise != "" && r.noiseAt.Sub(r.latestAt) > maxAge:

@@ -45,26 +45,55 @@ type stream struct {
 
 type opener func(context.Context) (stream, error)
 
-// Open starts to read a source, and does so until [Receiver.Close].
+// Open starts to read a source, and does so until [Receiver.Close]. It fails if the source is not there.
 func Open(ctx context.Context, source Source) (*Receiver, error) {
-	if source.GPSD != "" {
-		const watch = `?WATCH={"enable":true,"json":true};` + "\n"
-		receiver, err := newReceiver(ctx, source, dialer(withDefaultPort(source.GPSD), watch), parseGPSD)
-		if err != nil {
-			return nil, fmt.Errorf("gpsd cannot be reached: %w; check that it runs, and give its HOST:PORT, as a rule localhost:2947", err)
+	return newReceiver(ctx, source, source.open, source.parser())
+}
+
+// Watch is [Open] for a client that must run with or without its receiver. It returns at once,
+// and tries the source until it opens. Until then [Receiver.Fix] says why it does not.
+func Watch(source Source) *Receiver {
+	ctx, stop := context.WithCancel(context.Background())
+	r := &Receiver{source: source, parse: source.parser(), stop: stop}
+	r.reading.Go(func() {
+		for ctx.Err() == nil {
+			first, err := source.open(ctx)
+			r.setOpenFault(err)
+			if err == nil {
+				r.keepReading(ctx, first, source.open)
+			}
+			sleep(ctx, reopenAfter)
 		}
-		return receiver, nil
+	})
+	return r
+}
+
+func (s Source) parser() parser {
+	if s.GPSD != "" {
+		return parseGPSD
 	}
-	open := func(ctx context.Context) (stream, error) { return openFile(ctx, source.NMEA) }
-	addr, ok := strings.CutPrefix(source.NMEA, "tcp://")
-	if ok {
-		open = dialer(addr, "")
+	return parseNMEA
+}
+
+func (s Source) open(ctx context.Context) (opened stream, err error) {
+	if s.GPSD != "" {
+		const watch = `?WATCH={"enable":true,"json":true};` + "\n"
+		opened, err = dial(ctx, withDefaultPort(s.GPSD), watch)
+		if err != nil {
+			return opened, fmt.Errorf("gpsd cannot be reached: %w; check that it runs, and give its HOST:PORT, as a rule localhost:2947", err)
+		}
+		return opened, nil
 	}
-	receiver, err := newReceiver(ctx, source, open, parseNMEA)
+	addr, isTCP := strings.CutPrefix(s.NMEA, "tcp://")
+	if isTCP {
+		opened, err = dial(ctx, addr, "")
+	} else {
+		opened, err = openFile(ctx, s.NMEA)
+	}
 	if err != nil {
-		return nil, fmt.Errorf("the NMEA source cannot be read: %w; give a device, a file, or tcp://HOST:PORT", err)
+		return opened, fmt.Errorf("the NMEA source cannot be read: %w; give a device, a file, or tcp://HOST:PORT", err)
 	}
-	return receiver, nil
+	return opened, nil
 }
 
 func withDefaultPort(addr string) string {
@@ -75,15 +104,13 @@ func withDefaultPort(addr string) string {
 	return net.JoinHostPort(strings.Trim(addr, "[]"), gpsdPort)
 }
 
-func dialer(addr, greeting string) opener {
-	return func(ctx context.Context) (stream, error) {
-		conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, "tcp", addr)
-		if err != nil {
-			return stream{}, err
-		}
-		_, _ = io.WriteString(conn, greeting) // A dead connection shows at the first read.
-		return stream{ReadCloser: conn}, nil
+func dial(ctx context.Context, addr, greeting string) (stream, error) {
+	conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, "tcp", addr)
+	if err != nil {
+		return stream{}, err
 	}
+	_, _ = io.WriteString(conn, greeting) // A dead connection shows at the first read.
+	return stream{ReadCloser: conn}, nil
 }
 
 func openFile(ctx context.Context, path string) (stream, error) {
