@@ -121,7 +121,7 @@ func (v *vendor) pushFile(file media.File, content string) error {
 	must(v.t, err)
 	must(v.t, stream.SetAnswer(answer.SDP))
 	must(v.t, stream.Connect(v.t.Context()))
-	defer func() { _, _ = dialog.Bye(v.t.Context(), wire.Bye{Text: wire.ReasonSucceeded}) }()
+	defer func() { _, _ = dialog.Bye(v.t.Context(), wire.Bye{Text: wire.CauseSucceeded.Error()}) }()
 	return stream.SendFile(v.t.Context(), strings.NewReader(content), nil)
 }
 

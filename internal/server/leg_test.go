@@ -61,7 +61,7 @@ func TestLegHoldsMessagesUntilItsMediaPlaneIsUp(t *testing.T) {
 	stream.Send(media.Message{ContentType: good.ContentType, Body: good.Data}, nil)
 	equal(t, "sender", desk.Hear("Good").From, p.id)
 
-	_, err = dialog.Bye(t.Context(), wire.Bye{Text: wire.ReasonFailed})
+	_, err = dialog.Bye(t.Context(), wire.Bye{Text: wire.CauseFailed.Error()})
 	must(t, err)
 	desk.AwaitParticipant("medic-1", mcdata.Unreached)
 }

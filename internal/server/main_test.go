@@ -2,7 +2,10 @@ package server_test
 
 import (
 	"bytes"
+	"flag"
 	"net"
+	"runtime"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -13,7 +16,13 @@ import (
 	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	// The slowest tests only wait for timers, so more of them run at once than there are cores.
+	if err := flag.Set("test.parallel", strconv.Itoa(max(8, runtime.GOMAXPROCS(0)))); err != nil {
+		panic(err)
+	}
+	goleak.VerifyTestMain(m)
+}
 
 var (
 	must     = labtest.Must

@@ -114,7 +114,7 @@ func TestRemovalEndsADownloadUnderWay(t *testing.T) {
 	_, desk, boat, group := startDownload(t)
 	removeFrom(t, group, desk, "boat-1")
 	equal(t, "what the sender is told", desk.AwaitReceipt("boat-1", mcdata.Undelivered).Reason, "removed by desk")
-	for reason := ""; reason != wire.ReasonFailed+": removed by desk"; {
+	for reason := ""; reason != wire.CauseFailed.Error()+": removed by desk"; {
 		bye, _ := boat.receive()
 		bye.Respond(sip.StatusOK, sipua.Reply{})
 		reason = wire.ParseBye(bye.Header("Reason")).Text

@@ -128,7 +128,8 @@ func (r *router) admitPartner(in incoming) *wire.Refusal {
 	if info.IsBetweenServers() {
 		return r.dispatch(in)
 	}
-	if host, _ := r.directory.HostOf(info.CallingGroup); host == in.partner {
+	host, _ := r.directory.HostOf(info.CallingGroup)
+	if host == in.partner {
 		return r.partners.Terminate(in.partner, req, in.records)
 	}
 	guest, refusal := r.partners.Guest(in.partner, req)

@@ -44,12 +44,11 @@ type Server struct {
 	trail    *audit.Trail // nil unless one is kept
 
 	edge        *signalling.Edge
-	registrar   *registrar.Registrar
-	delivery    *delivery.Service
 	partners    *interconnect.Service
 	controlling *controlling.Function
 	router      *router
 	reloader    *reloader
+	gauges      gauges
 
 	listener signalling.Listener
 	monitor  *monitor.Monitor // nil unless one is configured
@@ -68,7 +67,8 @@ func Start(setup Setup) (*Server, error) {
 		return nil, err
 	}
 	s.wire(setup, users)
-	if s.listener, err = s.edge.ListenForClients(s.router.fromClient); err != nil {
+	s.listener, err = s.edge.ListenForClients(s.router.fromClient)
+	if err != nil {
 		return nil, errors.Join(err, s.edge.Close(), s.closeFiles())
 	}
 	s.audit(audit.ServerStarted)
@@ -82,10 +82,12 @@ func Start(setup Setup) (*Server, error) {
 // open opens the history, the audit trail and the media plane. After an error none of them is open.
 func (s *Server) open(setup Setup) (err error) {
 	files := setup.Config.Files
-	if s.ledger, err = ledger.Open(files.History, setup.Config.Receipts.Retention.Duration, s.log); err != nil {
+	s.ledger, err = ledger.Open(files.History, setup.Config.Receipts.Retention.Duration, s.log)
+	if err != nil {
 		return err
 	}
-	if s.trail, err = audit.Open(files.Audit, s.log); err != nil {
+	s.trail, err = audit.Open(files.Audit, s.log)
+	if err != nil {
 		return errors.Join(err, s.ledger.Close())
 	}
 	s.edge, err = signalling.Open(signalling.Setup{
@@ -100,32 +102,33 @@ func (s *Server) open(setup Setup) (err error) {
 // wire makes the parts, from the bottom up. Two of them report upwards, through the hooks that are set last.
 func (s *Server) wire(setup Setup, users *directory.Directory) {
 	settings, instance := setup.Config, rand.Text()
-	s.registrar = registrar.New(registrar.Setup{
+	devices := registrar.New(registrar.Setup{
 		Config: settings, Instance: instance, Lock: s.lock, Directory: users, Counters: s.counters, Secrets: setup.secrets(),
 	})
-	s.delivery = delivery.New(delivery.Setup{
-		Config: settings, Lock: s.lock, Edge: s.edge, Directory: users, Devices: s.registrar, Ledger: s.ledger, Counters: s.counters,
+	queues := delivery.New(delivery.Setup{
+		Config: settings, Lock: s.lock, Edge: s.edge, Directory: users, Devices: devices, Ledger: s.ledger, Counters: s.counters,
 	})
 	s.partners = interconnect.New(interconnect.Setup{
 		Config: settings, Instance: instance, Lock: s.lock, Edge: s.edge, Directory: users,
-		Registrar: s.registrar, Delivery: s.delivery, Ledger: s.ledger, OnLink: setup.OnPartner,
+		Registrar: devices, Delivery: queues, Ledger: s.ledger, OnLink: setup.OnPartner,
 	})
 	s.controlling = controlling.New(controlling.Setup{
-		Config: settings, Lock: s.lock, Edge: s.edge, Directory: users, Registrar: s.registrar,
-		Delivery: s.delivery, Partners: s.partners, Ledger: s.ledger, Trail: s.trail, Counters: s.counters,
+		Config: settings, Lock: s.lock, Edge: s.edge, Directory: users, Registrar: devices,
+		Delivery: queues, Partners: s.partners, Ledger: s.ledger, Trail: s.trail, Counters: s.counters,
 	})
 	forUsers := participating.New(participating.Setup{
-		Config: settings, Lock: s.lock, Directory: users, Registrar: s.registrar, Delivery: s.delivery, Partners: s.partners, Controlling: s.controlling,
+		Config: settings, Lock: s.lock, Directory: users, Registrar: devices, Delivery: queues, Partners: s.partners, Controlling: s.controlling,
 	})
 	s.reloader = &reloader{
 		running: settings, log: s.log, lock: s.lock, source: setup.source,
-		directory: users, registrar: s.registrar, partners: s.partners, participating: forUsers,
+		directory: users, registrar: devices, partners: s.partners, participating: forUsers,
 	}
 	s.router = &router{
 		lock: s.lock, ledger: s.ledger, reloader: s.reloader,
-		directory: users, registrar: s.registrar, partners: s.partners, controlling: s.controlling, participating: forUsers,
+		directory: users, registrar: devices, partners: s.partners, controlling: s.controlling, participating: forUsers,
 	}
-	s.registrar.Observe(forUsers)
+	s.gauges = gauges{lock: s.lock, trail: s.trail, registrar: devices, delivery: queues, partners: s.partners, controlling: s.controlling}
+	devices.Observe(forUsers)
 	s.partners.Handle(interconnect.Handlers{Request: s.router.fromPartner, Linked: s.controlling.PartnerLinked})
 }
 
@@ -136,7 +139,8 @@ func (s *Server) startServices(setup Setup) (err error) {
 		return err
 	}
 	if addr := setup.Config.Monitor.Listen; addr != "" {
-		if s.monitor, err = monitor.Start(addr, s.lock, s.counters, s.readings, s.log); err != nil {
+		s.monitor, err = monitor.Start(addr, s.lock, s.counters, s.gauges.read, s.log)
+		if err != nil {
 			return err
 		}
 	}
@@ -144,16 +148,6 @@ func (s *Server) startServices(setup Setup) (err error) {
 		s.lock.Go(s.reloader.watch)
 	}
 	return nil
-}
-
-// readings needs the lock.
-func (s *Server) readings() monitor.Readings {
-	counts := s.controlling.Counts()
-	return monitor.Readings{
-		Devices: s.registrar.Count(), PartnersDown: s.partners.Unlinked(), Backlog: s.delivery.Posted(),
-		Sessions: counts.Sessions, Alerts: counts.Alerts, Files: counts.Files, SpoolBytes: counts.SpoolBytes,
-		Closing: s.lock.Closing(), Overloaded: s.delivery.CheckLoad() != nil, Audit: s.trail.Status(),
-	}
 }
 
 func (s *Server) audit(event audit.Event) {

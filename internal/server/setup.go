@@ -73,7 +73,8 @@ func load(path string) (Setup, error) {
 
 func (s *Setup) readFiles() (err error) {
 	files := s.Config.Files
-	if s.Roster, err = roster.Read(files.Roster, s.Config.Domain); err != nil {
+	s.Roster, err = roster.Read(files.Roster, s.Config.Domain)
+	if err != nil {
 		return err
 	}
 	s.Warnings = s.Roster.Warnings
@@ -92,10 +93,12 @@ func (s *Setup) readFiles() (err error) {
 			return err
 		}
 	}
-	if s.Partners, err = config.ReadPartners(files.Partners); err != nil {
+	s.Partners, err = config.ReadPartners(files.Partners)
+	if err != nil {
 		return err
 	}
-	if s.Certificate, err = tls.LoadX509KeyPair(files.Certificate, files.Key); err != nil {
+	s.Certificate, err = tls.LoadX509KeyPair(files.Certificate, files.Key)
+	if err != nil {
 		return fmt.Errorf("%s and %s: %w", files.Certificate, files.Key, err)
 	}
 	return nil

@@ -141,7 +141,7 @@ func TestAReasonStaysOneHeader(t *testing.T) {
 	encoded := wire.Bye{Text: "a\r\nVia: \"x\\;muster-removed"}.Encode()
 	equal(t, wire.ParseBye(encoded), wire.Bye{Text: `a  Via: "x\;muster-removed`})
 	equal(t, wire.ParseBye(wire.Bye{Text: "moved", Removed: true}.Encode()), wire.Bye{Text: "moved", Removed: true})
-	equal(t, wire.Bye{Text: wire.ReasonRelease}.Encode(), `SIP;cause=200;text="User requested release"`)
+	equal(t, wire.Bye{Text: wire.CauseRelease.Error()}.Encode(), `SIP;cause=200;text="User requested release"`)
 }
 
 func FuzzBody(f *testing.F) {

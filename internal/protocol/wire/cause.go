@@ -33,11 +33,11 @@ const (
 )
 
 var causeTexts = map[Cause]string{
-	CauseRelease:           ReasonRelease,
-	CauseSucceeded:         ReasonSucceeded,
-	CauseFailed:            ReasonFailed,
-	CauseLost:              ReasonLost,
-	CauseNotNow:            ReasonNotNow,
+	CauseRelease:           "User requested release",
+	CauseSucceeded:         "transmission succeeded",
+	CauseFailed:            "transmission failed",
+	CauseLost:              "connection lost",
+	CauseNotNow:            "this device takes no messages now",
 	CauseOffline:           "offline",
 	CauseNoAnswer:          "no answer",
 	CauseInterrupted:       "interrupted",

@@ -14,7 +14,7 @@ type Conference struct {
 	Group        mcdata.GroupID
 	Version      int
 	Partial      bool // it changes only the users that it names
-	More         bool // ours: the next notification goes on with this one
+	More         bool // our extension: the next notification continues this one
 	Participants []mcdata.Participant
 }
 

@@ -6,6 +6,40 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
+// ContentKind is a kind of content that a server's policy may keep from some
+// users. The sender declares it, because the server cannot look inside.
+type ContentKind string
+
+// The kinds of content.
+const (
+	ContentText        ContentKind = "text"
+	ContentBinary      ContentKind = "binary"
+	ContentHyperlinks  ContentKind = "hyperlinks"
+	ContentLocation    ContentKind = "location"
+	ContentStatus      ContentKind = "status"
+	ContentApplication ContentKind = "application"
+	ContentFile        ContentKind = "file"
+)
+
+// ContentOf returns the kinds of content among payloads.
+func ContentOf(payloads []mcdata.Payload) (kinds []ContentKind) {
+	for _, payload := range payloads {
+		switch payload.Type {
+		case mcdata.PayloadText:
+			kinds = append(kinds, ContentText)
+		case mcdata.PayloadHyperlinks:
+			kinds = append(kinds, ContentHyperlinks)
+		case mcdata.PayloadLocation:
+			kinds = append(kinds, ContentLocation)
+		case mcdata.PayloadStatus:
+			kinds = append(kinds, ContentStatus)
+		default:
+			kinds = append(kinds, ContentBinary)
+		}
+	}
+	return kinds
+}
+
 // ContentKinds returns what the sender declares that the message holds, and what a server can see for itself.
 func (m Message) ContentKinds() []ContentKind {
 	kinds := slices.Clone(m.Content)
@@ -28,7 +62,7 @@ func (m Message) IsEncrypted() bool {
 	return len(m.Payload) > 0 && m.Payload[0]&protectedBit != 0
 }
 
-// MessageSignalling returns that of the message or the file in a body. It is zero if the body holds neither.
+// MessageSignalling returns the signalling part of the message or the file in a body. It is zero if the body holds neither.
 func (b Body) MessageSignalling() Signalling {
 	if len(b.Signalling) != 1 || len(b.Signalling[0]) == 0 {
 		return Signalling{}

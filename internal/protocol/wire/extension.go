@@ -13,6 +13,9 @@ import (
 // stands inside mcdata-info where there is one, else in an optional body part.
 // A peer that ignores it still gets a working group. docs/extensions.md
 // describes each element.
+//
+// It is the XML as it stands, with every element that any message may have. What a
+// message means is in [Request] and [Notice], and programs act on those.
 type Extension struct {
 	XMLName xml.Name `xml:"urn:muster:mcdata:1 muster"`
 
@@ -34,9 +37,9 @@ type Extension struct {
 	Alert       bool              `xml:"alert,omitempty"`
 	Alias       mcdata.Alias      `xml:"alias,omitempty"`
 	ReceiptFrom Users             `xml:"receipt-from,omitempty"`
-	Only        Users             `xml:"only,omitempty"` // of a session's participants
-	Skip        Users             `xml:"skip,omitempty"` // they are yet to have an earlier message
-	After       *mcdata.MessageID `xml:"after"`          // the latest such
+	Only        Users             `xml:"only,omitempty"` // the participants whom a retry is for
+	Skip        Users             `xml:"skip,omitempty"` // recipients who must first have an earlier message
+	After       *mcdata.MessageID `xml:"after"`          // the latest message that those in Skip lack
 	Again       *Again            `xml:"again"`
 	Content     []ContentKind     `xml:"content"`
 
@@ -48,7 +51,7 @@ type Extension struct {
 	Cancel       *mcdata.MessageID `xml:"cancel"`
 	EndEmergency bool              `xml:"end-emergency,omitempty"`
 
-	// Next is where a long answer goes on: in the answer, and then in the repeated request.
+	// Next names the next page of a long answer. The server puts it in each page but the last, and the client repeats it.
 	Next int `xml:"next,omitempty"`
 
 	// The directory's NOTIFY has these beside Users.
@@ -59,7 +62,7 @@ type Extension struct {
 	StaleAfter int64    `xml:"stale-after,omitempty"` // in milliseconds
 	Areas      string   `xml:"areas,omitempty"`       // a piece of their JSON, in base64
 
-	// Forgotten is the domain of a partner whose alerts will not be heard to end.
+	// Forgotten is the domain of a partner that has lost its alerts, and so will never end them.
 	Forgotten string `xml:"forgotten,omitempty"`
 
 	// Between partner systems.
@@ -86,7 +89,7 @@ type Hello struct {
 	InEmergency bool                  `xml:"in-emergency,attr,omitempty"`
 	// Instance is the same on each connection of one running client, which promises an OPTIONS every 5 s.
 	Instance string           `xml:"instance,attr,omitempty"`
-	Rejoins  []mcdata.GroupID `xml:"rejoin"` // it needs no invitation to these
+	Rejoins  []mcdata.GroupID `xml:"rejoin"` // the groups that it will rejoin by itself, and needs no invitation to
 }
 
 // Welcome announces the extensions to a client that said [Hello].
@@ -102,7 +105,7 @@ type Welcome struct {
 // Again marks a retry of a message that the server has taken before.
 type Again struct {
 	System string `xml:"system,attr,omitempty"` // if set, the criteria are applied in this domain alone
-	Known  Users  `xml:"known,omitempty"`       // and these are passed over, as they were picked before
+	Known  Users  `xml:"known,omitempty"`       // users whom an earlier attempt has picked, and who are passed over now
 }
 
 // Device is what a user's own server tells a partner of one of their devices. In the
@@ -127,7 +130,7 @@ type FreshKey struct {
 
 // KeyMessage is a MIKEY-SAKKE I_MESSAGE.
 type KeyMessage struct {
-	User mcdata.UserID `xml:"user,attr,omitempty"` // whom it is for, towards the server
+	User mcdata.UserID `xml:"user,attr,omitempty"` // whom it is for; set only towards the server
 	Data Base64        `xml:",chardata"`
 }
 
@@ -143,40 +146,6 @@ func (b *Base64) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-// ContentKind is a kind of content that a server's policy may keep from some
-// users. The sender declares it, because the server cannot look inside.
-type ContentKind string
-
-// The kinds of content.
-const (
-	ContentText        ContentKind = "text"
-	ContentBinary      ContentKind = "binary"
-	ContentHyperlinks  ContentKind = "hyperlinks"
-	ContentLocation    ContentKind = "location"
-	ContentStatus      ContentKind = "status"
-	ContentApplication ContentKind = "application"
-	ContentFile        ContentKind = "file"
-)
-
-// ContentOf returns the kinds of content among payloads.
-func ContentOf(payloads []mcdata.Payload) (kinds []ContentKind) {
-	for _, payload := range payloads {
-		switch payload.Type {
-		case mcdata.PayloadText:
-			kinds = append(kinds, ContentText)
-		case mcdata.PayloadHyperlinks:
-			kinds = append(kinds, ContentHyperlinks)
-		case mcdata.PayloadLocation:
-			kinds = append(kinds, ContentLocation)
-		case mcdata.PayloadStatus:
-			kinds = append(kinds, ContentStatus)
-		default:
-			kinds = append(kinds, ContentBinary)
-		}
-	}
-	return kinds
-}
-
 // Outcome says whom a request reached. With a message ID it is the report that
 // follows that message (TS 23.282 §7.17.A.1.4).
 type Outcome struct {
@@ -185,8 +154,8 @@ type Outcome struct {
 	Reached Users             `xml:"reached,omitempty"`
 	Pending Users             `xml:"pending,omitempty"` // invited, and yet to answer
 	Offline Users             `xml:"offline,omitempty"` // wanted, but not tried, as no device is connected
-	Stale   Users             `xml:"stale,omitempty"`   // likewise, as their position is too old
-	Asked   Users             `xml:"asked,omitempty"`   // for a receipt, where the sender named some
+	Stale   Users             `xml:"stale,omitempty"`   // wanted, but not tried, as their position is too old
+	Asked   Users             `xml:"asked,omitempty"`   // who were asked for a receipt, if the sender named some
 	Misses  Misses            `xml:"unreached"`
 	// Returning has the domains of servers that have just restarted, and may not yet know all who match.
 	Returning []string `xml:"returning"`

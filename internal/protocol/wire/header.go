@@ -14,7 +14,7 @@ import (
 // Service is the IMS communication service identifier of a request.
 type Service string
 
-// Authorisation, aliases, alerts, location and participant notifications use the bare one.
+// The services. Authorisation, aliases, alerts, location and participant notifications use ServiceMCData.
 const (
 	ServiceMCData Service = "urn:urn-7:3gpp-service.ims.icsi.mcdata"
 	ServiceSDS    Service = ServiceMCData + ".sds"
@@ -131,7 +131,7 @@ func ParseWarning(values []string) (code mcdata.WarningCode, text string) {
 	return 0, text
 }
 
-// SplitCode parts the MCData code, if there is one, from the text that follows it.
+// SplitCode separates the MCData code, if there is one, from the text that follows it.
 func SplitCode(text string) (mcdata.WarningCode, string) {
 	number := codePattern.FindStringSubmatch(text)
 	if number == nil {
@@ -153,30 +153,17 @@ func canonical(code mcdata.WarningCode) mcdata.WarningCode {
 	}
 }
 
-// Reason texts with a meaning in a BYE (TS 24.282 §13.2.2.2.4.3, §9.2.3).
-const (
-	ReasonRelease   = "User requested release"
-	ReasonSucceeded = "transmission succeeded"
-	ReasonFailed    = "transmission failed"
-)
-
-// Reasons with a meaning between our client and our server: both are worth another try.
-const (
-	ReasonLost   = "connection lost"
-	ReasonNotNow = "this device takes no messages now"
-)
-
 // Bye is why a session ends for one participant.
 type Bye struct {
 	Text string
-	// Removed is ours: the group goes on without this participant.
+	// Removed is our extension: the group goes on without this participant.
 	Removed bool
 }
 
 // Encode returns the value of a Reason header (RFC 3326).
 func (b Bye) Encode() string {
 	cause := "200"
-	if strings.HasPrefix(b.Text, ReasonFailed) {
+	if strings.HasPrefix(b.Text, CauseFailed.Error()) {
 		cause = "480"
 	}
 	reason := "SIP;cause=" + cause
@@ -190,7 +177,8 @@ func (b Bye) Encode() string {
 func ParseBye(reason string) Bye {
 	params, _, _ := strings.Cut(reason, `"`)
 	bye := Bye{Removed: strings.Contains(params, ";muster-removed")}
-	if match := reasonPattern.FindStringSubmatch(reason); match != nil {
+	match := reasonPattern.FindStringSubmatch(reason)
+	if match != nil {
 		bye.Text = shorten(unquote(match[1]))
 	}
 	return bye

@@ -31,10 +31,10 @@ const (
 // IsBetweenServers reports a type that no client sends.
 func (t RequestType) IsBetweenServers() bool { return strings.Contains(string(t), "-data-comn-") }
 
-// IsSDS reports a short data request: ad hoc, or of a kind that reads the same to its recipient.
+// IsSDS reports any short data request. To its recipient, a prearranged group's reads like an ad hoc one.
 func (t RequestType) IsSDS() bool { return strings.Contains(string(t), "sds") }
 
-// IsFD reports a file distribution, likewise.
+// IsFD reports any file distribution, ad hoc or not.
 func (t RequestType) IsFD() bool { return strings.Contains(string(t), "-fd") }
 
 // Info is the mcdata-info document (TS 24.282 annex D.1). Every field is optional.
@@ -189,7 +189,8 @@ func (i Info) encode(extension *Extension) []byte {
 		MultipleDevices:     wrappedFlag(i.MultipleDevices),
 		Extension:           extension,
 	}
-	if nothing := (anyExtXML{Alias: wrappedURI(""), MultipleDevices: wrappedFlag(false)}); *params.AnyExt == nothing {
+	nothing := (anyExtXML{Alias: wrappedURI(""), MultipleDevices: wrappedFlag(false)})
+	if *params.AnyExt == nothing {
 		params.AnyExt = nil
 	}
 	return marshal(doc)

@@ -2,8 +2,8 @@ package wire
 
 import "encoding/xml"
 
-// maxSingleMisses is how many misses go in an element each. More share one for
-// each fate, so that a report is no longer than the list that it answers.
+// maxSingleMisses is how many misses get an element each. In a longer report, users who were missed for
+// the same reason share one, so that the report is no longer than the list of recipients.
 const maxSingleMisses = 100
 
 // Misses are the users who were not reached.
@@ -19,15 +19,15 @@ type sharedMiss struct {
 // MarshalXML implements [xml.Marshaler].
 func (misses Misses) MarshalXML(e *xml.Encoder, start xml.StartElement) error {
 	var elements []*sharedMiss
-	byFate := map[Miss]*sharedMiss{}
+	byReason := map[Miss]*sharedMiss{}
 	for _, miss := range misses {
-		fate := miss
-		fate.User = ""
-		if byFate[fate] == nil || len(misses) <= maxSingleMisses {
-			byFate[fate] = &sharedMiss{NotAllowed: miss.NotAllowed, Refused: miss.Refused, Reason: miss.Reason}
-			elements = append(elements, byFate[fate])
+		reason := miss
+		reason.User = ""
+		if byReason[reason] == nil || len(misses) <= maxSingleMisses {
+			byReason[reason] = &sharedMiss{NotAllowed: miss.NotAllowed, Refused: miss.Refused, Reason: miss.Reason}
+			elements = append(elements, byReason[reason])
 		}
-		byFate[fate].Users = append(byFate[fate].Users, miss.User)
+		byReason[reason].Users = append(byReason[reason].Users, miss.User)
 	}
 	return e.EncodeElement(elements, start)
 }

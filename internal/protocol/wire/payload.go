@@ -19,8 +19,8 @@ const payloadCodedText mcdata.PayloadType = 0x0a
 
 // EncodePayloads returns a DATA PAYLOAD message (TS 24.282 §15.1.4).
 //
-// Ours: a payload too long for one element goes on in the next, which a full
-// element announces.
+// A payload that is too long for one element goes on in the next. That is our
+// extension: a full element tells the reader that more of the same payload may follow.
 func EncodePayloads(payloads []mcdata.Payload) ([]byte, error) {
 	b, count := []byte{typeDataPayload, 0}, 0
 	for i, payload := range payloads {
@@ -71,7 +71,8 @@ func DecodePayloads(data []byte) ([]mcdata.Payload, error) {
 }
 
 func (r *reader) payload() mcdata.Payload {
-	if iei := r.octet("payload"); iei != ieiPayload {
+	iei := r.octet("payload")
+	if iei != ieiPayload {
 		r.fail("payload", "has the identifier %#02x, not %#02x", iei, ieiPayload)
 	}
 	value := r.sized("payload")
@@ -93,7 +94,8 @@ func decodeCodedText(payload mcdata.Payload) mcdata.Payload {
 	case ascii, utf8:
 		return mcdata.Payload{Type: mcdata.PayloadText, Data: text}
 	case utf16BE, utf16:
-		if decoded, err := unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder().Bytes(text); err == nil {
+		decoded, err := unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder().Bytes(text)
+		if err == nil {
 			return mcdata.Payload{Type: mcdata.PayloadText, Data: decoded}
 		}
 	}

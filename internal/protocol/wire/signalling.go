@@ -54,18 +54,18 @@ func (s Signalling) Encode() []byte {
 	return b
 }
 
-// Fill copies into a message what its signalling says of it, but for the sender.
+// Fill copies the signalling's fields into a message. It leaves the sender alone.
 func (s Signalling) Fill(m *mcdata.Message) {
 	m.ID, m.Conversation, m.ReplyTo, m.Time = s.Message, s.Conversation, s.ReplyTo, s.Time
 	m.Receipts, m.App, m.Metadata = s.Receipts, s.App, s.Metadata
 }
 
-// DecodeSignalling reads that of an SDS message.
+// DecodeSignalling reads the signalling part of an SDS message.
 func DecodeSignalling(data []byte) (Signalling, error) {
 	return decodeSignalling(data, typeSDSSignalling)
 }
 
-// DecodeFileSignalling reads that of a file, from a body's signalling parts.
+// DecodeFileSignalling reads the signalling of a file, which must be a body's only such part.
 func DecodeFileSignalling(parts [][]byte) (Signalling, error) {
 	if len(parts) != 1 {
 		return Signalling{}, errors.New("the offer of a file must have one signalling part")
@@ -81,7 +81,7 @@ func decodeSignalling(data []byte, messageType byte) (Signalling, error) {
 	return s, r.err
 }
 
-// optionalElements reads those of a message and of a notification, which has a subset.
+// optionalElements reads the optional elements of a message, or the fewer that a notification has.
 func (r *reader) optionalElements(s *Signalling) {
 	for r.more() {
 		switch iei := r.octet("element identifier"); {
@@ -90,7 +90,8 @@ func (r *reader) optionalElements(s *Signalling) {
 		case iei == ieiApp:
 			s.App = strconv.Itoa(int(r.octet("application ID")))
 		case iei == ieiExtendedApp:
-			if value := r.sized("extended application ID"); len(value) > 0 {
+			value := r.sized("extended application ID")
+			if len(value) > 0 {
 				s.App = string(value[1:])
 			}
 		case iei == ieiSender:
@@ -143,7 +144,8 @@ func appendShortApp(b []byte, app string) []byte {
 
 func appendExtendedApp(b []byte, app string) []byte {
 	const text, uri = 1, 2
-	if _, ok := shortApp(app); ok || app == "" {
+	_, ok := shortApp(app)
+	if ok || app == "" {
 		return b
 	}
 	if strings.Contains(app, ":") {

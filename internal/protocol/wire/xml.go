@@ -28,8 +28,8 @@ const (
 	maxDepth    = 64
 )
 
-// checkBounds counts tags without parsing. Markup inside a comment can only mislead
-// it within what the bound on size allows.
+// checkBounds finds the depth by counting tags, without parsing. Markup inside a comment
+// can make it miscount, but the bound on size still limits the real depth.
 func checkBounds(data []byte) error {
 	if len(data) > maxDocument {
 		return fmt.Errorf("the document has %d bytes, and the limit is %d", len(data), maxDocument)
@@ -39,7 +39,8 @@ func checkBounds(data []byte) error {
 		case before == '<' && c == '/', before == '/' && c == '>':
 			depth--
 		case before == '<' && c != '?' && c != '!':
-			if depth++; depth > maxDepth {
+			depth++
+			if depth > maxDepth {
 				return fmt.Errorf("its elements nest deeper than the limit of %d", maxDepth)
 			}
 		}

@@ -8,7 +8,8 @@ import (
 	"syscall"
 )
 
-// openFile ends a line that a crash has cut short, so that it spoils no other.
+// openFile opens the trail for appending. If a crash has cut its last line short, it ends
+// that line, so that the next record starts on a line of its own.
 func openFile(path string) (*os.File, error) {
 	file, err := os.OpenFile(path, os.O_RDWR|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {
@@ -18,7 +19,8 @@ func openFile(path string) (*os.File, error) {
 		return file, nil //nolint:nilerr // it is empty
 	}
 	last := make([]byte, 1)
-	if _, err = file.Read(last); err == nil && last[0] != '\n' {
+	_, err = file.Read(last)
+	if err == nil && last[0] != '\n' {
 		_, err = file.WriteString("\n")
 	}
 	if err != nil {
@@ -32,7 +34,8 @@ func appendLines(file *os.File, lines []byte) (rest []byte, err error) {
 	n, err := file.Write(lines)
 	if err != nil {
 		whole := bytes.LastIndexByte(lines[:n], '\n') + 1
-		if info, err := file.Stat(); err == nil && whole < n {
+		info, statErr := file.Stat()
+		if statErr == nil && whole < n {
 			_ = file.Truncate(info.Size() - int64(n-whole)) // failing that, openFile ends the torn line
 		}
 		return lines[whole:], err

@@ -30,7 +30,7 @@ type Trail struct {
 	stop chan struct{}
 	done chan struct{}
 
-	// The writer's own.
+	// Only the writing goroutine uses these.
 	file      *os.File // nil after a fault
 	unwritten []byte
 
@@ -121,7 +121,8 @@ func (t *Trail) run() {
 		}
 		pause := gatherTime
 		err := t.flush()
-		if t.note(err); err != nil {
+		t.note(err)
+		if err != nil {
 			pause = retryAfter
 			t.nudge()
 		}
@@ -184,18 +185,20 @@ func (t *Trail) take() bool {
 
 func (t *Trail) write() (err error) {
 	if t.file == nil {
-		if t.file, err = openFile(t.path); err != nil {
+		t.file, err = openFile(t.path)
+		if err != nil {
 			return err
 		}
 	}
-	if t.unwritten, err = appendLines(t.file, t.unwritten); err != nil {
+	t.unwritten, err = appendLines(t.file, t.unwritten)
+	if err != nil {
 		t.closeFile()
 	}
 	return err
 }
 
 func (t *Trail) closeFile() {
-	_ = t.file.Close() // it may have none, and each write has been synced
+	_ = t.file.Close() // the file may be nil, and each write has been synced already
 	t.file = nil
 }
 

@@ -34,7 +34,8 @@ func (c Log) Logger(w io.Writer) *slog.Logger {
 	}
 	// JSON would show criteria as {}, and a duration as a bare number.
 	options.ReplaceAttr = func(_ []string, a slog.Attr) slog.Attr {
-		if words, ok := a.Value.Any().(fmt.Stringer); ok && a.Value.Kind() != slog.KindTime {
+		words, ok := a.Value.Any().(fmt.Stringer)
+		if ok && a.Value.Kind() != slog.KindTime {
 			a.Value = slog.StringValue(fmt.Sprint(words))
 		}
 		return a

@@ -44,7 +44,8 @@ func ReadPartners(path string) (Partners, error) {
 	if path == "" {
 		return partners, nil
 	}
-	if err := tomlfile.Read(path, Version, &partners); !errors.Is(err, fs.ErrNotExist) {
+	err := tomlfile.Read(path, Version, &partners)
+	if !errors.Is(err, fs.ErrNotExist) {
 		return partners, err
 	}
 	return partners, nil

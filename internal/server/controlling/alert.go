@@ -48,7 +48,8 @@ func noAlertOn(id mcdata.GroupID) *wire.Refusal {
 
 // on returns the oldest alert on a group, or nil.
 func (t *alertTable) on(id mcdata.GroupID) *alert {
-	if i := slices.IndexFunc(t.active, func(a *alert) bool { return a.id == id }); i >= 0 {
+	i := slices.IndexFunc(t.active, func(a *alert) bool { return a.id == id })
+	if i >= 0 {
 		return t.active[i]
 	}
 	return nil
@@ -61,7 +62,8 @@ func (t *alertTable) raisedBy(user mcdata.UserID) []*alert {
 // add returns a user's alert on a group, which it makes unless they have one there.
 func (t *alertTable) add(id mcdata.GroupID, originator mcdata.UserID) *alert {
 	own := t.raisedBy(originator)
-	if i := slices.IndexFunc(own, func(a *alert) bool { return a.id == id }); i >= 0 {
+	i := slices.IndexFunc(own, func(a *alert) bool { return a.id == id })
+	if i >= 0 {
 		return own[i]
 	}
 	if len(own) >= maxAlerts {
@@ -106,7 +108,8 @@ func (t *alertTable) cancel(a *alert, by mcdata.UserID) {
 
 // CheckAlert refuses new criteria for an alert that is not the sender's. It comes before [Function.RaiseAlert].
 func (f *Function) CheckAlert(req *signalling.Request, asked wire.RaiseAlert) *wire.Refusal {
-	if a := f.alerts.on(asked.Group); asked.Modifies && (a == nil || a.originator != req.From.User) {
+	a := f.alerts.on(asked.Group)
+	if asked.Modifies && (a == nil || a.originator != req.From.User) {
 		return wire.Forbidden(mcdata.WarnUnknownGroup, "you have no active alert on that group")
 	}
 	return nil
@@ -283,7 +286,8 @@ func (a *alert) report() {
 		AlertUnacknowledged: append(a.unacknowledged(), slices.Sorted(maps.Keys(a.keptOut))...),
 	}
 	for _, query := range a.search.Queries() {
-		if _, failed := query.Failure(); failed || !query.Settled() {
+		_, failed := query.Failure()
+		if failed || !query.Settled() {
 			info.AlertUnacknowledged = append(info.AlertUnacknowledged, mcdata.StandIn(query.Domain()))
 		}
 	}

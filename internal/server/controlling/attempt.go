@@ -4,7 +4,6 @@ import (
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/internal/server/directory"
 	"github.com/adhoc-mcx/muster/internal/server/interconnect"
-	"github.com/adhoc-mcx/muster/internal/server/ledger"
 	"github.com/adhoc-mcx/muster/internal/server/registrar"
 	"github.com/adhoc-mcx/muster/internal/server/signalling"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -14,9 +13,8 @@ import (
 // attempt is a request that may start a group. Before it can be decided it may have to
 // wait: for its media plane to be set up, and for partners to name their users.
 type attempt struct {
-	req     *signalling.Request
-	caller  directory.Caller
-	records *ledger.Snapshot
+	req    *signalling.Request
+	caller directory.Caller
 
 	onAlertGroup bool                 // it opens a session on an alert's group, and so takes an ID that is in use
 	group        mcdata.GroupID       // of the group that it starts, once that is chosen

@@ -29,7 +29,8 @@ func (f *Function) determine(a *attempt, setup wire.Setup) (audience, *wire.Refu
 		found = f.byList(setup.Users, a.caller.User)
 	} else {
 		var refusal *wire.Refusal
-		if found, refusal = f.determineByCriteria(a, setup); refusal != nil {
+		found, refusal = f.determineByCriteria(a, setup)
+		if refusal != nil {
 			return found, refusal
 		}
 	}

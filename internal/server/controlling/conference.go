@@ -1,6 +1,7 @@
 package controlling
 
 import (
+	"context"
 	"slices"
 	"time"
 
@@ -124,7 +125,7 @@ func (c *conference) tell(w *watcher, news []mcdata.Participant) {
 	partial := w.told > 0
 	w.busy, w.told = true, c.changes
 	c.lock.Go(func() {
-		w.send(c.group, news, partial)
+		w.send(c.lock.Context(), c.group, news, partial)
 		c.lock.Do(func() {
 			w.busy = false
 			if w.told < c.changes {
@@ -135,14 +136,14 @@ func (c *conference) tell(w *watcher, news []mcdata.Participant) {
 }
 
 // send runs without the lock, and sends one NOTIFY after another.
-func (w *watcher) send(id mcdata.GroupID, news []mcdata.Participant, partial bool) {
+func (w *watcher) send(ctx context.Context, id mcdata.GroupID, news []mcdata.Participant, partial bool) {
 	for goesOn := true; goesOn && len(news) > 0; partial = true {
 		page := news[:pageLength(news)]
 		news = news[len(page):]
 		w.version++
 		body := wire.Body{Conference: &wire.Conference{Group: id, Version: w.version, Partial: partial, More: len(news) > 0, Participants: page}}
 		if w.once && len(news) == 0 {
-			w.subscription.NotifyLast(w.leg.session.Lock.Context(), body)
+			w.subscription.NotifyLast(ctx, body)
 			return
 		}
 		goesOn = w.subscription.Notify(body)

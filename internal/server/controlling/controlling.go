@@ -139,7 +139,8 @@ func (f *Function) DeviceArrived(d signalling.Device) {
 // DeviceGone takes a device out of its sessions.
 func (f *Function) DeviceGone(d signalling.Device) {
 	for _, s := range f.sessions.index.sessionsOf(d.User) {
-		if l := s.legOf(d); l != nil {
+		l := s.legOf(d)
+		if l != nil {
 			l.depart(mcdata.Unreached, wire.CauseLost.Error())
 		}
 	}

@@ -57,6 +57,7 @@ func (t *fileTable) withdraw(user mcdata.UserID, of *session, reason string) {
 type fileOffer struct {
 	wire.OfferFile
 	file     media.File
+	records  *ledger.Snapshot
 	answer   mediaAnswer
 	spool    *os.File // empty, and not needed if the offer resumes an upload
 	spoolErr error
@@ -69,7 +70,7 @@ func (f *Function) OfferFile(req *signalling.Request, asked wire.OfferFile, reco
 	if err != nil {
 		return signalling.BadMedia(err)
 	}
-	a, offer := &attempt{req: req, records: records}, &fileOffer{OfferFile: asked, file: *file}
+	a, offer := &attempt{req: req}, &fileOffer{OfferFile: asked, file: *file, records: records}
 	f.Lock.Outside(func() {
 		offer.answer = f.answerMedia(a, asked.SDP)
 		offer.spool, offer.spoolErr = spool.Temp(f.Config.Files.Spool)
@@ -147,7 +148,7 @@ func (f *Function) newDistribution(a *attempt, offer *fileOffer) (*distribution,
 		return nil, refusal
 	}
 	sent := offer.Message.With(offer.Setup)
-	m, refusal := f.intake.check(a.req.From, sent, g.terms, a.records)
+	m, refusal := f.intake.check(a.req.From, sent, g.terms, offer.records)
 	if refusal != nil {
 		return nil, refusal
 	}

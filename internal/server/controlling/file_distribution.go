@@ -215,7 +215,8 @@ func (d *distribution) closeIfDone() {
 	delete(t.byID, id)
 	t.spooled -= d.file.Size
 	record := audit.Record{Event: audit.FileEnded, Group: d.message.group, Message: id}
-	if cause := context.Cause(d.ctx); cause != nil {
+	cause := context.Cause(d.ctx)
+	if cause != nil {
 		record.Reason = cause.Error()
 	}
 	d.audit(record)

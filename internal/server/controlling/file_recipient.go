@@ -111,8 +111,9 @@ var (
 
 // whyNotTaken returns nil for a device that has the file already.
 func (offer *download) whyNotTaken(res *signalling.Response, err error) error {
-	if cause := context.Cause(offer.leg.Context()); cause != nil {
-		return cause
+	stopped := context.Cause(offer.leg.Context())
+	if stopped != nil {
+		return stopped
 	}
 	if err != nil {
 		return fileleg.Interrupted

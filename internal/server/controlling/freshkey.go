@@ -65,7 +65,8 @@ func (k *freshKeys) awaitsMaterial() bool { return k != nil && !k.ready }
 
 // find returns nil for a key that is neither in use nor among the earlier ones that are kept.
 func (k *freshKeys) find(id mcdata.KeyID) *generation {
-	if i := slices.IndexFunc(k.generations, func(g *generation) bool { return g.id == id }); i >= 0 {
+	i := slices.IndexFunc(k.generations, func(g *generation) bool { return g.id == id })
+	if i >= 0 {
 		return k.generations[i]
 	}
 	return nil
@@ -73,7 +74,8 @@ func (k *freshKeys) find(id mcdata.KeyID) *generation {
 
 // findOrStage takes an unknown ID as that of the next key.
 func (k *freshKeys) findOrStage(id mcdata.KeyID) *generation {
-	if g := k.find(id); g != nil {
+	g := k.find(id)
+	if g != nil {
 		return g
 	}
 	if k.staged == nil || k.staged.id != id {
@@ -191,7 +193,8 @@ func (f *Function) FetchKey(req *signalling.Request, asked wire.FetchKey) *wire.
 	if refusal != nil {
 		return refusal
 	}
-	if l := s.legOf(req.From); l != nil {
+	l := s.legOf(req.From)
+	if l != nil {
 		l.ringing = false // it is answering, so a rekey must wait for it from now on
 	}
 	req.OK(s.keys.current().addTo(wire.Body{}, req.From.User))
@@ -260,7 +263,8 @@ func (s *session) lacking(g *generation, add, remove []mcdata.UserID) mcdata.Use
 			users = append(users, p.User)
 		}
 	}
-	if i := slices.IndexFunc(users, func(user mcdata.UserID) bool { return g.material[user] == nil }); i >= 0 {
+	i := slices.IndexFunc(users, func(user mcdata.UserID) bool { return g.material[user] == nil })
+	if i >= 0 {
 		return users[i]
 	}
 	return ""
@@ -284,7 +288,8 @@ func (s *session) keyAfter(by mcdata.UserID, change wire.Modification, add, remo
 	if g == nil || g.id != *change.FreshKey {
 		return nil, wire.Forbidden(0, "the group's key was changed meanwhile, or a removal came without a new one; try again")
 	}
-	if user := s.lacking(g, add, remove); user != "" {
+	user := s.lacking(g, add, remove)
+	if user != "" {
 		return nil, wire.Forbidden(0, "%s would be in the group without its key; add or remove them in the same step", user.Name())
 	}
 	return g, nil

@@ -38,7 +38,8 @@ func (f *Function) preconfigured(setup wire.Setup, partners []string) mcdata.Gro
 		return ""
 	}
 	for _, domain := range partners {
-		if shared := f.Directory.SharedGroup(domain); shared != "" {
+		shared := f.Directory.SharedGroup(domain)
+		if shared != "" {
 			return shared
 		}
 	}

@@ -52,7 +52,8 @@ func (t *sessionTable) receiptCarriers(id mcdata.GroupID) func(signalling.Device
 		return nil
 	}
 	return func(d signalling.Device) delivery.Carrier {
-		if l := s.legOf(d); l != nil && l.joined && !d.ViaPartner { // a guest's leg leads to just one of their devices
+		l := s.legOf(d)
+		if l != nil && l.joined && !d.ViaPartner { // a guest's leg leads to just one of their devices
 			return l
 		}
 		return nil
@@ -104,7 +105,8 @@ func (s *session) apply() {
 		}
 	}
 	s.table.index.update(s, s.table.byID[s.id] == s)
-	if deadline := s.rules.Deadline(); deadline.IsZero() {
+	deadline := s.rules.Deadline()
+	if deadline.IsZero() {
 		s.timer.Stop()
 	} else {
 		s.timer.Reset(time.Until(deadline))

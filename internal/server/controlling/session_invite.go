@@ -88,7 +88,8 @@ func (l *leg) invite(ctx context.Context, invitation signalling.Invitation) (acc
 	dialog, res, err := s.Edge.Invite(ctx, l.device, invitation)
 	var answer wire.Body
 	if dialog != nil {
-		if answer, err = res.Body(); err == nil {
+		answer, err = res.Body()
+		if err == nil {
 			err = stream.SetAnswer(answer.SDP)
 		}
 	} else if err == nil {

@@ -42,7 +42,8 @@ func (f *Function) ReleaseSession(req *signalling.Request, asked wire.ReleaseSes
 
 // repeatAlias returns the body of an answer that repeats the requester's alias, if that is active.
 func (s *session) repeatAlias(user mcdata.UserID, claimed mcdata.Alias) (body wire.Body) {
-	if alias := s.Directory.ActiveAlias(user, claimed); alias != "" {
+	alias := s.Directory.ActiveAlias(user, claimed)
+	if alias != "" {
 		body.Info = &wire.Info{Alias: alias}
 	}
 	return body
@@ -127,7 +128,8 @@ func (s *session) checkList(add, remove, repeated []mcdata.UserID) *wire.Refusal
 	users, _ := s.Directory.Resolve(repeated, "") // the first INVITE may have named some who could not take part
 	if len(users) > 0 {
 		everyone := s.everyone()
-		if i := slices.IndexFunc(users, func(user mcdata.UserID) bool { return !slices.Contains(everyone, user) }); i >= 0 {
+		i := slices.IndexFunc(users, func(user mcdata.UserID) bool { return !slices.Contains(everyone, user) })
+		if i >= 0 {
 			return wire.NeedsMethod(users[i])
 		}
 	}

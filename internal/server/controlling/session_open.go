@@ -286,7 +286,8 @@ func (s *session) rejoin(req *signalling.Request, alias mcdata.Alias, answer med
 	if err := s.rules.Rejoin(time.Now(), user, s.Directory.ActiveAlias(user, alias)); err != nil {
 		return refusalOf(err, nil)
 	}
-	if old := s.legOf(req.From); old != nil {
+	old := s.legOf(req.From)
+	if old != nil {
 		old.hangUp(wire.Bye{Text: "replaced by a rejoin", Removed: true})
 	}
 	l := s.newAnsweringLeg(req, answer)

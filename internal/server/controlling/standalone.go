@@ -97,7 +97,8 @@ func (t *determinedTable) take(id mcdata.GroupID, sender mcdata.UserID) *standal
 
 // DetermineGroup is the first of the two steps of an encrypted message: it tells the sender whose key to use.
 func (f *Function) DetermineGroup(req *signalling.Request, asked wire.DetermineGroup) *wire.Refusal {
-	if id := asked.Existing(); id != "" {
+	id := asked.Existing()
+	if id != "" {
 		s := f.sessions.byID[id]
 		if s == nil || !s.rules.Joined(req.From.User) {
 			return wire.UnknownGroup(id)

@@ -79,7 +79,8 @@ func (b *Backlog) of(user mcdata.UserID) *userBacklog {
 func (b *Backlog) Post(user mcdata.UserID, entry *Entry) {
 	u := b.of(user)
 	if entry.Retry {
-		if i := slices.IndexFunc(u.entries, func(old *Entry) bool { return old.ID == entry.ID }); i >= 0 {
+		i := slices.IndexFunc(u.entries, func(old *Entry) bool { return old.ID == entry.ID })
+		if i >= 0 {
 			u.entries[i].Done = entry.Done // the retry's report takes over
 			return
 		}
@@ -115,7 +116,8 @@ func (u *userBacklog) send(carrier Carrier, entry *Entry) {
 			return
 		}
 		entry.finish(err)
-		if i := slices.Index(u.entries, entry); i >= 0 {
+		i := slices.Index(u.entries, entry)
+		if i >= 0 {
 			u.remove(i)
 		}
 	})

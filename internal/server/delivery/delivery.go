@@ -83,7 +83,8 @@ func (s *Service) devicesOf(user mcdata.UserID, ours func(Devices, mcdata.UserID
 	if !isGuest {
 		return ours(s.devices, user)
 	}
-	if server := s.partner(domain).server; !server.Link.IsZero() {
+	server := s.partner(domain).server
+	if !server.Link.IsZero() {
 		return []signalling.Device{server.Guest(user)}
 	}
 	return nil

@@ -88,7 +88,8 @@ func (r *Report) Await(query Query, send func([]mcdata.UserID)) func() {
 
 // admit returns those of a partner's users who are new, as far as the participant limit allows.
 func (r *Report) admit(query Query) []mcdata.UserID {
-	if miss, failed := query.Failure(); failed && !r.reported {
+	miss, failed := query.Failure()
+	if failed && !r.reported {
 		r.outcome.Misses = append(r.outcome.Misses, miss)
 	}
 	query.AddLeftOut(&r.outcome)

@@ -18,7 +18,8 @@ func (d *Directory) ActiveAlias(id mcdata.UserID, alias mcdata.Alias) mcdata.Ali
 	if alias == "" {
 		return ""
 	}
-	if domain, isGuest := d.PartnerOf(id); isGuest && mcdata.UserID(alias).Domain() == domain {
+	domain, isGuest := d.PartnerOf(id)
+	if isGuest && mcdata.UserID(alias).Domain() == domain {
 		return alias // their own server has checked it
 	}
 	for _, active := range d.subject(id).Aliases {

@@ -47,7 +47,8 @@ func (d *Directory) Users() []mcdata.UserID {
 func (d *Directory) Page(c *criteria.Criteria, viewer mcdata.UserID, start, size int) (entries []wire.DirectoryUser, next int) {
 	for next = start; next < len(d.users) && len(entries) < size; next++ {
 		u := d.users[next]
-		if fit := d.fit(c, u); fit != noFit && u.ID != viewer {
+		fit := d.fit(c, u)
+		if fit != noFit && u.ID != viewer {
 			entry := u.describe(viewer)
 			entry.Stale = fit == fitStale
 			entries = append(entries, entry)

@@ -74,7 +74,8 @@ func New(source Source) (*Directory, error) {
 		return nil, err
 	}
 	var err error
-	if d.areasJSON, err = EncodeAreas(source.Areas); err != nil {
+	d.areasJSON, err = EncodeAreas(source.Areas)
+	if err != nil {
 		return nil, err
 	}
 	if err := d.load(source); err != nil {
@@ -161,7 +162,8 @@ func (d *Directory) user(id mcdata.UserID) *user { return d.byID[Fold(id)] }
 
 // Find returns the ID by which the server knows a user: one who is or was in the roster, or a guest.
 func (d *Directory) Find(id mcdata.UserID) (mcdata.UserID, bool) {
-	if u := d.user(id); u != nil {
+	u := d.user(id)
+	if u != nil {
 		return u.ID, true
 	}
 	if _, isGuest := d.PartnerOf(id); isGuest {
@@ -179,7 +181,8 @@ func (d *Directory) Names(named, user mcdata.UserID) bool {
 // LookUp finds only the users who are in the roster now. It takes a bare name too.
 func (d *Directory) LookUp(name string) (mcdata.UserID, bool) {
 	id, err := mcdata.ParseUserID(name, d.source.Config.Domain)
-	if u := d.user(id); err == nil && u != nil && !u.removed {
+	u := d.user(id)
+	if err == nil && u != nil && !u.removed {
 		return u.ID, true
 	}
 	return "", false

@@ -38,10 +38,12 @@ func Misses(entries []Unresolved) (misses []wire.Miss) {
 
 // Expand returns the user with an ID, or else the holders of that alias.
 func (d *Directory) Expand(entry mcdata.UserID) (users []mcdata.UserID) {
-	if u := d.user(entry); u != nil && !u.removed {
+	u := d.user(entry)
+	if u != nil && !u.removed {
 		return []mcdata.UserID{u.ID}
 	}
-	if p := d.partnerOf(entry); p != nil && !p.ended {
+	p := d.partnerOf(entry)
+	if p != nil && !p.ended {
 		return []mcdata.UserID{mcdata.UserID(Fold(entry))}
 	}
 	for _, holder := range d.holders[Fold(entry)] {

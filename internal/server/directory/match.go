@@ -33,7 +33,8 @@ func (d *Directory) CompileForPartner(request wire.ListUsers) (*criteria.Criteri
 	vocabulary.Partners, vocabulary.FindUser, vocabulary.UserNames = nil, nil, nil
 	if request.Areas != "" {
 		var err error
-		if vocabulary.Areas, err = decodeAreas(request.Areas); err != nil {
+		vocabulary.Areas, err = decodeAreas(request.Areas)
+		if err != nil {
 			return nil, wire.BadRequest(err)
 		}
 	}

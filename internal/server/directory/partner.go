@@ -43,7 +43,8 @@ func (d *Directory) partnerOf(id mcdata.UserID) *partner {
 
 // PartnerOf returns the domain of the partner, present or former, whose user this is.
 func (d *Directory) PartnerOf(id mcdata.UserID) (domain string, ok bool) {
-	if p := d.partnerOf(id); p != nil {
+	p := d.partnerOf(id)
+	if p != nil {
 		return p.domain, true
 	}
 	return "", false

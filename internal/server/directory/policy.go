@@ -48,7 +48,8 @@ func (d *Directory) loadPolicy() error {
 	}
 	if margin := settings.Criteria.Margin; margin != "" && margin != "0m" {
 		var err error
-		if next.margin, err = geo.ParseDistance(margin); err != nil {
+		next.margin, err = geo.ParseDistance(margin)
+		if err != nil {
 			return fmt.Errorf("criteria.margin: %w", err)
 		}
 	}
@@ -91,7 +92,8 @@ func (d *Directory) PolicyUsesPlace() bool {
 
 // subject returns what criteria can see of a user. Of a guest that is only the ID.
 func (d *Directory) subject(id mcdata.UserID) criteria.Subject {
-	if u := d.user(id); u != nil {
+	u := d.user(id)
+	if u != nil {
 		return u.subject
 	}
 	return criteria.Subject{User: id}

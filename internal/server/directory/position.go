@@ -38,7 +38,8 @@ func (d *Directory) addResident(u *user) {
 
 // Position returns where a user is, if that is known.
 func (d *Directory) Position(id mcdata.UserID) (mcdata.Location, bool) {
-	if u := d.user(id); u != nil && u.subject.Position != nil {
+	u := d.user(id)
+	if u != nil && u.subject.Position != nil {
 		return *u.subject.Position, true
 	}
 	return mcdata.Location{}, false
@@ -66,7 +67,8 @@ func (d *Directory) candidates(c *criteria.Criteria, others []mcdata.UserID) []*
 		found = slices.AppendSeq(found, maps.Keys(d.residents[cell]))
 	}
 	for _, id := range others {
-		if u := d.user(id); u != nil && !u.removed {
+		u := d.user(id)
+		if u != nil && !u.removed {
 			found = append(found, u)
 		}
 	}

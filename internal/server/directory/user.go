@@ -15,11 +15,13 @@ type Caller struct {
 // Caller returns a user's rights: the roster's, or for a guest those that their own
 // server claims for them, as far as the agreement goes.
 func (d *Directory) Caller(id mcdata.UserID, claimed roster.Rights) Caller {
-	if p := d.partnerOf(id); p != nil {
+	p := d.partnerOf(id)
+	if p != nil {
 		// Whether a guest may take part is for their own server to decide.
 		return Caller{User: id, Rights: claimed&p.maxRights | roster.Participate}
 	}
-	if u := d.user(id); u != nil {
+	u := d.user(id)
+	if u != nil {
 		return Caller{User: id, Rights: u.Rights}
 	}
 	return Caller{User: id}
@@ -51,7 +53,8 @@ func (d *Directory) SetOnline(id mcdata.UserID, online bool) { d.user(id).online
 // DeclareEmergency starts a user's emergency state, if they have the right to. This is the
 // only way into that state. A guest's state is kept by their own server.
 func (d *Directory) DeclareEmergency(id mcdata.UserID) {
-	if u := d.user(id); u != nil && u.Rights.Has(roster.Emergency) {
+	u := d.user(id)
+	if u != nil && u.Rights.Has(roster.Emergency) {
 		u.inEmergency = true
 	}
 }
@@ -66,7 +69,8 @@ func (d *Directory) NotePriority(id mcdata.UserID, priority mcdata.Priority, ret
 
 // EndEmergency ends a user's emergency state.
 func (d *Directory) EndEmergency(id mcdata.UserID) {
-	if u := d.user(id); u != nil {
+	u := d.user(id)
+	if u != nil {
 		u.inEmergency = false
 	}
 }

@@ -47,7 +47,8 @@ type bridgeTable map[mcdata.UserID][]*bridge
 
 // find returns nil if none of a user's bridges passes the test.
 func (t bridgeTable) find(user mcdata.UserID, test func(*bridge) bool) *bridge {
-	if i := slices.IndexFunc(t[user], test); i >= 0 {
+	i := slices.IndexFunc(t[user], test)
+	if i >= 0 {
 		return t[user][i]
 	}
 	return nil
@@ -87,7 +88,8 @@ func (p *partner) bridgeInbound(req *signalling.Request, user mcdata.UserID, bod
 	}
 	b := p.newBridge(devices[0], req.Link(), id, body)
 	b.identity = req.Contact()
-	if named := req.Body.Extras().Device; named != nil {
+	named := req.Body.Extras().Device
+	if named != nil {
 		b.tag = named.ID
 	}
 	another := wire.CatchUp{Group: id}

@@ -16,7 +16,8 @@ func (b *bridge) handler(from, to *side) signalling.Handler {
 	lock := b.partner.Lock
 	return func(req *signalling.Request) {
 		asked, refusal := req.Decode()
-		if head := req.Head(); head.Method == wire.MethodBye { // it crosses even if its body cannot be read
+		head := req.Head()
+		if head.Method == wire.MethodBye { // it crosses even if its body cannot be read
 			if head.Bye.Cause() != wire.CauseRelease {
 				lock.Do(func() { b.partner.bridges.remove(b) })
 			}

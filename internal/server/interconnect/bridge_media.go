@@ -40,12 +40,14 @@ func (b *bridge) checkOffer(sdp []byte, caller *side) (media.Offered, error) {
 func (b *bridge) negotiate(c bridgedCall) (answer, offer []byte, err error) {
 	edge, sdp := b.partner.Edge, c.req.Body.SDP
 	if c.caller == &b.local {
-		if b.local.stream, answer, err = edge.AnswerMedia(b.local.link, sdp); err == nil {
+		b.local.stream, answer, err = edge.AnswerMedia(b.local.link, sdp)
+		if err == nil {
 			b.remote.stream, offer, err = edge.OfferPartnerMedia(b.remote.link, c.offered.Direction, c.offered.File)
 		}
 		return answer, offer, err
 	}
-	if b.remote.stream, answer, err = edge.AnswerPartnerMedia(b.remote.link, sdp); err == nil {
+	b.remote.stream, answer, err = edge.AnswerPartnerMedia(b.remote.link, sdp)
+	if err == nil {
 		b.local.stream, offer, err = edge.OfferMedia(b.device, c.offered.Direction, c.offered.File)
 	}
 	return answer, offer, err

@@ -69,7 +69,8 @@ func (p *partner) filterContent(to mcdata.UserID, id mcdata.GroupID, body wire.B
 	if !header.Message.IsZero() {
 		m := wire.Message{Signalling: header, Payload: body.Payload, Location: body.Location}
 		m.Content = extras.Content
-		if reason := p.Directory.Withheld(m.ContentKinds(), to); reason != "" {
+		reason := p.Directory.Withheld(m.ContentKinds(), to)
+		if reason != "" {
 			return wire.Body{}, wire.Forbidden(0, "%s", reason)
 		}
 		clean = wire.Body{Signalling: body.Signalling, Payload: body.Payload, Location: body.Location}

@@ -98,7 +98,8 @@ func (p *partner) deliver(req *signalling.Request, user mcdata.UserID, body wire
 		m.ID, m.Service, m.Priority = body.MessageSignalling().Message, wire.ServiceSDS, body.Params().Priority()
 	}
 	m.Urgent = m.Priority == mcdata.Emergency
-	if refusal := p.Delivery.CheckLoad(); refusal != nil && !m.Urgent {
+	refusal := p.Delivery.CheckLoad()
+	if refusal != nil && !m.Urgent {
 		return refusal
 	}
 	devices := p.devicesFor(req, user)
@@ -125,7 +126,8 @@ func replyFor(err error) signalling.Reply {
 	if err == nil {
 		return signalling.Reply{Status: wire.StatusOK}
 	}
-	if rejection, ok := errors.AsType[signalling.Rejection](err); ok && signalling.IsFinal(err) {
+	rejection, ok := errors.AsType[signalling.Rejection](err)
+	if ok && signalling.IsFinal(err) {
 		return signalling.Failure(wire.Forbidden(0, "%s", string(rejection)))
 	}
 	return signalling.Failure(notReached(err))

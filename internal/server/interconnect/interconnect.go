@@ -166,7 +166,8 @@ func (s *Service) handleCaller(req *signalling.Request) {
 	var p *partner
 	s.Lock.Do(func() {
 		var err error
-		if p, err = s.identify(req); err != nil {
+		p, err = s.identify(req)
+		if err != nil {
 			s.Lock.Log().Warn("refused a server that is no partner", "peer", req.Link().Remote(), "claims", req.ClaimedSender(), "cause", err)
 		}
 	})
@@ -180,8 +181,10 @@ func (s *Service) handleCaller(req *signalling.Request) {
 // identify returns the partner whose certificate a connection bears. The From header only picks which one to try.
 func (s *Service) identify(req *signalling.Request) (*partner, error) {
 	link := req.Link()
-	if i := slices.IndexFunc(s.active, func(p *partner) bool { return slices.Contains(p.links, link) }); i >= 0 {
-		return s.active[i], nil
+	for _, p := range s.active {
+		if slices.Contains(p.links, link) {
+			return p, nil
+		}
 	}
 	i := slices.IndexFunc(s.active, func(p *partner) bool { return strings.EqualFold(p.terms.URI(), req.ClaimedSender()) })
 	chain := link.PeerCertificates()
@@ -211,7 +214,8 @@ func verify(chain []*x509.Certificate, terms config.Partner) error {
 // AnswerPing takes a partner's OPTIONS request, which may show that its server has restarted. It is called without the lock.
 func (s *Service) AnswerPing(domain string, req *signalling.Request) {
 	_, _ = req.Decode() // it asks for nothing, so only its body counts
-	if instance := req.Body.Extras().Instance; instance != "" {
+	instance := req.Body.Extras().Instance
+	if instance != "" {
 		s.Lock.Do(func() { s.partners[domain].noteInstance(instance) })
 	}
 	req.Pong()

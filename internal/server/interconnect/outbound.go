@@ -20,7 +20,8 @@ func (s *Service) HostOf(req *signalling.Request, asked wire.Request, records *l
 	if len(s.partners) == 0 {
 		return "", false
 	}
-	if domain, _ := unmapIdentity(asked.Head().Identity); s.partners[domain] != nil {
+	domain, _ = unmapIdentity(asked.Head().Identity)
+	if s.partners[domain] != nil {
 		return domain, true
 	}
 	var message mcdata.MessageID
@@ -32,7 +33,8 @@ func (s *Service) HostOf(req *signalling.Request, asked wire.Request, records *l
 	default:
 		return s.Directory.HostOf(wire.GroupOf(asked))
 	}
-	if b := s.bridges.find(req.From.User, func(b *bridge) bool { return b.file == message }); b != nil {
+	b := s.bridges.find(req.From.User, func(b *bridge) bool { return b.file == message })
+	if b != nil {
 		return b.partner.domain, true
 	}
 	record, _ := records.Find(message)
@@ -80,7 +82,8 @@ func (p *partner) vouch(from signalling.Device, id mcdata.GroupID, body wire.Bod
 	if info.RequestType.IsBetweenServers() || info.ResponseType != "" || info.CallingGroup != "" && !p.controls(info.CallingGroup) {
 		return body, wire.OnlyBetweenServers()
 	}
-	if message := body.MessageSignalling().Message; !message.IsZero() {
+	message := body.MessageSignalling().Message
+	if !message.IsZero() {
 		// The record is what later lets the partner's receipts and reports in.
 		if err := records.Note(ledger.Record{Message: message, Group: id, Sender: user, Time: time.Now()}); err != nil {
 			return body, wire.Forbidden(0, "%v", err)
@@ -119,7 +122,8 @@ func (p *partner) passBack(res *signalling.Response, to signalling.Device) signa
 // answerIn returns the body of a success, without what a partner has no say in.
 func (p *partner) answerIn(res *signalling.Response) wire.Body {
 	body, _ := res.Body() // what was asked for is done, whatever else it says
-	if id := body.Params().CallingGroup; id != "" && !p.controls(id) {
+	id := body.Params().CallingGroup
+	if id != "" && !p.controls(id) {
 		return wire.Body{}
 	}
 	answer := wire.Body{Info: body.Info, Location: body.Location}

@@ -138,7 +138,8 @@ func (q *Query) request() wire.ListUsers {
 			request.Members = append(request.Members, user)
 		}
 	}
-	if areas := q.search.criteria.Areas(); len(areas) > 0 {
+	areas := q.search.criteria.Areas()
+	if len(areas) > 0 {
 		encoded, err := directory.EncodeAreas(areas)
 		if err == nil && len(encoded) <= maxAreaBytes {
 			request.Areas = base64.StdEncoding.EncodeToString(encoded)

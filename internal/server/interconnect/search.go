@@ -113,7 +113,8 @@ func (s *Search) Failures() (misses []wire.Miss) {
 
 // Then runs a function once every partner has answered or failed, which may be now.
 func (s *Search) Then(next func()) {
-	if left := s.Unsettled(); len(left) > 0 {
+	left := s.Unsettled()
+	if len(left) > 0 {
 		left[0].WhenSettled(func() { s.Then(next) })
 	} else {
 		next()

@@ -28,7 +28,7 @@ var (
 	ErrConflict = errors.New("another user's message has that ID")
 )
 
-// Record is one message's way.
+// Record says who sent one message, and to whom.
 type Record struct {
 	Message    mcdata.MessageID
 	Group      mcdata.GroupID
@@ -46,8 +46,8 @@ func (r Record) Reached(user mcdata.UserID) bool {
 	return found
 }
 
-// Ledger is safe for concurrent use. It writes behind its callers, so a crash
-// loses the last moments of history, and no message.
+// Ledger is safe for concurrent use. It writes to the disk in the background, so a
+// crash loses the last moments of history. It loses no message, as it holds none.
 type Ledger struct {
 	store *store
 	log   *slog.Logger
@@ -106,7 +106,8 @@ func (l *Ledger) Find(id mcdata.MessageID) (Record, error) {
 	l.mu.Unlock()
 	if !ok {
 		var err error
-		if record, err = l.store.find(id); err != nil {
+		record, err = l.store.find(id)
+		if err != nil {
 			return Record{}, err
 		}
 	}
@@ -136,7 +137,7 @@ func (l *Ledger) Receipts(id mcdata.MessageID) ([]mcdata.Receipt, error) {
 	return l.store.receipts(id)
 }
 
-// hasRoom also sees to it that what is then queued gets written.
+// hasRoom reports whether one more entry may be queued. If so, it makes sure that a flush will follow.
 func (l *Ledger) hasRoom() bool {
 	if len(l.records)+len(l.receipts) >= maxUnwritten {
 		l.log.Error("the disposition history is behind, and an entry was dropped")

@@ -71,7 +71,8 @@ func Start(addr string, lock *statelock.Lock, counters *Counters, read func() Re
 	}
 	lock.Go(func() {
 		defer context.AfterFunc(lock.Context(), func() { _ = web.Close() })()
-		if err := web.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		err := web.Serve(listener)
+		if !errors.Is(err, http.ErrServerClosed) {
 			log.Error("the monitor's port has failed", "cause", err)
 		}
 	})

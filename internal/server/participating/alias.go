@@ -27,7 +27,8 @@ func (f *Function) PublishAliases(req *signalling.Request, asked wire.PublishAli
 	if wanted == nil {
 		return wire.Forbidden(mcdata.WarnBodyMissing, "the request lists no aliases")
 	}
-	if named, known := f.Directory.Find(wanted.User); known && named != user {
+	named, known := f.Directory.Find(wanted.User)
+	if known && named != user {
 		return wire.Forbidden(0, "the request is for another user's aliases")
 	}
 	f.Directory.SetAliases(user, wanted.Aliases)
@@ -53,7 +54,8 @@ func (f *Function) WatchAliases(req *signalling.Request) {
 
 func (f *Function) dropAliasWatch(d signalling.Device) {
 	watches := f.aliasWatches[d.User]
-	if i := slices.IndexFunc(watches, func(watch *aliasWatch) bool { return watch.device == d.ID() }); i >= 0 {
+	i := slices.IndexFunc(watches, func(watch *aliasWatch) bool { return watch.device == d.ID() })
+	if i >= 0 {
 		watches[i].subscription.Close()
 		f.aliasWatches[d.User] = slices.Delete(watches, i, i+1)
 	}

@@ -39,7 +39,8 @@ func (f *Function) WatchDirectory(req *signalling.Request) {
 	if subscription == nil {
 		return
 	}
-	if old := f.feeds[req.From.ID()]; old != nil {
+	old := f.feeds[req.From.ID()]
+	if old != nil {
 		old.subscription.Close()
 	}
 	fresh := &feed{lock: f.Lock, directory: f.Directory, viewer: req.From.User, subscription: subscription, changed: map[mcdata.UserID]bool{}}

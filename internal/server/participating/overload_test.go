@@ -14,8 +14,8 @@ func TestRateLimitsForgetOnlyUsersWhoAreIdle(t *testing.T) {
 	for n := range 100_000 { // a thousand new guests a second
 		now = now.Add(time.Millisecond)
 		limits.spend(mcdata.UserID(fmt.Sprintf("sip:%d@partner.example", n)), now)
-		allowed := limits.spend(busy, now) && limits.spend(busy, now)
-		if allowed && n >= burstSeconds {
+		first, second := limits.spend(busy, now), limits.spend(busy, now)
+		if first && second && n >= burstSeconds {
 			t.Fatalf("after %d ms a user past the limit was let through twice", n)
 		}
 	}

@@ -28,7 +28,8 @@ func (f *Function) Who(req *signalling.Request, asked wire.Who) *wire.Refusal {
 	var wanted *criteria.Criteria
 	if asked.Criteria != "" {
 		var refusal *wire.Refusal
-		if wanted, refusal = f.Directory.Compile(caller, asked.Criteria); refusal != nil {
+		wanted, refusal = f.Directory.Compile(caller, asked.Criteria)
+		if refusal != nil {
 			return refusal
 		}
 	}

@@ -86,7 +86,8 @@ func (r *Registrar) verifyThrottled(req *sipua.Request, claimed string, hashes s
 	user, _ := mcdata.ParseUserID(claimed, r.config.Domain) // all names that are no ID count as one
 	now := time.Now()
 	who := r.throttle.guesserAt(now, directory.Fold(user), req.Flow.Remote().Addr())
-	if wait := r.throttle.guessers[who].next.Sub(now); wait > 0 {
+	wait := r.throttle.guessers[who].next.Sub(now)
+	if wait > 0 {
 		seconds := strconv.Itoa(int(wait/time.Second) + 1)
 		req.Refuse(sip.StatusForbidden, sipua.Explain("too many wrong passwords; try again in "+seconds+" s"), sip.NewHeader("Retry-After", seconds))
 		return false

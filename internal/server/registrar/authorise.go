@@ -109,7 +109,8 @@ func (r *Registrar) watchForSilence(b *binding) {
 
 // KeepAlive notes that a client has shown that it is still there.
 func (r *Registrar) KeepAlive(req *signalling.Request) {
-	if b := r.watched[req.SIP().Flow]; b != nil {
+	b := r.watched[req.SIP().Flow]
+	if b != nil {
 		b.silence.Reset(silenceLimit)
 	}
 }

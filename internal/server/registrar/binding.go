@@ -35,7 +35,8 @@ func (b *binding) reachable() bool { return b.authorised && (b.hello == nil || !
 // bindingWhere returns nil if none of a user's bindings passes the test.
 func (r *Registrar) bindingWhere(user mcdata.UserID, test func(*binding) bool) *binding {
 	bindings := r.bindings[user]
-	if i := slices.IndexFunc(bindings, test); i >= 0 {
+	i := slices.IndexFunc(bindings, test)
+	if i >= 0 {
 		return bindings[i]
 	}
 	return nil

@@ -33,7 +33,8 @@ func (r *Registrar) Register(sender *Sender, req *signalling.Request, asked wire
 	if asked.ClientID == "" || sender.binding == nil || !r.isBound(sender.binding) {
 		return nil
 	}
-	if refusal := r.checkLogin(sender); refusal == nil {
+	noLogin := r.checkLogin(sender) // the registration stands either way
+	if noLogin == nil {
 		r.admit(sender.binding)
 	}
 	return nil

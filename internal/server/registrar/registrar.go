@@ -116,7 +116,8 @@ func (r *Registrar) WillRejoin(d signalling.Device, id mcdata.GroupID) bool {
 
 // NoteRejoin records that the device has tried to, and needs an invitation from now on.
 func (r *Registrar) NoteRejoin(d signalling.Device, id mcdata.GroupID) {
-	if b := r.bindingOf(d); b != nil && b.hello != nil {
+	b := r.bindingOf(d)
+	if b != nil && b.hello != nil {
 		b.hello.Rejoins = slices.DeleteFunc(b.hello.Rejoins, func(other mcdata.GroupID) bool { return other == id })
 	}
 }

@@ -88,7 +88,8 @@ func (d *Dialog) Bye(ctx context.Context, bye wire.Bye) { _, _ = d.sip.Bye(ctx, 
 // body. It returns nil if no answer came. It is called without the lock.
 func (d *Dialog) Relay(ctx context.Context, req *Request, body wire.Body) *Response {
 	var headers []sip.Header
-	if reason := req.sip.Header("Reason"); reason != "" {
+	reason := req.sip.Header("Reason")
+	if reason != "" {
 		headers = append(headers, sip.NewHeader("Reason", reason))
 	}
 	res, _ := d.sip.Do(ctx, req.sip.Method(), body, headers...)

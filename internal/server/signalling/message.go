@@ -32,7 +32,8 @@ func (e *Edge) Post(to Device, m Message, done func(error)) {
 		if errors.Is(err, sip.ErrTransactionTimeout) && !to.ViaPartner {
 			to.Link.Close() // the device has been silent for 32 s, so it is gone
 		}
-		if res := responseOf(failure); res != nil {
+		res := responseOf(failure)
+		if res != nil {
 			err = cmp.Or[error](to.NotReached(res), Rejection(res.Text()))
 		}
 		e.lock.Do(func() { done(err) })

@@ -43,7 +43,8 @@ func (r *Request) Method() wire.Method { return wire.Method(r.sip.Method()) }
 // Head returns what the headers say of the kind of request.
 func (r *Request) Head() wire.Head {
 	head := wire.Head{Method: r.Method(), InDialog: r.sip.Within != nil}
-	if target := r.sip.Target(); !strings.EqualFold(target, r.edge.psi) {
+	target := r.sip.Target()
+	if !strings.EqualFold(target, r.edge.psi) {
 		head.Identity = target
 	}
 	switch head.Method {
@@ -212,7 +213,8 @@ func (r *Response) Refusal() *wire.Refusal {
 	refusal := &wire.Refusal{Status: r.Status(), Retry: r.sip.Header("Retry-After") != ""}
 	refusal.Code, refusal.Text = r.sip.Warning()
 	body, err := r.sip.Body()
-	if extras := body.Extras(); err == nil && extras.Fault != nil {
+	extras := body.Extras()
+	if err == nil && extras.Fault != nil {
 		refusal.Text, refusal.BadInput, refusal.Outcome = extras.Fault.Text, extras.Fault.BadInput, extras.Outcome
 	}
 	return refusal

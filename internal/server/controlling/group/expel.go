@@ -19,5 +19,5 @@ func (g *Group) Expel(now time.Time, user mcdata.UserID, reason string) {
 	} else if m.State != mcdata.Removed {
 		g.set(now, m, mcdata.Removed, reason, false)
 	}
-	m.barred, m.banned, m.byHand = true, true, false
+	m.noReinvite, m.noRejoin, m.byHand = true, true, false
 }

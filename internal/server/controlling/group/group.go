@@ -68,24 +68,24 @@ type Group struct {
 	effects []Effect
 
 	members  map[mcdata.UserID]*member
-	order    []*member // as they became known, which makes effects repeatable
-	seated   int       // invitees who are ringing or joined
-	joined   int       // with the initiator
-	waiting  []*member // kept out by the limit, longest first
-	ringing  []ring    // invitations that may yet go unacknowledged, oldest first
+	order    []*member    // in the order that they became known, so that effects come in a fixed order
+	invitees int          // invitees who are ringing or joined
+	joined   int          // participants who are joined, the initiator among them
+	waiting  []*member    // kept out by the limit, longest first
+	ringing  []invitation // invitations that may yet go unacknowledged, oldest first
 	started  time.Time
 	lastData time.Time
 }
 
 type member struct {
 	mcdata.Participant
-	present bool // ringing or joined
-	byHand  bool // the criteria do not remove them
-	barred  bool // left, declined or removed by hand: the criteria do not invite them
-	banned  bool // removed, or outside the criteria: they may not rejoin
+	present    bool // ringing or joined
+	byHand     bool // the criteria do not remove them
+	noReinvite bool // left, declined or removed by hand: the criteria do not invite them
+	noRejoin   bool // removed, or outside the criteria: they may not rejoin
 }
 
-type ring struct {
+type invitation struct {
 	member *member
 	since  time.Time
 }
@@ -103,7 +103,7 @@ func New(now time.Time, policy Policy, request Request) *Group {
 	for _, user := range request.Matched {
 		g.invite(now, g.member(user), "")
 	}
-	g.settle(now)
+	g.finishSetup(now)
 	return g
 }
 
@@ -130,7 +130,7 @@ func (g *Group) Joined(user mcdata.UserID) bool {
 // Send returns who gets a message from a participant: the others who are joined,
 // and the invitees for whom it is to be held.
 func (g *Group) Send(now time.Time, from mcdata.UserID) ([]mcdata.UserID, error) {
-	if err := g.checkSettled(); err != nil {
+	if err := g.checkEstablished(); err != nil {
 		return nil, err
 	}
 	if !g.Joined(from) {
@@ -149,7 +149,7 @@ func (g *Group) Send(now time.Time, from mcdata.UserID) ([]mcdata.UserID, error)
 	return recipients, nil
 }
 
-func (g *Group) checkSettled() error {
+func (g *Group) checkEstablished() error {
 	switch g.phase {
 	case settingUp:
 		return ErrNotSettled
@@ -174,7 +174,7 @@ func (g *Group) member(user mcdata.UserID) *member {
 func (g *Group) set(now time.Time, m *member, state mcdata.ParticipantState, reason string, present bool) {
 	count := func(step int) {
 		if m.present && m.User != g.request.Initiator {
-			g.seated += step
+			g.invitees += step
 		}
 		if m.State == mcdata.Joined {
 			g.joined += step
@@ -193,7 +193,7 @@ func (g *Group) set(now time.Time, m *member, state mcdata.ParticipantState, rea
 }
 
 func (g *Group) hasRoomFor(m *member) bool {
-	return m.User == g.request.Initiator || g.seated < g.policy.MaxParticipants
+	return m.User == g.request.Initiator || g.invitees < g.policy.MaxParticipants
 }
 
 // invite keeps a user out instead while the group is full.
@@ -202,14 +202,14 @@ func (g *Group) invite(now time.Time, m *member, reason string) {
 	case m.present:
 	case g.hasRoomFor(m):
 		g.set(now, m, mcdata.Invited, reason, true)
-		g.ringing = append(g.ringing, ring{m, now})
+		g.ringing = append(g.ringing, invitation{m, now})
 		g.emit(Invite{m.User})
 	case m.State != mcdata.KeptOut:
 		g.set(now, m, mcdata.KeptOut, "the group is at its participant limit", false)
 	}
 }
 
-func (g *Group) fillSeats(now time.Time) {
+func (g *Group) inviteWaiting(now time.Time) {
 	for len(g.waiting) > 0 && g.hasRoomFor(g.waiting[0]) {
 		g.invite(now, g.waiting[0], "a place came free")
 	}
@@ -220,7 +220,7 @@ func (g *Group) dismiss(now time.Time, m *member, reason string) {
 	if m.present {
 		g.emit(Dismiss{User: m.User, Reason: reason})
 	}
-	m.banned = true
+	m.noRejoin = true
 	g.set(now, m, mcdata.Removed, reason, false)
 }
 
@@ -229,7 +229,7 @@ func (g *Group) Accept(now time.Time, user mcdata.UserID, alias mcdata.Alias) {
 	if m := g.members[user]; g.Present(user) && m.State != mcdata.Joined {
 		m.Alias = alias
 		g.set(now, m, mcdata.Joined, "", true)
-		g.settle(now)
+		g.finishSetup(now)
 	}
 }
 
@@ -240,7 +240,7 @@ func (g *Group) Depart(now time.Time, user mcdata.UserID, state mcdata.Participa
 		return
 	}
 	m := g.members[user]
-	m.barred = state == mcdata.Left || state == mcdata.Declined
+	m.noReinvite = state == mcdata.Left || state == mcdata.Declined
 	if g.phase == settingUp && state == mcdata.Unreached && slices.Contains(g.request.Required, user) {
 		state = mcdata.Unacknowledged
 	}
@@ -251,8 +251,8 @@ func (g *Group) Depart(now time.Time, user mcdata.UserID, state mcdata.Participa
 	case isInitiator && (g.request.OneShot || g.policy.ReleaseWhenInitiatorLeaves):
 		g.end(Released, "the initiator left")
 	default:
-		g.fillSeats(now)
-		g.settle(now)
+		g.inviteWaiting(now)
+		g.finishSetup(now)
 		g.releaseIfTooFew()
 	}
 }
@@ -269,7 +269,7 @@ func (g *Group) Suspend(now time.Time, user mcdata.UserID, reason string) {
 // invitation rang out. [Group.Track] does not ring those again.
 func (g *Group) Online(now time.Time, user mcdata.UserID) {
 	m := g.members[user]
-	if g.phase == ended || g.request.OneShot || m == nil || m.barred {
+	if g.phase == ended || g.request.OneShot || m == nil || m.noReinvite {
 		return
 	}
 	if m.byHand || m.State == mcdata.Unacknowledged {
@@ -283,13 +283,13 @@ func (g *Group) Rejoin(now time.Time, user mcdata.UserID, alias mcdata.Alias) er
 	switch {
 	case g.phase == ended:
 		return ErrEnded
-	case m == nil || m.banned || g.request.OneShot:
+	case m == nil || m.noRejoin || g.request.OneShot:
 		return ErrNotMember
 	case !m.present && !g.hasRoomFor(m):
 		return ErrFull
 	}
-	m.barred, m.Alias = false, cmp.Or(alias, m.Alias)
+	m.noReinvite, m.Alias = false, cmp.Or(alias, m.Alias)
 	g.set(now, m, mcdata.Joined, "rejoined", true)
-	g.settle(now)
+	g.finishSetup(now)
 	return nil
 }

@@ -14,7 +14,7 @@ func (g *Group) MayModify(by Requester) error {
 	if g.request.OneShot {
 		return ErrNotAllowed
 	}
-	return g.checkSettled()
+	return g.checkEstablished()
 }
 
 // Modify adds and removes users by hand (TS 23.282 §7.17.3.1.4), all or nothing.
@@ -24,7 +24,7 @@ func (g *Group) Modify(now time.Time, by Requester, add, remove []mcdata.UserID)
 	if err := g.MayModify(by); err != nil {
 		return nil, err
 	}
-	if g.seated+g.seatsOf(add, false)-g.seatsOf(remove, true) > g.policy.MaxParticipants {
+	if g.invitees+g.countInvitees(add, false)-g.countInvitees(remove, true) > g.policy.MaxParticipants {
 		return nil, ErrFull
 	}
 	for _, user := range remove {
@@ -33,29 +33,29 @@ func (g *Group) Modify(now time.Time, by Requester, add, remove []mcdata.UserID)
 			kept = append(kept, user)
 			continue
 		}
-		m.barred, m.byHand = true, false
+		m.noReinvite, m.byHand = true, false
 		g.dismiss(now, m, "removed by "+by.User.Name())
 	}
 	for _, user := range add {
 		m := g.member(user)
-		m.byHand, m.barred, m.banned = true, false, false
+		m.byHand, m.noReinvite, m.noRejoin = true, false, false
 		g.invite(now, m, "added by "+by.User.Name())
 	}
-	g.fillSeats(now)
+	g.inviteWaiting(now)
 	if len(kept) < len(remove) {
 		g.releaseIfTooFew()
 	}
 	return kept, nil
 }
 
-// seatsOf counts the users who do, or do not, take a seat now.
-func (g *Group) seatsOf(users []mcdata.UserID, present bool) (seats int) {
+// countInvitees counts those of some users who are present now, or those who are not. The initiator does not count.
+func (g *Group) countInvitees(users []mcdata.UserID, present bool) (count int) {
 	for _, user := range users {
 		if user != g.request.Initiator && g.Present(user) == present {
-			seats++
+			count++
 		}
 	}
-	return seats
+	return count
 }
 
 // Verdict is what the criteria say of a user now.
@@ -82,41 +82,42 @@ func (g *Group) Track(now time.Time, matches []Match) {
 	}
 	removed := false
 	for _, match := range matches {
-		if m := g.members[match.User]; m != nil && !m.byHand && !m.banned && match.Verdict != In {
-			removed = g.lose(now, m, match.Verdict) || removed
+		if m := g.members[match.User]; m != nil && !m.byHand && !m.noRejoin && match.Verdict != In {
+			removed = g.applyMismatch(now, m, match.Verdict) || removed
 		}
 	}
-	g.fillSeats(now)
+	g.inviteWaiting(now)
 	for _, match := range matches {
 		if match.Verdict == In {
-			g.gain(now, g.member(match.User))
+			g.applyMatch(now, g.member(match.User))
 		}
 	}
-	g.settle(now)
-	// An initiator may wait alone for the next unit to come into an area.
-	if waits := g.policy.MinParticipants <= 2 && g.Joined(g.request.Initiator); removed && !waits {
+	g.finishSetup(now)
+	// The criteria do not end a group by leaving its initiator alone, as the next unit may come into the area.
+	waits := g.policy.MinParticipants <= 2 && g.Joined(g.request.Initiator)
+	if removed && !waits {
 		g.releaseIfTooFew()
 	}
 }
 
-// lose reports whether a verdict took a user who was present out of the group.
-func (g *Group) lose(now time.Time, m *member, verdict Verdict) bool {
+// applyMismatch reports whether a verdict took a user who was present out of the group.
+func (g *Group) applyMismatch(now time.Time, m *member, verdict Verdict) bool {
 	present := m.present
-	if m.State == mcdata.KeptOut || verdict == Out && !m.barred {
+	if m.State == mcdata.KeptOut || verdict == Out && !m.noReinvite {
 		g.dismiss(now, m, "no longer matches the criteria")
 		return present
 	}
-	m.banned = verdict == Out // one who left has nothing to be removed from, but may not rejoin
+	m.noRejoin = verdict == Out // one who left has nothing to be removed from, but may not rejoin
 	return false
 }
 
-func (g *Group) gain(now time.Time, m *member) {
-	if removedByHand := m.barred && m.State == mcdata.Removed; removedByHand {
+func (g *Group) applyMatch(now time.Time, m *member) {
+	if removedByHand := m.noReinvite && m.State == mcdata.Removed; removedByHand {
 		return
 	}
-	m.banned = false
+	m.noRejoin = false
 	// One who let an invitation ring out is not rung again by each position report.
-	if !m.barred && m.State != mcdata.Unacknowledged {
+	if !m.noReinvite && m.State != mcdata.Unacknowledged {
 		g.invite(now, m, "matches the criteria")
 	}
 }

@@ -50,7 +50,7 @@ func (g *Group) end(cause Cause, reason string) {
 
 // releaseIfTooFew counts those still ringing, who may yet answer.
 func (g *Group) releaseIfTooFew() {
-	remaining := g.seated
+	remaining := g.invitees
 	if g.Present(g.request.Initiator) {
 		remaining++
 	}
@@ -69,7 +69,8 @@ func (g *Group) releaseIfTooFew() {
 // Deadline returns when [Group.Tick] is next due, or the zero time for never.
 func (g *Group) Deadline() (next time.Time) {
 	consider := func(since time.Time, timeout time.Duration) {
-		if at := since.Add(timeout); timeout > 0 && (next.IsZero() || at.Before(next)) {
+		at := since.Add(timeout)
+		if timeout > 0 && (next.IsZero() || at.Before(next)) {
 			next = at
 		}
 	}
@@ -94,7 +95,7 @@ func (g *Group) Tick(now time.Time) {
 		return
 	}
 	g.markUnacknowledged(now)
-	g.settle(now)
+	g.finishSetup(now)
 	passed := func(since time.Time, timeout time.Duration) bool {
 		return timeout > 0 && !now.Before(since.Add(timeout))
 	}

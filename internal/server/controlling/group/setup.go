@@ -7,9 +7,9 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// settle ends the set-up once its outcome is known (TS 23.282 §7.17.3.1.1
+// finishSetup ends the set-up once its outcome is known (TS 23.282 §7.17.3.1.1
 // steps 7 and 8): the first invitee has answered, and so has each required one.
-func (g *Group) settle(now time.Time) {
+func (g *Group) finishSetup(now time.Time) {
 	if g.phase != settingUp {
 		return
 	}
@@ -29,9 +29,9 @@ func (g *Group) settle(now time.Time) {
 	switch {
 	case len(missing) > 0 && g.policy.AbandonUnacknowledged:
 		g.end(Unanswered, "set-up abandoned: no acknowledgement from "+strings.Join(missing, ", "))
-	case g.seated == 0 || timedOut && !answered:
+	case g.invitees == 0 || timedOut && !answered:
 		g.end(Unanswered, "nobody answered")
-	case g.seated+1 < g.policy.MinParticipants && !g.request.OneShot:
+	case g.invitees+1 < g.policy.MinParticipants && !g.request.OneShot:
 		g.end(Unanswered, "too few participants")
 	case answered && (!awaited || timedOut):
 		g.phase, g.lastData = established, now
