@@ -62,7 +62,7 @@ func TestOnlyTheUserChoosesTheClear(t *testing.T) {
 }
 
 func TestRejoinWithoutTheKeyLeavesTheGroupToTheOthers(t *testing.T) {
-	lab := start(t)
+	lab := start(t, "adhoc.report_after=100ms") // the server holds the message for desk, and reports only then
 	config := lab.Config("desk")
 	desk, medic, boat := labtest.Connect(t, config), lab.Connect("medic-1"), lab.Connect("boat-1")
 	group := desk.Muster(client.OpenOptions{Target: to("medic-1", "boat-1")}, medic, boat)

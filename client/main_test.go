@@ -25,6 +25,7 @@ func TestMain(m *testing.M) {
 		}
 		return
 	}
+	labtest.RaiseParallelism()
 	goleak.VerifyTestMain(inExampleLab{m})
 }
 

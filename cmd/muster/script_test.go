@@ -15,7 +15,10 @@ import (
 	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 )
 
-func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"muster": main}) }
+func TestMain(m *testing.M) {
+	labtest.RaiseParallelism()
+	testscript.Main(m, map[string]func(){"muster": main})
+}
 
 // TestScripts runs each file of testdata/script with real processes. Beside
 // testscript's own commands they have:
