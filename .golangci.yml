@@ -259,7 +259,7 @@ linters:
           deny:
             - { pkg: github.com/adhoc-mcx/muster/ui, desc: the console stands above the commands }
         no-sip-above-the-client:
-          files: ["**/ui/*.go", "**/themes/*.go", "**/internal/command/*.go", "!$test"]
+          files: ["**/ui/**", "**/themes/*.go", "**/internal/command/*.go", "!$test"]
           deny:
             - { pkg: github.com/emiago/sipgo, desc: use the client }
             - { pkg: github.com/adhoc-mcx/muster/internal/protocol/sipua, desc: use the client }
@@ -279,6 +279,17 @@ linters:
           files: ["!**/internal/testkit/**", "!**/internal/bench/**", "!$test"]
           deny:
             - { pkg: github.com/adhoc-mcx/muster/internal/testkit, desc: only tests and the benchmark import a test kit }
+        console-drawing:
+          files: ["**/ui/internal/screen/*.go", "**/ui/internal/style/*.go", "**/ui/internal/geomap/*.go", "**/ui/internal/background/*.go", "!$test"]
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/client, desc: drawing and background work know no client }
+            - { pkg: github.com/adhoc-mcx/muster/internal/command, desc: drawing and background work run no commands }
+            - { pkg: github.com/adhoc-mcx/muster/ui/internal/timeline, desc: drawing stands below the console's state }
+            - { pkg: github.com/adhoc-mcx/muster/ui/internal/directory, desc: drawing stands below the console's state }
+        console-state:
+          files: ["**/ui/internal/timeline/*.go", "!$test"]
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/ui/internal, desc: the timeline draws nothing and starts no work }
         bubbletea:
           files: ["!**/ui/*.go"]
           deny:

@@ -3,11 +3,8 @@ package ui
 import (
 	"bytes"
 	"context"
-	"flag"
 	"os"
 	"path/filepath"
-	"runtime"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -26,11 +23,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	// These tests mostly wait for the network, so more of them can run at once than there are cores.
-	// A -parallel on the command line is parsed later, and wins.
-	if err := flag.Set("test.parallel", strconv.Itoa(max(8, runtime.GOMAXPROCS(0)))); err != nil {
-		panic(err)
-	}
+	labtest.RaiseParallelism()
 	goleak.VerifyTestMain(m)
 }
 
