@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"context"
 	"testing"
 
 	"github.com/adhoc-mcx/muster/client"
@@ -92,4 +93,45 @@ func TestDispatchersCancellationEndsTheAlertAtTheOtherDesksToo(t *testing.T) {
 	awaitAlert(officer, true)
 	must(t, desk.CancelAlert(t.Context(), sent.Message.Group))
 	awaitAlert(officer, false)
+}
+
+// silentCrew returns a crew that is signed on, and no longer answers.
+func silentCrew(t *testing.T, lab *labtest.Lab) {
+	line := newCable(t, lab)
+	lab.Connect("boat-2", line.use)
+	line.freeze()
+	t.Cleanup(line.unplug)
+}
+
+func TestSilentRecipientDoesNotDelayTheDispatchersAlert(t *testing.T) {
+	lab := start(t)
+	desk, boat := lab.Connect("desk"), lab.Connect("boat-1")
+	silentCrew(t, lab)
+	ctx, cancel := context.WithCancel(t.Context())
+	returned := make(chan error, 1)
+	go func() {
+		_, _, err := boat.Alert(ctx, client.AlertOptions{Where: "role=crew"})
+		returned <- err
+	}()
+	awaitAlert(desk, true)
+	equal(t, "the first alert has its report already", len(returned), 0)
+	cancel()
+	must(t, next(t, returned))
+}
+
+func TestNextProcessRaisesTheAlertThatAKilledOneOwed(t *testing.T) {
+	lab := start(t)
+	desk, line := lab.Connect("desk"), newCable(t, lab)
+	config := onDisk(t, lab, "boat-1")
+	first := config
+	line.use(&first)
+	killed := labtest.Connect(t, first)
+	line.freeze()
+	t.Cleanup(line.unplug)
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel() // the process gets no further than storing what it owes
+	_, err := killed.Send(ctx, mayday(to("boat-2")))
+	wantError(t, err, context.Canceled, "")
+	labtest.Connect(t, config)
+	awaitAlert(desk, true)
 }

@@ -74,7 +74,7 @@ func assemble(config Config) (*parts, error) {
 
 	p.receipts = inbox.NewReceipts(d, p.links)
 	p.inbox = inbox.New(d, inbox.Config{
-		Receipts: p.receipts, Apps: inbox.NewApps(d, profile.Apps, profile.Clear), OnMessage: observer.messageReceived, OnAlert: p.alerts.Show,
+		Receipts: p.receipts, Apps: inbox.NewApps(d, profile.Apps, profile.Clear), OnMessage: observer.messageReceived, Alerts: p.alerts,
 	})
 	queued := outbox.NewEntries(d, observer.outboxChanged)
 	p.reports = report.NewTracker(d, queued, observer.receiptReceived)

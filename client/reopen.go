@@ -61,7 +61,7 @@ func (c *Client) Reopen(ctx context.Context, id mcdata.GroupID, adjust func(*Ope
 	}
 	members, criteria := ended.Members(c.config.Profile.User, mcdata.Left), cmp.Or(stored.Criteria, ended.Criteria)
 	o := OpenOptions{
-		Options: Options{Priority: stored.Priority, As: stored.As, Clear: stored.Clear, WithLocation: stored.WithLocation && c.Position() != nil},
+		Options: Options{Priority: stored.Priority, As: stored.As, Clear: stored.Clear && !ended.Encrypted, WithLocation: stored.WithLocation && c.Position() != nil},
 		Require: device.Without(stored.Require, stored.Removed...), Broadcast: ended.Broadcast, HideParticipants: stored.HideParticipants,
 		FreshKey: ended.FreshKey, Level: stored.Level,
 	}
@@ -79,12 +79,35 @@ func (c *Client) Reopen(ctx context.Context, id mcdata.GroupID, adjust func(*Ope
 		c.parts.device.Warn("the group reopens by list alone, as its new options allow no criteria")
 		criteria = ""
 	}
+	if o.FreshKey {
+		var err error
+		if members, err = c.namedAmong(members, ended, stored); err != nil {
+			return Group{}, Outcome{}, err
+		}
+	}
 	if criteria == "" {
 		o.Target = Target{To: members}
 		return c.Open(ctx, o)
 	}
 	g, outcome, err := c.reopenByCriteria(ctx, o, criteria, members, stored)
 	return g, outcomeOf(outcome), exported(err)
+}
+
+// namedAmong returns those of a group's members whom the user has named. The list of members
+// is the server's, and a fresh key must go to nobody on the server's word alone.
+func (c *Client) namedAmong(members []mcdata.UserID, ended Group, stored storedOptions) ([]mcdata.UserID, error) {
+	named := slices.Concat(stored.Listed, stored.Require)
+	if ended.FreshKey && ended.Initiator == c.config.Profile.User {
+		named = c.parts.groupKeys.Holders(ended.ID)
+	}
+	unnamed := device.Without(members, named...)
+	if len(unnamed) == len(members) {
+		return nil, fault.Invalid("a fresh key goes only to users whom you name, and you named none of that group: use `open --to LIST --fresh-key`")
+	}
+	for _, user := range unnamed {
+		c.parts.device.Warn("%s is left out, as a fresh key goes only to users whom you name; `add` brings them in", user.NameFor(c.config.Profile.User))
+	}
+	return device.Without(members, unnamed...), nil
 }
 
 // reopenByCriteria takes several steps, as a set-up has either criteria or a list.

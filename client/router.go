@@ -46,12 +46,15 @@ func (r router) routeInvite(l *link.Link, req *sipua.Request, body wire.Body) {
 		rejection.Answer(req)
 		return
 	}
-	if alert, ok := wire.DecodeAlert(body); ok && alert.Active { // it is shown whatever becomes of the invitation
+	if alert, ok := wire.DecodeAlert(body); ok { // it is shown whatever becomes of the invitation
 		r.alerts.Show(alert)
 	}
-	if isFile {
+	switch {
+	case body.Payload != nil: // a message comes on the media plane, and not in its INVITE
+		l.RejectUnusable(req, body).Answer(req)
+	case isFile:
 		r.transfers.TakeOffer(l, req, body)
-	} else {
+	default:
 		r.sessions.TakeInvitation(l, req, body)
 	}
 }

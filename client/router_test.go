@@ -105,3 +105,27 @@ func TestSubscriptionTakesOnlyItsOwnNotifications(t *testing.T) {
 		equal(t, "status of a "+string(method), res.Status, want)
 	}
 }
+
+func TestMessageOrAlertInAnOddPlaceIsShownOrRefused(t *testing.T) {
+	v, ann := startVendor(t)
+	help := func() wire.Body { return fromBob(wire.Signalling{Message: mcdata.NewMessageID()}, "Help") }
+	equal(t, "status of an INVITE with a message", v.invite(help()).status, sip.StatusUnsupportedMediaType)
+	ann.AwaitWarning("was refused")
+
+	last := help()
+	last.Info.Alert = true
+	_, err := v.invite(wire.Body{}).dialog.Do(t.Context(), sip.BYE, last)
+	must(t, err)
+	ann.Hear("Help")
+	equal(t, "the BYE's alert", labtest.Await[client.AlertChanged](ann).Active, true)
+
+	repeated := help()
+	repeated.Info.CallingGroup, repeated.Info.AlertCancelled = incident, true // no alert goes with it
+	equal(t, "status", v.push(repeated.Encode()), 200)
+	ann.Hear("Help")
+	repeated.Info.Alert, repeated.Info.AlertCancelled = true, false
+	for range 2 {
+		equal(t, "status of the repeat", v.push(repeated.Encode()), 200)
+	}
+	equal(t, "alerts", labtest.Untaken[client.AlertChanged](ann), []client.AlertChanged{{Group: incident, From: user("bob"), Active: true}})
+}

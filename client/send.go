@@ -22,6 +22,9 @@ func (c *Client) Send(ctx context.Context, d Draft) (*Sent, error) {
 	}
 	out, err := c.compose(l, d)
 	if err != nil {
+		if d.Alert && d.Priority == mcdata.Emergency && offline == nil { // a mistake in the draft must not stop the alert
+			c.parts.alerts.StartControl(ctx, mcdata.NewMessageID(), c.parts.aliases.Resolve(d.As), nil).Finish("", nil, err)
+		}
 		return nil, err
 	}
 	var attempt *report.Attempt
@@ -63,8 +66,7 @@ func (c *Client) compose(l *link.Link, d Draft) (*sender.Outgoing, error) {
 	if err != nil {
 		return nil, err
 	}
-	// A profile that sends in the clear still encrypts for a group that is encrypted.
-	inClear := options.Clear && (d.Clear || !c.parts.groupKeys.Protection(target.Group).Encrypted)
+	inClear := c.goesInClear(d, options, target.Group)
 	return &sender.Outgoing{
 		Link: l, Target: target.wire(), Payload: encoded, Clear: inClear, AskedClear: d.Clear, Alert: d.Alert, ReceiptFrom: d.ReceiptFrom,
 		Message: mcdata.Message{
@@ -73,6 +75,22 @@ func (c *Client) compose(l *link.Link, d Draft) (*sender.Outgoing, error) {
 			Receipts: d.Receipts, App: d.App, Metadata: d.Metadata, Location: location, Payloads: payloads,
 		},
 	}, nil
+}
+
+// goesInClear decides once, as a message is written, whether it goes without end-to-end encryption.
+func (c *Client) goesInClear(d Draft, options Options, group mcdata.GroupID) bool {
+	protection := c.parts.groupKeys.Protection(group)
+	switch {
+	case d.Clear:
+		return true
+	case options.Clear: // by the profile, which yields to a group that is encrypted
+		return !protection.Encrypted
+	case protection.OpenedClear && !d.ReplyTo.IsZero(): // the server says which group the original was in
+		original, err := c.Record(d.ReplyTo)
+		return err != nil || !original.Message.Encrypted
+	default:
+		return protection.OpenedClear
+	}
 }
 
 // address returns whom a draft goes to, and in which conversation. A reply takes both from its original.

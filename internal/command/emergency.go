@@ -122,3 +122,23 @@ func (CancelEmergency) run(j *job) error {
 	}
 	return nil
 }
+
+// alertWithoutMessage raises the alert of a message that cannot be sent, such as for a group that has ended.
+func (j *job) alertWithoutMessage() {
+	if j.checking || j.Client.Profile().EmergencyCriteria == "" {
+		return
+	}
+	err := j.connect()
+	var outcome client.Outcome
+	if err == nil {
+		_, outcome, err = j.Client.Alert(j.ctx, client.AlertOptions{})
+	}
+	switch {
+	case err != nil:
+		j.Emit(Warning("your EMERGENCY alert could not be raised either: %v", err))
+	case outcome.Known && len(outcome.Reached) == 0:
+		j.Emit(Warning("your EMERGENCY alert is raised without the message, but has reached nobody yet"))
+	default:
+		j.Emit(Warning("your EMERGENCY alert is raised without the message"))
+	}
+}

@@ -129,7 +129,7 @@ func (l Leave) run(j *job) error {
 	if err := j.beginOnGroup(l.Group, "left"); err != nil {
 		return err
 	}
-	return j.Client.Leave(j.ctx, l.Group, l.Reason)
+	return j.forgetIfDone(l.Group, j.Client.Leave(j.ctx, l.Group, l.Reason))
 }
 
 // Rejoin is the request to enter a group again.
@@ -162,5 +162,5 @@ func (r Release) run(j *job) error {
 	if err := j.beginOnGroup(r.Group, "released"); err != nil {
 		return err
 	}
-	return j.Client.Release(j.ctx, r.Group)
+	return j.forgetIfDone(r.Group, j.Client.Release(j.ctx, r.Group))
 }

@@ -1,11 +1,9 @@
 package command
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -46,11 +44,6 @@ type Runner struct {
 	mu     sync.Mutex     // guards the rest
 	opened []openedGroup  // by this runner, in the order of their commands
 	probes []*probe.Probe // under way
-}
-
-type openedGroup struct {
-	id  mcdata.GroupID
-	job int64
 }
 
 // Observe passes one of the client's events to the probes that are under way, which time them.
@@ -123,16 +116,6 @@ func (j *job) releaseQueue(lasting bool) {
 	select {
 	case j.answered <- lasting:
 	default:
-	}
-}
-
-// noteOpened makes a group the current one, unless a later command has overtaken this one and opened another.
-func (j *job) noteOpened(id mcdata.GroupID) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	if !slices.ContainsFunc(j.opened, func(g openedGroup) bool { return g.id == id }) {
-		j.opened = append(j.opened, openedGroup{id, j.number})
-		slices.SortStableFunc(j.opened, func(a, b openedGroup) int { return cmp.Compare(a.job, b.job) })
 	}
 }
 

@@ -85,6 +85,9 @@ func (s *Send) payload(parse func(string) (mcdata.Payload, error)) func(string) 
 
 func (s *Send) run(j *job) error {
 	if err := s.compose(j); err != nil {
+		if s.Alert {
+			j.alertWithoutMessage()
+		}
 		return err
 	}
 	connectErr := j.connect()

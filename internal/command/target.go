@@ -72,6 +72,9 @@ func (t *Target) resolveOrCurrent(j *job, replyTo mcdata.MessageID) (target clie
 		return target, Invalid("say whom it is for with --to, --where or --group; a current group exists only in `muster headless` and the console")
 	}
 	target.Group, err = j.currentGroup()
+	if err == nil && j.Frontend != Console && !j.checking {
+		err = j.checkFallback(target.Group)
+	}
 	return target, err
 }
 
@@ -178,14 +181,10 @@ func (j *job) currentGroup() (mcdata.GroupID, error) {
 		return j.command.Focus, nil
 	}
 	live := j.groupsIn(client.SettingUp, client.Live, client.Interrupted)
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.opened = slices.DeleteFunc(j.opened, func(opened openedGroup) bool {
-		g, _ := j.Client.Group(opened.id)
-		return g.State == client.Ended
-	})
-	if len(j.opened) > 0 {
-		return j.opened[len(j.opened)-1].id, nil
+	for _, opened := range slices.Backward(j.openedGroups()) {
+		if !j.hasEnded(opened.id) {
+			return opened.id, nil
+		}
 	}
 	if len(live) == 0 {
 		live = j.groupsIn(client.Ringing, client.Live) // an automatic answer may be under way

@@ -38,7 +38,7 @@ type Alerts struct {
 	device *device.Device
 
 	reports        device.Recent[mcdata.GroupID, chan report.Outcome] // each has room for an alert's first report
-	controlAlerted device.Recent[mcdata.MessageID, struct{}]
+	controlClaimed device.Recent[mcdata.MessageID, bool]
 
 	mu     sync.Mutex
 	others map[mcdata.GroupID]mcdata.UserID // the active alerts of other users
@@ -52,19 +52,20 @@ func NewAlerts(d *device.Device, config Config) *Alerts {
 // Raise raises an alert, or gives one new criteria, and starts the emergency state.
 // Those who match the profile's criteria are alerted in any case.
 func (a *Alerts) Raise(ctx context.Context, request wire.RaiseAlert) (mcdata.GroupID, report.Outcome, error) {
-	if request.Modifies {
-		a.dropReport(request.Group)
+	var control *Control
+	_, offline := a.Links.Get()
+	if offline == nil && request.Criteria != a.Criteria && len(a.controlAlertsOf(request.Group)) == 0 {
+		control = a.StartControl(ctx, mcdata.NewMessageID(), request.Alias, nil)
 	}
 	id, outcome, err := a.raise(ctx, request)
-	// Criteria with a mistake in them must not keep a new alert from the control room.
-	needsControl := err == nil || errors.Is(err, fault.ErrInvalid) && !request.Modifies
-	if needsControl && a.Criteria != "" && request.Criteria != a.Criteria && len(a.controlAlertsOf(id)) == 0 {
-		_ = a.alertControl(ctx, id, request.Alias, outcome.Reached) // it warns of a failure
-	}
+	control.Finish(id, outcome.Reached, err) // criteria with a mistake in them must not keep the alert from the control room
 	return id, outcome, err
 }
 
 func (a *Alerts) raise(ctx context.Context, request wire.RaiseAlert) (mcdata.GroupID, report.Outcome, error) {
+	if request.Modifies {
+		a.dropReport(request.Group)
+	}
 	conclude := a.State.Enter(mcdata.Emergency)
 	l, err := a.Links.Get()
 	if err != nil {

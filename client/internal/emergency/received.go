@@ -25,6 +25,13 @@ func (a *Alerts) Show(alert wire.AlertNotice) {
 	}
 }
 
+// IsShown reports whether an alert is the one that the user has last been shown for its group.
+func (a *Alerts) IsShown(alert wire.AlertNotice) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.others[alert.Group] == alert.From
+}
+
 // AnyReceived reports whether another user's alert is active.
 func (a *Alerts) AnyReceived() bool {
 	a.mu.Lock()

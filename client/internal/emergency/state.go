@@ -30,6 +30,7 @@ type storedState struct {
 	Active  bool             `json:"active"`
 	Alerts  []mcdata.GroupID `json:"alerts"` // the user's own
 	Control []controlAlert   `json:"control,omitempty"`
+	Owed    []owedControl    `json:"owed,omitempty"`
 }
 
 // NewState returns the state that a device's journal holds.

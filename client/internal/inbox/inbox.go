@@ -13,6 +13,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/adhoc-mcx/muster/client/internal/device"
+	"github.com/adhoc-mcx/muster/client/internal/emergency"
 	"github.com/adhoc-mcx/muster/client/internal/fault"
 	"github.com/adhoc-mcx/muster/client/internal/keys"
 	"github.com/adhoc-mcx/muster/internal/journal"
@@ -39,7 +40,7 @@ type Config struct {
 	Receipts  *Receipts
 	Apps      *Apps
 	OnMessage func(m mcdata.Message, seq int64)
-	OnAlert   func(wire.AlertNotice)
+	Alerts    *emergency.Alerts
 }
 
 // Inbox takes the messages that come.
@@ -64,7 +65,7 @@ func (in *Inbox) Take(notice wire.MessageNotice, envelope Envelope) *fault.Rejec
 	if err != nil {
 		d.Warn("%s from %s could not be read: %v", device.Describe(m.Priority), cmp.Or(string(m.From), "an unknown sender"), err)
 		if notice.Alert { // that much of it can be shown
-			in.showAlert(m)
+			in.Alerts.Show(alertWith(m))
 		}
 		return fault.Malformed(err)
 	}
@@ -85,6 +86,8 @@ func (in *Inbox) Take(notice wire.MessageNotice, envelope Envelope) *fault.Rejec
 	// A message that another running process of the profile has stored is shown here too.
 	if firstHere && (firstInProfile || entry.Seq > d.StartSeq) {
 		in.show(m, entry.Seq, notice.Alert, firstInProfile)
+	} else if notice.Alert && !in.Alerts.IsShown(alertWith(m)) { // the message is a repeat, but its alert is not
+		in.Alerts.Show(alertWith(m))
 	}
 	if err != nil {
 		d.Warn("message %s from %s could not be stored, so its sender is told that it was not delivered: %v", m.ID, m.From, err)
@@ -109,15 +112,15 @@ func (in *Inbox) ShowStored(entry journal.Entry) {
 func (in *Inbox) show(m mcdata.Message, seq int64, alert, firstInProfile bool) {
 	in.OnMessage(m, seq)
 	if alert {
-		in.showAlert(m)
+		in.Alerts.Show(alertWith(m))
 	}
 	if m.App != "" && firstInProfile && m.From != in.device.User {
 		in.Apps.pass(m)
 	}
 }
 
-func (in *Inbox) showAlert(m mcdata.Message) {
-	in.OnAlert(wire.AlertNotice{Group: m.Group, From: cmp.Or(m.From, wire.Anonymous), Alias: m.Alias, Active: true, Location: m.Location})
+func alertWith(m mcdata.Message) wire.AlertNotice {
+	return wire.AlertNotice{Group: m.Group, From: cmp.Or(m.From, wire.Anonymous), Alias: m.Alias, Active: true, Location: m.Location}
 }
 
 // read decodes and opens a message. Along with an error it returns as much as it has learnt.

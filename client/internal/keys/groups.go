@@ -34,6 +34,9 @@ func protectionRecord(id mcdata.GroupID) string { return "protection/" + string(
 // Protection returns that of a group. It is the zero value for one that the profile does not know.
 func (g *Groups) Protection(id mcdata.GroupID) Protection { return *cmp.Or(g.load(id), &Protection{}) }
 
+// Knows reports whether a group's protection is recorded.
+func (g *Groups) Knows(id mcdata.GroupID) bool { return g.load(id) != nil }
+
 // load returns nil for a group that the profile does not know.
 func (g *Groups) load(id mcdata.GroupID) *Protection {
 	if id == "" {

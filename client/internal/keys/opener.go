@@ -48,7 +48,7 @@ func (g *Groups) OpenerForFile(offer wire.Body) (Opener, error) {
 	switch {
 	case o.fresh == nil && given == nil:
 		return o, g.keyring.checkKeyFor(o.preconfigured)
-	case o.fresh == nil && g.load(info.CallingGroup) != nil:
+	case o.fresh == nil && g.Knows(info.CallingGroup):
 		return o, ErrOtherKey
 	case o.fresh == nil:
 		o.fresh = &freshKeys{group: info.CallingGroup, initiator: given.Initiator}

@@ -55,6 +55,11 @@ func (p Protection) admit(claim Protection) (Protection, error) {
 		return p, ErrOtherKey
 	}
 	p.Encrypted, p.Preconfigured = claim.Encrypted, cmp.Or(p.Preconfigured, claim.Preconfigured)
-	p.OpenedClear = p.OpenedClear && !p.Encrypted
+	p.OpenedClear = p.OpenedClear && claim.OpenedClear && !p.Encrypted
 	return p, nil
+}
+
+// HasKeysOf reports whether a group uses the same keys as one did earlier, as far as those were known.
+func (p Protection) HasKeysOf(earlier Protection) bool {
+	return p.FreshFrom == earlier.FreshFrom && (earlier.Preconfigured == "" || p.Preconfigured == earlier.Preconfigured)
 }

@@ -28,6 +28,12 @@ const materialBatch = 16
 // initiator's own, so that a server cannot have a key sent to someone of its choice.
 func holdersRecord(id mcdata.GroupID) string { return "key-holders/" + string(id) }
 
+// Holders returns whom this profile has given a group's fresh key, and not removed since.
+func (g *Groups) Holders(id mcdata.GroupID) []mcdata.UserID {
+	holders, _ := device.Load[[]mcdata.UserID](g.device, holdersRecord(id))
+	return holders
+}
+
 // CanMakeFreshKey returns an error if the user cannot sign a key.
 func (k *Keyring) CanMakeFreshKey() error {
 	if err := k.wallet().CanSign(string(k.device.User), time.Now()); err != nil {

@@ -52,6 +52,8 @@ func (g *Groups) ForRejoin(id mcdata.GroupID, wasEncrypted bool) *Session {
 // invitation that this device could not read, or that would weaken a known group.
 func (g *Groups) ForInvitation(body wire.Body, oneShot bool) (*Session, error) {
 	id, claim := body.Params().CallingGroup, claimedIn(body)
+	// The user's choice of the clear holds only while the group is theirs. The claim alone never makes it.
+	claim.OpenedClear = body.Params().CallingUser == g.device.User && g.Protection(id).OpenedClear
 	s := &Session{groups: g, oneShot: oneShot, protection: claim}
 	recorded := id != "" && !oneShot // a standalone message is checked against its group as it is opened
 	var err error
@@ -102,6 +104,12 @@ func (s *Session) Name(id mcdata.GroupID, usersID bool) error {
 	return s.groups.choose(id, s.Protection(), usersID)
 }
 
+// Weakens reports whether the session would lower the protection that is recorded for a group.
+func (s *Session) Weakens(id mcdata.GroupID) bool {
+	known, chosen := s.groups.Protection(id), s.Protection()
+	return known.Fresh() && !chosen.Fresh() || known.Encrypted && !chosen.Encrypted
+}
+
 // Distribute puts a set-up's first key into use. The function that it returns sends the key to the
 // given users and to the user's own devices.
 func (s *Session) Distribute(id mcdata.GroupID, key keystore.GroupKey, users []mcdata.UserID) (send func(context.Context, *link.Link) error) {
@@ -135,7 +143,7 @@ func (s *Session) CheckAnswer(l *link.Link, id mcdata.GroupID, answer wire.Body,
 		return ErrNotEncrypted
 	}
 	// Another vendor's server need not repeat that the group is encrypted.
-	claim := Protection{Encrypted: protection.Encrypted || claimedIn(answer).Encrypted, Preconfigured: named}
+	claim := Protection{Encrypted: protection.Encrypted || claimedIn(answer).Encrypted, Preconfigured: named, OpenedClear: protection.OpenedClear}
 	if !rejoining && named != "" { // the client only proposes the preconfigured group of a new session
 		protection.Preconfigured = named
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/adhoc-mcx/muster/client/internal/keys"
 	"github.com/adhoc-mcx/muster/client/internal/report"
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -33,6 +34,8 @@ type entry struct {
 	Clear       bool            `json:"clear"`
 	Alert       bool            `json:"alert"`
 	ReceiptFrom []mcdata.UserID `json:"receipt_from"`
+	// Protection is that of Group when the message was written. It is nil for an entry of the first release.
+	Protection *keys.Protection `json:"protection,omitempty"`
 	// Unmatched marks criteria that nobody online matches. The message holds later ones back only for Missing.
 	Unmatched bool `json:"parked"`
 	// Delayed marks a first attempt that ended without a report. The sender will not see a result that

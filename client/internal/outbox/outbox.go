@@ -103,6 +103,7 @@ func (o *Outbox) newEntry(out *sender.Outgoing, lifetime time.Duration) entry {
 	if e.Group == "" {
 		return e
 	}
+	e.Protection = new(o.sender.Keys.Protection(e.Group))
 	if g, known := o.sessions.Group(e.Group); known {
 		e.To = g.Members(o.device.User)
 	}

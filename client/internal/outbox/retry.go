@@ -1,6 +1,7 @@
 package outbox
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/adhoc-mcx/muster/client/internal/device"
 	"github.com/adhoc-mcx/muster/client/internal/fault"
+	"github.com/adhoc-mcx/muster/client/internal/keys"
 	"github.com/adhoc-mcx/muster/client/internal/link"
 	"github.com/adhoc-mcx/muster/client/internal/report"
 	"github.com/adhoc-mcx/muster/client/internal/sender"
@@ -103,6 +105,7 @@ func (o *Outbox) resend(ctx context.Context, l *link.Link, e entry, due, blocked
 		return nil, err
 	}
 	via, err := o.route(ctx, out, e, due, blocked)
+	finishControl := o.sender.StartControlAlert(ctx, out)
 	t := o.sender.Track(out, via)
 	if err == nil {
 		err = o.sender.Transmit(ctx, out, t)
@@ -120,15 +123,22 @@ func (o *Outbox) resend(ctx context.Context, l *link.Link, e entry, due, blocked
 	case l.Extended():
 		t.Attempt.SetDeadline(out.ReportDeadline())
 	}
-	o.sender.AlertControl(ctx, out, t, err)
+	finishControl(t.Attempt, err)
 	return t.Attempt, err
 }
 
 // route addresses a retry. It goes in its group's session while this client is in that, and else standalone.
 func (o *Outbox) route(ctx context.Context, out *sender.Outgoing, e entry, due, blocked []mcdata.UserID) (via *session.Session, err error) {
 	via = o.sessions.Find(e.Group)
-	freshKey := o.sender.Keys.Protection(e.Group).Fresh()
+	now := o.sender.Keys.Protection(e.Group)
+	written := *cmp.Or(e.Protection, &now)
+	freshKey := written.Fresh()
+	if !now.HasKeysOf(written) { // the group has ended, and another has taken its ID
+		via = nil
+	}
 	switch {
+	case freshKey && !now.HasKeysOf(written):
+		return nil, keys.ErrNotFresh
 	case via != nil && via.IsLive():
 		out.Only, out.Skip = due, blocked
 		return via, out.FitTo(ctx, via)

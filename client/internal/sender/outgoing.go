@@ -62,7 +62,8 @@ func (out *Outgoing) ReportDeadline() time.Time {
 	return time.Now().Add(out.Link.ReportTimeout() + time.Duration(len(out.Payload))*time.Second/1e6)
 }
 
-// FitTo waits until a session is live, and gives the message the session's protection.
+// FitTo waits until a session is live, and has the message encrypted if the session is. It never
+// lowers the protection: whether a message may go in the clear is decided as it is written.
 func (out *Outgoing) FitTo(ctx context.Context, s *session.Session) error {
 	protection, err := s.AwaitReady(ctx)
 	switch {
@@ -72,8 +73,6 @@ func (out *Outgoing) FitTo(ctx context.Context, s *session.Session) error {
 		return fault.Invalid("the group is encrypted end to end, and takes no message in the clear; send a standalone one")
 	case protection.Encrypted:
 		out.Clear = false
-	case protection.OpenedClear:
-		out.Clear = true
 	}
 	out.Message.Encrypted = !out.Clear
 	return nil

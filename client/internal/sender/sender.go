@@ -48,11 +48,12 @@ type Transmission struct {
 // Send stores a message, and returns once the server has accepted it. If offline is
 // not nil, the message is only stored as not sent, and that error is returned.
 func (s *Sender) Send(ctx context.Context, out *Outgoing, offline error) (*report.Attempt, error) {
+	finishControl := s.StartControlAlert(ctx, out)
 	t, err := s.Begin(ctx, out, offline)
 	if err == nil {
 		err = s.sendInOrder(ctx, out, t)
 	}
-	s.AlertControl(ctx, out, t, err)
+	finishControl(t.Attempt, err)
 	if err != nil {
 		return nil, err
 	}
@@ -74,10 +75,24 @@ func (s *Sender) sendInOrder(ctx context.Context, out *Outgoing, t Transmission)
 	return err
 }
 
-// AlertControl sees to it that a message's alert reaches the profile's emergency criteria too, whatever the result.
-func (s *Sender) AlertControl(ctx context.Context, out *Outgoing, t Transmission, result error) {
-	if out.Alert {
-		s.Alerts.AlertControlFor(ctx, out.Message, t.Attempt, result)
+// StartControlAlert sees to it that a message's alert reaches the profile's emergency criteria too,
+// however slow the message is and whatever becomes of it. The caller passes the result to finish.
+func (s *Sender) StartControlAlert(ctx context.Context, out *Outgoing) (finish func(*report.Attempt, error)) {
+	var control *emergency.Control
+	if out.Alert && out.Link != nil {
+		addressed := out.Target.Users
+		if via := s.Sessions.Find(out.Target.Group); via != nil && via.IsLive() {
+			addressed = via.Group().Others(s.device.User)
+		}
+		control = s.Alerts.StartControl(ctx, out.Message.ID, out.Message.Alias, addressed)
+	}
+	return func(attempt *report.Attempt, result error) {
+		if control == nil || result != nil {
+			control.Finish("", nil, result)
+			return
+		}
+		outcome, _ := attempt.Outcome(ctx) // without a report, nobody is known to have the alert
+		control.Finish(out.Message.Group, outcome.Reached, nil)
 	}
 }
 

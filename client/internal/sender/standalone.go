@@ -1,7 +1,6 @@
 package sender
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -37,14 +36,32 @@ func (s *Sender) Setup(out *Outgoing) (setup wire.Setup, err error) {
 
 // Determine asks Muster's server for a group's ID and whose key to use, and puts both
 // into the set-up. It is the first step of an encrypted request (TS 23.282 §7.17.A.2.2).
-func Determine(ctx context.Context, l *link.Link, setup *wire.Setup) error {
+func (s *Sender) Determine(ctx context.Context, l *link.Link, setup *wire.Setup) error {
 	answer, err := l.Send(ctx, wire.DetermineGroup{Setup: *setup})
 	returned := answer.Params()
-	if err == nil && returned.Preconfigured == "" {
-		err = keys.ErrNotEncrypted
+	switch {
+	case err != nil:
+		return err
+	case returned.Preconfigured == "":
+		return keys.ErrNotEncrypted
+	case s.isAnotherGroup(returned.CallingGroup, setup.Group):
+		return keys.ErrIDInUse
 	}
 	setup.Group, setup.Preconfigured = returned.CallingGroup, returned.Preconfigured
-	return err
+	return nil
+}
+
+// isAnotherGroup reports that the server has named a known group that was not asked for.
+// A follow-up to the message would then go to that group, under its keys.
+func (s *Sender) isAnotherGroup(named, asked mcdata.GroupID) bool {
+	return named != asked && s.Keys.Knows(named)
+}
+
+// NoteGroup records the group that the server has put a message in, if it has named one.
+func (s *Sender) NoteGroup(out *Outgoing, named mcdata.GroupID) {
+	if named != "" && !s.isAnotherGroup(named, out.Target.Group) {
+		out.Message.Group = named
+	}
 }
 
 // sendStandalone uses the signalling plane if the message fits it, and else the media plane.
@@ -80,7 +97,7 @@ func (s *Sender) sendOnSignallingPlane(ctx context.Context, out *Outgoing) error
 		return err
 	}
 	if setup.EndToEnd && out.Link.Extended() {
-		if err := Determine(ctx, out.Link, &setup); err != nil {
+		if err := s.Determine(ctx, out.Link, &setup); err != nil {
 			return err
 		}
 		setup.Users, setup.Criteria = nil, "" // the group's ID now stands for them
@@ -100,7 +117,7 @@ func (s *Sender) sendOnSignallingPlane(ctx context.Context, out *Outgoing) error
 	if out.Target.Group == "" && fault.RefusedWith(err, mcdata.WarnUnknownGroup) { // the determined group has lapsed
 		return out.Link.Unreachable(err)
 	}
-	out.Message.Group = cmp.Or(answer.Params().CallingGroup, out.Message.Group)
+	s.NoteGroup(out, answer.Params().CallingGroup)
 	return err
 }
 
@@ -123,7 +140,7 @@ func (s *Sender) sendOnMediaPlane(ctx context.Context, out *Outgoing, attempt *r
 	if err != nil {
 		return err
 	}
-	out.Message.Group = carrier.Group().ID
+	s.NoteGroup(out, carrier.Group().ID)
 	err = carrier.Send(ctx, out.wireMessage(), !out.Clear)
 	carrier.Finish(ctx, err)
 	if err == nil && out.Link.Extended() {

@@ -15,6 +15,7 @@ import (
 func (s *Session) handle(req *sipua.Request) {
 	switch req.Method() {
 	case sip.BYE:
+		s.takeLastNotices(req)
 		s.end(endingOf(wire.ParseBye(req.Header("Reason"))))
 		req.Respond(sip.StatusOK, sipua.Reply{})
 		req.Within.Close()
@@ -26,6 +27,18 @@ func (s *Session) handle(req *sipua.Request) {
 		_ = req.Within.Confirm(req, sipua.Reply{}) // it fails only if the server has withdrawn the request
 	default:
 		req.Refuse(sip.StatusMethodNotAllowed)
+	}
+}
+
+// takeLastNotices takes a message or an alert that comes in a BYE, as a BYE is never refused.
+func (s *Session) takeLastNotices(req *sipua.Request) {
+	body, err := req.Body()
+	if err != nil {
+		s.device.Warn("the BYE of %s held something that could not be read: %v", s.id(), err)
+		return
+	}
+	for _, notice := range wire.DecodeNotices(body) {
+		_ = s.takeNotice(notice) // the user is warned of a message that cannot be read
 	}
 }
 

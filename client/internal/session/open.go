@@ -131,7 +131,8 @@ func (s *Session) invite(ctx context.Context, request wire.Request, named func(m
 func (s *Session) learnFromAnswer(request wire.Request, answer wire.Body, contacts []sipua.Contact) error {
 	setup, isSetup := request.(wire.OpenSession)
 	if id := answer.Params().CallingGroup; isSetup && id != "" && s.id() == "" && !s.oneShot {
-		usersID := id == setup.Group
+		// The ID of an alert's group comes from the server, so it counts as the user's only if that lowers nothing.
+		usersID := id == setup.Group && (!setup.OnAlertGroup || !s.keys.Weakens(id))
 		if !usersID && s.manager.Find(id) != nil {
 			return keys.ErrIDInUse
 		}

@@ -130,7 +130,7 @@ func (u *upload) prepare(ctx context.Context) error {
 		return err
 	}
 	if setup.EndToEnd && out.Link.Extended() {
-		if err := sender.Determine(ctx, out.Link, &setup); err != nil {
+		if err := m.Sender.Determine(ctx, out.Link, &setup); err != nil {
 			return err
 		}
 		out.Message.Group = setup.Group
@@ -195,7 +195,9 @@ func (u *upload) sendRest(ctx context.Context) error {
 }
 
 func (u *upload) noteAccepted(group mcdata.GroupID) {
-	u.out.Message.Group = cmp.Or(u.out.Message.Group, group)
+	if u.out.Message.Group == "" {
+		u.manager.Sender.NoteGroup(u.out, group)
+	}
 	u.progress = &progress{observer: u.manager.Observer, message: u.out.Message, total: u.source.offer.Size}
 	u.manager.Sender.Accepted(u.out, u.attempt)
 	if u.onAccepted != nil {

@@ -123,8 +123,10 @@ func DecodeAlert(body Body) (AlertNotice, bool) {
 		return AlertNotice{}, false
 	case info.AdHocAlert != nil:
 		alert.Active = *info.AdHocAlert
-	case info.Alert || info.AlertCancelled:
-		alert.Active = info.Alert
+	case info.Alert:
+		alert.Active = true
+	case info.AlertCancelled && !body.HasMessage() && body.SDP == nil && info.Priority() == mcdata.Normal:
+		// Beside a message, an offer or an emergency, a false alert-ind says only that no alert goes with it.
 	default:
 		return AlertNotice{}, false
 	}
