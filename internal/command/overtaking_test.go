@@ -142,12 +142,14 @@ type slowConn struct {
 }
 
 func (c slowConn) Write(p []byte) (int, error) {
-	if !bytes.HasPrefix(p, []byte("INVITE")) || !bytes.Contains(p, []byte("medic-1")) {
+	start := bytes.Index(p, []byte("INVITE sip:")) // one write may hold earlier requests too
+	if start < 0 || !bytes.Contains(p[start:], []byte("medic-1")) {
 		return c.Conn.Write(p)
 	}
-	request := slices.Clone(p)
+	request := slices.Clone(p[start:])
 	c.held <- func() { _, _ = c.Conn.Write(request) }
-	return len(p), nil
+	_, err := c.Conn.Write(p[:start])
+	return len(p), err
 }
 
 func TestEmergencyGroupStaysCurrentWhenASlowerOneOpens(t *testing.T) {
