@@ -16,6 +16,7 @@ func followReceiver(config Config, c *client.Client, onEvent func(client.Event))
 	case source.GPSD != "" && source.NMEA != "":
 		return nil, command.Invalid("name one receiver, with either GPSD or NMEA")
 	default:
-		return follower, follower.Start(source)
+		follower.Watch(source)
+		return follower, nil
 	}
 }

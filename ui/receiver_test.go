@@ -1,11 +1,8 @@
 package ui
 
 import (
-	"fmt"
-	"io"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
@@ -34,10 +31,11 @@ func TestBothModesReportAReceiversPosition(t *testing.T) {
 	equal(t, "it still follows the receiver after a position by hand", medic.shared.follower.Stop(), false)
 }
 
-func TestAReceiverThatCannotBeOpenedEndsTheStart(t *testing.T) {
+func TestAReceiverThatCannotBeOpenedGivesOnlyAWarning(t *testing.T) {
 	t.Parallel()
-	config := Config{Client: labtest.Start(t).Config("desk"), NMEA: filepath.Join(t.TempDir(), "absent.nmea")}
-	_, err := newConsole(config, terminal{})
-	labtest.Contains(t, fmt.Sprint(err), "absent.nmea")
-	labtest.Contains(t, fmt.Sprint(runLineMode(t.Context(), config, strings.NewReader(""), io.Discard, quickLineTimers)), "absent.nmea")
+	lab, absent := labtest.Start(t), filepath.Join(t.TempDir(), "absent.nmea")
+	desk := startConsole(t, lab, "desk", func(c *Config) { c.NMEA = absent })
+	desk.until("the warning", func() bool { return desk.shows("there is no position") })
+	_, hear := startLineMode(t, Config{Client: lab.Config("boat-1"), NMEA: absent})
+	hear("the NMEA source cannot be read")
 }
