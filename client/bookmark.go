@@ -5,9 +5,9 @@ import (
 	"os"
 )
 
-// bookmark is how far the journal's messages have been shown, by any process of the profile.
+// bookmark is how far the journal's events have been shown, by any process of the profile.
 // It is a file of its own that is never synced. It has to outlast only a killed process, and
-// must cost next to nothing for each message. Its zero value records nothing.
+// must cost next to nothing for each event. Its zero value records nothing.
 type bookmark struct{ file *os.File }
 
 // openBookmark returns the zero value if the file cannot be opened.
@@ -24,7 +24,7 @@ func openBookmark(journalPath string, lastSeq int64) bookmark {
 	return b
 }
 
-// read returns the last message that was handed to the program, and the last that it returned from.
+// read returns the last event that was handed to the program, and the last that it returned from.
 func (b bookmark) read() (begun, done int64, ok bool) {
 	var data [16]byte
 	_, err := b.file.ReadAt(data[:], 0)
@@ -36,10 +36,13 @@ func (b bookmark) write(begun, done int64) {
 	_, _ = b.file.WriteAt(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(begun)), uint64(done)), 0)
 }
 
-// begin records that a message is being handed to the program. Call finish once that has returned.
+// begin records that an event is being handed to the program. Call finish once that has returned.
 func (b bookmark) begin(seq int64) (finish func()) {
+	if seq == 0 {
+		return func() {}
+	}
 	begun, done, ok := b.read()
-	if !ok || seq <= begun {
+	if !ok || seq < begun || seq <= done {
 		return func() {}
 	}
 	b.write(seq, done)

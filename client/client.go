@@ -22,6 +22,12 @@ type Config struct {
 	// client, but for Close and Flush. While it blocks, events wait. Once dozens
 	// are waiting, emergencies and alerts overtake them; see [Client.ResumeAfter].
 	OnEvent func(Event)
+	// OnLogged, if set, gets each event after OnEvent, with its Seq. The same rules hold for it.
+	OnLogged func(Logged)
+	// After, if set, is the last Seq that the program has handled, or zero at its first start. OnLogged
+	// then gets each later event of the profile once, by rising Seq: first those from the journal, and then
+	// the live ones. No emergency overtakes. OnLogged gets an early copy of it instead, marked Ahead.
+	After *int64
 	// ManualAnswer leaves invitations to [Client.Accept] and [Client.Decline].
 	ManualAnswer bool
 	// ManualDownload leaves files that are not mandatory to [Client.AcceptFile] and [Client.DeclineFile].
@@ -109,8 +115,8 @@ func (c *Client) Connect(ctx context.Context) error {
 	case c.started:
 		return fault.Invalid("the client is connected already")
 	}
-	for _, entry := range p.dispatcher.takeUnshown() { // these come before any new message
-		p.inbox.ShowStored(entry)
+	for _, event := range p.dispatcher.takeUnshown() { // these come before any new one
+		p.inbox.ShowStored(event)
 	}
 	keepSignedOn, err := p.registration.SignOn(ctx)
 	if err != nil {

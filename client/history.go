@@ -13,7 +13,7 @@ import (
 
 // Record is a message in the journal.
 type Record struct {
-	Seq        int64 // rises in the order of storing
+	Seq        int64 // rises in the order of storing, with gaps for other events; see [Logged]
 	Stored     time.Time
 	Message    mcdata.Message
 	Outgoing   bool

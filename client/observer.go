@@ -4,61 +4,73 @@ import (
 	"github.com/adhoc-mcx/muster/client/internal/outbox"
 	"github.com/adhoc-mcx/muster/client/internal/report"
 	"github.com/adhoc-mcx/muster/client/internal/session"
+	"github.com/adhoc-mcx/muster/internal/journal"
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// observer turns what the parts report into the events of this package.
-type observer struct {
-	events     *eventQueue
-	sent       *sentMessages
-	hasSession func(mcdata.GroupID) bool
-}
+// observer turns what the parts report into the events of this package. What matters afterwards
+// is in the journal by the time that its method returns, and so before the part confirms it.
+type observer struct{ *parts }
+
+func (o observer) record(e journal.Event) { o.device.Log.Record(e) }
+
+// logged takes each event that has been through the journal.
+func (o observer) logged(e journal.Event) { o.events.addLogged(loggedOf(e)) }
 
 func (o observer) warning(text string) { o.events.add(Warning{text}) }
-
-func (o observer) messageReceived(m mcdata.Message, seq int64) {
-	o.events.add(storedMessage{MessageReceived{m}, seq})
-}
 
 func (o observer) messageSent(m mcdata.Message, attempt *report.Attempt) {
 	o.events.add(MessageSent{o.sent.of(m, attempt)})
 }
 
-func (o observer) receiptReceived(r mcdata.Receipt) { o.events.add(ReceiptReceived{r}) }
-
 func (o observer) outboxChanged(waiting []outbox.Queued) {
 	o.events.add(OutboxChanged{queuedOf(waiting)})
 }
 
-func (o observer) Invited(g session.Group) { o.events.add(Invited{groupOf(g)}) }
+func (o observer) Invited(g session.Group) {
+	o.record(journal.Event{Kind: journal.Invited, Group: storedGroupOf(g)})
+}
 
-func (o observer) Joined(g session.Group) { o.events.add(Joined{groupOf(g)}) }
+func (o observer) Joined(g session.Group) {
+	o.record(journal.Event{Kind: journal.Joined, Group: storedGroupOf(g)})
+}
 
 func (o observer) Left(id mcdata.GroupID, reason string, resumes bool) {
-	o.events.add(Left{id, reason, resumes})
+	o.record(journal.Event{Kind: journal.Left, Group: journal.Group{ID: id}, Reason: reason, Resumes: resumes})
 }
 
-func (o observer) Released(id mcdata.GroupID, reason string) { o.events.add(Released{id, reason}) }
+func (o observer) Released(id mcdata.GroupID, reason string) {
+	o.record(journal.Event{Kind: journal.Released, Group: journal.Group{ID: id}, Reason: reason})
+}
 
 func (o observer) ParticipantsChanged(id mcdata.GroupID, participants []mcdata.Participant) {
-	o.events.add(ParticipantsChanged{id, participants})
+	o.record(journal.Event{Kind: journal.ParticipantsChanged, Group: journal.Group{ID: id, Participants: participants}})
 }
 
-func (o observer) AlertChanged(alert wire.AlertNotice) { o.events.add(AlertChanged(alert)) }
+func (o observer) AlertChanged(alert wire.AlertNotice) {
+	o.record(journal.Event{Kind: journal.AlertChanged, Alert: journal.Alert(alert)})
+}
 
 func (o observer) AlertAcknowledged(id mcdata.GroupID, participants []mcdata.Participant) {
-	if !o.hasSession(id) { // a session on the alert's group has its own participants
+	if o.sessions.Find(id) == nil { // a session on the alert's group has its own participants
 		o.ParticipantsChanged(id, participants)
 	}
 }
 
-func (o observer) FileOffered(m mcdata.Message, waiting bool) { o.events.add(FileOffered{m, waiting}) }
-
 func (o observer) FileProgress(m mcdata.Message, done int64) { o.events.add(FileProgress{m, done}) }
 
-func (o observer) FileReceived(m mcdata.Message) { o.events.add(FileReceived{m}) }
+func (o observer) FileReceived(m mcdata.Message) {
+	o.record(journal.Event{Kind: journal.FileReceived, Message: m})
+}
 
 func (o observer) FileFailed(m mcdata.Message, reason string, resumes bool) {
-	o.events.add(FileFailed{m, reason, resumes})
+	o.record(journal.Event{Kind: journal.FileFailed, Message: m, Reason: reason, Resumes: resumes})
+}
+
+func storedGroupOf(g session.Group) journal.Group {
+	return journal.Group{
+		ID: g.ID, Since: g.Since, Initiator: g.Initiator, Alias: g.Alias, Location: g.Location, Priority: g.Priority, Level: g.Level,
+		Broadcast: g.Broadcast, Encrypted: g.Encrypted, FreshKey: g.FreshKey, Criteria: g.Criteria, Participants: g.Participants,
+	}
 }

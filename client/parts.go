@@ -2,6 +2,7 @@ package client
 
 import (
 	"cmp"
+	"errors"
 
 	"github.com/adhoc-mcx/muster/client/internal/device"
 	"github.com/adhoc-mcx/muster/client/internal/emergency"
@@ -17,7 +18,6 @@ import (
 	"github.com/adhoc-mcx/muster/client/internal/transfer"
 	"github.com/adhoc-mcx/muster/internal/protocol/login"
 	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
-	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 // parts is the client's inner packages, each of which owns its state. The methods of
@@ -48,18 +48,24 @@ type parts struct {
 // assemble opens the journal, and makes each part from those before it.
 func assemble(config Config) (*parts, error) {
 	profile := config.Profile
-	p := &parts{dispatcher: &dispatcher{onEvent: config.OnEvent}}
+	p := &parts{dispatcher: &dispatcher{onEvent: config.OnEvent, onLogged: config.OnLogged}}
 	p.events = newEventQueue(p.dispatcher.deliver)
-	observer := observer{events: p.events, sent: &p.sent, hasSession: func(id mcdata.GroupID) bool { return p.sessions.Find(id) != nil }}
+	observer := observer{p}
 	d, err := device.Open(device.Config{
 		User: profile.User, ClientID: profile.ClientID, SendOnly: config.SendOnly,
 		JournalPath: config.Journal, JournalKey: config.Keys.Secrets().JournalKey,
-		OnWarning: observer.warning, AwaitRoom: p.events.awaitRoom,
+		OnWarning: observer.warning, OnEvent: observer.logged, AwaitRoom: p.events.awaitRoom,
 	})
 	if err != nil {
 		return nil, err
 	}
 	p.device, p.dispatcher.device = d, d
+	if config.After != nil && d.JournalFault == nil {
+		if p.dispatcher.log, err = newLogReader(d, LogQuery{After: *config.After}); err != nil {
+			return nil, errors.Join(err, d.Journal.Close())
+		}
+		p.events.sendAhead = copyEmergencies
+	}
 	p.links = link.NewCurrent(d, profile.Server)
 
 	p.keyring = keys.NewKeyring(d, config.Keys, profile.PreconfiguredGroup, profile.GMS)
@@ -74,10 +80,10 @@ func assemble(config Config) (*parts, error) {
 
 	p.receipts = inbox.NewReceipts(d, p.links)
 	p.inbox = inbox.New(d, inbox.Config{
-		Receipts: p.receipts, Apps: inbox.NewApps(d, profile.Apps, profile.Clear), OnMessage: observer.messageReceived, Alerts: p.alerts,
+		Receipts: p.receipts, Apps: inbox.NewApps(d, profile.Apps, profile.Clear), Alerts: p.alerts,
 	})
 	queued := outbox.NewEntries(d, observer.outboxChanged)
-	p.reports = report.NewTracker(d, queued, observer.receiptReceived)
+	p.reports = report.NewTracker(d, queued)
 	p.sessions = session.NewManager(d, session.Config{
 		Links: p.links, Keys: p.groupKeys, Inbox: p.inbox, Reports: p.reports,
 		FirstAlias: p.aliases.First, OnAlert: p.alerts.Show, Observer: observer, ManualAnswer: config.ManualAnswer,

@@ -3,33 +3,69 @@ package client
 import (
 	"slices"
 	"sync"
+
+	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// maxEvents bounds the events that wait for OnEvent. Past it none is dropped:
-// the client stops reading from the network, and senders hear so.
-const maxEvents = 4096
+// maxEvents and maxEventBytes bound the events that wait for the program. Past either none
+// is dropped: the client stops reading from the network, and senders hear so.
+const (
+	maxEvents     = 4096
+	maxEventBytes = 64 << 20
+)
 
-// maxOutboxEvents bounds those of them that each hold the whole outbox. The latest supersede the others.
+// maxHeldBytes is how much may wait before the payloads of further messages are left to
+// the journal. So large messages do not stop the reading, and an emergency still comes in.
+const maxHeldBytes = 8 << 20
+
+// maxOutboxEvents bounds the events that each hold the whole outbox. The latest supersede the others.
 const maxOutboxEvents = 64
 
-// placeholder keeps the place of an event that is superseded, or has gone ahead.
-type placeholder struct{}
+// queuedEvent is an event that waits for the program. Without an Event, it
+// only keeps the place of one that is superseded, or has gone ahead.
+type queuedEvent struct {
+	Logged
+	bytes           int
+	withoutPayloads bool  // it is a message, whose payloads are to be read from the journal
+	firstPassed     int64 // if it overtakes stored events, the Seq of the earliest
+	copied          bool  // an early copy of it has gone ahead
+}
 
-func (placeholder) event() {}
+func (e queuedEvent) placeholder() queuedEvent { return queuedEvent{bytes: e.bytes} }
+
+// bytesOf estimates the memory that an event holds, if that can be much.
+func bytesOf(event Event) (bytes int) {
+	const bytesPerParticipant = 128
+	var m mcdata.Message
+	switch e := event.(type) {
+	case MessageReceived:
+		m = e.Message
+	case MessageSent:
+		m = e.Sent.Message
+	case ParticipantsChanged:
+		return len(e.Participants) * bytesPerParticipant
+	}
+	for _, payload := range m.Payloads {
+		bytes += len(payload.Data)
+	}
+	return bytes
+}
 
 // eventQueue hands events to the application in order, but for emergencies when it
-// is far behind; see [extractEmergencies]. Adding never blocks, as
-// the application's own calls add some from inside its handler. The bound holds
-// where traffic comes in; see [eventQueue.awaitRoom].
+// is far behind. Adding never blocks, as the application's own calls add some from inside
+// its handler. The bound holds where traffic comes in; see [eventQueue.awaitRoom].
 type eventQueue struct {
-	deliver func(Event) // may be nil
+	deliver func(queuedEvent)
+	// sendAhead is [extractEmergencies] or [copyEmergencies].
+	sendAhead func(waiting []queuedEvent) []queuedEvent
 
 	mu        sync.Mutex
 	changed   sync.Cond
-	first     []Event // not even an emergency overtakes these
-	waiting   []Event
-	ahead     []Event // go before the waiting ones, among which each has a placeholder
-	urgent    bool    // an emergency may be among the waiting ones
+	first     []queuedEvent // not even an emergency overtakes these
+	waiting   []queuedEvent
+	bytes     int           // of the waiting ones
+	ahead     []queuedEvent // go before the waiting ones, among which each keeps its place
+	urgent    bool          // an emergency may be among the waiting ones
 	added     int
 	delivered int
 	running   bool
@@ -38,8 +74,8 @@ type eventQueue struct {
 	runner    sync.WaitGroup
 }
 
-func newEventQueue(deliver func(Event)) *eventQueue {
-	q := &eventQueue{deliver: deliver}
+func newEventQueue(deliver func(queuedEvent)) *eventQueue {
+	q := &eventQueue{deliver: deliver, sendAhead: extractEmergencies}
 	q.changed.L = &q.mu
 	return q
 }
@@ -51,15 +87,24 @@ func (q *eventQueue) change(do func()) {
 	q.changed.Broadcast()
 }
 
-func (q *eventQueue) add(event Event) {
+// add takes an event of a kind that is not stored.
+func (q *eventQueue) add(event Event) { q.addLogged(Logged{Event: event}) }
+
+func (q *eventQueue) addLogged(logged Logged) {
+	e := queuedEvent{Logged: logged, bytes: bytesOf(logged.Event)}
 	q.change(func() {
-		if !q.closed {
-			q.waiting, q.added = append(q.waiting, event), q.added+1
+		if q.closed {
+			return
 		}
-		if _, ok := event.(OutboxChanged); ok {
+		if received, ok := e.Event.(MessageReceived); ok && e.Seq != 0 && q.bytes+e.bytes > maxHeldBytes {
+			received.Message.Payloads = nil
+			e.Event, e.bytes, e.withoutPayloads = received, 0, true
+		}
+		q.waiting, q.added, q.bytes = append(q.waiting, e), q.added+1, q.bytes+e.bytes
+		if _, ok := e.Event.(OutboxChanged); ok {
 			q.supersede()
 		}
-		if _, emergency := isEmergency(event); emergency {
+		if _, emergency := isEmergency(e.Event); emergency {
 			q.urgent = true
 		}
 	})
@@ -67,11 +112,11 @@ func (q *eventQueue) add(event Event) {
 
 func (q *eventQueue) supersede() {
 	count := 0
-	for i, event := range slices.Backward(q.waiting) {
-		if _, ok := event.(OutboxChanged); ok {
+	for i, e := range slices.Backward(q.waiting) {
+		if _, ok := e.Event.(OutboxChanged); ok {
 			count++
 			if count > maxOutboxEvents {
-				q.waiting[i] = placeholder{}
+				q.waiting[i] = e.placeholder()
 				return
 			}
 		}
@@ -79,7 +124,11 @@ func (q *eventQueue) supersede() {
 }
 
 // start delivers the first events, and after them whatever has come so far. Once it is running, it only adds them.
-func (q *eventQueue) start(first ...Event) {
+func (q *eventQueue) start(events ...Event) {
+	var first []queuedEvent
+	for _, event := range events {
+		first = append(first, queuedEvent{Logged: Logged{Event: event}})
+	}
 	q.change(func() {
 		q.added += len(first)
 		if q.running {
@@ -92,51 +141,55 @@ func (q *eventQueue) start(first ...Event) {
 }
 
 func (q *eventQueue) run() {
-	for event, inTurn := q.next(); event != nil; event, inTurn = q.next() {
-		if _, skip := event.(placeholder); !skip && q.deliver != nil {
-			q.deliver(event)
+	for e, inTurn, ok := q.next(); ok; e, inTurn, ok = q.next() {
+		if e.Event != nil {
+			q.deliver(e)
 		}
-		if inTurn { // one that has gone ahead is counted at its placeholder
+		if inTurn { // one that has gone ahead is counted at its place
 			q.change(func() { q.delivered++ })
 		}
 	}
 }
 
-// next returns nil once the queue is closed and empty.
-func (q *eventQueue) next() (event Event, inTurn bool) {
+// next reports false once the queue is closed and empty.
+func (q *eventQueue) next() (e queuedEvent, inTurn, ok bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if len(q.first) > 0 {
-		return shift(&q.first), true
+		return shift(&q.first), true, true
 	}
 	for len(q.waiting) == 0 {
 		if q.closed {
-			return nil, false
+			return queuedEvent{}, false, false
 		}
 		q.changed.Wait()
 	}
 	if q.urgent && len(q.waiting) > farBehind {
-		q.ahead, q.urgent = append(q.ahead, extractEmergencies(q.waiting)...), false
+		q.ahead, q.urgent = append(q.ahead, q.sendAhead(q.waiting)...), false
 	}
 	if len(q.ahead) > 0 {
-		return shift(&q.ahead), false
+		return shift(&q.ahead), false, true
 	}
 	q.changed.Broadcast()
-	return shift(&q.waiting), true
+	q.bytes -= q.waiting[0].bytes
+	return shift(&q.waiting), true, true
 }
 
 // shift removes the first event, and lets go of its memory.
-func shift(events *[]Event) Event {
-	event := (*events)[0]
-	(*events)[0], *events = nil, (*events)[1:]
-	return event
+func shift(events *[]queuedEvent) queuedEvent {
+	e := (*events)[0]
+	(*events)[0], *events = queuedEvent{}, (*events)[1:]
+	return e
 }
+
+// isFull is called with the lock held.
+func (q *eventQueue) isFull() bool { return len(q.waiting) >= maxEvents || q.bytes >= maxEventBytes }
 
 // awaitRoom holds back a reader of the network while the application is behind.
 func (q *eventQueue) awaitRoom() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	for q.running && !q.unbounded && len(q.waiting) >= maxEvents {
+	for q.running && !q.unbounded && q.isFull() {
 		q.changed.Wait()
 	}
 }
@@ -144,7 +197,7 @@ func (q *eventQueue) awaitRoom() {
 func (q *eventQueue) full() bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return len(q.waiting) >= maxEvents
+	return q.isFull()
 }
 
 // removeBound lets the readers go on, so that a closing client can hear its answers.

@@ -13,7 +13,7 @@ import (
 func TestHandlerMayAddEventsToAFullQueue(t *testing.T) {
 	var q *eventQueue
 	delivered := 0
-	q = newEventQueue(func(Event) {
+	q = newEventQueue(func(queuedEvent) {
 		if delivered++; delivered == 1 {
 			for range 2 * maxEvents {
 				q.add(Warning{})
@@ -30,7 +30,7 @@ func TestHandlerMayAddEventsToAFullQueue(t *testing.T) {
 
 func TestEmergencyOvertakesOnlyALongQueueAndBringsItsGroup(t *testing.T) {
 	online, joined, other := ConnectionChanged{State: Online}, Joined{Group{ID: "crew"}}, Joined{Group{ID: "other"}}
-	help := storedMessage{MessageReceived{mcdata.Message{Group: "crew", Priority: mcdata.Emergency}}, 1}
+	help := MessageReceived{mcdata.Message{Group: "crew", Priority: mcdata.Emergency}}
 	raised, cancelled, released := AlertChanged{Active: true}, AlertChanged{}, Released{Group: "crew"}
 	late := []Event{other, joined, help, raised, cancelled, released}
 	few, many := []Event{Warning{}}, slices.Repeat([]Event{Warning{}}, maxEvents)
@@ -39,7 +39,7 @@ func TestEmergencyOvertakesOnlyALongQueueAndBringsItsGroup(t *testing.T) {
 		{many, slices.Concat([]Event{online, joined, help, raised, cancelled}, many, []Event{other, released})},
 	} {
 		var got []Event
-		q := newEventQueue(func(event Event) { got = append(got, event) })
+		q := newEventQueue(func(e queuedEvent) { got = append(got, e.Event) })
 		for _, event := range slices.Concat(c.early, late) {
 			q.add(event)
 		}
@@ -55,7 +55,7 @@ func TestEmergencyOvertakesOnlyALongQueueAndBringsItsGroup(t *testing.T) {
 func TestSlowHandlerHoldsBackTheNetwork(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		proceed := make(chan struct{})
-		q := newEventQueue(func(Event) { <-proceed })
+		q := newEventQueue(func(queuedEvent) { <-proceed })
 		q.start(ConnectionChanged{})
 		var read atomic.Int64
 		go func() {
@@ -76,4 +76,35 @@ func TestSlowHandlerHoldsBackTheNetwork(t *testing.T) {
 		}
 		q.close()
 	})
+}
+
+func TestQueueIsBoundedInBytes(t *testing.T) {
+	const size = 5_000_000
+	large := MessageReceived{mcdata.Message{Payloads: []mcdata.Payload{{Data: make([]byte, size)}}}}
+	held := func(q *eventQueue) (bytes int) {
+		for _, e := range q.waiting {
+			bytes += bytesOf(e.Event)
+		}
+		return bytes
+	}
+
+	stored := newEventQueue(func(queuedEvent) {})
+	for seq := range int64(75) {
+		stored.addLogged(Logged{Event: large, Seq: seq + 1})
+	}
+	if held(stored) > maxHeldBytes || stored.full() {
+		t.Errorf("stored messages hold %d bytes, and full is %v", held(stored), stored.full())
+	}
+
+	unstored := newEventQueue(func(queuedEvent) {})
+	for i := 0; i < 75 && !unstored.full(); i++ {
+		unstored.add(large)
+	}
+	if held(unstored) > maxEventBytes+size {
+		t.Errorf("messages that the journal lacks hold %d bytes", held(unstored))
+	}
+	unstored.close()
+	if unstored.bytes != 0 {
+		t.Errorf("an empty queue counts %d bytes", unstored.bytes)
+	}
 }

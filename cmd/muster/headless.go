@@ -19,6 +19,7 @@ type scriptFlags struct {
 	manual, markRead bool
 	downloadDir      string
 	since            command.Since
+	after            command.After
 	receiver         gps.Source
 }
 
@@ -32,7 +33,7 @@ func (a *app) runScript(ctx context.Context, config client.Config, flags scriptF
 	a.printer.JSON, a.reported = true, true // only its commands have results
 	config.ManualAnswer, config.ManualDownload = flags.manual, flags.manual
 	config.DownloadDir = cmp.Or(flags.downloadDir, config.DownloadDir)
-	script := &command.Script{Config: config, Input: input, Printer: a.printer, MarkRead: flags.markRead, Since: flags.since}
+	script := &command.Script{Config: config, Input: input, Printer: a.printer, MarkRead: flags.markRead, Since: flags.since, After: flags.after}
 	if flags.receiver != (gps.Source{}) {
 		script.Receiver = gps.Watch(flags.receiver)
 		defer script.Receiver.Close()
@@ -57,6 +58,7 @@ func (a *app) script(input io.Reader, cmd *cobra.Command) *cobra.Command {
 	var flags scriptFlags
 	flags.define(cmd.Flags())
 	command.Text(cmd.Flags(), &flags.since, "since", "first replay the journal from a `TIME` such as 90m or 2026-03-01T08:00:00Z, or after a message's ID")
+	command.Text(cmd.Flags(), &flags.after, "after", "first replay each stored event after this `SEQ`, or all with 0, and keep them in order")
 	command.ReceiverFlags(cmd.Flags(), &flags.receiver)
 	cmd.GroupID, cmd.Args = runGroup, takes(0, 0)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -23,6 +23,7 @@ func TestFirstRelease(t *testing.T) {
 	const today = "muster"
 	for _, c := range []struct{ name, script, server, sender, recipient string }{
 		{name: "its files open today", script: "upgrade"},
+		{name: "it shares a journal with today's program", script: "shared"},
 		{"it sends through today's server", "traffic", today, released, today},
 		{"it receives through today's server", "traffic", today, today, released},
 		{"today's client sends through its server", "traffic", released, today, released},

@@ -42,6 +42,9 @@ func EventFields() map[string][]string {
 	} {
 		fields[name] = fieldsOf(reflect.TypeOf(event), "")
 	}
+	for _, name := range []string{"invited", "joined", "left", "released", "participants", "message", "receipt", "alert", "warning", "offer", "file"} {
+		fields[name] = slices.Compact(slices.Sorted(slices.Values(append(fields[name], "seq", "replayed"))))
+	}
 	return fields
 }
 

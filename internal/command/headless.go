@@ -22,32 +22,33 @@ type Script struct {
 	Printer  *Printer
 	MarkRead bool // mark each message read once it is printed
 	Since    Since
+	After    After
 	Receiver *gps.Receiver // if not nil, its position is reported as it moves
 
 	runner   *Runner
-	ready    chan struct{} // closed after the first event
+	ready    chan struct{} // closed after the first live event
 	unmarked chan mcdata.MessageID
-	catchUp  func()                    // prints what Since asks for
-	replayed map[mcdata.MessageID]bool // so that a live event does not print one twice
+	begun    sync.Once      // prints what comes before the first event
+	replayed map[int64]bool // what Since has printed, by seq
 }
 
 // Run connects, and carries out the commands in order. At the end of the input
 // it lets them finish, leaves its groups and unregisters.
 func (s *Script) Run(ctx context.Context) error {
 	s.ready, s.unmarked = make(chan struct{}), make(chan mcdata.MessageID, maxUnmarked)
-	s.Config.OnEvent = s.observe
+	if s.Since != (Since{}) && s.After != (After{}) {
+		return Invalid("give either --after or --since")
+	}
+	s.Config.OnEvent = func(event client.Event) { s.runner.Observe(event) }
+	s.Config.OnLogged, s.Config.After = s.observe, s.After.seq
 	c, err := client.New(s.Config)
 	if err != nil {
 		return err
 	}
 	follower := NewEventFollower(c, s.Printer.Print)
 	s.runner = &Runner{Frontend: Headless, Client: c, Follower: follower, Keys: s.Config.Keys, Emit: s.Printer.Print}
-	if s.Since != (Since{}) {
-		query, handled, err := s.Since.resolve(c)
-		if err != nil {
-			return errors.Join(err, c.Close())
-		}
-		s.catchUp, s.replayed = func() { s.replay(query, handled) }, map[mcdata.MessageID]bool{}
+	if err := s.Since.check(c); err != nil {
+		return errors.Join(err, c.Close())
 	}
 	if err := c.Connect(ctx); err != nil {
 		s.Printer.Print(connection{client.Offline, err.Error()})
@@ -82,30 +83,32 @@ func (s *Script) Run(ctx context.Context) error {
 	return err
 }
 
-func (s *Script) observe(event client.Event) {
+func (s *Script) observe(logged client.Logged) {
+	s.begun.Do(func() {
+		s.Printer.Print(Ready{User: s.Config.Profile.User})
+		if s.Since != (Since{}) {
+			s.replaySince()
+		}
+	})
+	if !s.replayed[logged.Seq] {
+		s.print(logged)
+	}
 	select {
 	case <-s.ready:
-	default: // the first event says that the client is online
-		s.Printer.Print(Ready{User: s.Config.Profile.User})
-		defer close(s.ready)
-		if s.catchUp != nil {
-			s.catchUp()
+	default:
+		if _, online := logged.Event.(client.ConnectionChanged); online { // it follows the replay
+			close(s.ready)
 		}
-	}
-	s.runner.Observe(event)
-	received, isMessage := event.(client.MessageReceived)
-	if isMessage && s.replayed[received.Message.ID] {
-		return
-	}
-	s.Printer.Print(EventOf(event, s.runner.Client.Profile().User))
-	if isMessage {
-		s.queueRead(received.Message)
 	}
 }
 
-func (s *Script) queueRead(m mcdata.Message) {
-	if s.MarkRead && m.From != s.Config.Profile.User && s.Printer.isOpen() {
-		s.unmarked <- m.ID
+// print also has a message marked read, if the script asks for that.
+func (s *Script) print(logged client.Logged) {
+	self := s.Config.Profile.User
+	s.Printer.Print(loggedEventOf(logged, self))
+	received, isMessage := logged.Event.(client.MessageReceived)
+	if isMessage && s.MarkRead && !logged.Ahead && received.Message.From != self && s.Printer.isOpen() {
+		s.unmarked <- received.Message.ID
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"os"
 	"strconv"
 	"strings"
@@ -22,8 +23,8 @@ var journalVerbs = []Verb{
 	{Name: "receipts", Args: "ID", Summary: "Show what became of a message at each recipient", minArgs: 1, maxArgs: 1, define: withoutFlags(showReceipts)},
 }
 
-// records calls take for each message of a query. It returns the errors of the damaged records.
-type records func(take func(storedMessage)) error
+// records calls take for each message or event of a query. It returns the errors of the damaged records.
+type records func(take func(Event)) error
 
 type exporter func(io.Writer, records) error
 
@@ -40,6 +41,7 @@ type History struct {
 	Query  client.Query
 	Output string // a name that ends in .csv gets CSV, and any other JSON Lines
 
+	after     After
 	groupFlag string
 	format    format
 }
@@ -52,6 +54,7 @@ func defineHistory(flags *pflag.FlagSet) action {
 		h.Query.Since, err = parseSince(text, time.Now())
 		return err
 	})
+	Text(flags, &h.after, "after", "every kind of stored event after this `SEQ`, or all with 0")
 	flags.StringVar(&h.Query.Search, "search", "", "with this `TEXT` in the message, its sender or its alias")
 	singleString(flags, &h.groupFlag, "group", "of the group with this `ID`")
 	flags.IntVar(&h.Query.Last, "last", 0, "only the newest `N`")
@@ -86,20 +89,16 @@ func (h *History) run(j *job) (err error) {
 	if h.Query.Last < 0 {
 		return Invalid("--last must be 1 or more")
 	}
-	each := func(take func(storedMessage)) error {
-		var faults []error
-		for record, err := range j.Client.History(h.Query) {
-			if err != nil {
-				faults = append(faults, err)
-			} else {
-				take(storedMessageOf(record, j.self()))
-			}
-		}
-		return errors.Join(faults...)
-	}
-	export := exportJSON
-	if h.format == commaSeparated || h.format == asEvents && strings.HasSuffix(strings.ToLower(h.Output), ".csv") {
+	each, export := h.messages(j), exportJSON
+	asCSV := h.format == commaSeparated || h.format == asEvents && strings.HasSuffix(strings.ToLower(h.Output), ".csv")
+	if asCSV {
 		export = exportCSV
+	}
+	if h.after.seq != nil {
+		if asCSV || h.Query != (client.Query{Since: h.Query.Since}) {
+			return Invalid("--after lists events of every kind, so it goes with neither CSV, --group, --search nor --last")
+		}
+		each = h.events(j)
 	}
 	switch {
 	case h.Output != "":
@@ -111,7 +110,30 @@ func (h *History) run(j *job) (err error) {
 	case h.format == commaSeparated:
 		return Invalid("CSV cannot stand among events: add --output FILE")
 	default:
-		return each(func(m storedMessage) { j.Emit(m) })
+		return each(j.Emit)
+	}
+}
+
+func (h *History) messages(j *job) records {
+	return recordsOf(j.Client.History(h.Query), func(r client.Record) Event { return storedMessageOf(r, j.self()) })
+}
+
+func (h *History) events(j *job) records {
+	query := client.LogQuery{After: *h.after.seq, Since: h.Query.Since}
+	return recordsOf(j.Client.Log(query), func(logged client.Logged) Event { return loggedEventOf(logged, j.self()) })
+}
+
+func recordsOf[Stored any](all iter.Seq2[Stored, error], asEvent func(Stored) Event) records {
+	return func(take func(Event)) error {
+		var faults []error
+		for stored, err := range all {
+			if err != nil {
+				faults = append(faults, err)
+			} else {
+				take(asEvent(stored))
+			}
+		}
+		return errors.Join(faults...)
 	}
 }
 
@@ -125,14 +147,15 @@ func exportToFile(path string, export exporter, each records) error {
 
 func exportJSON(w io.Writer, each records) error {
 	lines := bufio.NewWriter(w)
-	return errors.Join(each(func(m storedMessage) { _, _ = lines.WriteString(Encode(m)) }), lines.Flush()) // Flush reports a failed write
+	return errors.Join(each(func(e Event) { _, _ = lines.WriteString(Encode(e)) }), lines.Flush()) // Flush reports a failed write
 }
 
 func exportCSV(w io.Writer, each records) error {
 	table := csv.NewWriter(w)
 	// Error reports a failed write.
 	_ = table.Write([]string{"time", "direction", "group", "message", "conversation", "reply_to", "from", "alias", "priority", "encrypted", "text", "lat", "lon", "failure", "to"})
-	err := each(func(m storedMessage) {
+	err := each(func(e Event) {
+		m, _ := e.(storedMessage) // a query with other events is refused
 		var replyTo, lat, lon string
 		if !m.ReplyTo.IsZero() {
 			replyTo = m.ReplyTo.String()

@@ -133,6 +133,7 @@ const (
 // storedMessage is a message of the journal. Its time is when it was stored.
 type storedMessage struct {
 	message
+	Seq       int64           `json:"seq"`
 	Direction direction       `json:"direction"`
 	Read      bool            `json:"read,omitempty"`
 	To        []mcdata.UserID `json:"to,omitempty"`
@@ -142,7 +143,7 @@ type storedMessage struct {
 }
 
 func storedMessageOf(r client.Record, reader mcdata.UserID) storedMessage {
-	m := storedMessage{message: messageOf(r.Message, reader), Direction: incoming, Read: r.Read, To: r.Recipients, Failure: r.Failure, stored: r.Stored}
+	m := storedMessage{message: messageOf(r.Message, reader), Seq: r.Seq, Direction: incoming, Read: r.Read, To: r.Recipients, Failure: r.Failure, stored: r.Stored}
 	if r.Outgoing {
 		m.Direction = outgoing
 	}

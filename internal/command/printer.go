@@ -1,12 +1,12 @@
 package command
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -123,11 +123,18 @@ func Encode(event Event) string {
 	if past, ok := event.(interface{ at() time.Time }); ok {
 		at = past.at()
 	}
-	var fields strings.Builder
-	encoder := json.NewEncoder(&fields)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(event); err != nil {
+	fields, err := marshal(event)
+	if err != nil {
 		return Encode(warning{fmt.Sprintf("a %s event could not be written: %v", event.name(), err)})
 	}
-	return fmt.Sprintf(`{"event":%q,"time":%q,%s`, event.name(), stamp(at), plain.JSON(fields.String()[1:]))
+	return fmt.Sprintf(`{"event":%q,"time":%q,%s`, event.name(), stamp(at), plain.JSON(string(fields[1:])))
+}
+
+// marshal returns an event's own fields as an object, with a line end.
+func marshal(event Event) ([]byte, error) {
+	var fields bytes.Buffer
+	encoder := json.NewEncoder(&fields)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(event)
+	return fields.Bytes(), err
 }

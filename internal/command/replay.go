@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
+	"strconv"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client"
@@ -27,74 +29,105 @@ func (s *Since) UnmarshalText(text []byte) (err error) {
 	return nil
 }
 
-// replayed is an event from the journal. Its time is when its message was stored.
-type replayed struct {
+// After is the seq of the last event that a script has handled. The zero value asks for no replay.
+type After struct{ seq *int64 }
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (a *After) UnmarshalText(text []byte) error {
+	seq, err := strconv.ParseInt(string(text), 10, 64)
+	if err != nil || seq < 0 {
+		return fmt.Errorf("%q is not the seq of an event, nor 0 for all of them", text)
+	}
+	a.seq = &seq
+	return nil
+}
+
+// logFields are the fields that an event has from its place in the journal.
+type logFields struct {
+	Seq      int64  `json:"seq,omitempty"`
+	Replayed bool   `json:"replayed,omitempty"`
+	Of       string `json:"of,omitempty"` // the name of the event that this is an early copy of
+}
+
+// loggedEvent is a stored event, whose time is when it was stored, or an early copy of one.
+type loggedEvent struct {
 	Event
+	fields logFields
 	stored time.Time
 }
 
-func (r replayed) at() time.Time { return r.stored }
+// loggedEventOf returns nil for an event that has no line of its own.
+func loggedEventOf(logged client.Logged, reader mcdata.UserID) Event {
+	event := EventOf(logged.Event, reader)
+	switch {
+	case event != nil && logged.Ahead:
+		return loggedEvent{event, logFields{Of: event.name()}, time.Now()}
+	case event != nil && logged.Seq != 0:
+		return loggedEvent{event, logFields{Seq: logged.Seq, Replayed: logged.Replayed}, logged.Stored}
+	default:
+		return event
+	}
+}
 
-func (r replayed) MarshalJSON() ([]byte, error) {
-	fields, err := json.Marshal(r.Event)
+func (e loggedEvent) at() time.Time { return e.stored }
+
+func (e loggedEvent) name() string {
+	if e.fields.Of != "" {
+		return "ahead"
+	}
+	return e.Event.name()
+}
+
+func (e loggedEvent) MarshalJSON() ([]byte, error) {
+	first, err := json.Marshal(e.fields)
 	if err != nil {
 		return nil, err
 	}
-	return append([]byte(`{"replayed":true,`), fields[1:]...), nil
+	rest, err := marshal(e.Event)
+	if err != nil {
+		return nil, err
+	}
+	return slices.Concat(first[:len(first)-1], []byte(","), rest[1:]), nil
 }
 
-// handled is what a script has had before its restart. The zero value is nothing.
-type handled struct {
-	all         int64 // each record up to this Seq
-	emergencies int64 // and each emergency up to this one, as they may have overtaken the others
-}
-
-func (h handled) includes(r client.Record) bool {
-	overtakes := r.Message.Priority == mcdata.Emergency && !r.Outgoing
-	return r.Seq <= h.all || overtakes && r.Seq <= h.emergencies
-}
-
-// resolve returns the query for a replay, and the records that it leaves out.
-func (s Since) resolve(c *client.Client) (client.Query, handled, error) {
+// check fails if the journal lacks the message that the replay is to follow.
+func (s Since) check(c *client.Client) error {
 	if s.after.IsZero() {
-		return client.Query{Since: s.time}, handled{}, nil
+		return nil
 	}
-	record, err := c.Record(s.after)
+	_, err := c.Record(s.after)
 	if errors.Is(err, client.ErrInvalid) {
-		err = Invalid("--since: %v; give a time in its place", err)
+		return Invalid("--since: %v; give a time in its place", err)
 	}
-	// The clock may have been set back since, so the order of storing decides.
-	return client.Query{}, handled{all: c.ResumeAfter(record), emergencies: record.Seq}, err
+	return err
 }
 
-// replay prints what came in before. It runs ahead of the live events, which may repeat its last messages.
-func (s *Script) replay(query client.Query, earlier handled) {
+// replaySince prints the messages, files and receipts that came in before. It runs ahead of
+// the live events, which may repeat its last ones.
+func (s *Script) replaySince() {
 	c := s.runner.Client
-	for record, err := range c.History(query) {
-		m := record.Message
-		show := func(event client.Event) { s.Printer.Print(replayed{EventOf(event, c.Profile().User), record.Stored}) }
+	s.replayed = map[int64]bool{}
+	for logged, err := range c.Log(client.LogQuery{AfterMessage: s.Since.after, Since: s.Since.time}) {
 		switch {
 		case err != nil:
-			s.Printer.Print(Warning("a message cannot be replayed: %v", err))
-		case earlier.includes(record):
-		case record.Outgoing:
-			receipts, err := c.Receipts(m.ID)
-			for _, r := range receipts {
-				show(client.ReceiptReceived{Receipt: r})
-			}
-			if err != nil {
-				s.Printer.Print(Warning("the receipts for %s cannot be replayed: %v", m.ID, err))
-			}
-		case m.File == nil:
-			show(client.MessageReceived{Message: m})
-			s.replayed[m.ID] = true
-			if !record.Read {
-				s.queueRead(m)
-			}
-		case m.File.Path != "":
-			show(client.FileReceived{Message: m})
-		default:
-			show(client.FileOffered{Message: m})
+			s.Printer.Print(Warning("an event cannot be replayed: %v", err))
+		case sinceCovers(c, logged.Event):
+			s.print(logged)
+			offer, _ := logged.Event.(client.FileOffered)
+			s.replayed[logged.Seq] = offer.Message.File == nil // only the live offer says that it waits for an answer
 		}
+	}
+}
+
+// sinceCovers reports the events that --since replays. Of a file that has arrived, that is only its arrival.
+func sinceCovers(c *client.Client, event client.Event) bool {
+	switch e := event.(type) {
+	case client.MessageReceived, client.ReceiptReceived, client.FileReceived:
+		return true
+	case client.FileOffered:
+		record, err := c.Record(e.Message.ID)
+		return err != nil || record.Message.File.Path == ""
+	default:
+		return false
 	}
 }

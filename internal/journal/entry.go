@@ -64,21 +64,9 @@ func (j *Journal) insert(tx *sql.Tx, e *Entry) error {
 // Update changes an entry in one transaction and returns the result. Seq, Stored
 // and the message's ID and sender stay as they were. The journal is held while
 // change runs, so change must not use it.
-func (j *Journal) Update(id mcdata.MessageID, change func(*Entry)) (Entry, error) {
-	var e Entry
-	err := j.write(func(tx *sql.Tx) error {
-		before, err := j.entry(tx, id)
-		if err != nil {
-			return err
-		}
-		e = before
-		change(&e)
-		e.Seq, e.Stored, e.Message.ID, e.Message.From = before.Seq, before.Stored, id, before.Message.From
-		sealed, err := sealBody(j.sealer, bodyOf(e), e.associatedData())
-		if err != nil {
-			return err
-		}
-		_, err = tx.Exec(`UPDATE entries SET group_id = ?, sealed = ? WHERE seq = ?`, e.Message.Group, sealed, e.Seq)
+func (j *Journal) Update(id mcdata.MessageID, change func(*Entry)) (e Entry, err error) {
+	err = j.write(func(tx *sql.Tx) error {
+		e, err = j.update(tx, id, change)
 		return err
 	})
 	if err != nil {
@@ -87,21 +75,38 @@ func (j *Journal) Update(id mcdata.MessageID, change func(*Entry)) (Entry, error
 	return e, nil
 }
 
+func (j *Journal) update(tx *sql.Tx, id mcdata.MessageID, change func(*Entry)) (Entry, error) {
+	before, err := j.entry(tx, id)
+	if err != nil {
+		return Entry{}, err
+	}
+	e := before
+	change(&e)
+	e.Seq, e.Stored, e.Message.ID, e.Message.From = before.Seq, before.Stored, id, before.Message.From
+	sealed, err := sealBody(j.sealer, bodyOf(e), e.associatedData())
+	if err != nil {
+		return Entry{}, err
+	}
+	_, err = tx.Exec(`UPDATE entries SET group_id = ?, sealed = ? WHERE seq = ?`, e.Message.Group, sealed, e.Seq)
+	return e, err
+}
+
 // Entry returns a message's entry, or an error that matches [ErrNotFound].
 func (j *Journal) Entry(id mcdata.MessageID) (Entry, error) {
 	e, err := j.entry(j.db, id)
 	return e, withAdvice(err)
 }
 
-// LastSeq returns the newest entry's Seq, or 0 if there is none.
+// LastSeq returns the last Seq that an entry or an event was given, even if that is deleted, or 0.
 func (j *Journal) LastSeq() (int64, error) {
 	var seq int64
-	err := j.db.QueryRow(`SELECT coalesce(max(seq), 0) FROM entries`).Scan(&seq)
+	err := j.db.QueryRow(`SELECT seq FROM sqlite_sequence WHERE name = 'entries'`).Scan(&seq)
 	return seq, withAdvice(err)
 }
 
 // reader is the database or a transaction.
 type reader interface {
+	Query(query string, args ...any) (*sql.Rows, error)
 	QueryRow(query string, args ...any) *sql.Row
 }
 

@@ -1,9 +1,9 @@
-// Package journal is a profile's durable log of messages and receipts, in
+// Package journal is a profile's durable log of messages, receipts and other events, in
 // SQLite. What a method has stored is on the disk when it returns.
 //
 // Content is encrypted. What the database needs for its indexes is not: message
-// IDs, senders, groups, times of storing, who sent which receipt, and the names
-// of values.
+// IDs, senders, groups, times of storing, who sent which receipt, whose alert or which
+// group or file an event is about, and the names of values.
 //
 // The package has no mutex. A [Journal] has one database connection, for which goroutines
 // queue, and SQLite's write lock orders the writes of several processes. While a process

@@ -192,12 +192,16 @@ func TestReceipts(t *testing.T) {
 	}
 	repeat := mcdata.Receipt{Message: id, From: bob, Status: mcdata.Delivered}
 	stray := mcdata.Receipt{Message: mcdata.NewMessageID(), From: bob, Status: mcdata.Read}
-	fresh, err := j.AddReceipts(want[0], stray, want[1], repeat, want[2])
-	check(t, err)
-	wantEqual(t, fresh, want)
-	fresh, err = j.AddReceipts(want...)
-	check(t, err)
-	wantEqual(t, fresh, nil)
+	seqsOf := func(receipts ...mcdata.Receipt) (seqs []int64) {
+		events, err := j.AddReceipts(receipts...)
+		check(t, err)
+		for _, e := range events {
+			seqs = append(seqs, e.Seq)
+		}
+		return seqs
+	}
+	wantEqual(t, seqsOf(want[0], stray, want[1], repeat, want[2]), []int64{2, 0, 3, 3, 4})
+	wantEqual(t, seqsOf(want...), []int64{2, 3, 4})
 	got, err := j.Receipts(id)
 	check(t, err)
 	wantEqual(t, got, want)

@@ -16,13 +16,13 @@ import (
 )
 
 const (
-	formatVersion = 1
+	formatVersion = 2
 	busyTimeout   = 5 * time.Second
 	lockRetry     = 5 * time.Millisecond
 )
 
 // AUTOINCREMENT keeps a seq from being used twice, whatever is deleted.
-const schema = `
+const version1 = `
 CREATE TABLE entries (
 	seq      INTEGER PRIMARY KEY AUTOINCREMENT,
 	id       BLOB NOT NULL UNIQUE,
@@ -42,6 +42,35 @@ CREATE TABLE receipts (
 ) STRICT;
 CREATE TABLE named_values (name TEXT PRIMARY KEY, sealed BLOB NOT NULL) STRICT;
 CREATE TABLE key_check (sealed BLOB NOT NULL) STRICT;
+`
+
+// toVersion2 adds the log of events. It only adds, because a process of version 1 may have the
+// journal open and go on writing. For the same reason, the sequence is still that of the
+// table entries, and a trigger numbers the receipts.
+const toVersion2 = `
+INSERT INTO sqlite_sequence SELECT 'entries', 0 WHERE NOT EXISTS (SELECT 1 FROM sqlite_sequence WHERE name = 'entries');
+CREATE TABLE events (
+	seq       INTEGER PRIMARY KEY,
+	subject   TEXT NOT NULL,
+	stored    INTEGER NOT NULL,
+	whole_seq INTEGER NOT NULL, -- see participants.go
+	sealed    BLOB NOT NULL
+) STRICT;
+CREATE INDEX events_by_subject ON events (subject, seq);
+
+ALTER TABLE receipts ADD COLUMN log_seq INTEGER;
+ALTER TABLE receipts ADD COLUMN stored INTEGER; -- NULL for those that version 1 had
+UPDATE receipts SET log_seq = seq + (SELECT seq FROM sqlite_sequence WHERE name = 'entries');
+UPDATE sqlite_sequence SET seq = coalesce((SELECT max(log_seq) FROM receipts), seq) WHERE name = 'entries';
+CREATE INDEX receipts_in_log ON receipts (log_seq);
+CREATE TRIGGER number_receipt AFTER INSERT ON receipts BEGIN
+	UPDATE sqlite_sequence SET seq = seq + 1 WHERE name = 'entries';
+	UPDATE receipts SET
+		log_seq = (SELECT seq FROM sqlite_sequence WHERE name = 'entries'),
+		stored = coalesce(NEW.stored, CAST(unixepoch('subsec') * 1000000 AS INTEGER))
+	WHERE seq = NEW.seq;
+END;
+PRAGMA user_version = 2;
 `
 
 var keyCheckAssociatedData = associatedDataFor("key_check")
@@ -139,6 +168,8 @@ func (j *Journal) prepare() error {
 		return fmt.Errorf("it has format version %d, and this Muster reads up to %d; %w", version, formatVersion, ErrNewer)
 	case version == formatVersion:
 		return j.checkKey()
+	case version == 1:
+		return j.migrate()
 	case tables > 0:
 		return errors.New("it is another program's database; move it away")
 	default:
@@ -151,10 +182,20 @@ func (j *Journal) create() error {
 		return withAdvice(err)
 	}
 	return j.write(func(tx *sql.Tx) error {
-		if _, err := tx.Exec(schema + fmt.Sprintf(`PRAGMA user_version = %d`, formatVersion)); err != nil {
+		if _, err := tx.Exec(version1 + toVersion2); err != nil {
 			return err
 		}
 		_, err := tx.Exec(`INSERT INTO key_check VALUES (?)`, j.sealer.seal(nil, keyCheckAssociatedData))
+		return err
+	})
+}
+
+func (j *Journal) migrate() error {
+	if err := j.checkKey(); err != nil {
+		return err
+	}
+	return j.write(func(tx *sql.Tx) error {
+		_, err := tx.Exec(toVersion2)
 		return err
 	})
 }

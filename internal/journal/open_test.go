@@ -59,15 +59,17 @@ func TestReopenAtAnAwkwardPath(t *testing.T) {
 }
 
 func TestVersion1StillOpens(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "journal.db")
-	check(t, os.WriteFile(path, readFile(t, filepath.Join("testdata", "v1.db")), 0o600))
-	wantFilled(t, open(t, path))
+	wantFilled(t, open(t, fixture(t, "v1.db")))
 }
 
 func TestFilesArePrivateAndHoldNoPlaintext(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "journal.db")
 	j := open(t, path)
 	fill(t, j)
+	recorder := j.NewRecorder(0)
+	for _, e := range sampleEvents() {
+		record(t, recorder, e)
+	}
 	inspect := func(path string) {
 		data := readFile(t, path)
 		if !bytes.Contains(data, []byte(ann)) {
@@ -106,8 +108,9 @@ func TestWhatIsRefusedIsLeftUntouched(t *testing.T) {
 		check(t, j.Close())
 		return path
 	}
-	refused(journalAfter(`PRAGMA user_version = 1`), [32]byte{9}, "another key")
-	refused(journalAfter(`PRAGMA user_version = 2`), testKey, "upgrade Muster")
+	refused(fixture(t, "v1.db"), [32]byte{9}, "another key")
+	refused(fixture(t, "v2.db"), [32]byte{9}, "another key")
+	refused(journalAfter(`PRAGMA user_version = 3`), testKey, "upgrade Muster")
 	refused(journalAfter(`PRAGMA user_version = 0`), testKey, "another program's database")
 
 	path := filepath.Join(t.TempDir(), "journal.db")

@@ -7,16 +7,16 @@ import (
 
 const overtakingPrefix = "overtaking/"
 
-// Overtaking records that an entry was shown out of order, before some that were stored
+// Overtaking records that an event was shown out of order, before some that were stored
 // earlier.
 type Overtaking struct {
-	// After is the Seq up to which entries had been shown in order at that moment.
+	// After is the Seq up to which events had been shown in order at that moment.
 	After int64 `json:"after"`
 	// Shown is false until the program has finished showing it.
 	Shown bool `json:"shown"`
 }
 
-// SetOvertaking records how the entry with a Seq was shown.
+// SetOvertaking records how the event with a Seq was shown.
 func (j *Journal) SetOvertaking(seq int64, o Overtaking) error {
 	data, err := json.Marshal(o)
 	if err != nil {

@@ -14,7 +14,9 @@ import (
 // These times show that the clock has advanced steadily, even while no message was stored.
 const pruneTimesName = "prune-times"
 
-// Prune deletes the messages that have been kept for long enough, with their receipts.
+const entriesAndEvents = `(SELECT seq, stored FROM entries UNION ALL SELECT seq, stored FROM events)`
+
+// Prune deletes the events and the messages that have been kept for long enough, with their receipts.
 // A jump of the clock does not age them at once; see package retention.
 func (j *Journal) Prune(now time.Time, keep time.Duration) error {
 	pruneTimes, err := j.notePruneTime(now)
@@ -30,15 +32,17 @@ func (j *Journal) Prune(now time.Time, keep time.Duration) error {
 		// A message that was stored after one that is kept cannot be old. Its early time only means
 		// that the clock was behind.
 		var firstKept sql.NullInt64
-		err := tx.QueryRow(`SELECT min(seq) FROM entries WHERE stored BETWEEN ? AND ?`, cutoff.UnixMicro(), now.UnixMicro()).Scan(&firstKept)
+		err := tx.QueryRow(`SELECT min(seq) FROM `+entriesAndEvents+` WHERE stored BETWEEN ? AND ?`, cutoff.UnixMicro(), now.UnixMicro()).Scan(&firstKept)
 		if err != nil {
 			return err
 		}
-		const old = ` FROM entries WHERE stored < ?1 AND (?2 IS NULL OR seq < ?2)`
+		// A list of participants stays for as long as a later change builds on it.
+		const old = `(stored < ?1 AND (?2 IS NULL OR seq < ?2))`
 		_, err = tx.Exec(`
-			DELETE FROM receipts WHERE message IN (SELECT id`+old+`);
-			DELETE FROM named_values WHERE name IN (SELECT '`+overtakingPrefix+`' || seq`+old+`);
-			DELETE`+old, cutoff.UnixMicro(), firstKept)
+			DELETE FROM receipts WHERE message IN (SELECT id FROM entries WHERE `+old+`);
+			DELETE FROM named_values WHERE name IN (SELECT '`+overtakingPrefix+`' || seq FROM `+entriesAndEvents+` WHERE `+old+`);
+			DELETE FROM events WHERE `+old+` AND whole_seq NOT IN (SELECT whole_seq FROM events WHERE whole_seq > 0 AND NOT `+old+`);
+			DELETE FROM entries WHERE `+old, cutoff.UnixMicro(), firstKept)
 		return err
 	})
 }
@@ -68,7 +72,7 @@ func (j *Journal) notePruneTime(now time.Time) ([]time.Time, error) {
 
 // storeTimes returns the first and the last time of storing of each day.
 func (j *Journal) storeTimes() (times []time.Time, err error) {
-	rows, err := j.db.Query(`SELECT min(stored), max(stored) FROM entries GROUP BY stored / ?`, (24 * time.Hour).Microseconds())
+	rows, err := j.db.Query(`SELECT min(stored), max(stored) FROM `+entriesAndEvents+` GROUP BY stored / ?`, (24 * time.Hour).Microseconds())
 	if err != nil {
 		return nil, err
 	}

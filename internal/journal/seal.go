@@ -49,7 +49,9 @@ func (s sealer) open(sealed []byte, associated associatedData) ([]byte, error) {
 	return plaintext, nil
 }
 
-type body interface{ entryBody | receiptBody }
+type body interface {
+	entryBody | receiptBody | eventBody
+}
 
 func sealBody[T body](s sealer, content T, associated associatedData) ([]byte, error) {
 	plaintext, err := json.Marshal(content)

@@ -30,6 +30,7 @@ type Config struct {
 	JournalKey  [32]byte
 
 	OnWarning func(text string)
+	OnEvent   func(journal.Event) // see [Log]; it must not block
 	// AwaitRoom blocks while the program is behind with its events. Readers of the network call it.
 	AwaitRoom func()
 }
@@ -42,9 +43,10 @@ type Device struct {
 	Journal *journal.Journal
 	// JournalFault is why the journal on disk could not be opened. Journal is then one in memory.
 	JournalFault error
-	// StartSeq is the journal's last entry from before this client. Later entries
+	// StartSeq is the journal's last Seq from before this client. Later ones
 	// come from this client, or from another process of the same profile.
 	StartSeq int64
+	Log      *Log
 
 	open       context.Context
 	beginClose context.CancelCauseFunc
@@ -62,6 +64,7 @@ func Open(config Config) (*Device, error) {
 			return nil, err
 		}
 	}
+	d.Log = &Log{device: d, recorder: d.Journal.NewRecorder(d.StartSeq)}
 	d.open, d.beginClose = context.WithCancelCause(context.Background())
 	return d, nil
 }

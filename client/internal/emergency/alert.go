@@ -16,7 +16,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// Observer is told of alerts. Its methods must not block.
+// Observer is told of alerts. Its methods wait for nothing but the journal.
 type Observer interface {
 	AlertChanged(wire.AlertNotice)
 	// AlertAcknowledged says who has and who has not acknowledged one of the user's own alerts.

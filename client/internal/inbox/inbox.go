@@ -8,7 +8,6 @@ package inbox
 import (
 	"cmp"
 	"errors"
-	"sync"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -35,21 +34,18 @@ func EnvelopeOf(info wire.Info, opener keys.Opener) Envelope {
 	return Envelope{Group: info.CallingGroup, From: info.CallingUser, Alias: info.Alias, Priority: info.Priority(), Opener: opener}
 }
 
-// Config ties the inbox to the rest of the client. Its functions must not block.
+// Config ties the inbox to the rest of the client.
 type Config struct {
-	Receipts  *Receipts
-	Apps      *Apps
-	OnMessage func(m mcdata.Message, seq int64)
-	Alerts    *emergency.Alerts
+	Receipts *Receipts
+	Apps     *Apps
+	Alerts   *emergency.Alerts
 }
 
 // Inbox takes the messages that come.
 type Inbox struct {
 	Config
 	device *device.Device
-
-	storing sync.Mutex // held from storing a message to showing it, so that the journal and the events have one order
-	shown   device.Recent[mcdata.MessageID, struct{}]
+	shown  device.Recent[mcdata.MessageID, struct{}]
 }
 
 // New returns an inbox that has shown nothing yet.
@@ -69,24 +65,12 @@ func (in *Inbox) Take(notice wire.MessageNotice, envelope Envelope) *fault.Rejec
 		}
 		return fault.Malformed(err)
 	}
-	own := m.From == d.User // sent from another of the user's devices
-	in.storing.Lock()
-	defer in.storing.Unlock()
-	entry, isNew, err := d.Journal.Add(journal.Entry{Message: m, Outgoing: own})
+	shown, err := in.storeAndShow(m)
 	if errors.Is(err, journal.ErrConflict) {
 		d.Warn("%s from %s was refused: %v", device.Describe(m.Priority), m.From, err)
 		return &fault.Rejection{Status: sip.StatusForbidden, Text: err.Error()}
 	}
-	err = cmp.Or(err, d.JournalFault)
-	if err == nil && !own {
-		in.Receipts.confirmDelivery(m) // before it is shown, or else its read receipt could go first
-	}
-	firstHere := in.MarkShown(m.ID) || m.ID.IsZero() // without an ID, a repeat cannot be told
-	firstInProfile := isNew || err != nil
-	// A message that another running process of the profile has stored is shown here too.
-	if firstHere && (firstInProfile || entry.Seq > d.StartSeq) {
-		in.show(m, entry.Seq, notice.Alert, firstInProfile)
-	} else if notice.Alert && !in.Alerts.IsShown(alertWith(m)) { // the message is a repeat, but its alert is not
+	if notice.Alert && (shown || !in.Alerts.IsShown(alertWith(m))) { // the message may be a repeat, and its alert not
 		in.Alerts.Show(alertWith(m))
 	}
 	if err != nil {
@@ -96,25 +80,56 @@ func (in *Inbox) Take(notice wire.MessageNotice, envelope Envelope) *fault.Rejec
 	return nil
 }
 
+// storeAndShow shows a message even if it cannot be stored, unless it is a repeat or its ID is taken.
+func (in *Inbox) storeAndShow(m mcdata.Message) (shown bool, err error) {
+	d := in.device
+	own := m.From == d.User // sent from another of the user's devices
+	d.Log.Lock()
+	defer d.Log.Unlock()
+	entry, isNew, err := d.Journal.Add(journal.Entry{Message: m, Outgoing: own})
+	if errors.Is(err, journal.ErrConflict) {
+		return false, err
+	}
+	err = cmp.Or(err, d.JournalFault)
+	if err == nil && !own {
+		in.Receipts.confirmDelivery(m) // before it is shown, or else its read receipt could go first
+	}
+	firstHere := in.MarkShown(m.ID) || m.ID.IsZero() // without an ID, a repeat cannot be told
+	firstInProfile := isNew || err != nil
+	// A message that another running process of the profile has stored is shown here too.
+	if !firstHere || !firstInProfile && entry.Seq <= d.StartSeq {
+		return false, err
+	}
+	if own && err == nil {
+		d.Log.RecordLocked(journal.Event{Kind: journal.OwnMessageReceived, Message: m})
+	} else {
+		in.show(journal.Event{Seq: entry.Seq, Stored: entry.Stored, Kind: journal.MessageReceived, Message: m}, firstInProfile)
+	}
+	return true, err
+}
+
 // MarkShown records that a message or a file is shown, and reports whether this is the first time.
 func (in *Inbox) MarkShown(id mcdata.MessageID) bool { return in.shown.Put(id, struct{}{}) }
 
-// ShowStored confirms and shows a message that a killed process had only stored.
-func (in *Inbox) ShowStored(entry journal.Entry) {
-	first := in.MarkShown(entry.Message.ID)
+// ShowStored shows a message or an alert that a killed process had only stored. It confirms a message.
+func (in *Inbox) ShowStored(e journal.Event) {
+	in.device.Log.Lock()
+	defer in.device.Log.Unlock()
+	if e.Kind == journal.AlertChanged {
+		in.device.Log.Show(e)
+		return
+	}
+	first := in.MarkShown(e.Message.ID)
 	if first {
-		in.Receipts.confirmDelivery(entry.Message)
-		in.show(entry.Message, entry.Seq, false, true)
+		in.Receipts.confirmDelivery(e.Message)
+		in.show(e, true)
 	}
 }
 
 // show passes a message to an application only if no other process of the profile has done so.
-func (in *Inbox) show(m mcdata.Message, seq int64, alert, firstInProfile bool) {
-	in.OnMessage(m, seq)
-	if alert {
-		in.Alerts.Show(alertWith(m))
-	}
-	if m.App != "" && firstInProfile && m.From != in.device.User {
+func (in *Inbox) show(e journal.Event, firstInProfile bool) {
+	in.device.Log.Show(e)
+	if m := e.Message; m.App != "" && firstInProfile && m.From != in.device.User {
 		in.Apps.pass(m)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/adhoc-mcx/muster/client/internal/device"
 	"github.com/adhoc-mcx/muster/client/internal/fault"
 	"github.com/adhoc-mcx/muster/client/internal/link"
+	"github.com/adhoc-mcx/muster/internal/journal"
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -24,13 +25,13 @@ func TestTDU1JoinsReceiptsOnlyWhileItRuns(t *testing.T) {
 		120 * time.Millisecond: {wire.Delivered, wire.Read},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			d, err := device.Open(device.Config{User: "sip:ann@example.org"})
+			d, err := device.Open(device.Config{User: "sip:ann@example.org", OnEvent: func(journal.Event) {}})
 			if err != nil {
 				t.Fatal(err)
 			}
 			defer d.Journal.Close()
 			receipts := NewReceipts(d, link.NewCurrent(d, "")) // nothing serves it, so the receipts stay in its queue
-			in := New(d, Config{Receipts: receipts, OnMessage: func(mcdata.Message, int64) {}})
+			in := New(d, Config{Receipts: receipts})
 
 			head := wire.Signalling{Message: mcdata.NewMessageID(), Receipts: mcdata.WantBoth}
 			payload, _ := wire.EncodePayloads([]mcdata.Payload{{Type: mcdata.PayloadText, Data: []byte("Go")}})

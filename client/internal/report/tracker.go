@@ -34,17 +34,16 @@ type receiptKey struct {
 
 // Tracker records reports and receipts, and passes each receipt on once.
 type Tracker struct {
-	device    *device.Device
-	outbox    Outbox
-	onReceipt func(mcdata.Receipt)
+	device *device.Device
+	outbox Outbox
 
 	attempts device.Recent[mcdata.MessageID, *Attempt] // the latest of each message
 	passedOn device.Recent[receiptKey, struct{}]
 }
 
-// NewTracker returns a tracker that calls onReceipt, which must not block.
-func NewTracker(d *device.Device, outbox Outbox, onReceipt func(mcdata.Receipt)) *Tracker {
-	return &Tracker{device: d, outbox: outbox, onReceipt: onReceipt}
+// NewTracker knows no attempt yet.
+func NewTracker(d *device.Device, outbox Outbox) *Tracker {
+	return &Tracker{device: d, outbox: outbox}
 }
 
 // Track begins an attempt. Call it before the message is sent, as the report may overtake the server's answer.
@@ -131,17 +130,31 @@ func (t *Tracker) record(receipts []mcdata.Receipt) {
 	if len(receipts) == 0 {
 		return
 	}
-	if _, err := t.device.Journal.AddReceipts(receipts...); err != nil {
-		t.device.Warn("a receipt could not be stored: %v", err)
-	}
+	t.storeAndShow(receipts)
 	for _, r := range receipts {
-		isNew := t.passedOn.Put(receiptKey{r.Message, r.From, r.Status}, struct{}{})
-		if isNew {
-			t.onReceipt(r)
-		}
 		if attempt, ok := t.attempts.Get(r.Message); ok {
 			attempt.noteReceipt(r)
 		}
+	}
+}
+
+func (t *Tracker) storeAndShow(receipts []mcdata.Receipt) {
+	d := t.device
+	d.Log.Lock()
+	defer d.Log.Unlock()
+	events, err := d.Journal.AddReceipts(receipts...)
+	if err != nil {
+		d.Warn("a receipt could not be stored: %v", err)
+	}
+	for _, e := range events {
+		isNew := t.passedOn.Put(receiptKey{e.Receipt.Message, e.Receipt.From, e.Receipt.Status}, struct{}{})
+		if !isNew {
+			continue
+		}
+		if e.Seq <= d.StartSeq { // an earlier process has had it under that number
+			e.Seq, e.Stored = 0, time.Time{}
+		}
+		d.Log.Show(e)
 	}
 }
 

@@ -23,7 +23,7 @@ func TestSenderIsWarnedWhenNoReportComes(t *testing.T) {
 			t.Fatal(err)
 		}
 		defer d.Journal.Close()
-		tracker := report.NewTracker(d, outbox.NewEntries(d, nil), nil)
+		tracker := report.NewTracker(d, outbox.NewEntries(d, nil))
 		accept := func() *report.Attempt {
 			attempt := tracker.Track(mcdata.Message{ID: mcdata.NewMessageID()}, nil, nil)
 			attempt.SetDeadline(time.Now().Add(6500 * time.Millisecond))

@@ -21,7 +21,7 @@ import (
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// Observer is told what happens to the sessions. Its methods must not block.
+// Observer is told what happens to the sessions. Its methods wait for nothing but the journal.
 type Observer interface {
 	Invited(Group)
 	Joined(Group)

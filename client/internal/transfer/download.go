@@ -14,7 +14,6 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/adhoc-mcx/muster/client/internal/keys"
-	"github.com/adhoc-mcx/muster/internal/journal"
 	"github.com/adhoc-mcx/muster/internal/protocol/fileleg"
 	"github.com/adhoc-mcx/muster/internal/protocol/sipua"
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
@@ -121,10 +120,6 @@ func (o *offer) save(arriving io.Reader) error {
 	}
 	message.File = &file
 	_ = os.Remove(o.partPath()) // if this fails, it is swept later
-	_, err = m.device.Journal.Update(message.ID, func(entry *journal.Entry) { entry.Message.File, entry.Failure = &file, "" })
-	if err != nil {
-		m.device.Warn("%s has arrived, but the journal could not record that: %v", file.Path, err)
-	}
 	m.Observer.FileProgress(message, file.Size)
 	m.Observer.FileReceived(message)
 	m.Inbox.Receipts.ConfirmDownload(message)

@@ -31,11 +31,10 @@ const (
 
 var errCancelled = errors.New("cancelled")
 
-// Observer is told what happens to the transfers. Its methods must not block.
+// Observer is told what happens to the transfers. Its methods wait for nothing but the journal.
 type Observer interface {
-	FileOffered(m mcdata.Message, waiting bool)
 	FileProgress(m mcdata.Message, done int64)
-	FileReceived(mcdata.Message)
+	FileReceived(mcdata.Message) // it records the file in the journal
 	FileFailed(m mcdata.Message, reason string, resumes bool)
 }
 

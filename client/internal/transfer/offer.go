@@ -87,23 +87,14 @@ func (o *offer) serve() {
 	defer context.AfterFunc(ctx, func() { o.leg.Stop(whyStopped(ctx)) })()
 	defer o.leg.Stop(nil)
 
-	entry, _, err := m.device.Journal.Add(journal.Entry{Message: o.message})
-	if errors.Is(err, journal.ErrConflict) || err == nil && entry.Message.File == nil {
-		o.refuse(sip.StatusForbidden, journal.ErrConflict)
+	needsAnswer, status, err := o.storeAndAnnounce()
+	if err != nil {
+		o.refuse(status, err)
+		if errors.Is(err, wire.CauseSucceeded) {
+			m.Inbox.Receipts.ConfirmDownload(o.message)
+		}
 		return
 	}
-	if err == nil && entry.Message.File.Path != "" { // this profile has the file already
-		o.refuse(sip.StatusTemporarilyUnavailable, wire.CauseSucceeded)
-		m.Inbox.Receipts.ConfirmDownload(o.message)
-		return
-	}
-	held, begun := o.partSize()
-	if o.file.Offset > held {
-		o.refuse(sip.StatusNotAcceptableHere, errors.New("this device lacks the start of the file"))
-		return
-	}
-	needsAnswer := m.ManualDownload && !o.message.File.Mandatory && !begun
-	o.announce(needsAnswer)
 	err = o.admit(needsAnswer)
 	if err == nil {
 		err = o.download()
@@ -124,18 +115,37 @@ func (o *offer) refuse(status int, reason error) {
 	o.dialog.Decline(status, sipua.Reply{Headers: []sip.Header{sipua.Explain(reason.Error())}})
 }
 
-// announce tells the user of a file once, and again with each offer that needs an answer.
-func (o *offer) announce(needsAnswer bool) {
-	m := o.manager
-	first := m.Inbox.MarkShown(o.message.ID)
+// storeAndAnnounce tells the user of a file once, and again with each offer that needs an answer.
+// An error is the reason to refuse the offer, with that status.
+func (o *offer) storeAndAnnounce() (needsAnswer bool, status int, refusal error) {
+	m, d := o.manager, o.manager.device
+	d.Log.Lock()
+	defer d.Log.Unlock()
+	entry, _, err := d.Journal.Add(journal.Entry{Message: o.message})
+	held, begun := o.partSize()
+	switch {
+	case errors.Is(err, journal.ErrConflict) || err == nil && entry.Message.File == nil:
+		return false, sip.StatusForbidden, journal.ErrConflict
+	case err == nil && entry.Message.File.Path != "": // this profile has the file already
+		return false, sip.StatusTemporarilyUnavailable, wire.CauseSucceeded
+	case o.file.Offset > held:
+		return false, sip.StatusNotAcceptableHere, errors.New("this device lacks the start of the file")
+	}
+	needsAnswer = m.ManualDownload && !o.message.File.Mandatory && !begun
 	if needsAnswer {
 		m.mu.Lock()
 		m.offers = append(m.offers, o)
 		m.mu.Unlock()
 	}
-	if first || needsAnswer {
-		m.Observer.FileOffered(o.message, needsAnswer)
+	offered := journal.Event{Kind: journal.FileOffered, Message: o.message, Waiting: needsAnswer}
+	first := m.Inbox.MarkShown(o.message.ID)
+	if first && entry.Seq > d.StartSeq && !entry.Outgoing { // a repeated offer has no number
+		offered.Seq, offered.Stored = entry.Seq, entry.Stored
 	}
+	if first || needsAnswer {
+		d.Log.Show(offered)
+	}
+	return needsAnswer, 0, nil
 }
 
 // admit checks the size, and waits for the user's answer if it must. After an error the INVITE has been refused.
