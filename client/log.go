@@ -2,6 +2,7 @@ package client
 
 import (
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client/internal/device"
@@ -45,7 +46,7 @@ func (c *Client) Log(q LogQuery) iter.Seq2[Logged, error] {
 			yield(Logged{}, err)
 			return
 		}
-		last, err := d.Journal.LastSeq()
+		last, err := c.LastSeq()
 		if err != nil {
 			yield(Logged{}, err)
 			return
@@ -54,7 +55,21 @@ func (c *Client) Log(q LogQuery) iter.Seq2[Logged, error] {
 	}
 }
 
-// LastSeq returns the last Seq that the profile has used, or zero.
+// LastChanges returns so many of the newest stored events of groups and alerts, oldest first.
+// If some are damaged, it returns the others along with the error.
+func (c *Client) LastChanges(count int) ([]Logged, error) {
+	events, err := c.parts.device.Journal.LastChanges(count)
+	return replayedAll(events), err
+}
+
+// ActiveAlerts returns the [AlertChanged] of each alert that the profile has received and whose end
+// it has not heard, oldest first. If some are damaged, it returns the others along with the error.
+func (c *Client) ActiveAlerts() ([]Logged, error) {
+	events, err := c.parts.device.Journal.LastOfEachAlert()
+	return replayedAll(slices.DeleteFunc(events, func(e journal.Event) bool { return !e.Alert.Active })), err
+}
+
+// LastSeq returns the last Seq that the profile has used, or zero. As [Config.After], it leaves out the past.
 func (c *Client) LastSeq() (int64, error) {
 	if err := c.parts.device.JournalFault; err != nil {
 		return 0, err
@@ -97,8 +112,7 @@ func (r *logReader) upTo(last int64) iter.Seq2[Logged, error] {
 		span := journal.Span{After: r.reached, Last: last, Since: r.since}
 		r.reached = max(r.reached, last)
 		for e, err := range r.journal.Events(span) {
-			logged := loggedOf(e)
-			logged.Replayed = true
+			logged := replayed(e)
 			if (err != nil || !r.wasHandled(e, logged.Event)) && !yield(logged, err) {
 				return
 			}
@@ -123,6 +137,17 @@ func loggedOf(e journal.Event) Logged {
 		return Logged{Event: eventOf(e)}
 	}
 	return Logged{Event: eventOf(e), Seq: e.Seq, Stored: e.Stored}
+}
+
+func replayed(e journal.Event) Logged {
+	return Logged{Event: eventOf(e), Seq: e.Seq, Stored: e.Stored, Replayed: true}
+}
+
+func replayedAll(events []journal.Event) (all []Logged) {
+	for _, e := range events {
+		all = append(all, replayed(e))
+	}
+	return all
 }
 
 func eventOf(e journal.Event) Event {

@@ -48,12 +48,13 @@ func TestAnAlertThatWasConfirmedButNotPrintedIsShownAtTheNextStart(t *testing.T)
 			close(released)
 			must(t, killed.Close())
 			equal(t, "confirmed by", names(outcome.Reached), "desk")
-			must(t, medic.CancelEmergency(t.Context())) // so the server does not tell of it again
+			must(t, medic.CancelEmergency(t.Context())) // so the server tells only of its end
 
 			desk := labtest.Connect(t, survivor)
-			shown := labtest.Untaken[client.AlertChanged](desk)
-			if len(shown) == 0 || shown[0].Group != id || !shown[0].Active {
-				t.Errorf("the next start shows %+v", shown)
+			for _, active := range []bool{true, false} {
+				shown := labtest.Await[client.AlertChanged](desk)
+				equal(t, "the alert's group", shown.Group, id)
+				equal(t, "active", shown.Active, active)
 			}
 			must(t, desk.Close())
 			equal(t, "shown again", labtest.Untaken[client.AlertChanged](labtest.Connect(t, survivor)), nil)

@@ -33,7 +33,7 @@ type console struct {
 	fatal    error // why the console could not connect
 }
 
-// start restores the journal's latest messages and the outbox, and connects.
+// start restores the timeline and the outbox, and connects.
 func (c *console) start() {
 	c.shared.account.refresh()
 	c.feed.start(func(err error) { c.fatal, c.quitting = err, true })

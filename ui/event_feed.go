@@ -11,8 +11,11 @@ import (
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// restoredMessages is how many of the journal's latest messages are shown at the start.
-const restoredMessages = 200
+// How many of the journal's latest messages, and changes of groups and alerts, are shown at the start.
+const (
+	restoredMessages = 200
+	restoredChanges  = 500
+)
 
 // eventFeed brings the client's events to the console's goroutine. It runs on the client's
 // goroutine and in the background, where it may read the journal. It touches the handler
@@ -25,12 +28,12 @@ type eventFeed struct {
 	retryAfter time.Duration // between attempts to connect
 }
 
-// start restores the latest messages and the outbox, and connects. If the server refuses the
+// start restores the timeline and the outbox, and connects. If the server refuses the
 // user, it calls failed on the console's goroutine.
 func (f *eventFeed) start(failed func(error)) {
 	f.background.Go(func(ctx context.Context) background.Update {
-		latest, damaged := timeline.Find(f.client, client.Query{Last: restoredMessages})
-		f.background.Post(func() { f.handler.restore(latest, damaged) })
+		past, damaged := timeline.ReadPast(f.client, restoredMessages, restoredChanges)
+		f.background.Post(func() { f.handler.restore(past, damaged) })
 		f.onOutbox(client.OutboxChanged{Waiting: f.client.Outbox()})
 		err := connect(ctx, f.client, f.retryAfter, func(cause error) {
 			f.postEvent(client.ConnectionChanged{State: client.Offline, Cause: cause})
@@ -42,8 +45,8 @@ func (f *eventFeed) start(failed func(error)) {
 	})
 }
 
-func (f *eventFeed) onEvent(event client.Event) {
-	switch e := event.(type) {
+func (f *eventFeed) onLogged(logged client.Logged) {
+	switch e := logged.Event.(type) {
 	case client.MessageReceived:
 		f.postMessage(timeline.Load(f.client, e.Message))
 	case client.FileOffered:
@@ -62,7 +65,7 @@ func (f *eventFeed) onEvent(event client.Event) {
 	case client.OutboxChanged:
 		f.onOutbox(e)
 	default:
-		f.postEvent(event)
+		f.background.Post(func() { f.handler.handleLogged(logged) })
 	}
 }
 

@@ -1,6 +1,8 @@
 package ui
 
 import (
+	"cmp"
+
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/directory"
@@ -20,8 +22,8 @@ type eventHandler struct {
 	navigator *navigator
 }
 
-func (h *eventHandler) restore(latest []timeline.Stored, damaged error) {
-	h.timeline.Restore(latest)
+func (h *eventHandler) restore(past timeline.Past, damaged error) {
+	h.timeline.Restore(past)
 	h.notices.fail(damaged)
 }
 
@@ -49,9 +51,12 @@ func (h *eventHandler) handleMessage(stored timeline.Stored) {
 	}
 }
 
-func (h *eventHandler) handleEvent(event client.Event) {
-	h.timeline.Apply(event, h.clock.now())
-	switch e := event.(type) {
+func (h *eventHandler) handleEvent(event client.Event) { h.handleLogged(client.Logged{Event: event}) }
+
+// handleLogged gives a stored event the journal's time, which it will have after a restart too.
+func (h *eventHandler) handleLogged(logged client.Logged) {
+	h.timeline.Apply(logged.Event, cmp.Or(logged.Stored, h.clock.now()))
+	switch e := logged.Event.(type) {
 	case client.ConnectionChanged:
 		h.handleLink(e)
 	case client.Warning:

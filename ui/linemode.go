@@ -41,7 +41,7 @@ type lineMode struct {
 	tasks  *tasks.Group
 	timers lineTimers
 
-	savedAlarms []byte // as last written; only the goroutine of runLineMode uses it
+	savedAlarms timeline.KeptAlarms // as last written; only the goroutine of runLineMode uses it
 
 	mu           sync.Mutex // guards the rest
 	out          io.Writer

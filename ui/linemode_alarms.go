@@ -1,25 +1,24 @@
 package ui
 
 import (
-	"bytes"
 	"slices"
 	"time"
 
-	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/mcdata"
 	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
-// restoreAlarms raises the emergencies again that an earlier run left unacknowledged or unread.
+// restoreAlarms raises the emergencies again that an earlier run left unacknowledged or unread, and the active alerts.
 func (l *lineMode) restoreAlarms() {
-	l.timeline.RestoreUnacknowledged(l.runner.Client)
-	latest, err := timeline.Find(l.runner.Client, client.Query{Last: restoredMessages})
+	l.timeline.RestoreKeptAlarms(l.runner.Client)
+	past, err := timeline.ReadPast(l.runner.Client, restoredMessages, 0)
 	if err != nil {
 		l.say("Error: " + err.Error())
 	}
-	l.timeline.Restore(slices.DeleteFunc(latest, func(s timeline.Stored) bool {
+	past.Messages = slices.DeleteFunc(past.Messages, func(s timeline.Stored) bool {
 		return s.Outgoing || s.Read || s.Message.Priority == mcdata.Normal
-	}))
+	})
+	l.timeline.Restore(past)
 	l.ringAgain()
 }
 
@@ -72,10 +71,10 @@ func (l *lineMode) acknowledge() {
 
 // keepAlarms writes down what rings, if that has changed, for the next start.
 func (l *lineMode) keepAlarms() {
-	var data []byte
-	l.locked(func() { data = l.timeline.EncodeUnacknowledged() })
-	if !bytes.Equal(data, l.savedAlarms) {
-		l.savedAlarms = data
-		timeline.KeepUnacknowledged(l.runner.Client, data)
+	var alarms timeline.KeptAlarms
+	l.locked(func() { alarms = l.timeline.KeptAlarms() })
+	if alarms != l.savedAlarms {
+		l.savedAlarms = alarms
+		alarms.Write(l.runner.Client)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/testkit/labtest"
 	"github.com/adhoc-mcx/muster/mcdata"
+	"github.com/adhoc-mcx/muster/ui/internal/timeline"
 )
 
 func TestAResendGoesToTheSilentAlone(t *testing.T) {
@@ -169,7 +171,8 @@ func TestAnEarlierShiftIsPagedSearchedAndExported(t *testing.T) {
 
 	s := startConsole(t, lab, "desk", func(c *Config) { c.Client = config })
 	s.see("Ended", last)
-	equal(t, "messages in memory", len(s.timeline.Focus.Entries), restoredMessages)
+	inMemory := slices.DeleteFunc(slices.Clone(s.timeline.Focus.Entries), func(e *timeline.Entry) bool { return e.Note != nil })
+	equal(t, "messages in memory", len(inMemory), restoredMessages)
 
 	s.press("/", "BUOY 7 ")
 	s.see("Buoy 7 checked")

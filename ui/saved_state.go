@@ -39,7 +39,10 @@ type savedState struct {
 }
 
 // snapshot is the encoded state.
-type snapshot struct{ console, alarms string }
+type snapshot struct {
+	console string
+	alarms  timeline.KeptAlarms
+}
 
 // restore reads the journal. It runs before the first frame.
 func (s *savedState) restore() {
@@ -53,7 +56,7 @@ func (s *savedState) restore() {
 			s.composer.restoreDraft(s.timeline.Track(g), d.Text)
 		}
 	}
-	s.timeline.RestoreUnacknowledged(s.client)
+	s.timeline.RestoreKeptAlarms(s.client)
 	s.written = s.snapshot()
 }
 
@@ -66,7 +69,7 @@ func (s *savedState) snapshot() snapshot {
 		}
 	}
 	data, _ := json.Marshal(value) // strings always encode
-	return snapshot{console: string(data), alarms: string(s.timeline.EncodeUnacknowledged())}
+	return snapshot{console: string(data), alarms: s.timeline.KeptAlarms()}
 }
 
 // writeChanges writes the state in the background, if it has changed.
@@ -86,5 +89,5 @@ func (s *savedState) writeNow() { s.snapshot().write(s.client) }
 
 func (s snapshot) write(c *client.Client) {
 	_ = c.Keep(savedName, []byte(s.console)) // the client has warned of a journal that fails
-	timeline.KeepUnacknowledged(c, []byte(s.alarms))
+	s.alarms.Write(c)
 }

@@ -26,7 +26,7 @@ import (
 
 // Config describes a console.
 type Config struct {
-	// Client is the user's device. The console sets its OnEvent, and watches the directory.
+	// Client is the user's device. The console takes its events, and watches the directory.
 	Client client.Config
 	// ConfigDir holds console.toml and themes/*.toml. It is empty for none.
 	ConfigDir string

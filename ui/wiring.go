@@ -69,7 +69,7 @@ func newConsole(config Config, term terminal) (*console, error) {
 	frames := &trace.Memory{}
 
 	device := config.Client
-	device.OnEvent = c.feed.onEvent
+	device.OnEvent, device.OnLogged = nil, c.feed.onLogged
 	device.WatchDirectory = true
 	device.WrapConn = recordFrames(frames, device.WrapConn)
 	device.ManualDownload = device.ManualDownload || !settings.AutoDownload
@@ -78,7 +78,7 @@ func newConsole(config Config, term terminal) (*console, error) {
 		return nil, err
 	}
 	c.feed.client = s.client
-	s.follower, err = followReceiver(config, s.client, c.feed.onEvent)
+	s.follower, err = followReceiver(config, s.client, c.feed.postEvent)
 	if err != nil {
 		return nil, errors.Join(err, s.client.Close())
 	}

@@ -67,6 +67,32 @@ func (j *Journal) Events(span Span) iter.Seq2[Event, error] {
 	}
 }
 
+// LastChanges returns so many of the newest events of groups and alerts, oldest first.
+// If some are damaged, it returns the others along with the error.
+func (j *Journal) LastChanges(count int) ([]Event, error) {
+	return j.eventsIn(`SELECT seq FROM events WHERE subject GLOB 'alert *' OR subject GLOB 'group *' OR subject GLOB 'participants *'
+		ORDER BY seq DESC LIMIT ?`, max(count, 0))
+}
+
+// LastOfEachAlert returns the newest event of each alert, in the way of [Journal.LastChanges].
+func (j *Journal) LastOfEachAlert() ([]Event, error) {
+	return j.eventsIn(`SELECT max(seq) FROM events WHERE subject GLOB 'alert *' GROUP BY subject`)
+}
+
+func (j *Journal) eventsIn(selectSeqs string, args ...any) (events []Event, fault error) {
+	rows, fault := readEventRows(j.db, ` WHERE seq IN (`+selectSeqs+`) ORDER BY seq`, args...)
+	reader := logReader{journal: j, lists: map[string]progress{}}
+	for _, r := range rows {
+		e := Event{Seq: r.seq, Stored: time.UnixMicro(r.stored).UTC()}
+		if err := reader.fillFromEvent(&e, r); err != nil {
+			fault = errors.Join(fault, err)
+		} else {
+			events = append(events, e)
+		}
+	}
+	return events, withAdvice(fault)
+}
+
 // logPage returns the rows that it could read, even with an error.
 func (j *Journal) logPage(after, last int64) (page []logRow, err error) {
 	rows, err := j.db.Query(selectLog, after, last)

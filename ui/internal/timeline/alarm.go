@@ -122,6 +122,7 @@ func (tl *Timeline) findAlarm(wanted func(*Alarm) bool) *Alarm {
 // Acknowledge silences an alarm. It cancels nothing: an active alert stays listed.
 func (tl *Timeline) Acknowledge(a *Alarm, now time.Time) {
 	a.Acknowledged = true
+	tl.doubted.settle(a.From, a.Alerts...)
 	tl.note(a.Thread, now, &Note{Text: "you acknowledged the " + a.Priority.String() + " of " + a.From.NameFor(tl.Self)})
 	tl.dropFinishedAlarms()
 }
@@ -166,6 +167,7 @@ func (tl *Timeline) raiseForMessage(e *Entry) {
 }
 
 func (tl *Timeline) applyAlert(e client.AlertChanged, now time.Time) {
+	tl.doubted.confirm(alertID{e.Group, e.From})
 	a := tl.AlarmFrom(e.From)
 	switch {
 	case e.From == tl.Self:
@@ -174,16 +176,34 @@ func (tl *Timeline) applyAlert(e client.AlertChanged, now time.Time) {
 	case a != nil && slices.Contains(a.Alerts, e.Group):
 		a.Location = cmp.Or(e.Location, a.Location)
 	default:
-		t := tl.Group(e.Group)
-		if t == nil {
-			t = tl.ThreadWith(e.From)
-		}
-		a = tl.raise(Alarm{From: e.From, Priority: mcdata.Emergency, Location: e.Location, Since: now, Thread: t})
-		if e.Group != "" {
-			a.Alerts = append(a.Alerts, e.Group)
-		}
-		tl.note(t, now, &Note{Text: e.From.NameFor(tl.Self) + " raised an EMERGENCY alert", Abnormal: true})
+		tl.raiseAlert(e, now)
+		tl.note(tl.threadOfAlert(e), now, tl.alertNote(e.From))
 	}
+}
+
+func (tl *Timeline) raiseAlert(e client.AlertChanged, since time.Time) {
+	a := tl.raise(Alarm{From: e.From, Priority: mcdata.Emergency, Location: e.Location, Since: since, Thread: tl.threadOfAlert(e)})
+	if e.Group != "" {
+		a.Alerts = append(a.Alerts, e.Group)
+	}
+}
+
+func (tl *Timeline) threadOfAlert(e client.AlertChanged) *Thread {
+	if t := tl.Group(e.Group); t != nil {
+		return t
+	}
+	return tl.ThreadWith(e.From)
+}
+
+func (tl *Timeline) alertNote(from mcdata.UserID) *Note {
+	return &Note{Text: from.NameFor(tl.Self) + " raised an EMERGENCY alert", Abnormal: true}
+}
+
+func (tl *Timeline) cancellationNote(from mcdata.UserID, anotherIsActive bool) *Note {
+	if anotherIsActive {
+		return &Note{Text: "one alert of " + from.NameFor(tl.Self) + " is cancelled, and another is still active", Abnormal: true}
+	}
+	return &Note{Text: "the alert of " + from.NameFor(tl.Self) + " is cancelled"}
 }
 
 // CancelAlert ends the user's alert with that ID, and no other: whoever controls one group must
@@ -193,12 +213,9 @@ func (tl *Timeline) CancelAlert(from mcdata.UserID, id mcdata.GroupID, now time.
 	if a == nil || !slices.Contains(a.Alerts, id) {
 		return
 	}
+	tl.doubted.settle(from, id)
 	a.Alerts = slices.DeleteFunc(a.Alerts, func(other mcdata.GroupID) bool { return other == id })
-	note := &Note{Text: "the alert of " + from.NameFor(tl.Self) + " is cancelled"}
 	a.Cancelled = len(a.Alerts) == 0
-	if !a.Cancelled {
-		note = &Note{Text: "one alert of " + from.NameFor(tl.Self) + " is cancelled, and another is still active", Abnormal: true}
-	}
-	tl.note(a.Thread, now, note)
+	tl.note(a.Thread, now, tl.cancellationNote(from, !a.Cancelled))
 	tl.dropFinishedAlarms()
 }

@@ -178,6 +178,10 @@ func (n *Note) String() string { return strings.TrimSpace(names(n.Users, 6, n.re
 // note adds a note. Users who do the same within a few seconds share one line.
 func (tl *Timeline) note(t *Thread, now time.Time, n *Note) {
 	const together = 10 * time.Second
+	isSame := func(e *Entry) bool { return e.Note != nil && e.Note.Text == n.Text && e.Stored.Equal(now) }
+	if len(n.Users) == 0 && slices.ContainsFunc(t.Entries, isSame) { // an alert that a killed process had not shown is restored too
+		return
+	}
 	if len(t.Entries) > 0 && len(n.Users) > 0 {
 		if last := t.Entries[len(t.Entries)-1]; last.Note != nil && last.Note.Text == n.Text && now.Sub(last.Stored) < together {
 			last.Note.Users = append(last.Note.Users, n.Users...)

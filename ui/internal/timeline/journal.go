@@ -2,7 +2,6 @@ package timeline
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"slices"
 	"time"
@@ -53,52 +52,6 @@ func read(c *client.Client, q client.Query) (records []client.Record, fault erro
 		}
 	}
 	return records, fault
-}
-
-// Restore puts the journal's latest messages in the timeline at the start of a shift.
-// An emergency that was never read rings again.
-func (tl *Timeline) Restore(latest []Stored) {
-	for _, s := range latest {
-		restored := tl.Entry(s.Message.ID) != nil
-		e := tl.Add(s)
-		a := tl.AlarmFrom(e.Message.From)
-		acknowledged := a != nil && e.Stored.Before(a.Since) // otherwise the restored alarm would include it
-		if e.Unread() && !restored && !acknowledged {
-			tl.raiseForMessage(e)
-		}
-	}
-}
-
-// unacknowledgedName names the journal's list of the messages whose alarm still rings.
-const unacknowledgedName = "unacknowledged"
-
-// EncodeUnacknowledged encodes which messages are to ring again after a restart, for [KeepUnacknowledged].
-func (tl *Timeline) EncodeUnacknowledged() []byte {
-	var ids []mcdata.MessageID
-	for _, a := range tl.alarms {
-		if !a.Acknowledged {
-			ids = append(ids, a.messages...)
-		}
-	}
-	data, _ := json.Marshal(ids) // IDs always encode
-	return data
-}
-
-// KeepUnacknowledged writes the result of [Timeline.EncodeUnacknowledged] to the journal.
-func KeepUnacknowledged(c *client.Client, data []byte) {
-	_ = c.Keep(unacknowledgedName, data) // the client has warned of a journal that fails
-}
-
-// RestoreUnacknowledged raises the alarms again that were ringing at the last exit, even
-// if their messages have been read. It reads the disk, and must come before [Timeline.Restore].
-func (tl *Timeline) RestoreUnacknowledged(c *client.Client) {
-	var ids []mcdata.MessageID
-	_ = json.Unmarshal(c.Kept(unacknowledgedName), &ids) // a list that cannot be read counts as empty
-	for _, id := range ids {
-		if record, err := c.Record(id); err == nil {
-			tl.Receive(Complete(c, record))
-		}
-	}
 }
 
 // Page is a run of a thread's older messages.

@@ -2,7 +2,8 @@
 // receipts for each, the transfers and the alarms. It follows the client's events, and draws nothing.
 //
 // A [Timeline] is a bounded window on the journal. It has no lock, and belongs to one goroutine.
-// [Find], [Load], [Complete] and [Page.Read] read the disk and touch no timeline, so they run in the background.
+// [ReadPast], [Find], [Load], [Complete] and [Page.Read] read the disk and touch no timeline,
+// so they run in the background.
 package timeline
 
 import (
@@ -32,6 +33,7 @@ type Timeline struct {
 	byKey   map[string]*Thread
 	entries map[mcdata.MessageID]*Entry
 	alarms  []*Alarm
+	doubted doubtedAlerts
 }
 
 // New returns an empty timeline.
@@ -112,8 +114,7 @@ func (tl *Timeline) drop(t *Thread) {
 func (tl *Timeline) Apply(event client.Event, now time.Time) {
 	switch e := event.(type) {
 	case client.Invited:
-		t := tl.enter(e.Group)
-		tl.note(t, now, &Note{Text: "invited by " + e.Group.Initiator.NameFor(tl.Self)})
+		t := tl.noteInvitation(e.Group, now)
 		tl.raise(Alarm{From: e.Group.Initiator, Priority: e.Group.Priority, Invited: true, Location: e.Group.Location, Since: now, Thread: t})
 	case client.Joined:
 		if t := tl.Group(e.Group.ID); t != nil && t.Group.State == client.Interrupted {
@@ -161,6 +162,12 @@ func (tl *Timeline) enter(g client.Group) *Thread {
 	t := tl.Track(g)
 	t.Group, t.Released = g, false
 	t.setParticipants(g.Participants)
+	return t
+}
+
+func (tl *Timeline) noteInvitation(g client.Group, now time.Time) *Thread {
+	t := tl.enter(g)
+	tl.note(t, now, &Note{Text: "invited by " + g.Initiator.NameFor(tl.Self)})
 	return t
 }
 
