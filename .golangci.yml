@@ -157,6 +157,13 @@ linters:
           list-mode: lax
           deny:
             - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: a part of the server imports only those below it }
+        server-store:
+          files: ["**/internal/server/store/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/adhoc-mcx/muster/internal/server/statelock
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: a part of the server imports only those below it }
         server-monitor:
           files: ["**/internal/server/monitor/*.go", "!$test"]
           list-mode: lax
@@ -170,6 +177,7 @@ linters:
           list-mode: lax
           allow:
             - github.com/adhoc-mcx/muster/internal/server/config
+            - github.com/adhoc-mcx/muster/internal/server/store
           deny:
             - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: a part of the server imports only those below it }
         server-signalling:
@@ -197,6 +205,7 @@ linters:
           list-mode: lax
           allow:
             - github.com/adhoc-mcx/muster/internal/server/config
+            - github.com/adhoc-mcx/muster/internal/server/store
             - github.com/adhoc-mcx/muster/internal/server/statelock
             - github.com/adhoc-mcx/muster/internal/server/monitor
             - github.com/adhoc-mcx/muster/internal/server/ledger
@@ -209,6 +218,7 @@ linters:
           list-mode: lax
           allow:
             - github.com/adhoc-mcx/muster/internal/server/config
+            - github.com/adhoc-mcx/muster/internal/server/store
             - github.com/adhoc-mcx/muster/internal/server/statelock
             - github.com/adhoc-mcx/muster/internal/server/ledger
             - github.com/adhoc-mcx/muster/internal/server/directory
@@ -222,6 +232,7 @@ linters:
           list-mode: lax
           allow:
             - github.com/adhoc-mcx/muster/internal/server/config
+            - github.com/adhoc-mcx/muster/internal/server/store
             - github.com/adhoc-mcx/muster/internal/server/statelock
             - github.com/adhoc-mcx/muster/internal/server/audit
             - github.com/adhoc-mcx/muster/internal/server/ledger
@@ -239,6 +250,7 @@ linters:
           list-mode: lax
           allow:
             - github.com/adhoc-mcx/muster/internal/server/config
+            - github.com/adhoc-mcx/muster/internal/server/store
             - github.com/adhoc-mcx/muster/internal/server/statelock
             - github.com/adhoc-mcx/muster/internal/server/ledger
             - github.com/adhoc-mcx/muster/internal/server/directory

@@ -24,6 +24,7 @@ func TestFirstRelease(t *testing.T) {
 	for _, c := range []struct{ name, script, server, sender, recipient string }{
 		{name: "its files open today", script: "upgrade"},
 		{name: "it shares a journal with today's program", script: "shared"},
+		{name: "it rejoins today's server after a crash", script: "restart"},
 		{"it sends through today's server", "traffic", today, released, today},
 		{"it receives through today's server", "traffic", today, today, released},
 		{"today's client sends through its server", "traffic", released, today, released},
@@ -33,7 +34,6 @@ func TestFirstRelease(t *testing.T) {
 			t.Parallel()
 			params := scriptParams()
 			params.Files = []string{filepath.Join("testdata", "release", c.script+".txtar")}
-			params.Cmds["launch"] = launch
 			params.Setup = func(env *testscript.Env) error {
 				env.Setenv("RELEASED", released)
 				env.Setenv("SERVER", c.server)

@@ -33,6 +33,9 @@ func TestMain(m *testing.M) {
 //	                         takes its first such event, whose fields become $field
 //	! await ...              holds that an ended process printed no such event
 //	finish NAME [CODE]       ends its input, or else sends SIGTERM; it must exit with CODE or 0
+//	signal NAME SIGNAL       sends it KILL or USR1, and waits for its end
+//	launch NAME PROGRAM ARGS...
+//	                         is start for any program
 //	hangup NAME              sends it SIGHUP
 //	log NAME                 shows the stderr of a process that has stopped
 //	get URL                  shows the status and the body of an HTTP answer
@@ -50,7 +53,7 @@ func scriptParams() testscript.Params {
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exits, "lab": makeLab, "enroll": enrollUsers, "start": start, "online": online,
 			"say": say, "await": await, "finish": finish, "keyring": startKeyring,
-			"hangup": hangUp, "log": showLog, "get": get, "await-file": awaitFile,
+			"signal": sendSignal, "launch": launch, "hangup": hangUp, "log": showLog, "get": get, "await-file": awaitFile,
 		},
 	}
 }

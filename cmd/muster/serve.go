@@ -60,6 +60,7 @@ func (a *app) serve() *cobra.Command {
 
 func (a *app) runServer(ctx context.Context, setup server.Setup, hangUps <-chan os.Signal) error {
 	defer runtime.KeepAlive(make([]byte, ballast))
+	releases := takeReleaseSignals()
 	links := make(chan command.Partner, 1024)
 	setup.OnPartner = func(domain string, linked bool) {
 		select {
@@ -87,6 +88,9 @@ func (a *app) runServer(ctx context.Context, setup server.Setup, hangUps <-chan 
 		case <-hangUps:
 			log.Info("reopening the audit trail")
 			running.ReopenAudit()
+		case <-releases:
+			log.Info("releasing every group, and stopping")
+			return running.ReleaseAndClose()
 		case <-ctx.Done():
 			log.Info("stopping", "cause", context.Cause(ctx))
 			return running.Close()

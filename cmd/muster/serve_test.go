@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"os/exec"
 	"regexp"
 	"syscall"
 	"time"
@@ -16,6 +17,17 @@ import (
 
 func hangUp(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Check(processes(ts)[args[0]].cmd.Process.Signal(syscall.SIGHUP))
+}
+
+// sendSignal uses the shell's kill, as not every system's package syscall names each signal.
+func sendSignal(ts *testscript.TestScript, _ bool, args []string) {
+	p := processes(ts)[args[0]]
+	ts.Check(exec.Command("sh", "-c", `kill -s "$0" "$1"`, args[1], fmt.Sprint(p.cmd.Process.Pid)).Run())
+	for p.next(ts) {
+	}
+	if code := exitCode(ts, p.cmd.Wait()); code != "0" && args[1] != "KILL" {
+		ts.Fatalf("exit code %s; stderr:\n%s", code, &p.stderr)
+	}
 }
 
 func showLog(ts *testscript.TestScript, _ bool, args []string) {

@@ -10,6 +10,7 @@
 //	registrar      authentication, devices, service authorisation
 //	signalling     SIP in and out, as typed values
 //	directory      users, aliases, positions, criteria, and who is a partner's
+//	store          what outlives a restart
 //
 // One lock orders them all. Package statelock states its rules.
 package server
@@ -17,10 +18,11 @@ package server
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"log/slog"
 	"net/netip"
+	"strings"
+	"time"
 
 	"github.com/adhoc-mcx/muster/internal/server/audit"
 	"github.com/adhoc-mcx/muster/internal/server/controlling"
@@ -33,6 +35,8 @@ import (
 	"github.com/adhoc-mcx/muster/internal/server/registrar"
 	"github.com/adhoc-mcx/muster/internal/server/signalling"
 	"github.com/adhoc-mcx/muster/internal/server/statelock"
+	"github.com/adhoc-mcx/muster/internal/server/store"
+	"github.com/adhoc-mcx/muster/internal/support/diskfault"
 )
 
 // Server is a running MCData system.
@@ -42,8 +46,12 @@ type Server struct {
 	counters *monitor.Counters
 	ledger   *ledger.Ledger
 	trail    *audit.Trail // nil unless one is kept
+	store    *store.Store // nil unless the history is on disk
+
+	historyFault error // why the history is in memory against the configuration
 
 	edge        *signalling.Edge
+	delivery    *delivery.Service
 	partners    *interconnect.Service
 	controlling *controlling.Function
 	router      *router
@@ -67,28 +75,39 @@ func Start(setup Setup) (*Server, error) {
 		return nil, err
 	}
 	s.wire(setup, users)
-	s.listener, err = s.edge.ListenForClients(s.router.fromClient)
+	// The port comes first, so that a second server on one lab gives up before it writes to the store or calls a partner.
+	restored := make(chan struct{})
+	s.listener, err = s.edge.ListenForClients(func(req *signalling.Request) {
+		<-restored
+		s.router.fromClient(req)
+	})
 	if err != nil {
 		return nil, errors.Join(err, s.edge.Close(), s.closeFiles())
 	}
 	s.audit(audit.ServerStarted)
 	setup.logWarnings(log)
+	s.lock.Do(func() { s.restore(setup, users) })
+	close(restored)
 	if err := s.startServices(setup); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
-// open opens the history, the audit trail and the media plane. After an error none of them is open.
+// open opens the history, the audit trail, the store and the media plane. After an error none of them is open.
 func (s *Server) open(setup Setup) (err error) {
 	files := setup.Config.Files
-	s.ledger, err = ledger.Open(files.History, setup.Config.Receipts.Retention.Duration, s.log)
-	if err != nil {
+	if err := s.openHistory(files.History, setup.Config.Receipts.Retention.Duration); err != nil {
 		return err
 	}
 	s.trail, err = audit.Open(files.Audit, s.log)
 	if err != nil {
 		return errors.Join(err, s.ledger.Close())
+	}
+	owner := strings.TrimSpace(setup.Config.Domain + " " + setup.Config.SIP.Advertise)
+	s.store, err = store.Open(store.Setup{Path: files.Store(), Owner: owner, Lock: s.lock, Logger: s.log})
+	if err != nil {
+		return errors.Join(err, s.closeFiles())
 	}
 	s.edge, err = signalling.Open(signalling.Setup{
 		Config: setup.Config, Certificate: setup.Certificate, WrapConn: setup.WrapConn, Logger: s.log, Lock: s.lock, Counters: s.counters,
@@ -99,25 +118,38 @@ func (s *Server) open(setup Setup) (err error) {
 	return nil
 }
 
+// openHistory keeps the history in memory if the disk is full or failing, as that must not stop an emergency.
+func (s *Server) openHistory(path string, retention time.Duration) (err error) {
+	s.ledger, err = ledger.Open(path, retention, s.log)
+	if diskfault.Is(err) {
+		s.log.Error("the history of receipts cannot be opened, and is kept in memory until the next start", "cause", err)
+		s.historyFault = err
+		s.ledger, err = ledger.Open("", retention, s.log)
+	}
+	return err
+}
+
 // wire makes the parts, from the bottom up. Two of them report upwards, through the hooks that are set last.
 func (s *Server) wire(setup Setup, users *directory.Directory) {
-	settings, instance := setup.Config, rand.Text()
+	settings, instance := setup.Config, s.store.Instance()
 	devices := registrar.New(registrar.Setup{
 		Config: settings, Instance: instance, Lock: s.lock, Directory: users, Counters: s.counters, Secrets: setup.secrets(),
 	})
 	queues := delivery.New(delivery.Setup{
-		Config: settings, Lock: s.lock, Edge: s.edge, Directory: users, Devices: devices, Ledger: s.ledger, Counters: s.counters,
+		Config: settings, Lock: s.lock, Edge: s.edge, Directory: users, Devices: devices, Ledger: s.ledger, Store: s.store, Counters: s.counters,
 	})
+	s.delivery = queues
 	s.partners = interconnect.New(interconnect.Setup{
 		Config: settings, Instance: instance, Lock: s.lock, Edge: s.edge, Directory: users,
-		Registrar: devices, Delivery: queues, Ledger: s.ledger, OnLink: setup.OnPartner,
+		Registrar: devices, Delivery: queues, Ledger: s.ledger, Store: s.store, OnLink: setup.OnPartner,
 	})
 	s.controlling = controlling.New(controlling.Setup{
 		Config: settings, Lock: s.lock, Edge: s.edge, Directory: users, Registrar: devices,
-		Delivery: queues, Partners: s.partners, Ledger: s.ledger, Trail: s.trail, Counters: s.counters,
+		Delivery: queues, Partners: s.partners, Ledger: s.ledger, Store: s.store, Trail: s.trail, Counters: s.counters,
 	})
 	forUsers := participating.New(participating.Setup{
-		Config: settings, Lock: s.lock, Directory: users, Registrar: devices, Delivery: queues, Partners: s.partners, Controlling: s.controlling,
+		Config: settings, Lock: s.lock, Directory: users, Registrar: devices, Delivery: queues,
+		Partners: s.partners, Controlling: s.controlling, Store: s.store,
 	})
 	s.reloader = &reloader{
 		running: settings, log: s.log, lock: s.lock, source: setup.source,
@@ -127,14 +159,29 @@ func (s *Server) wire(setup Setup, users *directory.Directory) {
 		lock: s.lock, ledger: s.ledger, reloader: s.reloader,
 		directory: users, registrar: devices, partners: s.partners, controlling: s.controlling, participating: forUsers,
 	}
-	s.gauges = gauges{lock: s.lock, trail: s.trail, registrar: devices, delivery: queues, partners: s.partners, controlling: s.controlling}
+	s.gauges = gauges{
+		lock: s.lock, trail: s.trail, store: s.store, historyFault: s.historyFault,
+		registrar: devices, delivery: queues, partners: s.partners, controlling: s.controlling,
+	}
 	devices.Observe(forUsers)
 	s.partners.Handle(interconnect.Handlers{Request: s.router.fromPartner, Linked: s.controlling.PartnerLinked})
 }
 
-// startServices starts what runs beside the SIP port: the links to partners, the monitor, and the watch on the files.
+// restore gives each part its stored state, from the bottom up, and starts to call the partners. It needs the lock.
+func (s *Server) restore(setup Setup, users *directory.Directory) {
+	users.Restore(s.store)
+	s.partners.SetPartners(setup.Partners.Systems)
+	s.delivery.Restore()
+	s.partners.Restore()
+	s.controlling.Restore()
+	s.store.Start()
+	if counts := s.controlling.Counts(); counts.Sessions+counts.Alerts > 0 {
+		s.lock.Log().Info("restored", "groups", counts.Sessions, "alerts", counts.Alerts, "outage", s.store.Outage().Round(time.Second))
+	}
+}
+
+// startServices starts what runs beside the SIP port: the port for partners, the monitor, and the watch on the files.
 func (s *Server) startServices(setup Setup) (err error) {
-	s.lock.Do(func() { s.partners.SetPartners(setup.Partners.Systems) })
 	if err := s.partners.Listen(setup.Partners.Listen); err != nil {
 		return err
 	}
@@ -179,12 +226,17 @@ func (s *Server) Reload(setup Setup) error { return s.reloader.reload(setup) }
 // ReopenAudit lets go of an audit trail that has been moved aside, and starts a new one.
 func (s *Server) ReopenAudit() { s.trail.Reopen() }
 
-// Close releases every group, with the reason, and stops.
-func (s *Server) Close() error {
+// Close stops the server, and keeps its groups for the next start. If it cannot store them, it releases them.
+func (s *Server) Close() error { return s.stop(true) }
+
+// ReleaseAndClose releases every group, with the reason, and stops. Alerts stay active.
+func (s *Server) ReleaseAndClose() error { return s.stop(false) }
+
+func (s *Server) stop(keepGroups bool) error {
 	var awaitParticipants func()
 	s.lock.Do(func() {
 		s.lock.BeginClosing()
-		awaitParticipants = s.controlling.Shutdown()
+		awaitParticipants = s.controlling.Shutdown(keepGroups && s.store.IsKeeping())
 	})
 	awaitParticipants()
 	s.listener.Close()
@@ -195,4 +247,6 @@ func (s *Server) Close() error {
 	return errors.Join(err, s.closeFiles())
 }
 
-func (s *Server) closeFiles() error { return errors.Join(s.ledger.Close(), s.trail.Close()) }
+func (s *Server) closeFiles() error {
+	return errors.Join(s.store.Close(), s.ledger.Close(), s.trail.Close())
+}

@@ -66,7 +66,7 @@ type Extension struct {
 	Forgotten string `xml:"forgotten,omitempty"`
 
 	// Between partner systems.
-	Instance string   `xml:"instance,omitempty"` // of the server; it changes with a restart
+	Instance string   `xml:"instance,omitempty"` // of the server; it changes when that has lost its state
 	Device   *Device  `xml:"device"`
 	Members  Users    `xml:"members,omitempty"` // whom a user list held before
 	Columns  []string `xml:"column"`            // the attributes that the asking system knows
@@ -97,7 +97,7 @@ type Welcome struct {
 	MaxSignallingPayload int            `xml:"max-signalling-payload,attr"`
 	ReportAfter          int            `xml:"report-after,attr"` // in milliseconds
 	MaxFileSize          int64          `xml:"max-file-size,attr"`
-	Instance             string         `xml:"instance,attr"` // changes when the server restarts
+	Instance             string         `xml:"instance,attr"` // changes when the server has lost its state
 	Rights               string         `xml:"rights,attr"`
 	Self                 *DirectoryUser `xml:"user"`
 }

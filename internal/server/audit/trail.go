@@ -9,6 +9,8 @@ import (
 	"os"
 	"sync"
 	"time"
+
+	"github.com/adhoc-mcx/muster/internal/support/diskfault"
 )
 
 const (
@@ -49,15 +51,17 @@ type Status struct {
 }
 
 // Open makes the file if it is missing, for its owner alone. An empty path gives a nil Trail.
+// On a disk that is full or failing, the trail starts with that fault.
 func Open(path string, log *slog.Logger) (*Trail, error) {
 	if path == "" {
 		return nil, nil
 	}
 	file, err := openFile(path)
-	if err != nil {
+	if err != nil && !diskfault.Is(err) {
 		return nil, fmt.Errorf("the audit trail: %w", err)
 	}
 	t := &Trail{path: path, log: log, file: file, wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{})}
+	t.note(err)
 	go t.run()
 	return t, nil
 }

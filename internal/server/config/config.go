@@ -92,7 +92,7 @@ type Files struct {
 	Certificate string `toml:"certificate"`
 	Key         string `toml:"key"`
 	Spool       string `toml:"spool" comment:"The folder for files on their way. If empty, the system's temporary one."`
-	History     string `toml:"history" comment:"Who sent each message to whom, and the receipts. If empty, it is kept in memory."`
+	History     string `toml:"history" comment:"Who sent each message to whom, and the receipts. The store, state.db, lies beside it.\nIf empty, both are kept in memory."`
 	Audit       string `toml:"audit" comment:"Who created, changed and released which group. If empty, no trail is kept."`
 }
 
@@ -188,6 +188,14 @@ func (c Config) PSI() string { return "sip:mcdata@" + c.Domain }
 // tell which host serves it (TR 23.700-76 §4.2).
 func (c Config) NewURI(prefix string) string {
 	return "sip:" + prefix + "-" + strings.ToLower(rand.Text()[:16]) + "@" + c.Domain
+}
+
+// Store returns the path of the store, or "" if the server keeps nothing on disk.
+func (f *Files) Store() string {
+	if f.History == "" {
+		return ""
+	}
+	return filepath.Join(filepath.Dir(f.History), "state.db")
 }
 
 // Resolve makes each relative path start at a folder.

@@ -1,6 +1,7 @@
 package controlling
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -23,11 +24,14 @@ const maxAlerts = 16
 type alertTable struct {
 	*Setup
 	active []*alert
+	ends   *endTable
 }
 
 // alert is an emergency alert that lasts until it is cancelled (TS 24.282 §16.2A). With criteria, it follows who matches.
 type alert struct {
 	*Setup
+	ends       *endTable
+	raised     time.Time
 	id         mcdata.GroupID
 	originator mcdata.UserID
 	alias      mcdata.Alias
@@ -35,9 +39,12 @@ type alert struct {
 	criteria   *criteria.Criteria   // nil for one that went with a message, a file or a session
 	search     *interconnect.Search // of the partners whom the criteria admit
 	cancelled  bool
+	unreported bool // its originator may not see who is in its group
 
-	acknowledged map[mcdata.UserID]bool // has an entry for everyone who is alerted
-	keptOut      map[mcdata.UserID]bool // who match, and are past the participant limit
+	acknowledged map[mcdata.UserID]bool        // has an entry for everyone who is alerted
+	keptOut      map[mcdata.UserID]bool        // who match, and are past the participant limit
+	added        map[mcdata.UserID]bool        // to its session by name, so that its criteria do not take it from them
+	shown        map[mcdata.UserID]deviceNames // the devices that it was sent to
 	unanswered   int
 	reportTimer  *time.Timer // set while the originator is owed news
 }
@@ -69,19 +76,59 @@ func (t *alertTable) add(id mcdata.GroupID, originator mcdata.UserID) *alert {
 	if len(own) >= maxAlerts {
 		t.cancel(own[0], originator)
 	}
-	a := &alert{Setup: t.Setup, id: id, originator: originator, acknowledged: map[mcdata.UserID]bool{}, keptOut: map[mcdata.UserID]bool{}}
-	t.active = append(t.active, a)
+	a := t.newAlert(id, originator)
+	a.save()
 	t.Directory.DeclareEmergency(originator)
 	return a
 }
 
-// noteSentWithMessage remembers the alert that a message has carried to its recipients, so that it can be cancelled.
-func (t *alertTable) noteSentWithMessage(id mcdata.GroupID, originator mcdata.UserID, recipients []mcdata.UserID) {
-	a := t.add(id, originator)
-	for _, user := range recipients {
-		a.acknowledged[user] = true
+func (t *alertTable) newAlert(id mcdata.GroupID, originator mcdata.UserID) *alert {
+	a := &alert{
+		Setup: t.Setup, ends: t.ends, raised: time.Now(), id: id, originator: originator,
+		acknowledged: map[mcdata.UserID]bool{}, keptOut: map[mcdata.UserID]bool{}, added: map[mcdata.UserID]bool{}, shown: map[mcdata.UserID]deviceNames{},
 	}
+	t.active = append(t.active, a)
+	return a
+}
+
+// noteSentWithMessage remembers the alert that a message has carried to its recipients, so that it can be
+// cancelled, and shown to those who come later. seesAll is as for [intake.accept].
+func (t *alertTable) noteSentWithMessage(m *message, recipients []mcdata.UserID, seesAll mcdata.UserID) {
+	a := t.add(m.group, m.origin.User)
+	a.alias, a.location = cmp.Or(m.alias, a.alias), cmp.Or(m.location, a.location)
+	a.unreported = a.unreported || seesAll != "" && seesAll != a.originator
+	for _, user := range recipients {
+		a.include(user)
+		a.acknowledged[user] = true
+		for _, d := range t.Delivery.Reachable(user) {
+			a.noteShown(d)
+		}
+	}
+	a.save()
 	a.auditAs(audit.AlertRaised)
+}
+
+// shareWithParticipant gives a user who has come into a session the alerts that were raised in it.
+func (t *alertTable) shareWithParticipant(id mcdata.GroupID, user mcdata.UserID) {
+	for _, a := range t.active {
+		if a.id == id && a.criteria == nil {
+			a.track([]directory.Match{{User: user, Verdict: directory.In}})
+		}
+	}
+}
+
+// shareWithAdded gives users who are added to a session by name each alert on its group, whatever that alert's criteria say.
+func (t *alertTable) shareWithAdded(id mcdata.GroupID, users []mcdata.UserID) {
+	for _, a := range t.active {
+		if a.id != id {
+			continue
+		}
+		for _, user := range users {
+			a.added[user] = true
+		}
+		a.track(directory.Matches(users, directory.In))
+		a.save()
+	}
 }
 
 // raiseAt sends some users the alert that an INVITE asks for.
@@ -89,12 +136,14 @@ func (t *alertTable) raiseAt(users []mcdata.UserID, id mcdata.GroupID, by direct
 	a := t.add(id, by.User)
 	a.alias, a.location = t.Directory.ActiveAlias(by.User, alias), by.Shareable(location)
 	a.track(directory.Matches(users, directory.In))
+	a.save()
 	a.auditAs(audit.AlertRaised)
 }
 
 func (t *alertTable) cancel(a *alert, by mcdata.UserID) {
 	t.active = slices.DeleteFunc(t.active, func(other *alert) bool { return other == a })
 	a.cancelled = true
+	a.storedAlerts().Delete(a.storedName())
 	a.search.Stop()
 	t.Lock.Log().Warn("emergency alert cancelled", "group", a.id, "by", by)
 	t.audit(audit.Record{Event: audit.AlertCancelled, Group: a.id, By: by, User: a.originator})
@@ -122,13 +171,14 @@ func (f *Function) RaiseAlert(req *signalling.Request, asked wire.RaiseAlert, wa
 		a, event = f.alerts.add(f.groupID(asked.Group), by.User), audit.AlertRaised
 		a.alias, a.location = f.Directory.ActiveAlias(by.User, asked.Alias), by.Shareable(asked.Location)
 	}
-	req.OK(wire.Body{Info: groupInfo(a.id, "")})
+	f.Store.AfterSync(func() { req.OK(wire.Body{Info: groupInfo(a.id, "")}) }) // its recipients do not wait for the disk
 	f.Lock.Log().Warn("emergency alert", "group", a.id, "originator", by.User, "criteria", wanted)
 
 	search, guestsOut := f.Partners.Retarget(a.search, a.id, by.User, wanted)
 	a.criteria, a.search = wanted, search
 	a.search.Track(a.track)
 	a.track(append(f.Directory.Verdicts(wanted, directory.Change{}, nil), guestsOut...))
+	a.save()
 	a.auditAs(event)
 	a.expectAnswer() // that of the partners
 	a.search.Then(a.noteAnswer)
@@ -148,7 +198,7 @@ func (f *Function) CancelAlert(req *signalling.Request, asked wire.CancelAlert) 
 		}
 	}
 	if refusal == nil {
-		req.OK(wire.Body{})
+		f.Store.AfterSync(func() { req.OK(wire.Body{}) })
 	}
 	return refusal
 }
@@ -189,12 +239,15 @@ func (a *alert) track(matches []directory.Match) {
 		case user == a.originator:
 		case match.Verdict == directory.In && !a.hasAlerted(user):
 			a.admit(user)
+		case a.added[user]:
 		case match.Verdict == directory.Out && a.hasAlerted(user):
 			delete(a.acknowledged, user)
 			a.withdraw(user, a.originator)
+			a.save()
 			a.reportSoon()
-		case match.Verdict == directory.Out:
+		case match.Verdict == directory.Out && a.keptOut[user]:
 			delete(a.keptOut, user)
+			a.save()
 		}
 	}
 }
@@ -202,55 +255,55 @@ func (a *alert) track(matches []directory.Match) {
 func (a *alert) admit(user mcdata.UserID) {
 	switch {
 	case len(a.acknowledged) < a.Config.AdHoc.MaxParticipants:
-		a.acknowledged[user] = false
-		delete(a.keptOut, user)
+		a.include(user)
 		for _, d := range a.Delivery.Reachable(user) {
 			a.raise(d)
 		}
 	case !a.keptOut[user] && len(a.keptOut) < directory.MaxLeftOut:
 		a.keptOut[user] = true
+		a.save()
 		a.reportSoon()
 	}
 }
 
-// post sends a device something on the alert, ahead of all routine messages. done may be nil.
-func (a *alert) post(to signalling.Device, info wire.Info, location *wire.LocationReport, done func(error)) {
-	info.CallingGroup, info.RequestURI = a.id, string(to.User)
+// include counts a user among those who are alerted. An end of this alert that they are still owed is void now.
+func (a *alert) include(user mcdata.UserID) {
+	a.acknowledged[user] = false
+	delete(a.keptOut, user)
+	a.shown[user] = a.shown[user].with(a.ends.revoke(user, a)...)
+	a.save()
+}
+
+func (a *alert) noteShown(d signalling.Device) {
+	a.shown[d.User] = a.shown[d.User].with(a.Registrar.NamesOf(d)...)
+	a.save()
+}
+
+// postAlert sends a device something on an alert, ahead of all routine messages. done may be nil.
+func (s *Setup) postAlert(to signalling.Device, info wire.Info, location *wire.LocationReport, done func(error)) {
+	info.RequestURI = string(to.User)
 	body := to.Address(wire.Body{Info: &info, Location: location})
-	a.Delivery.Post(to, delivery.Message{Body: body.Encode(), Service: wire.ServiceMCData, Priority: mcdata.Emergency, Urgent: true, Done: done})
+	s.Delivery.Post(to, delivery.Message{Body: body.Encode(), Service: wire.ServiceMCData, Priority: mcdata.Emergency, Urgent: true, Done: done})
 }
 
 // raise sends the alert to one device of a user who is alerted.
 func (a *alert) raise(d signalling.Device) {
 	a.expectAnswer()
-	info := wire.Info{AdHocAlert: new(true), CallingUser: a.originator, Alias: a.alias}
-	a.post(d, info, a.Directory.LocationFor(d.User, a.location), func(err error) {
+	a.noteShown(d)
+	info := wire.Info{AdHocAlert: new(true), CallingUser: a.originator, CallingGroup: a.id, Alias: a.alias}
+	a.postAlert(d, info, a.Directory.LocationFor(d.User, a.location), func(err error) {
 		if err == nil && a.hasAlerted(d.User) {
 			a.acknowledged[d.User] = true
+			a.save()
 		}
 		a.noteAnswer()
 	})
 }
 
-// withdraw tells a user that the alert is over for them. If they cannot be told now, that is held, or they would go on seeing it.
+// withdraw tells a user that the alert is over for them.
 func (a *alert) withdraw(from, by mcdata.UserID) {
-	info := wire.Info{AdHocAlert: new(false), CallingUser: by, CallingGroup: a.id}
-	if by != a.originator {
-		info.OriginatedBy = a.originator
-	}
-	devices := a.Delivery.Reachable(from)
-	if len(devices) == 0 {
-		a.Delivery.Hold(from, wire.Body{Info: &info})
-	}
-	for _, d := range devices {
-		a.post(d, info, nil, func(err error) {
-			// Only a guest's server knows whether they are online, so for them it shows in the answer.
-			missed := d.ViaPartner && err != nil && !signalling.IsFinal(err)
-			if missed && (a.cancelled || !a.hasAlerted(from)) {
-				a.Delivery.Hold(from, wire.Body{Info: &info})
-			}
-		})
-	}
+	a.ends.announce(from, &alertEnd{Group: a.id, Originator: a.originator, By: by, Devices: a.shown[from]})
+	delete(a.shown, from)
 }
 
 func (a *alert) expectAnswer() {
@@ -277,11 +330,11 @@ func (a *alert) report() {
 		a.reportTimer.Stop()
 		a.reportTimer = nil
 	}
-	if a.cancelled {
+	if a.cancelled || a.unreported {
 		return
 	}
 	info := wire.Info{
-		AdHocAlert: new(true), AdHocAlertReceived: true,
+		AdHocAlert: new(true), AdHocAlertReceived: true, CallingGroup: a.id,
 		Alerted:             slices.DeleteFunc(a.alerted(), func(user mcdata.UserID) bool { return !a.acknowledged[user] }),
 		AlertUnacknowledged: append(a.unacknowledged(), slices.Sorted(maps.Keys(a.keptOut))...),
 	}
@@ -292,6 +345,6 @@ func (a *alert) report() {
 		}
 	}
 	for _, d := range a.Delivery.Authorised(a.originator) {
-		a.post(d, info, nil, nil)
+		a.postAlert(d, info, nil, nil)
 	}
 }

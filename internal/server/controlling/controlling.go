@@ -4,6 +4,7 @@
 //
 // It owns the live sessions and their legs, the groups that wait for their one message, the files
 // on their way, the active alerts and the receipts that wait for TDC1. The state lock guards them.
+// Sessions and alerts are in the store too, and outlive a restart (restart.go).
 //
 // Its callers have authenticated each request, and have checked the rights that the request alone
 // decides. It checks those that depend on a group. A guest is a user like any other here.
@@ -27,11 +28,12 @@ import (
 	"github.com/adhoc-mcx/muster/internal/server/registrar"
 	"github.com/adhoc-mcx/muster/internal/server/signalling"
 	"github.com/adhoc-mcx/muster/internal/server/statelock"
+	"github.com/adhoc-mcx/muster/internal/server/store"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
-// shutdownTimeout is how long participants get to hear that the server is stopping.
-const shutdownTimeout = 2 * time.Second
+// reasonExpelled is why a user who is gone from the roster is out of everything.
+const reasonExpelled = "removed from the system"
 
 // Setup is what a [Function] is made from, and what each of its parts works with.
 type Setup struct {
@@ -43,6 +45,7 @@ type Setup struct {
 	Delivery  *delivery.Service
 	Partners  *interconnect.Service
 	Ledger    *ledger.Ledger
+	Store     *store.Store // may be nil
 	Trail     *audit.Trail // may be nil
 	Counters  *monitor.Counters
 }
@@ -71,11 +74,11 @@ type Function struct {
 // New returns a function without groups.
 func New(setup Setup) *Function {
 	f := &Function{Setup: &setup}
-	f.alerts = &alertTable{Setup: f.Setup}
+	f.alerts = &alertTable{Setup: f.Setup, ends: &endTable{Setup: f.Setup, owed: map[mcdata.UserID][]*alertEnd{}}}
 	f.intake = &intake{Setup: f.Setup, alerts: f.alerts}
 	f.determined = newDeterminedTable(f.Lock)
 	f.files = &fileTable{Setup: f.Setup, byID: map[mcdata.MessageID]*distribution{}}
-	f.sessions = newSessionTable(f.Setup, f.intake, f.files)
+	f.sessions = newSessionTable(f.Setup, f.intake, f.files, f.alerts)
 	f.receipts = newReceiptRouter(f.Setup, f.sessions.receiptCarriers)
 	f.sessions.receipts = f.receipts
 	return f
@@ -121,7 +124,7 @@ func (f *Function) UserChanged(change directory.Change) {
 	}
 }
 
-// DeviceArrived gives a device the invitations, files and alerts that its user has.
+// DeviceArrived gives a device the invitations, files and alerts that its user has, and the ends of alerts that it has missed.
 func (f *Function) DeviceArrived(d signalling.Device) {
 	for _, s := range f.sessions.index.sessionsOf(d.User) {
 		s.deviceArrived(d)
@@ -129,6 +132,7 @@ func (f *Function) DeviceArrived(d signalling.Device) {
 	for _, file := range f.files.byID {
 		file.resume(d)
 	}
+	f.alerts.ends.catchUp(d)
 	for _, a := range f.alerts.active {
 		if a.hasAlerted(d.User) {
 			a.raise(d)
@@ -180,6 +184,7 @@ func (f *Function) PartnerLinked(domain string) {
 	for _, file := range f.files.byID {
 		eachDevice(slices.Collect(maps.Keys(file.recipients)), file.resume)
 	}
+	eachDevice(slices.Collect(maps.Keys(f.alerts.ends.owed)), f.alerts.ends.catchUp)
 	for _, a := range f.alerts.active {
 		eachDevice(a.unacknowledged(), a.raise)
 	}
@@ -187,37 +192,11 @@ func (f *Function) PartnerLinked(domain string) {
 
 // Expel takes a user who is gone from the roster out of every session, and takes from them the files on offer.
 func (f *Function) Expel(user mcdata.UserID) {
-	const reason = "removed from the system"
 	for _, s := range f.sessions.byID {
-		s.rules.Expel(time.Now(), user, reason)
+		s.rules.Expel(time.Now(), user, reasonExpelled)
+		s.save()
 		s.apply()
 	}
-	f.files.withdraw(user, nil, reason)
-}
-
-// Shutdown releases every group, with the reason. The function that it returns
-// waits a short while for the participants to hear of it, and is called without the lock.
-func (f *Function) Shutdown() (wait func()) {
-	const reason = "the server is shutting down"
-	f.receipts.batches.flush()
-	var legs []*leg
-	for _, s := range f.sessions.byID {
-		legs = append(legs, s.allLegs()...)
-		s.rules.Stop(reason)
-		s.apply()
-	}
-	for _, file := range f.files.byID {
-		file.end(reason)
-	}
-	return func() {
-		f.files.transfers.Wait()
-		timeout := time.After(shutdownTimeout)
-		for _, l := range legs {
-			select {
-			case <-l.ended:
-			case <-timeout:
-				return
-			}
-		}
-	}
+	f.files.withdraw(user, nil, reasonExpelled)
+	f.alerts.ends.set(user, nil)
 }

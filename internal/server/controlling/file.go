@@ -196,7 +196,7 @@ func (f *Function) planDistribution(m *message, g fileGroup, file media.File) *d
 		recipients: map[mcdata.UserID]*recipient{}, awaited: g.audience.awaited,
 	}
 	sent := m.sent()
-	sent.Invited = d.isRinging
+	sent.IsFile, sent.Invited = true, d.isRinging
 	if g.session != nil {
 		sent.Visible = g.session.visibleTo(m.origin.User)
 	}

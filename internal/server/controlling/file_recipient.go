@@ -163,6 +163,7 @@ func (r *recipient) ended(offer *download, err error) {
 // finish follows the first complete download. Other devices that are downloading go on, but none is asked any longer.
 func (r *recipient) finish() {
 	r.noteAccepted()
+	r.distribution.report.Settle(r.user)
 	delete(r.distribution.recipients, r.user)
 	for _, other := range r.downloads {
 		if other.ringing {

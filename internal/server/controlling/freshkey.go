@@ -216,6 +216,7 @@ func (f *Function) GiveKey(req *signalling.Request, asked wire.GiveKey) *wire.Re
 			g.material[m.User] = m.Data
 		}
 	}
+	s.save()
 	if s.keys.awaitsMaterial() && s.lacking(s.keys.current(), nil, nil) == "" {
 		s.keys.ready = true
 		for _, user := range s.everyone() {

@@ -39,8 +39,8 @@ type leg struct {
 	early      []earlySend    // what waits for the stream
 	negotiated chan struct{}
 
-	dialog   *signalling.Dialog // nil until answered is closed, and after that if the device has refused
-	answered chan struct{}
+	dialog   *signalling.Dialog // of our INVITE: nil until answered is closed, and after that if the device has refused
+	answered chan struct{}      // closed once the INVITE has its final answer, whichever side gives that
 	withdraw context.CancelFunc // gives up our invitation
 	watcher  *watcher           // nil unless the device has subscribed to the participants
 
@@ -76,7 +76,6 @@ func (s *session) newAnsweringLeg(req *signalling.Request, answer mediaAnswer) *
 	}
 	l.answer, l.joined = answer.sdp, true
 	l.setStream(answer.stream)
-	close(l.answered)
 	s.attach(l)
 	s.Lock.Go(l.serve)
 	return l
@@ -125,6 +124,7 @@ func (l *leg) setStream(stream *media.Session) {
 func (l *leg) accept(body wire.Body) {
 	body.SDP = l.answer
 	_ = l.dialog.Accept(body)
+	close(l.answered)
 }
 
 // Send implements [delivery.Carrier].
@@ -237,6 +237,8 @@ func (l *leg) depart(state mcdata.ParticipantState, reason string) {
 	others := s.legs[user]
 	isAnswering := func(other *leg) bool { return !other.joined && !other.ringing }
 	switch {
+	case state == mcdata.Unreached && s.Lock.Closing():
+		// The server is ending the links itself, and the user keeps their place for the next start.
 	case len(others) > 0 && state != mcdata.Declined && (!l.joined || state == mcdata.Unreached):
 		// Another device may yet answer, as when a client has reconnected before its old leg is found dead.
 	case l.joined && slices.ContainsFunc(others, isAnswering):

@@ -41,7 +41,7 @@ func (l *leg) leave(req *signalling.Request, asked wire.Leave) *wire.Refusal {
 			return refusal
 		}
 	}
-	req.OK(s.repeatAlias(req.From.User, asked.Alias))
+	s.confirm(func() { req.OK(s.repeatAlias(req.From.User, asked.Alias)) })
 	req.CloseDialog()
 	s.apply()
 	if cause == wire.CauseFailed { // it is not the user's wish, so they may be invited back
@@ -65,7 +65,7 @@ func (l *leg) update(req *signalling.Request, asked wire.UpdateSession) *wire.Re
 	}
 	answer, refusal := s.modify(req.From, asked.Modification)
 	if refusal == nil {
-		req.Confirm(answer)
+		s.confirm(func() { req.Confirm(answer) })
 	}
 	return refusal
 }

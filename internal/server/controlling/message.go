@@ -160,6 +160,15 @@ func (in *intake) accept(m *message, recipients []mcdata.UserID, seesAll mcdata.
 	return nil
 }
 
+// confirm answers a message's sender: at once, or if it raises an alert, when that is on disk.
+func (in *intake) confirm(m *message, answer func()) {
+	if m.alert {
+		in.Store.AfterSync(answer)
+	} else {
+		answer()
+	}
+}
+
 // addRecipients adds those whom a partner has named after the message was on its way.
 func (in *intake) addRecipients(m *message, guests []mcdata.UserID) {
 	_ = in.record(m, guests, "") // it cannot fail, as the message's ID is the sender's already
@@ -178,7 +187,7 @@ func (in *intake) record(m *message, recipients []mcdata.UserID, seesAll mcdata.
 		return err
 	}
 	if m.alert {
-		in.alerts.noteSentWithMessage(m.group, m.origin.User, recipients)
+		in.alerts.noteSentWithMessage(m, recipients, seesAll)
 	}
 	return nil
 }

@@ -22,6 +22,7 @@ type sessionTable struct {
 	*Setup
 	intake   *intake
 	files    *fileTable
+	alerts   *alertTable
 	receipts *receiptRouter
 
 	byID       map[mcdata.GroupID]*session
@@ -29,9 +30,9 @@ type sessionTable struct {
 	index      *sessionIndex
 }
 
-func newSessionTable(setup *Setup, in *intake, files *fileTable) *sessionTable {
+func newSessionTable(setup *Setup, in *intake, files *fileTable, alerts *alertTable) *sessionTable {
 	return &sessionTable{
-		Setup: setup, intake: in, files: files,
+		Setup: setup, intake: in, files: files, alerts: alerts,
 		byID: map[mcdata.GroupID]*session{}, byIdentity: map[string]*session{}, index: newSessionIndex(setup.Directory),
 	}
 }
@@ -85,6 +86,8 @@ type session struct {
 	conference conference
 	timer      *time.Timer // for the rules' next deadline
 
+	storedLastData time.Time // the start of the hang time, as the store has it
+
 	opener      *leg // the initiator's, until its INVITE is answered
 	established chan struct{}
 	leftOut     wire.Outcome  // who were asked for at the start, and not invited
@@ -133,6 +136,7 @@ func (s *session) carryOut(effect group.Effect) {
 func (s *session) participantChanged(p mcdata.Participant) {
 	s.table.index.add(p.User, s)
 	s.conference.noteChange(p.User)
+	s.save()
 	if p.State != mcdata.Invited || p.Reason != "" { // the record of the opening lists the first invitations
 		s.audit(audit.Record{Event: audit.Participant, Group: s.id, User: p.User, State: p.State, Reason: p.Reason})
 	}
@@ -141,6 +145,8 @@ func (s *session) participantChanged(p mcdata.Participant) {
 	}
 	if !s.rules.Present(p.User) {
 		s.giveUpOn(p.User, cmp.Or(p.Reason, reasonEnded))
+	} else if !s.oneShot { // there the one message carries the alert
+		s.table.alerts.shareWithParticipant(s.id, p.User)
 	}
 }
 
@@ -168,6 +174,7 @@ func (s *session) tick() {
 func (s *session) end(ended group.Ended) {
 	delete(s.table.byID, s.id)
 	delete(s.table.byIdentity, s.identity)
+	s.storedSessions().Delete(string(s.id))
 	s.search.Stop()
 	s.Lock.Log().Info("group ended", "group", s.id, "reason", ended.Reason)
 	s.audit(audit.Record{Event: audit.SessionReleased, Group: s.id, By: s.releasedBy, Reason: ended.Reason})
@@ -222,7 +229,7 @@ func (s *session) takeOut(user mcdata.UserID, state mcdata.ParticipantState, rea
 		other.hangUp(wire.Bye{Text: "answered on another device", Removed: true})
 	}
 	if state == mcdata.Unreached && s.mayHoldPlace(user) {
-		s.holdPlace(user)
+		s.holdPlace(user, s.Config.AdHoc.Grace.Duration)
 	} else {
 		s.rules.Depart(time.Now(), user, state, reason)
 	}
@@ -235,13 +242,13 @@ func (s *session) mayHoldPlace(user mcdata.UserID) bool {
 }
 
 // holdPlace keeps a participant whose link is lost in the group, for the grace time since it was first lost.
-func (s *session) holdPlace(user mcdata.UserID) {
+func (s *session) holdPlace(user mcdata.UserID, grace time.Duration) {
 	s.rules.Suspend(time.Now(), user, wire.CauseLost.Error()+"; their place is held")
 	if s.heldPlaces[user] != nil {
 		return
 	}
 	var timer *time.Timer
-	timer = s.Lock.After(s.Config.AdHoc.Grace.Duration, func() {
+	timer = s.Lock.After(grace, func() {
 		if s.heldPlaces[user] != timer {
 			return
 		}

@@ -52,6 +52,9 @@ func (s *session) inviteDevice(d signalling.Device) {
 	if s.legOf(d) != nil || s.Registrar.WillRejoin(d, s.id) || s.keys.awaitsMaterial() {
 		return
 	}
+	if s.rules.Ringing(d.User) { // after a restart, their place was held only until they could be invited again
+		s.releasePlace(d.User)
+	}
 	l := s.newLeg(d)
 	s.attach(l)
 	ctx, withdraw := context.WithTimeout(s.Lock.Context(), config.RingTimeout)

@@ -12,8 +12,11 @@ import (
 )
 
 // relay passes a participant's message to the others. A leg that is still connecting
-// holds it. accepted answers the sender, and runs before anyone can be told of the message.
+// holds it. accepted answers the sender.
 func (s *session) relay(origin signalling.Device, sent wire.Message, records *ledger.Snapshot, accepted func()) *wire.Refusal {
+	if s.Lock.Closing() {
+		return wire.ShuttingDown()
+	}
 	m, refusal := s.table.intake.check(origin, sent, s.terms, records)
 	if refusal != nil {
 		return refusal
@@ -35,9 +38,9 @@ func (s *session) relay(origin signalling.Device, sent wire.Message, records *le
 	s.Directory.NotePriority(origin.User, sent.Priority, sent.Again)
 	s.relayed = true
 	if s.oneShot { // its sender hangs up on the answer, and after that nobody more can be invited
-		s.search.Then(accepted)
+		s.search.Then(func() { s.table.intake.confirm(m, accepted) })
 	} else {
-		accepted()
+		s.table.intake.confirm(m, accepted)
 	}
 	s.fanOut(m, sent.MessageOptions, recipients)
 	return nil

@@ -21,7 +21,7 @@ func (f *Function) ModifySession(req *signalling.Request, asked wire.ModifySessi
 	}
 	answer, refusal := s.modify(req.From, asked.Modification)
 	if refusal == nil {
-		req.OK(answer)
+		s.confirm(func() { req.OK(answer) })
 	}
 	return refusal
 }
@@ -35,7 +35,7 @@ func (f *Function) ReleaseSession(req *signalling.Request, asked wire.ReleaseSes
 	if refusal := s.release(req.From); refusal != nil {
 		return refusal
 	}
-	req.OK(s.repeatAlias(req.From.User, asked.Alias))
+	s.confirm(func() { req.OK(s.repeatAlias(req.From.User, asked.Alias)) })
 	s.apply()
 	return nil
 }
@@ -76,6 +76,7 @@ func (s *session) modify(from signalling.Device, change wire.Modification) (wire
 	if refusal != nil {
 		return wire.Body{}, refusal
 	}
+	s.save()
 	answer := wire.Body{Info: s.answerInfo()}
 	answer.Info.Alias = s.Directory.ActiveAlias(by.User, change.Alias)
 	if from.Extended {
@@ -103,6 +104,7 @@ func (s *session) changeList(by group.Requester, change wire.Modification) (wire
 	removed := slices.DeleteFunc(remove, func(user mcdata.UserID) bool { return slices.Contains(kept, user) })
 	s.audit(audit.Record{Event: audit.SessionChanged, Group: s.id, By: by.User, Added: add, Removed: removed})
 	s.apply()
+	s.table.alerts.shareWithAdded(s.id, add)
 	s.Lock.Log().Info("group modified", "group", s.id, "by", by.User, "added", len(add), "removed", len(removed))
 
 	outcome := wire.Outcome{Misses: directory.Misses(slices.Concat(notAdded, notRemoved))}

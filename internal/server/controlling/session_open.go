@@ -158,25 +158,38 @@ func (f *Function) newSession(a *attempt, asked wire.OpenSession, plan sessionPl
 		s.preconfigured, s.keys = s.id, newFreshKeys(s.initiator, *asked.FreshKey)
 	}
 
-	// Invitees are told neither the lists nor the criteria (step 4).
-	info := groupInfo(s.id, s.preconfigured)
-	info.RequestType, info.CallingUser, info.Alias = wire.SDSSession, s.initiator, plan.request.Alias
-	info.SetPriority(s.priority)
+	var usedPriority *int
 	if asked.RequestedPriority != nil {
-		info.UsedPriority = new(min(*asked.RequestedPriority, f.Config.AdHoc.MaxRequestedPriority))
+		usedPriority = new(min(*asked.RequestedPriority, f.Config.AdHoc.MaxRequestedPriority))
 	}
-	s.invitation = wire.Body{Info: info, Location: a.caller.Shareable(asked.Location)}
+	s.setInvitation(plan.request.Alias, usedPriority, a.caller.Shareable(asked.Location))
+	return s
+}
+
+// setInvitation makes what invitees are told, which is neither the lists nor the criteria (step 4).
+func (s *session) setInvitation(alias mcdata.Alias, usedPriority *int, location *wire.LocationReport) {
+	info := groupInfo(s.id, s.preconfigured)
+	info.RequestType, info.CallingUser, info.Alias, info.UsedPriority = wire.SDSSession, s.initiator, alias, usedPriority
+	info.SetPriority(s.priority)
+	s.invitation = wire.Body{Info: info, Location: location}
 	if s.broadcast {
 		s.invitation.Extension = &wire.Extension{Broadcast: true}
 	}
 	s.encoded = s.invitation.Offered()
-	return s
+}
+
+// goLive enters a session in its table, under its rules. [session.apply] must follow.
+func (s *session) goLive(rules *group.Group) {
+	s.table.byID[s.id], s.table.byIdentity[s.identity] = s, s
+	s.rules = rules
+	s.conference = conference{lock: s.Lock, group: s.id, rules: rules, changedAt: map[mcdata.UserID]int{}}
+	s.timer = s.Lock.After(time.Hour, s.tick) // apply sets its real time
+	s.search.Track(s.track)
 }
 
 // startSession makes a session live, and sends its invitations.
 func (f *Function) startSession(s *session, request group.Request, asked wire.OpenSession, by directory.Caller) {
 	s.opener.dialog.SessionProgress(wire.Body{Info: s.answerInfo()})
-	f.sessions.byID[s.id], f.sessions.byIdentity[s.identity] = s, s
 	invitees := slices.Concat(request.Listed, request.Matched)
 	f.Lock.Log().Info("group opened", "group", s.id, "initiator", s.initiator, "priority", s.priority)
 	f.audit(audit.Record{
@@ -185,10 +198,7 @@ func (f *Function) startSession(s *session, request group.Request, asked wire.Op
 	})
 	f.Directory.NotePriority(s.initiator, s.priority, asked.Again)
 
-	s.rules = group.New(time.Now(), groupPolicy(f.Config.AdHoc), request)
-	s.conference = conference{lock: f.Lock, group: s.id, rules: s.rules, changedAt: map[mcdata.UserID]int{}}
-	s.timer = f.Lock.After(time.Hour, s.tick) // apply sets its real time
-	s.search.Track(s.track)
+	s.goLive(group.New(time.Now(), groupPolicy(f.Config.AdHoc), request))
 	if s.oneShot { // its criteria are evaluated only once
 		s.search.Then(s.search.Stop)
 	}
@@ -242,7 +252,8 @@ func (s *session) answerOpener() {
 	if l.device.Extended {
 		body.Extension = &wire.Extension{Outcome: s.invitationOutcome()}
 	}
-	l.accept(body)
+	s.save()
+	s.confirm(func() { l.accept(body) })
 }
 
 // refuseOpener does nothing if the initiator has been answered.
@@ -257,6 +268,7 @@ func (s *session) refuseOpener(ended group.Ended) {
 		refusal.Text = "nobody answered"
 	}
 	l.dialog.Decline(signalling.FailureFor(l.device, refusal))
+	close(l.answered)
 }
 
 // Rejoin lets a former participant or an invitee into a session (TS 24.282 §24.2.5).

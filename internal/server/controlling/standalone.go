@@ -161,7 +161,7 @@ func (f *Function) acceptStandalone(req *signalling.Request, g *standalone, sent
 	f.audit(g.auditRecord(audit.StandaloneSent, m))
 	answer := groupInfo(g.id, g.preconfigured)
 	answer.Alias = m.alias
-	req.Accepted(wire.Body{Info: answer})
+	f.intake.confirm(m, func() { req.Accepted(wire.Body{Info: answer}) })
 	f.fanOutStandalone(g, m)
 	return nil
 }

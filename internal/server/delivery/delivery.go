@@ -2,10 +2,12 @@
 // it what is to be delivered, and hear how that ended. Everything is in memory, in six queues:
 //
 //   - a device's MESSAGEs, and apart from them its receipts and reports (mailbox.go);
-//   - the receipts, reports and ends of alerts for a user who has no device (notice.go);
+//   - the receipts, reports and ends of partners' alerts for a user who has no device (notice.go);
 //   - a session's messages that a user has not confirmed (backlog.go);
 //   - what a partner is owed while its link is down, and a sender's messages
 //     that wait for a partner to name their recipients (partner.go).
+//
+// A restart empties them. The store keeps only what it takes to tell users so (stored.go).
 //
 // The state lock guards them, and every callback runs under it.
 package delivery
@@ -20,6 +22,7 @@ import (
 	"github.com/adhoc-mcx/muster/internal/server/monitor"
 	"github.com/adhoc-mcx/muster/internal/server/signalling"
 	"github.com/adhoc-mcx/muster/internal/server/statelock"
+	"github.com/adhoc-mcx/muster/internal/server/store"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -38,6 +41,7 @@ type Setup struct {
 	Directory *directory.Directory
 	Devices   Devices
 	Ledger    *ledger.Ledger
+	Store     *store.Store // may be nil
 	Counters  *monitor.Counters
 }
 
@@ -49,21 +53,26 @@ type Service struct {
 	directory *directory.Directory
 	devices   Devices
 	ledger    *ledger.Ledger
+	store     *store.Store
 	counters  *monitor.Counters
 
 	mailboxes map[mailboxKey]*mailbox // only those that hold something
 	spare     sync.Pool               // of empty mailboxes, so that a fan-out allocates none
 	posted    int                     // the messages in all mailboxes
-	held      map[mcdata.UserID][]wire.Body
+	held      map[mcdata.UserID][]notice
 	partners  map[string]*partnerQueues // by domain
+
+	promised   map[mcdata.MessageID]map[mcdata.UserID]struct{} // whom a sender counts on, and who lack the message
+	lastNotice int                                             // the number of the last that was stored
 }
 
 // New returns a service with nothing to deliver.
 func New(setup Setup) *Service {
 	return &Service{
 		config: setup.Config, lock: setup.Lock, edge: setup.Edge, directory: setup.Directory,
-		devices: setup.Devices, ledger: setup.Ledger, counters: setup.Counters,
-		mailboxes: map[mailboxKey]*mailbox{}, held: map[mcdata.UserID][]wire.Body{}, partners: map[string]*partnerQueues{},
+		devices: setup.Devices, ledger: setup.Ledger, store: setup.Store, counters: setup.Counters,
+		mailboxes: map[mailboxKey]*mailbox{}, held: map[mcdata.UserID][]notice{}, partners: map[string]*partnerQueues{},
+		promised: map[mcdata.MessageID]map[mcdata.UserID]struct{}{},
 	}
 }
 

@@ -53,7 +53,11 @@ func unplugged(t *testing.T) *Service {
 func heldAfter(s *Service, user mcdata.UserID, d time.Duration) (held []wire.Body) {
 	<-time.After(d)
 	synctest.Wait()
-	s.lock.Do(func() { held = s.held[user] })
+	s.lock.Do(func() {
+		for _, n := range s.held[user] {
+			held = append(held, n.body)
+		}
+	})
 	return held
 }
 

@@ -54,7 +54,7 @@ func TestLimitOfHeldReceiptsKeepsTheNewest(t *testing.T) {
 				newest = make([]byte, size)
 				s.Notify(ann, wire.Body{Signalling: [][]byte{newest}})
 			}
-			if held := s.held[ann]; len(held) != maxHeld || &held[maxHeld-1].Signalling[0][0] != &newest[0] {
+			if held := s.held[ann]; len(held) != maxHeld || &held[maxHeld-1].body.Signalling[0][0] != &newest[0] {
 				t.Errorf("%d are held, or the newest is not the last", len(held))
 			}
 		})

@@ -18,17 +18,24 @@ func (s *Service) Notify(user mcdata.UserID, body wire.Body) { s.NotifyVia(user,
 // NotifyVia is [Service.Notify] for receipts. A device for which inSession returns
 // a carrier gets them over that media plane. inSession may be nil.
 func (s *Service) NotifyVia(user mcdata.UserID, body wire.Body, inSession func(signalling.Device) Carrier) {
+	s.notify(user, s.newNotice(storedNotice{User: user}, body), inSession)
+}
+
+func (s *Service) notify(user mcdata.UserID, n notice, inSession func(signalling.Device) Carrier) {
+	body := n.body
 	devices := s.takers(user, body)
 	if len(devices) == 0 {
-		s.Hold(user, body)
+		s.hold(user, n)
 		return
 	}
 	unanswered, taken := len(devices), false
 	done := func(err error) {
 		unanswered--
 		taken = taken || err == nil
-		if unanswered == 0 && !taken {
-			s.retryOrHold(user, body, devices)
+		if taken {
+			s.forget(n)
+		} else if unanswered == 0 {
+			s.retryOrHold(user, n, devices)
 		}
 	}
 	m := Message{Body: body.Addressed()(user), Service: wire.ServiceSDS, Urgent: body.Signalling == nil, Done: done, notice: true}
@@ -61,42 +68,47 @@ func (s *Service) takers(user mcdata.UserID, body wire.Body) []signalling.Device
 
 // retryOrHold follows a notice that no device has taken. A device that has connected
 // meanwhile has been sent what was held already, so it must be sent this one now.
-func (s *Service) retryOrHold(user mcdata.UserID, body wire.Body, tried []signalling.Device) {
+func (s *Service) retryOrHold(user mcdata.UserID, n notice, tried []signalling.Device) {
 	isNew := func(d signalling.Device) bool {
 		return !slices.ContainsFunc(tried, func(old signalling.Device) bool { return old.ID() == d.ID() })
 	}
-	if slices.ContainsFunc(s.takers(user, body), isNew) {
-		s.Notify(user, body)
+	if slices.ContainsFunc(s.takers(user, n.body), isNew) {
+		s.notify(user, n, nil)
 	} else {
-		s.Hold(user, body)
+		s.hold(user, n)
 	}
 }
 
-// Hold keeps a notice until the user has a device again. That for a guest is owed to their server.
-func (s *Service) Hold(user mcdata.UserID, body wire.Body) {
+// hold keeps a notice until the user has a device again. That for a guest is owed to their server.
+func (s *Service) hold(user mcdata.UserID, n notice) {
 	if domain, isGuest := s.directory.PartnerOf(user); isGuest {
-		info := body.Params()
+		info := n.body.Params()
 		info.RequestURI = string(user)
-		body.Info = &info
-		s.Owe(domain, body)
+		n.body.Info = &info
+		s.owe(domain, n)
 		return
 	}
-	s.held[user] = appendBounded(s.held[user], body, maxHeld)
+	s.held[user] = s.appendBounded(s.held[user], n, maxHeld)
 }
 
-// appendBounded drops the oldest body if the queue is full.
-func appendBounded(queue []wire.Body, body wire.Body, limit int) []wire.Body {
-	return append(queue[max(len(queue)+1-limit, 0):], body)
+// appendBounded drops the oldest notice if the queue is full.
+func (s *Service) appendBounded(queue []notice, n notice, limit int) []notice {
+	excess := max(len(queue)+1-limit, 0)
+	s.forget(queue[:excess]...)
+	return append(queue[excess:], n)
 }
 
 // SendHeld sends the notices that have waited for a user.
 func (s *Service) SendHeld(user mcdata.UserID) {
 	held := s.held[user]
 	delete(s.held, user)
-	for _, body := range held {
-		s.Notify(user, body)
+	for _, n := range held {
+		s.notify(user, n, nil)
 	}
 }
 
 // DropHeld forgets the notices for a user who is gone from the roster.
-func (s *Service) DropHeld(user mcdata.UserID) { delete(s.held, user) }
+func (s *Service) DropHeld(user mcdata.UserID) {
+	s.forget(s.held[user]...)
+	delete(s.held, user)
+}

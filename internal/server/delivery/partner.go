@@ -20,7 +20,7 @@ const (
 type partnerQueues struct {
 	server signalling.Partner // its link is zero while there is none
 	ended  bool               // the agreement has
-	owed   []wire.Body
+	owed   []notice
 	steps  map[mcdata.UserID][]step // by sender
 }
 
@@ -42,6 +42,7 @@ func (s *Service) SetEnded(domain string, ended bool) {
 	p := s.partner(domain)
 	p.ended = ended
 	if ended {
+		s.forget(p.owed...)
 		p.owed = nil
 	}
 }
@@ -54,27 +55,34 @@ func (s *Service) SendOwed(domain string) {
 	}
 	owed := p.owed
 	p.owed = nil
-	for _, body := range owed {
-		s.Owe(domain, body)
+	for _, n := range owed {
+		s.owe(domain, n)
 	}
 }
 
 // Owe sends a partner a receipt, a report or the end of an emergency: now, or once the link is back.
 func (s *Service) Owe(domain string, body wire.Body) {
+	s.owe(domain, s.newNotice(storedNotice{Partner: domain}, body))
+}
+
+func (s *Service) owe(domain string, n notice) {
 	p := s.partner(domain)
 	server := p.server
 	if server.Link.IsZero() || !server.Link.IsUp() {
-		p.owed = appendBounded(p.owed, body, maxOwed)
+		p.owed = s.appendBounded(p.owed, n, maxOwed)
 		return
 	}
-	s.edge.Tell(server, body, func(res *signalling.Response) {
+	s.edge.Tell(server, n.body, func(res *signalling.Response) {
 		switch {
 		case p.ended:
+			s.forget(n)
 		case res == nil:
 			server.Link.Close()
-			s.Owe(domain, body)
+			s.owe(domain, n)
 		case res.Status() == wire.StatusServiceUnavailable: // as when it is shutting down
-			s.lock.After(owedPause, func() { s.Owe(domain, body) })
+			s.lock.After(owedPause, func() { s.owe(domain, n) })
+		default:
+			s.forget(n)
 		}
 	})
 }

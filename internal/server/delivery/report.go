@@ -20,6 +20,8 @@ type Sent struct {
 	Size    int
 	Content []wire.ContentKind
 	Asked   []mcdata.UserID // for a receipt, if the sender has named some
+	// IsFile says that a user is reached once they accept it, and has it only with [Report.Settle].
+	IsFile bool
 
 	// Visible, if set, is the one recipient whom the sender may see. The others are only counted.
 	Visible mcdata.UserID
@@ -42,6 +44,8 @@ type Report struct {
 	awaited  []Query
 	timer    *time.Timer // nil until Start, and if nothing was open by then
 	reported bool
+
+	hasPromised bool // the sender is told to count on a user who does not have it yet
 }
 
 // NewReport starts from those who were left out before the message was sent to anyone.
@@ -128,6 +132,11 @@ func (r *Report) takeResult(user mcdata.UserID, err error) {
 		r.outcome.Misses = append(r.outcome.Misses, wire.Miss{User: user, Refused: signalling.IsFinal(err), Reason: err.Error()})
 	}
 	delete(r.copies, user)
+	if err == nil && r.sent.IsFile {
+		r.promise(user)
+	} else {
+		r.Settle(user)
+	}
 	if r.reported || r.isComplete() {
 		r.send()
 	}
@@ -135,6 +144,7 @@ func (r *Report) takeResult(user mcdata.UserID, err error) {
 
 // Retract takes back that a user was reached: they accepted a file, and did not get it.
 func (r *Report) Retract(user mcdata.UserID, cause error) {
+	r.Settle(user)
 	r.outcome.Reached = slices.DeleteFunc(r.outcome.Reached, func(reached mcdata.UserID) bool { return reached == user })
 	r.outcome.Misses = append(r.outcome.Misses, wire.Miss{User: user, Reason: cause.Error()})
 	if r.reported {
@@ -152,6 +162,7 @@ func (r *Report) sendOverdue() {
 		case r.copies[user] == 0:
 		case r.sent.Invited != nil && r.sent.Invited(user):
 			r.outcome.Pending = append(r.outcome.Pending, user)
+			r.promise(user)
 		default:
 			r.outcome.Misses = append(r.outcome.Misses, wire.Miss{User: user, Reason: wire.CauseNoAnswer.Error()})
 		}
@@ -176,8 +187,20 @@ func (r *Report) send() {
 		receipts = append(receipts, mcdata.Receipt{Message: id, From: miss.User, Status: mcdata.Undelivered, Time: time.Now(), Reason: miss.Reason})
 	}
 	s.ledger.AddReceipts(receipts...)
-	if origin := r.sent.Origin; origin.Extended {
-		s.Notify(origin.User, wire.Body{Info: &wire.Info{CallingGroup: r.sent.Group}, Extension: &wire.Extension{Outcome: r.visible(outcome)}})
+	if r.sent.Origin.Extended {
+		r.tellSender(outcome)
+	}
+}
+
+// tellSender makes no promise before that is on disk, and keeps the later reports behind it.
+func (r *Report) tellSender(outcome wire.Outcome) {
+	s, sender := r.service, r.sent.Origin.User
+	body := wire.Body{Info: &wire.Info{CallingGroup: r.sent.Group}, Extension: &wire.Extension{Outcome: r.visible(outcome)}}
+	n := s.newNotice(storedNotice{User: sender}, body)
+	if r.hasPromised {
+		s.store.AfterSync(func() { s.notify(sender, n, nil) })
+	} else {
+		s.notify(sender, n, nil)
 	}
 }
 

@@ -42,6 +42,7 @@ func (d *Directory) SetAliases(id mcdata.UserID, wanted []mcdata.Alias) {
 		}
 	}
 	d.setAliases(u, active)
+	d.save(u)
 }
 
 // allowedAlias returns "" for an alias that the user may not hold.

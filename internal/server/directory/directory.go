@@ -21,6 +21,7 @@ import (
 	"github.com/adhoc-mcx/muster/internal/geo"
 	"github.com/adhoc-mcx/muster/internal/roster"
 	"github.com/adhoc-mcx/muster/internal/server/config"
+	"github.com/adhoc-mcx/muster/internal/server/store"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -47,6 +48,7 @@ type Directory struct {
 	residents map[geo.Cell]map[*user]struct{}
 	partners  map[string]*partner // by domain, with those whose agreement has ended
 	policy    policy
+	stored    store.Table[storedUser]
 }
 
 // user is a row of the roster, and all that the server knows of that user now.
@@ -119,6 +121,7 @@ func (d *Directory) Merge(newer *Directory) error {
 		d.setAliases(u, nil)
 		u.User, u.removed = roster.User{ID: u.ID}, true
 		u.subject.Position, u.reported = nil, time.Time{}
+		d.stored.Delete(Fold(id))
 	}
 	d.areasJSON = newer.areasJSON
 	return d.load(newer.source)
@@ -142,6 +145,7 @@ func (d *Directory) loadUser(row roster.User) {
 	}
 	if !slices.Equal(u.Aliases, row.Aliases) {
 		d.setAliases(u, row.Aliases)
+		d.save(u)
 	}
 	for _, alias := range row.Aliases {
 		d.reserved[Fold(alias)] = true
@@ -196,6 +200,5 @@ func (d *Directory) IsTaken(id mcdata.GroupID) bool {
 	return len(d.Expand(mcdata.UserID(id))) > 0 || d.reserved[Fold(id)]
 }
 
-// ClientsAreReturning reports that the server has just restarted. It has forgotten
-// its users' positions and aliases, and their clients may not all be back yet.
+// ClientsAreReturning reports that the server has just restarted, so that its users' clients may not all be back yet.
 func (d *Directory) ClientsAreReturning() bool { return time.Now().Before(d.returnEnds) }

@@ -23,6 +23,7 @@ func (d *Directory) SetPosition(id mcdata.UserID, at mcdata.Location) {
 	}
 	u.subject.Position, u.reported = &at, time.Now()
 	d.addResident(u)
+	d.save(u)
 }
 
 func (d *Directory) addResident(u *user) {

@@ -54,8 +54,9 @@ func (d *Directory) SetOnline(id mcdata.UserID, online bool) { d.user(id).online
 // only way into that state. A guest's state is kept by their own server.
 func (d *Directory) DeclareEmergency(id mcdata.UserID) {
 	u := d.user(id)
-	if u != nil && u.Rights.Has(roster.Emergency) {
+	if u != nil && u.Rights.Has(roster.Emergency) && !u.inEmergency {
 		u.inEmergency = true
+		d.save(u)
 	}
 }
 
@@ -70,8 +71,9 @@ func (d *Directory) NotePriority(id mcdata.UserID, priority mcdata.Priority, ret
 // EndEmergency ends a user's emergency state.
 func (d *Directory) EndEmergency(id mcdata.UserID) {
 	u := d.user(id)
-	if u != nil {
+	if u != nil && u.inEmergency {
 		u.inEmergency = false
+		d.save(u)
 	}
 }
 

@@ -29,7 +29,7 @@ func (s *Service) Terminate(domain string, req *signalling.Request, records *led
 	if refusal != nil {
 		return refusal
 	}
-	p.involved[user] = true
+	p.involve(user)
 	switch method := req.Method(); {
 	case method == wire.MethodInvite:
 		return p.bridgeInbound(req, user, body)
@@ -37,6 +37,10 @@ func (s *Service) Terminate(domain string, req *signalling.Request, records *led
 		return wire.MethodNotAllowed()
 	case raisesAlert(body) || body.Payload != nil:
 		return p.deliver(req, user, body)
+	case endsAlert(body):
+		s.Delivery.Notify(user, body)
+		s.Store.AfterSync(func() { req.Accepted(wire.Body{}) })
+		return nil
 	case body.HasReceipts() || body.Extras().Outcome != nil || body.Params().AdHocAlert != nil:
 		s.Delivery.Notify(user, body)
 		req.Accepted(wire.Body{})

@@ -26,19 +26,21 @@ import (
 	"github.com/adhoc-mcx/muster/internal/server/registrar"
 	"github.com/adhoc-mcx/muster/internal/server/signalling"
 	"github.com/adhoc-mcx/muster/internal/server/statelock"
+	"github.com/adhoc-mcx/muster/internal/server/store"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
 // Setup is what a [Service] is made from.
 type Setup struct {
 	Config    config.Config
-	Instance  string // changes when the server restarts
+	Instance  string // changes when the server has lost its state
 	Lock      *statelock.Lock
 	Edge      *signalling.Edge
 	Directory *directory.Directory
 	Registrar *registrar.Registrar
 	Delivery  *delivery.Service
 	Ledger    *ledger.Ledger
+	Store     *store.Store // may be nil
 	// OnLink, which may be nil, hears under the lock of each link that is made or lost.
 	OnLink func(domain string, linked bool)
 }
@@ -211,7 +213,7 @@ func verify(chain []*x509.Certificate, terms config.Partner) error {
 	return err
 }
 
-// AnswerPing takes a partner's OPTIONS request, which may show that its server has restarted. It is called without the lock.
+// AnswerPing takes a partner's OPTIONS request, which may show that its server has lost its state. It is called without the lock.
 func (s *Service) AnswerPing(domain string, req *signalling.Request) {
 	_, _ = req.Decode() // it asks for nothing, so only its body counts
 	instance := req.Body.Extras().Instance

@@ -47,7 +47,7 @@ func (s *Service) Forward(domain string, req *signalling.Request, asked wire.Req
 	if !p.reaches(req.From.User) {
 		return wire.Forbidden(mcdata.WarnNotWithPartner, "this system does not let you take part in the groups of %s", domain)
 	}
-	p.involved[req.From.User] = true
+	p.involve(req.From.User)
 	body := req.Body
 	body.Info = cmp.Or(body.Info, &wire.Info{}) // it is what names the sender
 	body, refusal := p.vouch(req.From, wire.GroupOf(asked), body, records)

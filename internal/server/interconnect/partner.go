@@ -273,13 +273,14 @@ func (p *partner) linkChanged() {
 	}
 }
 
-// noteInstance finds out that the partner's server has restarted. It has then forgotten its
+// noteInstance finds out that the partner's server has lost its state. It has then forgotten its
 // alerts, and will never end them. Its own clients see that for themselves, but ours must be told.
 func (p *partner) noteInstance(instance string) {
 	if p.instance != "" && p.instance != instance {
 		p.tellOfLostAlerts()
 	}
 	p.instance = instance
+	p.save()
 }
 
 // tellOfLostAlerts tells each user who may show one of the partner's alerts. Their client knows whether it does.

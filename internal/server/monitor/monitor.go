@@ -33,6 +33,8 @@ type Readings struct {
 	Closing    bool
 	Overloaded bool
 	Audit      audit.Status
+
+	StoreFault, HistoryFault error
 }
 
 func (r Readings) health() error {
@@ -41,6 +43,10 @@ func (r Readings) health() error {
 		return errors.New("the server is shutting down")
 	case r.Overloaded:
 		return errors.New("the server is overloaded, and takes only emergencies")
+	case r.StoreFault != nil:
+		return errors.New("the store cannot be written, so groups and alerts are only in memory")
+	case r.HistoryFault != nil:
+		return errors.New("the history of receipts could not be opened, and is only in memory")
 	case r.Audit.Fault != nil:
 		return errors.New("the audit trail cannot be written")
 	default:

@@ -32,7 +32,7 @@ func (f *Function) PublishAliases(req *signalling.Request, asked wire.PublishAli
 		return wire.Forbidden(0, "the request is for another user's aliases")
 	}
 	f.Directory.SetAliases(user, wanted.Aliases)
-	req.Published(wire.Body{})
+	f.Store.AfterSync(func() { req.Published(wire.Body{}) })
 	for _, watch := range f.aliasWatches[user] {
 		f.notifyAliases(user, watch, wanted.Request)
 	}

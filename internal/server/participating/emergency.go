@@ -47,7 +47,7 @@ func (f *Function) EndEmergency(req *signalling.Request) {
 	} else {
 		f.endEmergency(req.From.User)
 	}
-	req.OK(wire.Body{})
+	f.Store.AfterSync(func() { req.OK(wire.Body{}) })
 }
 
 func (f *Function) endEmergency(user mcdata.UserID) {

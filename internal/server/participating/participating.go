@@ -17,6 +17,7 @@ import (
 	"github.com/adhoc-mcx/muster/internal/server/registrar"
 	"github.com/adhoc-mcx/muster/internal/server/signalling"
 	"github.com/adhoc-mcx/muster/internal/server/statelock"
+	"github.com/adhoc-mcx/muster/internal/server/store"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -29,6 +30,7 @@ type Setup struct {
 	Delivery    *delivery.Service
 	Partners    *interconnect.Service
 	Controlling *controlling.Function
+	Store       *store.Store // may be nil
 }
 
 // Function is the participating function of this system's users. It implements [registrar.Observer].

@@ -46,6 +46,7 @@ func (r *Registrar) authorise(sender *Sender, req *signalling.Request, asked wir
 	case !renews && asked.ClientID == "":
 		return wire.Forbidden(mcdata.WarnAuthorisationFailed, "the request has no client ID")
 	case !renews:
+		b.clientID = asked.ClientID
 		r.setService(b, b.authorised, asked.Hello)
 		r.watchForSilence(b)
 	}

@@ -26,6 +26,7 @@ type binding struct {
 	lapse   *time.Timer // of its login; nil without one
 
 	authorised bool
+	clientID   string
 	hello      *wire.Hello // nil for a client that knows none of our extensions
 	etag       string
 }

@@ -35,6 +35,7 @@ func (r *Registrar) Register(sender *Sender, req *signalling.Request, asked wire
 	}
 	noLogin := r.checkLogin(sender) // the registration stands either way
 	if noLogin == nil {
+		sender.binding.clientID = asked.ClientID
 		r.admit(sender.binding)
 	}
 	return nil

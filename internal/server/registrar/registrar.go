@@ -7,6 +7,7 @@
 package registrar
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/adhoc-mcx/muster/internal/protocol/login"
@@ -31,7 +32,7 @@ type Observer interface {
 // Setup is what a [Registrar] is made from.
 type Setup struct {
 	Config    config.Config
-	Instance  string // changes when the server restarts
+	Instance  string // changes when the server has lost its state
 	Lock      *statelock.Lock
 	Directory *directory.Directory
 	Counters  *monitor.Counters
@@ -106,6 +107,23 @@ func (r *Registrar) IsAuthorised(d signalling.Device) bool {
 func (r *Registrar) IsReachable(d signalling.Device) bool {
 	b := r.bindingOf(d)
 	return b != nil && b.reachable()
+}
+
+// DeviceName is what a device is known by from one link to the next.
+type DeviceName string
+
+// NamesOf returns the names of a device: that of its client, which outlasts a
+// restart, and that of its process, as several processes may share one client ID.
+func (r *Registrar) NamesOf(d signalling.Device) (names []DeviceName) {
+	b := r.bindingOf(d)
+	if b == nil {
+		return nil
+	}
+	names = append(names, DeviceName(fmt.Sprintf("client %.100s", b.clientID)))
+	if b.hello != nil && b.hello.Instance != "" {
+		names = append(names, DeviceName(fmt.Sprintf("process %.100s", b.hello.Instance)))
+	}
+	return names
 }
 
 // WillRejoin reports that a device has said that it comes back into a group by itself, and so needs no invitation.

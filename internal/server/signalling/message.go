@@ -96,7 +96,7 @@ func (e *Edge) await(ctx context.Context, sent sipua.Call, answered func(*Respon
 	e.lock.Do(func() { answered(responseOf(res)) })
 }
 
-// Introduce tells a partner the token that changes when this server restarts.
+// Introduce tells a partner the token that changes when this server has lost its state.
 func (e *Edge) Introduce(to Partner, instance string) {
 	body := wire.Body{Extension: &wire.Extension{Instance: instance}}
 	to.Link.flow.Post(sipua.Outgoing{Method: sip.OPTIONS, Target: to.PSI, From: e.psi, Body: body.Encode()}, func(*sipua.Response, error) {})

@@ -61,6 +61,17 @@ func runSession(t *testing.T, site *site) {
 	labtest.Equal(t, "reached", labtest.Names(desk.Say(group, "Hold").Reached), "medic-1 medic-2")
 
 	site.stop()
+	site.serve()
+	for _, d := range []*labtest.Device{desk, medic, spare} {
+		labtest.Await(d, func(e client.Left) bool { return e.Resumes })
+		for g, _ := d.Group(group); g.State != client.Live; g, _ = d.Group(group) {
+			d.AwaitJoined(group)
+		}
+	}
+	labtest.Equal(t, "reached after a restart", labtest.Names(desk.Say(group, "Go on").Reached), "medic-1 medic-2")
+
+	labtest.Must(t, site.server.ReleaseAndClose())
+	site.server = nil
 	for _, d := range []*labtest.Device{desk, medic, spare} {
 		labtest.Contains(t, labtest.Await[client.Released](d).Reason, "the server is shutting down")
 	}

@@ -2,6 +2,7 @@
 package labtest
 
 import (
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -81,7 +82,10 @@ func (l *Lab) Serve() {
 	l.Server.AwaitPartners(l.t.Context())
 }
 
-// Stop ends the server.
+// OnDisk returns the setting under which a lab has a store, and so keeps its groups and alerts across a restart.
+func OnDisk(t testing.TB) string { return "files.history=" + filepath.Join(t.TempDir(), "history.db") }
+
+// Stop ends the server. That releases its groups, unless the lab is [OnDisk].
 func (l *Lab) Stop() {
 	if l.Server != nil {
 		if err := l.Server.Close(); err != nil {

@@ -127,6 +127,11 @@ func (g *Group) Joined(user mcdata.UserID) bool {
 	return g.Present(user) && g.members[user].State == mcdata.Joined
 }
 
+// Ringing reports whether a user is invited, and has not answered.
+func (g *Group) Ringing(user mcdata.UserID) bool {
+	return g.Present(user) && (g.members[user].State == mcdata.Invited || g.members[user].State == mcdata.Unacknowledged)
+}
+
 // Send returns who gets a message from a participant: the others who are joined,
 // and the invitees for whom it is to be held.
 func (g *Group) Send(now time.Time, from mcdata.UserID) ([]mcdata.UserID, error) {
