@@ -287,6 +287,19 @@ linters:
             - { pkg: github.com/adhoc-mcx/muster/internal/field, desc: protocols and helpers stand below both sides and the tools }
             - { pkg: github.com/adhoc-mcx/muster/internal/lab, desc: protocols and helpers stand below both sides and the tools }
             - { pkg: github.com/adhoc-mcx/muster/ui, desc: protocols and helpers stand below both sides and the tools }
+        matching:
+          files: ["**/internal/roster/*.go", "**/internal/geo/*.go", "**/internal/mikey/*.go", "!$test"]
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/client, desc: this package stands below both sides and the tools }
+            - { pkg: github.com/adhoc-mcx/muster/ui, desc: this package stands below both sides and the tools }
+            - { pkg: github.com/adhoc-mcx/muster/internal/server, desc: this package stands below both sides and the tools }
+            - { pkg: github.com/adhoc-mcx/muster/internal/command, desc: this package stands below both sides and the tools }
+            - { pkg: github.com/adhoc-mcx/muster/internal/field, desc: this package stands below both sides and the tools }
+            - { pkg: github.com/adhoc-mcx/muster/internal/lab, desc: this package stands below both sides and the tools }
+        tools:
+          files: ["**/internal/field/**", "**/internal/lab/**", "!$test"]
+          deny:
+            - { pkg: github.com/adhoc-mcx/muster/ui, desc: the console stands above the tools }
         testkit:
           files: ["!**/internal/testkit/**", "!**/internal/bench/**", "!$test"]
           deny:

@@ -41,7 +41,7 @@ type parts struct {
 	reports      *report.Tracker
 	sessions     *session.Manager
 	sender       *sender.Sender
-	outbox       *outbox.Outbox
+	outbox       outbox.Queue
 	transfers    *transfer.Manager
 }
 

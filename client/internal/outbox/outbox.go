@@ -36,6 +36,16 @@ func (e *QueuedError) Error() string {
 	return fmt.Sprintf("not sent yet, and waiting in the outbox: %v", e.Cause)
 }
 
+// Queue is all that the rest of the client knows of the outbox, beside [report.Outbox].
+type Queue interface {
+	Send(ctx context.Context, out *sender.Outgoing, lifetime time.Duration, offline error) (*report.Attempt, error)
+	List() []Queued
+	Cancel(mcdata.MessageID) bool
+	Retry(context.Context) error
+	Serve()
+	Wake()
+}
+
 // Outbox sends queued messages.
 type Outbox struct {
 	*Entries

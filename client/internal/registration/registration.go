@@ -172,7 +172,8 @@ func (m *Manager) hold(b *binding) (next *binding, cause error) {
 		if lifetime, err = m.refresh(ctx, b); err != nil {
 			return nil, err
 		}
-		if preferred := m.failBack(b); preferred != nil {
+		preferred := m.failBack(b)
+		if preferred != nil {
 			return preferred, errFailingBack
 		}
 	}

@@ -20,7 +20,8 @@ func (s *Session) handle(req *sipua.Request) {
 		req.Respond(sip.StatusOK, sipua.Reply{})
 		req.Within.Close()
 	case sip.INVITE, sip.UPDATE, sip.INFO:
-		if rejection := s.takeUpdate(req); rejection != nil {
+		rejection := s.takeUpdate(req)
+		if rejection != nil {
 			rejection.Answer(req)
 			return
 		}
