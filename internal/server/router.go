@@ -137,6 +137,7 @@ func (r *router) admitPartner(in incoming) *wire.Refusal {
 		return refusal
 	}
 	req.From = guest
+	r.controlling.NoteClaim(guest.User, req.Body)
 	return r.route(in)
 }
 
@@ -158,7 +159,8 @@ func (r *router) route(in incoming) *wire.Refusal {
 	} else if host, ok := r.partners.HostOf(req, asked, in.records); ok {
 		return r.partners.Forward(host, req, asked, in.records) // the partner checks the rights that we vouch for
 	}
-	if refusal := r.participating.Admit(req, asked); refusal != nil {
+	req.Admit = func() *wire.Refusal { return r.participating.Admit(req, asked) }
+	if refusal := req.Admit(); refusal != nil {
 		return refusal
 	}
 	return r.dispatch(in)

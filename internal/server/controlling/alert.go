@@ -39,7 +39,7 @@ type alert struct {
 	criteria   *criteria.Criteria   // nil for one that went with a message, a file or a session
 	search     *interconnect.Search // of the partners whom the criteria admit
 	cancelled  bool
-	unreported bool // its originator may not see who is in its group
+	visible    mcdata.UserID // if set, the one recipient whom the originator may see
 
 	acknowledged map[mcdata.UserID]bool        // has an entry for everyone who is alerted
 	keptOut      map[mcdata.UserID]bool        // who match, and are past the participant limit
@@ -96,7 +96,9 @@ func (t *alertTable) newAlert(id mcdata.GroupID, originator mcdata.UserID) *aler
 func (t *alertTable) noteSentWithMessage(m *message, recipients []mcdata.UserID, seesAll mcdata.UserID) {
 	a := t.add(m.group, m.origin.User)
 	a.alias, a.location = cmp.Or(m.alias, a.alias), cmp.Or(m.location, a.location)
-	a.unreported = a.unreported || seesAll != "" && seesAll != a.originator
+	if seesAll != "" && seesAll != a.originator {
+		a.visible = seesAll
+	}
 	for _, user := range recipients {
 		a.include(user)
 		a.acknowledged[user] = true
@@ -132,12 +134,13 @@ func (t *alertTable) shareWithAdded(id mcdata.GroupID, users []mcdata.UserID) {
 }
 
 // raiseAt sends some users the alert that an INVITE asks for.
-func (t *alertTable) raiseAt(users []mcdata.UserID, id mcdata.GroupID, by directory.Caller, alias mcdata.Alias, location *wire.LocationReport) {
+func (t *alertTable) raiseAt(users []mcdata.UserID, id mcdata.GroupID, by directory.Caller, alias mcdata.Alias, location *wire.LocationReport) *alert {
 	a := t.add(id, by.User)
 	a.alias, a.location = t.Directory.ActiveAlias(by.User, alias), by.Shareable(location)
 	a.track(directory.Matches(users, directory.In))
 	a.save()
 	a.auditAs(audit.AlertRaised)
+	return a
 }
 
 func (t *alertTable) cancel(a *alert, by mcdata.UserID) {
@@ -330,7 +333,7 @@ func (a *alert) report() {
 		a.reportTimer.Stop()
 		a.reportTimer = nil
 	}
-	if a.cancelled || a.unreported {
+	if a.cancelled {
 		return
 	}
 	info := wire.Info{
@@ -344,6 +347,9 @@ func (a *alert) report() {
 			info.AlertUnacknowledged = append(info.AlertUnacknowledged, mcdata.StandIn(query.Domain()))
 		}
 	}
+	isHidden := func(user mcdata.UserID) bool { return a.visible != "" && user != a.visible }
+	info.Alerted = slices.DeleteFunc(info.Alerted, isHidden)
+	info.AlertUnacknowledged = slices.DeleteFunc(info.AlertUnacknowledged, isHidden)
 	for _, d := range a.Delivery.Authorised(a.originator) {
 		a.postAlert(d, info, nil, nil)
 	}

@@ -17,7 +17,7 @@ type storedAlert struct {
 	Alias      mcdata.Alias    `json:"alias,omitempty"`
 	Location   *storedLocation `json:"location,omitempty"`
 	Criteria   storedCriteria  `json:"criteria,omitzero"`
-	Unreported bool            `json:"unreported,omitempty"`
+	Visible    mcdata.UserID   `json:"visible,omitempty"`
 
 	Acknowledged map[mcdata.UserID]bool        `json:"acknowledged"`
 	KeptOut      map[mcdata.UserID]bool        `json:"kept_out,omitempty"`
@@ -41,7 +41,7 @@ func (a *alert) save() {
 func (a *alert) stored() storedAlert {
 	return storedAlert{
 		Group: a.id, Originator: a.originator, Raised: a.raised, Alias: a.alias, Location: storeLocation(a.location),
-		Criteria: storeCriteria(a.criteria, a.search), Unreported: a.unreported,
+		Criteria: storeCriteria(a.criteria, a.search), Visible: a.visible,
 		Acknowledged: maps.Clone(a.acknowledged), KeptOut: maps.Clone(a.keptOut), Added: maps.Clone(a.added), Shown: maps.Clone(a.shown),
 	}
 }
@@ -53,7 +53,7 @@ func (t *alertTable) restore() {
 	slices.SortStableFunc(found, func(a, b storedAlert) int { return a.Raised.Compare(b.Raised) })
 	for _, stored := range found {
 		a := t.newAlert(stored.Group, stored.Originator)
-		a.raised, a.alias, a.location, a.unreported = stored.Raised, stored.Alias, stored.Location.report(), stored.Unreported
+		a.raised, a.alias, a.location, a.visible = stored.Raised, stored.Alias, stored.Location.report(), stored.Visible
 		copyKnown(t.Setup, a.acknowledged, stored.Acknowledged)
 		copyKnown(t.Setup, a.keptOut, stored.KeptOut)
 		copyKnown(t.Setup, a.added, stored.Added)

@@ -29,7 +29,7 @@ var awaitPartners = &wire.Refusal{}
 // try runs the step that decides an attempt. The step answers the request, or returns a refusal.
 func (f *Function) try(a *attempt, step func() *wire.Refusal) {
 	a.caller = f.callerOf(a.req.From)
-	refusal := f.checkStillWanted(a.req.From)
+	refusal := f.checkStillWanted(a.req)
 	if refusal == nil {
 		refusal = step()
 	}
@@ -44,14 +44,14 @@ func (f *Function) try(a *attempt, step func() *wire.Refusal) {
 }
 
 // checkStillWanted covers what may have changed while an attempt waited.
-func (f *Function) checkStillWanted(from signalling.Device) *wire.Refusal {
+func (f *Function) checkStillWanted(req *signalling.Request) *wire.Refusal {
 	switch {
 	case f.Lock.Closing():
 		return wire.ShuttingDown()
-	case !from.ViaPartner && !f.Registrar.IsAuthorised(from):
+	case !req.From.ViaPartner && !f.Registrar.IsAuthorised(req.From):
 		return registrar.NotAuthorised()
 	default:
-		return nil
+		return req.Admit()
 	}
 }
 

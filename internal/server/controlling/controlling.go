@@ -150,6 +150,10 @@ func (f *Function) DeviceGone(d signalling.Device) {
 	}
 }
 
+// NoteClaim applies the rights that a partner claims for a guest in a body to each of that guest's legs.
+// An MSRP message claims none, so it is judged by the latest claim on any way.
+func (f *Function) NoteClaim(guest mcdata.UserID, body wire.Body) { f.sessions.noteClaim(guest, body) }
+
 // CatchUp gives a guest's device what its server says that it lacks.
 func (f *Function) CatchUp(req *signalling.Request, asked wire.CatchUp) {
 	d := req.From

@@ -174,7 +174,10 @@ func (f *Function) newDistribution(a *attempt, offer *fileOffer) (*distribution,
 	}
 	f.Directory.NotePriority(a.caller.User, sent.Priority, sent.Again)
 	if sent.Alert {
-		f.alerts.raiseAt(g.audience.users, g.id, a.caller, sent.Alias, sent.Location)
+		raised := f.alerts.raiseAt(g.audience.users, g.id, a.caller, sent.Alias, sent.Location)
+		if g.session != nil {
+			raised.visible = g.session.visibleTo(a.caller.User)
+		}
 	}
 	d.open(spool.New(offer.spool, 0, offer.file.Size))
 	record := g.auditRecord(audit.FileOffered, m)

@@ -31,7 +31,7 @@ var errEnded = errors.New(reasonEnded)
 type leg struct {
 	session  *session
 	device   signalling.Device
-	claimed  roster.Rights // the rights that a guest's server has last claimed for them in this dialog
+	claimed  roster.Rights // the rights that a guest's server has last claimed for them
 	inDialog *dialogHandler
 	answer   []byte // our SDP, if the device sent the INVITE
 

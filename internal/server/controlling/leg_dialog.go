@@ -21,7 +21,7 @@ func (h *dialogHandler) handle(req *signalling.Request) {
 	}
 	asked, refusal := req.Decode()
 	l.session.Lock.Do(func() {
-		l.claimed = signalling.ClaimedRights(req.Body, l.claimed)
+		l.session.table.noteClaim(l.device.User, req.Body)
 		req.From = l.sender()
 		switch asked := asked.(type) {
 		case wire.Leave:

@@ -125,6 +125,10 @@ func (a *aggregator) flush() {
 
 // History answers a disposition history query (TS 23.282 §7.17.4.3.2 step 3). It reads the disk in a task.
 func (f *Function) History(req *signalling.Request, asked wire.History, records *ledger.Snapshot) *wire.Refusal {
+	if err := records.Fault(); err != nil {
+		f.Lock.Log().Error("the disposition history could not be read", "cause", err)
+		return &wire.Refusal{Status: wire.StatusServerError, Text: "the history could not be read"}
+	}
 	record, known := records.Find(asked.Message)
 	if !known {
 		return &wire.Refusal{Status: wire.StatusForbidden, Code: mcdata.WarnUnknownMessage}

@@ -46,6 +46,17 @@ func (t *sessionTable) countOpenedBy(user mcdata.UserID) (count int) {
 	return count
 }
 
+func (t *sessionTable) noteClaim(user mcdata.UserID, body wire.Body) {
+	if body.Extras().Device == nil {
+		return
+	}
+	for _, s := range t.index.sessionsOf(user) {
+		for _, l := range s.legs[user] {
+			l.claimed = signalling.ClaimedRights(body, l.claimed)
+		}
+	}
+}
+
 // receiptCarriers returns how to find the legs over which a message's sender gets its receipts, or nil if those go by SIP.
 func (t *sessionTable) receiptCarriers(id mcdata.GroupID) func(signalling.Device) delivery.Carrier {
 	s := t.byID[id]

@@ -121,7 +121,8 @@ func (l *leg) join(answer wire.Body) {
 		return
 	}
 	s, user := l.session, l.device.User
-	l.joined, l.claimed = true, signalling.ClaimedRights(answer, l.claimed)
+	l.joined = true
+	s.table.noteClaim(user, answer)
 	s.rules.Accept(time.Now(), user, s.Directory.ActiveAlias(user, answer.Params().Alias))
 	s.apply()
 }

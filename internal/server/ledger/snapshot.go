@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 
 	"github.com/adhoc-mcx/muster/mcdata"
@@ -12,6 +13,7 @@ import (
 type Snapshot struct {
 	ledger  *Ledger
 	records []Record // for when the cache no longer has them, or never had
+	fault   error
 }
 
 // Snapshot reads the records of some messages. It may read the disk. A record that cannot be read counts as unknown.
@@ -21,10 +23,15 @@ func (l *Ledger) Snapshot(ids ...mcdata.MessageID) *Snapshot {
 		record, err := l.Find(id)
 		if err == nil {
 			s.records = append(s.records, record)
+		} else if !errors.Is(err, ErrUnknown) {
+			s.fault = err
 		}
 	}
 	return s
 }
+
+// Fault returns why a record could not be read, or nil.
+func (s *Snapshot) Fault() error { return s.fault }
 
 // Find returns the record of one of the snapshot's messages, and whether there is one.
 func (s *Snapshot) Find(id mcdata.MessageID) (Record, bool) {

@@ -19,6 +19,9 @@ type Request struct {
 	From Device
 	// Body is set by [Request.Decode]. Rules read the typed request; Body is for passing a request on.
 	Body wire.Body
+	// Admit checks the sender's rights, under the lock. The router sets it, so that
+	// a procedure that has released the lock can check them again before it acts.
+	Admit func() *wire.Refusal
 
 	edge       *Edge
 	sip        *sipua.Request
