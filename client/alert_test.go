@@ -135,3 +135,17 @@ func TestNextProcessRaisesTheAlertThatAKilledOneOwed(t *testing.T) {
 	labtest.Connect(t, config)
 	awaitAlert(desk, true)
 }
+
+func TestAlertRaisedOfflineGoesOutWhenTheLinkIsBack(t *testing.T) {
+	lab := start(t)
+	line := newCable(t, lab)
+	desk, other, boat := lab.Connect("desk"), lab.Connect("boat-2"), lab.Connect("boat-1", line.use)
+	line.unplug()
+	awaitState(boat, client.Reconnecting)
+	_, _, err := boat.Alert(t.Context(), client.AlertOptions{Where: "role=crew"})
+	wantError(t, err, client.ErrUnreachable, "")
+	wantError(t, err, client.ErrAlertQueued, "")
+	line.plug()
+	awaitAlert(other, true)
+	awaitAlert(desk, true)
+}

@@ -37,6 +37,10 @@ type Config struct {
 	// SendOnly takes no messages and no invitations, only receipts. A short-lived
 	// program sets it, so that it takes nothing away from the user's console.
 	SendOnly bool
+	// Stay is for a program that will be started again. [Client.Close] then keeps the user's place in each group,
+	// and the next client with Stay rejoins them and gets what the server has held. It also has [Client.Connect]
+	// wait for a server that is down, until its context ends.
+	Stay bool
 	// WrapConn, if set, is given each connection of SIP and of MSRP, inside TLS or DTLS, to tap it.
 	WrapConn func(net.Conn) net.Conn
 	// Resolver looks up the profile's servers. If nil, it is the system's.
@@ -59,7 +63,7 @@ type Client struct {
 }
 
 // New opens the journal. It does not touch the network, so history can be read offline.
-// A journal that is damaged or locked is left as it is: the client warns, and goes on without it.
+// A journal that is damaged, locked or of a newer version is left as it is: the client warns, and goes on without it.
 func New(config Config) (*Client, error) {
 	if err := config.Profile.Validate(); err != nil {
 		return nil, fault.Invalid("profile: %v", err)
@@ -118,6 +122,7 @@ func (c *Client) Connect(ctx context.Context) error {
 	for _, event := range p.dispatcher.takeUnshown() { // these come before any new one
 		p.inbox.ShowStored(event)
 	}
+	p.sessions.ResumeKept()
 	keepSignedOn, err := p.registration.SignOn(ctx)
 	if err != nil {
 		p.events.start() // a warning must not wait for the server
@@ -136,7 +141,7 @@ func (c *Client) Connect(ctx context.Context) error {
 	return nil
 }
 
-// Close sends the receipts that are owed, leaves each group, unregisters and
+// Close sends the receipts that are owed, leaves each group unless [Config.Stay] is set, unregisters and
 // delivers the last events. A server that has gone quiet delays it by seconds.
 func (c *Client) Close() (err error) {
 	c.closeOnce.Do(func() {
@@ -147,10 +152,13 @@ func (c *Client) Close() (err error) {
 		p.registration.SignOff(func(ctx context.Context) {
 			p.transfers.StopAll(ctx)
 			p.receipts.Flush(ctx)
-			p.sessions.LeaveAll(ctx)
+			if !p.device.Stay {
+				p.sessions.LeaveAll(ctx)
+			}
 		})
 		p.inbox.Apps.Finish()
 		p.device.Tasks.Stop()
+		p.outbox.Flush()
 		p.receipts.WarnOfUnsent()
 		p.inbox.Apps.WarnOfUnrun()
 		p.events.close()

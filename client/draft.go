@@ -73,6 +73,8 @@ type Draft struct {
 	// QueueFor keeps the message in the outbox for up to so long, across restarts, until
 	// each recipient has it. If the server cannot take it now, the error is a [*QueuedError].
 	QueueFor time.Duration
+	// Once, if set, is a key under which the profile does this only once. A repeat returns a [*RepeatError].
+	Once string
 }
 
 func (d Draft) checkLimits(payloads []mcdata.Payload, priority mcdata.Priority) error {

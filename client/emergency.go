@@ -3,6 +3,7 @@ package client
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"github.com/adhoc-mcx/muster/client/internal/fault"
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
@@ -28,6 +29,8 @@ type AlertOptions struct {
 	Where string         // whom to alert; by default the profile's emergency criteria
 	Group mcdata.GroupID // if set, the user's own active alert, which gets these criteria
 	As    mcdata.Alias
+	// Once, if set, is a key under which the profile does this only once. A repeat returns a [*RepeatError].
+	Once string
 }
 
 // Alert raises an emergency alert, with the user's position if it is known
@@ -36,7 +39,12 @@ type AlertOptions struct {
 //
 // Those who match the profile's emergency criteria are alerted in any case, by a second alert
 // that ends with the first. A [Warning] says so if that has reached none of them.
+//
+// If the server cannot be reached, a new alert waits in the journal, and the error matches [ErrAlertQueued].
 func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Outcome, error) {
+	if repeat := c.Repeat(ActionAlert, o.Once); repeat != nil {
+		return "", Outcome{}, repeat
+	}
 	criteria := cmp.Or(o.Where, c.config.Profile.EmergencyCriteria)
 	if criteria == "" {
 		return "", Outcome{}, fault.Invalid("say whom to alert, or set emergency_criteria in the profile")
@@ -48,6 +56,9 @@ func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Out
 	id, outcome, err := c.parts.alerts.Raise(ctx, wire.RaiseAlert{
 		Group: o.Group, Modifies: o.Group != "", Criteria: criteria, Alias: options.As, Location: wire.ReportOf(location, mcdata.Emergency),
 	})
+	if err == nil || errors.Is(err, ErrAlertQueued) {
+		c.storeOnce(ActionAlert, o.Once, id, nil)
+	}
 	return id, outcomeOf(outcome), exported(err)
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/adhoc-mcx/muster/client/internal/emergency"
 	"github.com/adhoc-mcx/muster/client/internal/fault"
 	"github.com/adhoc-mcx/muster/client/internal/outbox"
 	"github.com/adhoc-mcx/muster/client/internal/report"
@@ -20,6 +21,9 @@ var (
 	ErrUnanswered = fault.ErrUnanswered
 	// ErrNotAuthorised means that the server has registered the user, but refuses them the MCData service.
 	ErrNotAuthorised = fault.ErrNotAuthorised
+	// ErrAlertQueued comes along with ErrUnreachable. It means that an alert waits in the journal, and that
+	// the profile's next client to sign on raises it, unless that is [Config.SendOnly].
+	ErrAlertQueued = emergency.ErrQueued
 	// ErrNoKey means that the keystore has no usable key. Nothing was sent.
 	ErrNoKey = fault.ErrNoKey
 )

@@ -21,6 +21,8 @@ type FileDraft struct {
 
 	// Accepted, if set, is called once the server has accepted the offer. It must not block.
 	Accepted func()
+	// Once, if set, is a key under which the profile does this only once. A repeat returns a [*RepeatError].
+	Once string
 }
 
 // SendFile distributes a file (TS 23.282 §7.17.5). It returns once the server has
@@ -30,10 +32,17 @@ type FileDraft struct {
 //
 // An encrypted file needs as much room again beside the journal while it is sent.
 func (c *Client) SendFile(ctx context.Context, d FileDraft) (*Sent, error) {
+	if repeat := c.Repeat(ActionSendFile, d.Once); repeat != nil {
+		return nil, repeat
+	}
 	message, attempt, err := c.parts.transfers.Send(ctx, transfer.Upload{
 		Path: d.Path, Mandatory: d.Mandatory, Receipt: d.Receipt, Accepted: d.Accepted,
 		Compose: func(l *link.Link) (*sender.Outgoing, error) {
-			return c.compose(l, Draft{Target: d.Target, Options: d.Options, Metadata: d.Metadata, ReplyTo: d.ReplyTo})
+			out, err := c.compose(l, Draft{Target: d.Target, Options: d.Options, Metadata: d.Metadata, ReplyTo: d.ReplyTo})
+			if err != nil {
+				return nil, err
+			}
+			return out, c.applyOnce(out, ActionSendFile, d.Once)
 		},
 	})
 	if err != nil {

@@ -2,9 +2,11 @@ package client
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/adhoc-mcx/muster/client/internal/fault"
+	"github.com/adhoc-mcx/muster/client/internal/link"
 	"github.com/adhoc-mcx/muster/client/internal/report"
 	"github.com/adhoc-mcx/muster/client/internal/session"
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
@@ -71,6 +73,34 @@ func (c *Client) Groups() (groups []Group) {
 		groups = append(groups, groupOf(g))
 	}
 	return groups
+}
+
+// LiveGroups returns the user's live groups, oldest first: those of [Client.Groups], and those that other
+// processes of the profile are in or have kept their place in. It asks Muster's server about each of the latter.
+func (c *Client) LiveGroups(ctx context.Context) ([]Group, error) {
+	groups := c.Groups()
+	for _, g := range c.parts.sessions.Elsewhere() {
+		l, err := c.parts.links.Get()
+		if err == nil && l.Extended() {
+			err = c.confirmMembership(ctx, l, g.ID)
+		}
+		if refusal := fault.AsRefusal(err); refusal != nil && !refusal.ConcernsLink() {
+			continue // it has ended, or the user is out of it
+		}
+		if err != nil {
+			return nil, exported(err)
+		}
+		g.State = session.Live
+		groups = append(groups, groupOf(g))
+	}
+	slices.SortFunc(groups, func(a, b Group) int { return a.Since.Compare(b.Since) })
+	return groups, nil
+}
+
+// confirmMembership returns nil if Muster's server has the user in a live group.
+func (c *Client) confirmMembership(ctx context.Context, l *link.Link, id mcdata.GroupID) error {
+	_, err := l.Send(ctx, wire.DetermineGroup{Setup: wire.Setup{Target: wire.Target{Group: id}, ClientID: c.config.Profile.ClientID}})
+	return err
 }
 
 // Group returns a session, or what the journal remembers of one that this client

@@ -93,6 +93,7 @@ func (c *Client) pruneJournal() {
 		if err := c.parts.device.Journal.Prune(time.Now(), time.Duration(min(days, maxRetentionDays))*24*time.Hour); err != nil {
 			c.parts.device.Warn("old messages could not be deleted: %v", err)
 		}
+		c.pruneOnce(time.Duration(min(days, maxRetentionDays)) * 24 * time.Hour)
 		c.parts.device.Tasks.After(12*time.Hour, c.pruneJournal)
 	}
 }

@@ -29,12 +29,17 @@ type OpenOptions struct {
 	// Returned, if set, gets the group's ID as soon as the server has authorised
 	// the request, before anyone has answered. It must not block.
 	Returned func(mcdata.GroupID)
+	// Once, if set, is a key under which the profile does this only once. A repeat returns a [*RepeatError].
+	Once string
 }
 
 // Open starts a session (TS 23.282 §7.17.3.1) and returns once it is set up: as
 // a rule, when the first invitee has answered. Messages are held for the others.
 // The outcome says how the invitations stand, after a failure too.
 func (c *Client) Open(ctx context.Context, o OpenOptions) (Group, Outcome, error) {
+	if repeat := c.Repeat(ActionOpen, o.Once); repeat != nil {
+		return Group{}, Outcome{}, repeat
+	}
 	g, outcome, err := c.open(ctx, o)
 	return g, outcomeOf(outcome), exported(err)
 }
@@ -56,11 +61,22 @@ func (c *Client) open(ctx context.Context, o OpenOptions) (Group, report.Outcome
 	if err != nil {
 		return Group{}, report.Outcome{}, err
 	}
-	s, outcome, err := c.parts.sessions.Open(ctx, l, session.Opening{Request: request, FreshKey: o.FreshKey, Named: o.Returned})
+	named := func(id mcdata.GroupID) {
+		c.storeOnce(ActionOpen, o.Once, id, nil) // before anyone can join, in case the process is killed
+		if o.Returned != nil {
+			o.Returned(id)
+		}
+	}
+	s, outcome, err := c.parts.sessions.Open(ctx, l, session.Opening{Request: request, FreshKey: o.FreshKey, Named: named})
 	conclude(err)
 	g := groupOf(s.Group())
 	if g.ID != "" {
 		c.storeOptions(g.ID, o)
+	}
+	if err == nil { // the server may have named the group only in its final answer
+		c.storeOnce(ActionOpen, o.Once, g.ID, nil)
+	} else if o.Once != "" {
+		c.forgetOnce(c.onceID(ActionOpen, o.Once))
 	}
 	return g, outcome, err
 }

@@ -52,7 +52,7 @@ func assemble(config Config) (*parts, error) {
 	p.events = newEventQueue(p.dispatcher.deliver)
 	observer := observer{p}
 	d, err := device.Open(device.Config{
-		User: profile.User, ClientID: profile.ClientID, SendOnly: config.SendOnly,
+		User: profile.User, ClientID: profile.ClientID, SendOnly: config.SendOnly, Stay: config.Stay && !config.SendOnly,
 		JournalPath: config.Journal, JournalKey: config.Keys.Secrets().JournalKey,
 		OnWarning: observer.warning, OnEvent: observer.logged, AwaitRoom: p.events.awaitRoom,
 	})

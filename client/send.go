@@ -16,11 +16,17 @@ import (
 // or in a session. It returns once the server has accepted it, and
 // [Sent.Outcome] says whom it reached. The journal keeps it, sent or not.
 func (c *Client) Send(ctx context.Context, d Draft) (*Sent, error) {
+	if repeat := c.Repeat(ActionSend, d.Once); repeat != nil {
+		return nil, repeat
+	}
 	l, offline := c.parts.links.Get()
 	if d.IsZero() && !d.ReplyTo.IsZero() {
 		d.Group = c.groupOnAnotherDevice(ctx, l, d.ReplyTo)
 	}
 	out, err := c.compose(l, d)
+	if err == nil {
+		err = c.applyOnce(out, ActionSend, d.Once)
+	}
 	if err != nil {
 		if d.Alert && d.Priority == mcdata.Emergency && offline == nil { // a mistake in the draft must not stop the alert
 			c.parts.alerts.StartControl(ctx, mcdata.NewMessageID(), c.parts.aliases.Resolve(d.As), nil).Finish("", nil, err)
@@ -137,8 +143,7 @@ func (c *Client) groupOnAnotherDevice(ctx context.Context, l *link.Link, origina
 	if err != nil || !l.Extended() || !c.parts.sessions.MayBeLiveElsewhere(id) {
 		return ""
 	}
-	question := wire.DetermineGroup{Setup: wire.Setup{Target: wire.Target{Group: id}, ClientID: c.config.Profile.ClientID}}
-	if _, err := l.Send(ctx, question); err != nil {
+	if err := c.confirmMembership(ctx, l, id); err != nil {
 		return ""
 	}
 	return id

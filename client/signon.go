@@ -26,7 +26,7 @@ func (o signOnObserver) SignedOn(l *link.Link, serverRestarted bool) (restore fu
 			})
 		}
 		if !o.device.SendOnly {
-			o.device.Tasks.Go(func() { o.alerts.RaiseOwedControls(l.Context()) })
+			o.device.Tasks.Go(func() { o.alerts.RaiseWaiting(l.Context()) })
 			o.device.Tasks.Go(func() { o.restore(l, owesPosition, serverRestarted) })
 		}
 	}

@@ -12,6 +12,8 @@ import (
 	"github.com/zalando/go-keyring"
 )
 
+// The keyring holds only the small key that unlocks the keystore's file,
+// because Windows and macOS keep only about 2,500 bytes in an entry.
 const keyringService = "muster"
 
 // ErrKeyring means that the OS keyring is missing, locked or silent.

@@ -17,6 +17,7 @@ import (
 // scriptFlags are those of a client that nobody watches.
 type scriptFlags struct {
 	manual, markRead bool
+	stay             bool
 	downloadDir      string
 	since            command.Since
 	after            command.After
@@ -32,6 +33,7 @@ func (s *scriptFlags) define(flags *pflag.FlagSet) {
 func (a *app) runScript(ctx context.Context, config client.Config, flags scriptFlags, input io.Reader) error {
 	a.printer.JSON, a.reported = true, true // only its commands have results
 	config.ManualAnswer, config.ManualDownload = flags.manual, flags.manual
+	config.Stay = flags.stay
 	config.DownloadDir = cmp.Or(flags.downloadDir, config.DownloadDir)
 	script := &command.Script{Config: config, Input: input, Printer: a.printer, MarkRead: flags.markRead, Since: flags.since, After: flags.after}
 	if flags.receiver != (gps.Source{}) {
@@ -59,6 +61,7 @@ func (a *app) script(input io.Reader, cmd *cobra.Command) *cobra.Command {
 	flags.define(cmd.Flags())
 	command.Text(cmd.Flags(), &flags.since, "since", "first replay the journal from a `TIME` such as 90m or 2026-03-01T08:00:00Z, or after a message's ID")
 	command.Text(cmd.Flags(), &flags.after, "after", "first replay each stored event after this `SEQ`, or all with 0, and keep them in order")
+	cmd.Flags().BoolVar(&flags.stay, "stay", false, "keep your place in each group on exit, rejoin at the next start, and wait for a server that is down")
 	command.ReceiverFlags(cmd.Flags(), &flags.receiver)
 	cmd.GroupID, cmd.Args = runGroup, takes(0, 0)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -37,8 +38,10 @@ func defineAlert(flags *pflag.FlagSet) action {
 	singleString(flags, &as, "as", "as an active functional `ALIAS`")
 	singleString(flags, &group, "group", "the `ID` of an active alert: to cancel, or to give new criteria")
 	cancel := flags.Bool("cancel", false, "cancel the alert of --group")
+	var once onceFlag
+	once.define(flags)
 	return func(j *job) error {
-		o := client.AlertOptions{Where: j.criteria(where)}
+		o := client.AlertOptions{Where: j.criteria(where), Once: once.key}
 		var faults [2]error
 		o.As, faults[0] = j.alias(as)
 		o.Group, faults[1] = j.groupID(group)
@@ -51,18 +54,23 @@ func defineAlert(flags *pflag.FlagSet) action {
 		if *cancel {
 			return CancelAlert{o.Group}.run(j)
 		}
-		if err := j.connect(); err != nil {
-			return err
-		}
 		j.result.Group = o.Group
-		return raiseAlert(j, o)
+		return once.run(j, client.ActionAlert, func(j *job) error { return raiseAlert(j, o) })
 	}
 }
 
 func raiseAlert(j *job, o client.AlertOptions) error {
+	offline := j.connect()
+	if offline != nil && !errors.Is(offline, client.ErrUnreachable) {
+		return offline
+	}
 	id, outcome, err := j.Client.Alert(j.ctx, o)
+	if errors.Is(err, client.ErrAlertQueued) {
+		j.result.Delivery, j.result.Queued = deliveryQueued, true
+		j.result.say("the EMERGENCY alert is not raised yet; the console, headless or listen raises it once the server is back")
+	}
 	if err != nil {
-		return err
+		return cmp.Or(offline, err)
 	}
 	r := &j.result
 	r.Group = id

@@ -32,6 +32,7 @@ type SendFile struct {
 
 	// Only flags set the rest.
 	draft   client.FileDraft
+	once    onceFlag
 	receipt *bool
 	wait    tomlfile.Duration
 }
@@ -53,13 +54,16 @@ func (f *SendFile) defineFlags(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.draft.Mandatory, "mandatory", false, "recipients download it without being asked")
 	Choice(flags, &f.receipt, "receipt", "ask for a `KIND` of receipt: downloaded or none", map[string]*bool{"downloaded": new(true), "none": new(false)})
 	Text(flags, &f.wait, "wait", "once the server has it, wait up to this `DURATION` for the receipts")
+	f.once.define(flags)
 	Text(flags, &f.ReplyTo, "reply-to", "answer the message with this `ID`")
 	flags.StringVar(&f.draft.Metadata, "metadata", "", "`TEXT` for the metadata container, which is not encrypted end to end")
 }
 
-func (f *SendFile) run(j *job) error {
+func (f *SendFile) run(j *job) error { return f.once.run(j, client.ActionSendFile, f.send) }
+
+func (f *SendFile) send(j *job) error {
 	d := &f.draft
-	d.Path, d.ReplyTo = f.Path, f.ReplyTo
+	d.Path, d.ReplyTo, d.Once = f.Path, f.ReplyTo, f.once.key
 	d.Receipt = *cmp.Or(f.receipt, new(j.Frontend == Console || f.wait.Duration > 0))
 	var faults [4]error
 	if !d.Receipt && f.wait.Duration > 0 {

@@ -15,6 +15,7 @@ var groupVerbs = []Verb{
 	{Name: "decline", Args: "[ID]", Summary: "Decline an invitation, or the file with this ID", maxArgs: 1, needsLastingClient: true, define: defineDecline},
 	{Name: "leave", Summary: "Leave a group, which goes on", needsLastingClient: true, define: defineLeave},
 	{Name: "rejoin", Summary: "Enter a group again", needsLastingClient: true, define: defineRejoin},
+	{Name: "groups", Summary: "List your live groups", Example: "groups", define: withoutFlags(listGroups)},
 	{Name: "release", Summary: "End a group for everyone", define: defineRelease},
 	{Name: "reopen", Summary: "Start a new group with an ended one's participants and options", needsLastingClient: true, define: defineReopen},
 }

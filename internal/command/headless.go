@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"sync"
+	"time"
 
 	"github.com/adhoc-mcx/muster/client"
 	"github.com/adhoc-mcx/muster/internal/field/gps"
@@ -50,7 +51,7 @@ func (s *Script) Run(ctx context.Context) error {
 	if err := s.Since.check(c); err != nil {
 		return errors.Join(err, c.Close())
 	}
-	if err := c.Connect(ctx); err != nil {
+	if err := s.connect(ctx, c); err != nil {
 		s.Printer.Print(connection{client.Offline, err.Error()})
 		return errors.Join(err, c.Close())
 	}
@@ -81,6 +82,15 @@ func (s *Script) Run(ctx context.Context) error {
 	close(closed)
 	marker.Wait()
 	return err
+}
+
+// connect says so if a script that stays has to wait for its server.
+func (s *Script) connect(ctx context.Context, c *client.Client) error {
+	if s.Config.Stay {
+		waiting := time.AfterFunc(time.Second, func() { s.Printer.Print(connection{client.Reconnecting, "waiting for the server at " + c.Server()}) })
+		defer waiting.Stop()
+	}
+	return c.Connect(ctx)
 }
 
 func (s *Script) observe(logged client.Logged) {

@@ -47,6 +47,7 @@ type Open struct {
 	Target Target
 
 	flags openFlags
+	once  onceFlag
 }
 
 func (*Open) verbName() string { return NameOpen }
@@ -60,9 +61,12 @@ func defineOpen(flags *pflag.FlagSet) action {
 func (o *Open) defineFlags(flags *pflag.FlagSet) {
 	o.Target.define(flags, "those alerted on the emergency alert with this `ID`")
 	o.flags.define(flags)
+	o.once.define(flags)
 }
 
-func (o *Open) run(j *job) error {
+func (o *Open) run(j *job) error { return o.once.run(j, client.ActionOpen, o.open) }
+
+func (o *Open) open(j *job) error {
 	target, err := o.Target.resolve(j)
 	if err != nil {
 		return err
@@ -70,7 +74,7 @@ func (o *Open) run(j *job) error {
 	if target.IsZero() {
 		return Invalid("say whom to gather, with --to or --where")
 	}
-	o.flags.open.Target = target
+	o.flags.open.Target, o.flags.open.Once = target, o.once.key
 	return o.flags.run(j, func(asked client.OpenOptions) (client.Group, client.Outcome, error) {
 		return j.Client.Open(j.ctx, asked)
 	})

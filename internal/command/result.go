@@ -23,7 +23,10 @@ type Result struct {
 	Key      *mcdata.KeyID    `json:"key,omitempty"`
 	Path     string           `json:"path,omitempty"`
 	Delivery Delivery         `json:"delivery,omitempty"`
-	Queued   bool             `json:"queued,omitempty"` // it stays in the outbox
+	Queued   bool             `json:"queued,omitempty"`   // it stays in the outbox
+	Repeated bool             `json:"repeated,omitempty"` // --once has kept it from being done again
+
+	Groups []liveGroup `json:"groups,omitzero"`
 
 	Users       []mcdata.UserID          `json:"users,omitzero"`
 	Reached     []mcdata.UserID          `json:"reached,omitzero"`

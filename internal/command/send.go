@@ -36,6 +36,7 @@ type Send struct {
 
 	// Only flags and arguments set the rest.
 	textOmitted   bool
+	once          onceFlag
 	draft         client.Draft
 	receipts      *mcdata.ReceiptRequest
 	receiptFrom   []string
@@ -66,6 +67,7 @@ func (s *Send) defineFlags(flags *pflag.FlagSet) {
 	Text(flags, &s.wait, "wait", "wait up to this `DURATION` for the receipts")
 	flags.BoolVar(&s.queue, "queue", false, "keep it in the outbox until each recipient has it")
 	Text(flags, &s.expires, "expires", "give up after this `DURATION`, if not 1h; implies --queue")
+	s.once.define(flags)
 	Text(flags, &s.ReplyTo, "reply-to", "answer the message with this `ID`")
 	flags.StringVar(&s.draft.App, "app", "", "for the application with this `ID`, not for the user")
 	flags.StringVar(&s.draft.Metadata, "metadata", "", "`TEXT` for the metadata container, which is not encrypted end to end")
@@ -83,7 +85,9 @@ func (s *Send) payload(parse func(string) (mcdata.Payload, error)) func(string) 
 	}
 }
 
-func (s *Send) run(j *job) error {
+func (s *Send) run(j *job) error { return s.once.run(j, client.ActionSend, s.send) }
+
+func (s *Send) send(j *job) error {
 	if err := s.compose(j); err != nil {
 		if s.Alert {
 			j.alertWithoutMessage()
@@ -140,7 +144,7 @@ var errWaitsForNothing = Invalid("--wait waits for receipts, and --receipt none 
 
 func (s *Send) compose(j *job) (err error) {
 	d := &s.draft
-	d.Text, d.Alert, d.ReplyTo = s.Text, s.Alert, s.ReplyTo
+	d.Text, d.Alert, d.ReplyTo, d.Once = s.Text, s.Alert, s.ReplyTo, s.once.key
 	s.Options.Emergency = s.Options.Emergency || s.Alert
 	if d.Options, err = s.Options.resolve(j); err != nil {
 		return err

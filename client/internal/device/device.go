@@ -25,6 +25,7 @@ type Config struct {
 	User     mcdata.UserID
 	ClientID string
 	SendOnly bool // it takes receipts and reports, but no messages or invitations
+	Stay     bool // it keeps its place in its groups when it closes
 
 	JournalPath string // if empty, the journal is kept in memory
 	JournalKey  [32]byte
@@ -52,13 +53,10 @@ type Device struct {
 	beginClose context.CancelCauseFunc
 }
 
-// Open opens the journal. If that is damaged or locked, the device goes on with one in memory.
+// Open opens the journal. If that is damaged, locked or of a newer version, the device goes on with one in memory.
 func Open(config Config) (*Device, error) {
 	d := &Device{Config: config, Tasks: tasks.New()}
 	d.JournalFault = d.openJournal(config.JournalPath)
-	if errors.Is(d.JournalFault, journal.ErrNewer) {
-		return nil, d.JournalFault
-	}
 	if d.JournalFault != nil {
 		if err := d.openJournal(""); err != nil {
 			return nil, err

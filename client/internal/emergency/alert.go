@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -53,12 +54,14 @@ func NewAlerts(d *device.Device, config Config) *Alerts {
 // Those who match the profile's criteria are alerted in any case.
 func (a *Alerts) Raise(ctx context.Context, request wire.RaiseAlert) (mcdata.GroupID, report.Outcome, error) {
 	var control *Control
-	_, offline := a.Links.Get()
-	if offline == nil && request.Criteria != a.Criteria && len(a.controlAlertsOf(request.Group)) == 0 {
+	if request.Criteria != a.Criteria && len(a.controlAlertsOf(request.Group)) == 0 {
 		control = a.StartControl(ctx, mcdata.NewMessageID(), request.Alias, nil)
 	}
 	id, outcome, err := a.raise(ctx, request)
 	control.Finish(id, outcome.Reached, err) // criteria with a mistake in them must not keep the alert from the control room
+	if errors.Is(err, fault.ErrUnreachable) && !request.Modifies && a.queue(request) {
+		err = fmt.Errorf("%w; %w", err, ErrQueued)
+	}
 	return id, outcome, err
 }
 

@@ -83,13 +83,6 @@ func (a *Alerts) claimControl(message mcdata.MessageID) (claimed bool) {
 	return claimed
 }
 
-// RaiseOwedControls raises the control alerts that a lost link or a killed process has left.
-func (a *Alerts) RaiseOwedControls(ctx context.Context) {
-	for _, owed := range a.State.load().Owed {
-		a.StartControl(ctx, owed.Message, owed.Alias, nil).Finish("", nil, nil)
-	}
-}
-
 // Finish raises or corrects the control alert, and warns the user if it has reached nobody. It takes
 // the first alert's group and who has that alert, or else why that has failed.
 func (c *Control) Finish(first mcdata.GroupID, alerted []mcdata.UserID, failure error) {

@@ -31,6 +31,7 @@ type storedState struct {
 	Alerts  []mcdata.GroupID `json:"alerts"` // the user's own
 	Control []controlAlert   `json:"control,omitempty"`
 	Owed    []owedControl    `json:"owed,omitempty"`
+	Queued  []queuedAlert    `json:"queued,omitempty"`
 }
 
 // NewState returns the state that a device's journal holds.
@@ -46,7 +47,8 @@ func (s *State) load() storedState {
 	return s.last
 }
 
-func (s *State) update(change func(*storedState)) {
+// update reports whether the journal has stored the new state.
+func (s *State) update(change func(*storedState)) bool {
 	s.changing.Lock()
 	defer s.changing.Unlock()
 	state := s.load()
@@ -56,6 +58,7 @@ func (s *State) update(change func(*storedState)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.last, s.unstored = state, !stored
+	return stored
 }
 
 // Active reports whether the user is in the emergency state.

@@ -20,9 +20,8 @@ const recordPrefix = "outbox/"
 // Entries is the outbox's content. The entries are in the journal, where each process of the
 // profile sees them and may retry them. A recipient drops what comes twice.
 type Entries struct {
-	device   *device.Device
-	onChange func([]Queued)
-	wake     chan struct{} // asks for a pass at once
+	device *device.Device
+	wake   chan struct{} // asks for a pass at once
 
 	mu sync.Mutex // held from reading an entry to storing it
 	// cache is in sending order. It is read anew only after another process has
@@ -34,13 +33,12 @@ type Entries struct {
 	// inFlight has the messages on their first attempt, and until when each may await its report.
 	inFlight map[mcdata.MessageID]time.Time
 
-	announcing sync.Mutex // keeps the calls of onChange in order; taken before mu
-	announced  []Queued
+	announcer announcer
 }
 
 // NewEntries reads a device's outbox. It calls onChange, which must not block, with each new list.
 func NewEntries(d *device.Device, onChange func([]Queued)) *Entries {
-	return &Entries{device: d, onChange: onChange, wake: make(chan struct{}, 1), inFlight: map[mcdata.MessageID]time.Time{}}
+	return &Entries{device: d, announcer: announcer{onChange: onChange}, wake: make(chan struct{}, 1), inFlight: map[mcdata.MessageID]time.Time{}}
 }
 
 // refresh brings the cache up to date. The caller holds the lock.
@@ -53,7 +51,8 @@ func (es *Entries) refresh() {
 	if err != nil && !errors.Is(err, journal.ErrDamaged) {
 		return
 	}
-	es.cache, es.cached, es.revision = nil, true, revision
+	es.cache = slices.DeleteFunc(es.cache, func(e *entry) bool { return e.unstored == nil })
+	es.cached, es.revision = true, revision
 	for _, value := range values {
 		e := &entry{}
 		damage := json.Unmarshal(value, e)
@@ -97,17 +96,28 @@ func (es *Entries) get(id mcdata.MessageID) entry {
 	return entry{}
 }
 
-func (es *Entries) add(e entry) {
+// Has reports whether a message is queued.
+func (es *Entries) Has(id mcdata.MessageID) bool { return !es.get(id).Message.IsZero() }
+
+// add queues a message behind all others, even if the clock has been set back since those were written.
+// If the journal cannot hold the message and its entry, both are kept in memory.
+func (es *Entries) add(e entry, m mcdata.Message, messageStored bool) {
 	e.To, e.ReceiptFrom = slices.Clone(e.To), slices.Clone(e.ReceiptFrom) // the caller may change its own
-	e.Written, e.Expires = e.Written.UTC(), e.Expires.UTC()               // as they are when read back
+	e.Written, e.Expires = time.Now().UTC(), e.Expires.UTC()              // in UTC, as they are when read back
 	es.mu.Lock()
 	defer es.mu.Unlock()
 	es.refresh()
-	stored := device.Store(es.device, recordPrefix+e.Message.String(), e)
-	if stored {
-		i, _ := slices.BinarySearchFunc(es.cache, &e, func(a, b *entry) int { return cmp.Or(sendingOrder(a, b), -1) })
-		es.cache = slices.Insert(es.cache, i, &e)
+	for _, earlier := range es.cache {
+		if !e.Written.After(earlier.Written) {
+			e.Written = earlier.Written.Add(time.Nanosecond)
+		}
 	}
+	stored := messageStored && device.Store(es.device, recordPrefix+e.Message.String(), e)
+	if !stored {
+		e.unstored = &m
+	}
+	i, _ := slices.BinarySearchFunc(es.cache, &e, sendingOrder)
+	es.cache = slices.Insert(es.cache, i, &e)
 }
 
 // update changes an entry, and reports whether the message was queued. The function reports
@@ -126,7 +136,9 @@ func (es *Entries) update(id mcdata.MessageID, change func(*entry) (stays bool))
 		_ = es.device.Journal.Put(name, nil) // if this fails it is sent again, and dropped as a repeat
 		es.cache = slices.Delete(es.cache, i, i+1)
 	} else if !reflect.DeepEqual(&e, es.cache[i]) {
-		device.Store(es.device, name, e)
+		if e.unstored == nil {
+			device.Store(es.device, name, e)
+		}
 		es.cache[i] = &e
 	}
 	return true
@@ -163,17 +175,6 @@ func (es *Entries) List() (waiting []Queued) {
 		}
 	}
 	return waiting
-}
-
-// announce tells the user of the list, if that has changed.
-func (es *Entries) announce() {
-	es.announcing.Lock()
-	defer es.announcing.Unlock()
-	waiting := es.List()
-	if !reflect.DeepEqual(waiting, es.announced) {
-		es.announced = waiting
-		es.onChange(waiting)
-	}
 }
 
 // Wake asks for a pass over the outbox at once.

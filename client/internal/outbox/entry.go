@@ -41,6 +41,9 @@ type entry struct {
 	// Delayed marks a first attempt that ended without a report. The sender will not see a result that
 	// lists the offline matches, so the message waits for them too.
 	Delayed bool `json:"delayed"`
+
+	// unstored is the message, if the journal could not take it or its entry. The entry then lives in this process alone.
+	unstored *mcdata.Message
 }
 
 // sendingOrder puts emergencies first, and then the oldest.

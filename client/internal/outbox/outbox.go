@@ -40,10 +40,12 @@ func (e *QueuedError) Error() string {
 type Queue interface {
 	Send(ctx context.Context, out *sender.Outgoing, lifetime time.Duration, offline error) (*report.Attempt, error)
 	List() []Queued
+	Has(mcdata.MessageID) bool
 	Cancel(mcdata.MessageID) bool
 	Retry(context.Context) error
 	Serve()
 	Wake()
+	Flush()
 }
 
 // Outbox sends queued messages.
@@ -79,14 +81,13 @@ func (o *Outbox) Send(ctx context.Context, out *sender.Outgoing, lifetime time.D
 			return nil, fault.Invalid("the outbox is full with %d messages; cancel some, or wait for them to go out", count)
 		}
 	}
-	e.Written = time.Now()
 	o.beginFirstAttempt(e.Message, e.Expires)
-	out.Stored = func() {
-		if o.device.JournalFault != nil && o.device.SendOnly { // the outbox would end with this command
+	out.Stored = func(inJournal bool) {
+		if o.device.SendOnly && (!inJournal || o.device.JournalFault != nil) { // the outbox would end with this command
 			o.device.Warn("message %s is tried only once, as the outbox is in the journal", e.Message)
 			return
 		}
-		o.add(e)
+		o.add(e, out.Message, inJournal)
 	}
 	attempt, err := o.sender.Send(ctx, out, offline)
 	if err == nil && out.Link.Extended() {

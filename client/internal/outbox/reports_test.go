@@ -16,7 +16,7 @@ func TestLateAnswerStartsAPassAtOnce(t *testing.T) {
 	defer d.Journal.Close()
 	entries := NewEntries(d, func([]Queued) {})
 	id, bob := mcdata.NewMessageID(), mcdata.UserID("sip:bob@example.org")
-	entries.add(entry{Queued: Queued{Message: id, Accepted: true, Missing: []mcdata.UserID{bob}}})
+	entries.add(entry{Queued: Queued{Message: id, Accepted: true, Missing: []mcdata.UserID{bob}}}, mcdata.Message{}, true)
 
 	entries.NoteReport(wire.Outcome{Message: &id, Late: true, Misses: []wire.Miss{{User: bob}}})
 	if len(entries.wake) != 0 {

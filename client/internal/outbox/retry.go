@@ -14,6 +14,7 @@ import (
 	"github.com/adhoc-mcx/muster/client/internal/report"
 	"github.com/adhoc-mcx/muster/client/internal/sender"
 	"github.com/adhoc-mcx/muster/client/internal/session"
+	"github.com/adhoc-mcx/muster/internal/journal"
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
 	"github.com/adhoc-mcx/muster/mcdata"
 )
@@ -88,6 +89,9 @@ func (o *Outbox) retryUsers(ctx context.Context, l *link.Link, e entry, due, blo
 // load reads a queued message back from the journal, with its recipients so far.
 func (o *Outbox) load(l *link.Link, e entry) (*sender.Outgoing, []mcdata.UserID, error) {
 	stored, err := o.device.Record(e.Message)
+	if err != nil && e.unstored != nil {
+		stored, err = journal.Entry{Message: *e.unstored}, nil
+	}
 	if err != nil {
 		return nil, nil, err
 	}

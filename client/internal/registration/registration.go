@@ -7,6 +7,7 @@ package registration
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"sync/atomic"
 	"time"
@@ -23,8 +24,11 @@ import (
 )
 
 const (
-	// The pauses between attempts to reconnect double within these bounds.
-	minBackoff, maxBackoff = 250 * time.Millisecond, 10 * time.Second
+	// The pauses between attempts to reconnect double within these bounds. The upper
+	// one is short, so that a client is back within 3 s of its server, however long that was down.
+	minBackoff, maxBackoff = 250 * time.Millisecond, 2 * time.Second
+	// busyBackoff is the upper bound while a server is up and turns clients away, as in overload.
+	busyBackoff = 10 * time.Second
 	// refusedBackoff keeps a client with an old password from locking its user out.
 	refusedBackoff = 15 * time.Minute
 )
@@ -77,9 +81,19 @@ func New(d *device.Device, current *link.Current, config Config) *Manager {
 }
 
 // SignOn makes the first link. The caller then runs keep in a goroutine, which holds the
-// client signed on until it closes.
+// client signed on until it closes. A device that stays waits for a server that is down.
 func (m *Manager) SignOn(ctx context.Context) (keep func(), err error) {
 	b, err := m.connect(ctx)
+	for pause := minBackoff; m.device.Stay && errors.Is(err, fault.ErrUnreachable); pause = min(2*pause, longestBackoff(err)) {
+		select {
+		case <-ctx.Done():
+			return nil, err
+		case <-m.device.Context().Done():
+			return nil, fault.ErrClosed
+		case <-time.After(jittered(pause)):
+		}
+		b, err = m.connect(ctx)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -186,20 +200,32 @@ func (m *Manager) reconnect() *binding {
 		select {
 		case <-ctx.Done():
 			return nil
-		case <-time.After(pause/2 + rand.N(pause/2)):
+		case <-time.After(jittered(pause)):
 		}
 		b, err := m.connect(ctx)
 		if err == nil {
 			return b
 		}
-		refusal, longest := fault.AsRefusal(err), maxBackoff
-		if refusal != nil && (refusal.Status == sip.StatusUnauthorized || refusal.Status == sip.StatusForbidden) {
-			longest = refusedBackoff
-		}
-		pause = min(2*pause, longest)
-		if refusal != nil && !toldOfRefusal {
+		pause = min(2*pause, longestBackoff(err))
+		if fault.AsRefusal(err) != nil && !toldOfRefusal {
 			toldOfRefusal = true
 			m.config.Observer.Refused(err)
 		}
 	}
 }
+
+func longestBackoff(failure error) time.Duration {
+	switch refusal := fault.AsRefusal(failure); {
+	case refusal == nil:
+		return maxBackoff
+	case refusal.Status == sip.StatusUnauthorized || refusal.Status == sip.StatusForbidden:
+		return refusedBackoff
+	case refusal.NoWarning && refusal.RetryAfter == 0 && errors.Is(failure, fault.ErrUnreachable): // a SIP core's server is down
+		return maxBackoff
+	default:
+		return busyBackoff
+	}
+}
+
+// jittered keeps the clients of one server from all coming back at the same moment.
+func jittered(pause time.Duration) time.Duration { return pause/2 + rand.N(pause/2) }

@@ -26,8 +26,8 @@ type Outgoing struct {
 	Only, Skip []mcdata.UserID
 	After      *mcdata.MessageID
 	Again      *wire.Again
-	// Stored, if set, is called once the journal has the message.
-	Stored func()
+	// Stored, if set, is told whether the journal has taken the message, before that is sent.
+	Stored func(inJournal bool)
 	// BeforeTransmit, if set, is called after the last wait for the report on an earlier message.
 	BeforeTransmit func()
 

@@ -150,8 +150,9 @@ func (s *Sender) store(out *Outgoing, recipients []mcdata.UserID, failure string
 	_, _, err := s.device.Journal.Add(journal.Entry{Message: out.Message, Outgoing: true, Recipients: recipients, Failure: failure})
 	if err != nil {
 		s.device.Warn("your message %s could not be stored: %v", out.Message.ID, err)
-	} else if out.Stored != nil {
-		out.Stored()
+	}
+	if out.Stored != nil {
+		out.Stored(err == nil)
 	}
 }
 

@@ -36,21 +36,44 @@ func (m *Manager) noteEnd(s *Session, g Group, wasLive bool, how ending) {
 	}
 	delete(m.sessions, g.ID)
 	rejoinFailed := how.resumes && m.interruptions[g.ID] != nil // the user knows that they are cut off
-	how.resumes = how.resumes && wasLive && identity != "" && !m.device.Closing()
+	how.resumes = how.resumes && wasLive && identity != "" && (!m.device.Closing() || m.device.Stay)
 	switch {
 	case rejoinFailed:
 	case how.resumes:
-		lost := &interruption{group: g, identity: identity, over: make(chan struct{})}
-		lost.group.State = Interrupted
-		m.interruptions[g.ID] = lost
-		m.device.Tasks.Go(func() { m.keepRejoining(lost) })
+		m.interrupt(g, identity)
 	default:
 		m.removeInterruption(g.ID)
 	}
 	m.mu.Unlock()
+	if rejoinFailed || how.resumes {
+		g.State = Interrupted // the user still belongs in it
+	}
 	m.store(g, identity)
 	if !rejoinFailed {
 		m.announceEnd(g.ID, how)
+	}
+}
+
+// interrupt starts to rejoin a group. The caller holds the manager's lock.
+func (m *Manager) interrupt(g Group, identity string) {
+	g.State = Interrupted
+	lost := &interruption{group: g, identity: identity, over: make(chan struct{})}
+	m.interruptions[g.ID] = lost
+	m.device.Tasks.Go(func() { m.keepRejoining(lost) })
+}
+
+// ResumeKept starts to rejoin each group that an earlier process of the profile did not leave, if the device stays.
+func (m *Manager) ResumeKept() {
+	if !m.device.Stay {
+		return
+	}
+	kept := m.loadLive()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, stored := range kept {
+		if stored.Identity != "" && m.interruptions[stored.ID] == nil && m.sessions[stored.ID] == nil {
+			m.interrupt(stored.group(), stored.Identity)
+		}
 	}
 }
 
@@ -98,20 +121,23 @@ func (m *Manager) keepRejoining(lost *interruption) {
 		}
 		failures++
 		if !errors.Is(err, fault.ErrUnreachable) || failures == maxRejoins && l.Context().Err() == nil {
-			m.giveUpRejoining(id, err)
+			m.giveUpRejoining(lost, err)
 			return
 		}
 	}
 }
 
-func (m *Manager) giveUpRejoining(id mcdata.GroupID, cause error) {
+func (m *Manager) giveUpRejoining(lost *interruption, cause error) {
+	g := lost.group
 	how := left("could not rejoin: " + cause.Error())
 	if refusal := fault.AsRefusal(cause); refusal != nil && refusal.Status == sip.StatusNotFound {
 		how = released("it ended while this device was cut off; reopen brings its participants back")
 	}
-	wasInterrupted := m.endInterruption(id)
+	wasInterrupted := m.endInterruption(g.ID)
 	if wasInterrupted {
-		m.announceEnd(id, how)
+		g.State = Ended
+		m.store(g, lost.identity)
+		m.announceEnd(g.ID, how)
 	}
 }
 

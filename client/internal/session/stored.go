@@ -62,6 +62,20 @@ func (m *Manager) store(g Group, identity string) {
 	}
 }
 
+func (m *Manager) loadLive() []storedGroup {
+	return slices.DeleteFunc(device.LoadAll[storedGroup](m.device, "group/"), func(stored storedGroup) bool { return stored.Ended })
+}
+
+// Elsewhere returns the groups that this client is not in, but another process of the profile may be.
+func (m *Manager) Elsewhere() (groups []Group) {
+	for _, stored := range m.loadLive() {
+		if m.Find(stored.ID) == nil && !m.IsInterrupted(stored.ID) {
+			groups = append(groups, stored.group())
+		}
+	}
+	return groups
+}
+
 // MayBeLiveElsewhere reports a group that this client is not in, but another process of the profile may be.
 func (m *Manager) MayBeLiveElsewhere(id mcdata.GroupID) bool {
 	stored, ok := m.load(id)

@@ -96,11 +96,12 @@ func (t *determinedTable) take(id mcdata.GroupID, sender mcdata.UserID) *standal
 }
 
 // DetermineGroup is the first of the two steps of an encrypted message: it tells the sender whose key to use.
+// A client also asks it to learn whether its user still has a place in a session.
 func (f *Function) DetermineGroup(req *signalling.Request, asked wire.DetermineGroup) *wire.Refusal {
 	id := asked.Existing()
 	if id != "" {
 		s := f.sessions.byID[id]
-		if s == nil || !s.rules.Joined(req.From.User) {
+		if s == nil || !s.rules.Present(req.From.User) {
 			return wire.UnknownGroup(id)
 		}
 		req.OK(wire.Body{Info: groupInfo(id, s.preconfigured)})
