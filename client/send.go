@@ -101,10 +101,7 @@ func (c *Client) goesInClear(d Draft, options Options, group mcdata.GroupID) boo
 
 // address returns whom a draft goes to, and in which conversation. A reply takes both from its original.
 func (c *Client) address(d Draft, options Options) (Target, mcdata.ConversationID, error) {
-	target, conversation := d.Target, mcdata.NewConversationID()
-	if s := c.parts.sessions.Find(d.Group); s != nil {
-		conversation = s.Conversation()
-	}
+	target, conversation := d.Target, c.parts.sessions.Conversation(d.Group)
 	if d.ReplyTo.IsZero() {
 		return target, conversation, target.check()
 	}

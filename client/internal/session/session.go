@@ -91,11 +91,6 @@ func (s *Session) serverIdentity() string {
 // IsLive reports whether messages can flow.
 func (s *Session) IsLive() bool { return s.state() == Live }
 
-// Conversation returns the session's conversation ID. Each participant derives the same one.
-func (s *Session) Conversation() mcdata.ConversationID {
-	return mcdata.ConversationID(uuid.NewSHA1(uuid.NameSpaceURL, []byte(string(s.id())+" "+s.serverIdentity())))
-}
-
 // endedError returns nil until the session has ended.
 func (s *Session) endedError() error {
 	s.mu.Lock()

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/adhoc-mcx/muster/mcdata"
 )
 
@@ -24,6 +26,11 @@ type Signalling struct {
 
 	// File makes it an FD SIGNALLING PAYLOAD (§15.1.3), which may make the download mandatory.
 	File, Mandatory bool
+}
+
+// ConversationOf returns the conversation ID of a session's messages, which each participant and the server derive alike.
+func ConversationOf(group mcdata.GroupID, identity string) mcdata.ConversationID {
+	return mcdata.ConversationID(uuid.NewSHA1(uuid.NameSpaceURL, []byte(string(group)+" "+identity)))
 }
 
 // Encode returns the binary message.

@@ -75,7 +75,7 @@ type Function struct {
 func New(setup Setup) *Function {
 	f := &Function{Setup: &setup}
 	f.alerts = &alertTable{Setup: f.Setup, ends: &endTable{Setup: f.Setup, owed: map[mcdata.UserID][]*alertEnd{}}}
-	f.intake = &intake{Setup: f.Setup, alerts: f.alerts}
+	f.intake = &intake{Setup: f.Setup, alerts: f.alerts, removals: newRemovalTable(f.Store)}
 	f.determined = newDeterminedTable(f.Lock)
 	f.files = &fileTable{Setup: f.Setup, byID: map[mcdata.MessageID]*distribution{}}
 	f.sessions = newSessionTable(f.Setup, f.intake, f.files, f.alerts)

@@ -31,6 +31,7 @@ type message struct {
 
 	receiptFrom []mcdata.UserID        // nil is everyone
 	skip        map[mcdata.UserID]bool // who are yet to have an earlier message
+	removed     map[mcdata.UserID]bool // from the session that it was written for, if it is sent outside that
 }
 
 func (m *message) id() mcdata.MessageID { return m.header.Message }
@@ -44,7 +45,10 @@ func (m *message) skips(user mcdata.UserID) bool {
 
 // sent returns what the message's delivery report needs to know.
 func (m *message) sent() delivery.Sent {
-	return delivery.Sent{Message: m.id(), Group: m.group, Origin: m.origin, Size: len(m.payload), Content: m.content, Asked: m.receiptFrom, Skips: m.skips}
+	return delivery.Sent{
+		Message: m.id(), Group: m.group, Origin: m.origin, Size: len(m.payload), Content: m.content,
+		Asked: m.receiptFrom, Skips: m.skips, Removed: m.removed,
+	}
 }
 
 // encodeVariants encodes a message at most twice: for those who are asked for a
@@ -80,7 +84,8 @@ type terms struct {
 // intake checks each message and file, on either plane, and takes responsibility for it.
 type intake struct {
 	*Setup
-	alerts *alertTable
+	alerts   *alertTable
+	removals *removalTable
 }
 
 // check returns a message for a group as its recipients are to have it.
@@ -92,6 +97,7 @@ func (in *intake) check(origin signalling.Device, sent wire.Message, to terms, r
 		priority: max(to.priority, sent.Priority), alert: sent.Alert, alias: in.Directory.ActiveAlias(sender.User, sent.Alias),
 		location: sent.Location, content: sent.ContentKinds(), skip: map[mcdata.UserID]bool{},
 	}
+	m.removed = in.removals.excludedFrom(m)
 	for _, user := range sent.Skip {
 		m.skip[user] = true
 	}
@@ -176,6 +182,9 @@ func (in *intake) addRecipients(m *message, guests []mcdata.UserID) {
 }
 
 func (in *intake) record(m *message, recipients []mcdata.UserID, seesAll mcdata.UserID) error {
+	if len(m.removed) > 0 {
+		recipients = slices.DeleteFunc(slices.Clone(recipients), func(user mcdata.UserID) bool { return m.removed[user] })
+	}
 	record := ledger.Record{Message: m.id(), Group: m.group, Sender: m.origin.User, Recipients: recipients, Only: seesAll, Time: time.Now()}
 	// If an earlier copy went to a partner's group, the record keeps that group.
 	// Receipts for that copy may yet come, and only the record lets them in.

@@ -19,6 +19,7 @@ const shutdownTimeout = 2 * time.Second
 // roster as it is now. The directory and the partners must be restored before.
 func (f *Function) Restore() {
 	f.alerts.restore()
+	f.intake.removals.restore()
 	f.sessions.restore()
 	f.UserChanged(directory.Change{})
 }

@@ -82,6 +82,8 @@ type session struct {
 	identity  string // what a rejoin or a subscription addresses
 	initiator mcdata.UserID
 
+	conversation mcdata.ConversationID // of its messages
+
 	broadcast  bool
 	hidden     bool       // only the initiator sees the participants
 	oneShot    bool       // it carries one standalone message
@@ -147,6 +149,7 @@ func (s *session) carryOut(effect group.Effect) {
 func (s *session) participantChanged(p mcdata.Participant) {
 	s.table.index.add(p.User, s)
 	s.conference.noteChange(p.User)
+	s.table.intake.removals.note(s, p)
 	s.save()
 	if p.State != mcdata.Invited || p.Reason != "" { // the record of the opening lists the first invitations
 		s.audit(audit.Record{Event: audit.Participant, Group: s.id, User: p.User, State: p.State, Reason: p.Reason})

@@ -181,7 +181,7 @@ func (s *session) setInvitation(alias mcdata.Alias, usedPriority *int, location 
 // goLive enters a session in its table, under its rules. [session.apply] must follow.
 func (s *session) goLive(rules *group.Group) {
 	s.table.byID[s.id], s.table.byIdentity[s.identity] = s, s
-	s.rules = rules
+	s.rules, s.conversation = rules, wire.ConversationOf(s.id, s.identity)
 	s.conference = conference{lock: s.Lock, group: s.id, rules: rules, changedAt: map[mcdata.UserID]int{}}
 	s.timer = s.Lock.After(time.Hour, s.tick) // apply sets its real time
 	s.search.Track(s.track)

@@ -25,6 +25,8 @@ type Sent struct {
 
 	// Visible, if set, is the one recipient whom the sender may see. The others are only counted.
 	Visible mcdata.UserID
+	// Removed, which may be nil, has those who were removed from the group that it was written for.
+	Removed map[mcdata.UserID]bool
 	// Skips, which may be nil, reports a user who must first have an earlier message.
 	Skips func(mcdata.UserID) bool
 	// Invited, which may be nil, reports a user who is yet to answer an invitation, and so is not overdue.
@@ -61,6 +63,8 @@ func (r *Report) Expect(user mcdata.UserID, copies int) func(error) {
 	switch withheld := users.Withheld(r.sent.Content, user); {
 	case withheld != "":
 		miss.NotAllowed, miss.Reason = true, withheld
+	case r.sent.Removed[user]:
+		miss.NotAllowed, miss.Reason = true, "removed from the group that this was written for"
 	case copies == 0:
 		miss.Reason = users.WhyUnreachable(user)
 	case r.sent.Skips != nil && r.sent.Skips(user):

@@ -8,6 +8,7 @@ type Kind string
 // The kinds of record. A change to the JSON of one needs a migration.
 const (
 	Groups    Kind = "group"
+	Removals  Kind = "removals"
 	Alerts    Kind = "alert"
 	AlertEnds Kind = "alert-ends"
 	Users     Kind = "user"
