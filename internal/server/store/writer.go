@@ -93,7 +93,7 @@ func (w *writer) commit() error {
 	s.lock.Do(func() { b = s.takeBatch() })
 
 	written := make(chan error, 1)
-	go func() { written <- w.file.write(b) }()
+	go func(b batch) { written <- w.file.write(b) }(b)
 	var err error
 	select {
 	case err = <-written:
