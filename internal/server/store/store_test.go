@@ -110,7 +110,6 @@ func TestFullDiskHoldsUpNoAnswerAndIsKnownAfterACrash(t *testing.T) {
 	if fault == nil {
 		t.Fatal("there is no fault")
 	}
-	await(t, "the mark is gone", func() bool { return !s.writer.file.isMarkedWhole() })
 	if next, _ := afterCrash(t, path); next.WasWhole() || next.Instance() == s.Instance() {
 		t.Error("the next server takes the store to be whole")
 	}

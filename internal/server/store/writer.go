@@ -99,24 +99,20 @@ func (w *writer) commit() error {
 	case err = <-written:
 	case <-time.After(patience):
 		b.complete, b.waiters = false, 0
-		w.fail(errStalled)
+		s.lock.Do(func() { s.noteFault(errStalled) }) // first, as removing the mark may stall too
+		w.file.unmarkWhole()
 		err = <-written
 	}
 	if err == nil && b.complete {
 		err = w.file.markWhole()
 	}
 	if err != nil {
-		w.fail(err)
+		w.file.unmarkWhole() // before any change is confirmed that the disk lacks
+		s.lock.Do(func() { s.noteFault(err) })
 		return err
 	}
 	s.lock.Do(func() { s.noteCommitted(b) })
 	return nil
-}
-
-// fail lets the server go on from memory, so from now on the disk may lack what has been confirmed.
-func (w *writer) fail(cause error) {
-	w.store.lock.Do(func() { w.store.noteFault(cause) })
-	w.file.unmarkWhole()
 }
 
 func (s *Store) takeBatch() batch {
@@ -150,6 +146,7 @@ func (s *Store) noteCommitted(b batch) {
 	s.release(b.waiters)
 }
 
+// noteFault lets the server go on from memory.
 func (s *Store) noteFault(cause error) {
 	switch {
 	case s.fault != nil:
