@@ -3,7 +3,6 @@ package client
 import (
 	"cmp"
 	"context"
-	"errors"
 
 	"github.com/adhoc-mcx/muster/client/internal/fault"
 	"github.com/adhoc-mcx/muster/internal/protocol/wire"
@@ -56,7 +55,7 @@ func (c *Client) Alert(ctx context.Context, o AlertOptions) (mcdata.GroupID, Out
 	id, outcome, err := c.parts.alerts.Raise(ctx, wire.RaiseAlert{
 		Group: o.Group, Modifies: o.Group != "", Criteria: criteria, Alias: options.As, Location: wire.ReportOf(location, mcdata.Emergency),
 	})
-	if err == nil || errors.Is(err, ErrAlertQueued) {
+	if err == nil {
 		c.storeOnce(ActionAlert, o.Once, id, nil)
 	}
 	return id, outcomeOf(outcome), exported(err)

@@ -2,6 +2,7 @@ package client
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/hmac"
 	"crypto/sha256"
 	"time"
@@ -27,8 +28,9 @@ const (
 
 // RepeatError means that a call did nothing, because this profile has made it before with the same key.
 //
-// A call counts as made once the server has accepted it, or the outbox has. One that failed before that is
-// tried again. A message or a file then keeps its ID, so that no recipient shows it twice.
+// A group or an alert counts as made once the server has accepted it. A message or a file counts as made while
+// it is in the outbox, or once the program has given its result to [Client.KeepResult]. Until then nobody knows
+// whether it has arrived, so a repeat sends it again under the same ID, and no recipient shows it twice.
 type RepeatError struct {
 	Message mcdata.MessageID // of the first message or file
 	Group   mcdata.GroupID
@@ -62,17 +64,15 @@ func (c *Client) Repeat(action Action, key string) *RepeatError {
 		return nil
 	}
 	id := c.onceID(action, key)
-	record, recorded := device.Load[onceRecord](c.parts.device, oncePrefix+id.String())
+	record, made := device.Load[onceRecord](c.parts.device, oncePrefix+id.String())
 	repeat := &RepeatError{Group: record.Group, Result: record.Result}
-	made := recorded
 	switch action {
 	case ActionSend, ActionSendFile:
-		entry, err := c.parts.device.Journal.Entry(id)
-		repeat.Message, repeat.Group = id, entry.Message.Group
-		made = err == nil && (entry.Failure == "" || c.parts.outbox.Has(id))
+		repeat.Message = id
+		made = made || c.parts.outbox.Has(id)
 	case ActionOpen: // a set-up that ended with its process has left no group
 		_, known := c.Group(record.Group)
-		made = recorded && known
+		made = made && known
 	}
 	if !made {
 		return nil
@@ -81,10 +81,16 @@ func (c *Client) Repeat(action Action, key string) *RepeatError {
 }
 
 // KeepResult stores a program's own account of a call that it has made with a key, for [RepeatError.Result].
-// It does nothing if the call does not count as made.
+// It does nothing if neither the server nor the outbox has accepted the call.
 func (c *Client) KeepResult(action Action, key string, result []byte) {
+	if key == "" {
+		return
+	}
+	entry, err := c.parts.device.Journal.Entry(c.onceID(action, key))
 	if repeat := c.Repeat(action, key); repeat != nil {
-		c.storeOnce(action, key, repeat.Group, result)
+		c.storeOnce(action, key, cmp.Or(repeat.Group, entry.Message.Group), result)
+	} else if err == nil && entry.Failure == "" {
+		c.storeOnce(action, key, entry.Message.Group, result)
 	}
 }
 
@@ -114,7 +120,7 @@ func (c *Client) pruneOnce(retention time.Duration) {
 	}
 }
 
-// applyOnce gives a message the ID of its key. If an earlier attempt has failed, it is that message that goes again.
+// applyOnce gives a message the ID of its key. If there was an earlier attempt, it is that message that goes again.
 func (c *Client) applyOnce(out *sender.Outgoing, action Action, key string) (err error) {
 	if key == "" {
 		return nil

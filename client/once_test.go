@@ -36,6 +36,7 @@ func TestEachCallIsMadeOnceForAKeyAcrossARestart(t *testing.T) {
 	alertGroup, _, err := desk.Alert(t.Context(), alert)
 	must(t, err)
 	desk.KeepResult(client.ActionSend, "job-1", []byte("my own account"))
+	desk.KeepResult(client.ActionSendFile, "job-1", nil)
 	must(t, desk.Close())
 
 	desk = labtest.Connect(t, config)
@@ -72,6 +73,23 @@ func TestMessageWhoseAnswerWasLostGoesAgainUnderItsID(t *testing.T) {
 	must(t, err)
 	equal(t, "ID", sent.Message.ID, head.Message)
 	equal(t, "text", v.text(next(t, v.messages)), "First words")
+}
+
+func TestMessageWithoutAKeptResultGoesAgainAndIsShownOnce(t *testing.T) {
+	lab := start(t)
+	desk, medic := lab.Connect("desk"), lab.Connect("medic-1")
+	draft := client.Draft{Target: to("medic-1", "boat-1"), Text: "Evacuate", Once: "job-1"}
+	_, outcome := desk.Deliver(draft)
+	equal(t, "reached at first", labtest.Names(outcome.Reached), "medic-1")
+
+	boat := lab.Connect("boat-1")
+	_, outcome = desk.Deliver(draft)
+	equal(t, "not reached by the repeat", len(outcome.Unreached), 0)
+	boat.Hear("Evacuate")
+	desk.Deliver(client.Draft{Target: to("medic-1"), Text: "Next"})
+	for _, want := range []string{"Evacuate", "Next"} {
+		equal(t, "the medic's next message", labtest.Await[client.MessageReceived](medic).Message.Text(), want)
+	}
 }
 
 func TestFailedSetupDoesNotUseUpItsKey(t *testing.T) {

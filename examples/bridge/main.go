@@ -99,7 +99,7 @@ func reportOf(logged client.Logged) (r report, wanted bool) {
 }
 
 // sendNextOrder finishes an order only once Muster has it. If the bridge dies
-// between the two steps, it gets the same order again, and Once makes that harmless.
+// between the two steps, it gets the same order again. Once gives that the same ID, so no recipient shows it twice.
 func sendNextOrder(ctx context.Context, c *client.Client, system dispatchSystem) error {
 	o, err := system.nextOrder(ctx)
 	if err != nil {

@@ -111,15 +111,16 @@ type CancelEmergency struct{}
 func (CancelEmergency) verbName() string { return "emergency cancel" }
 
 func (CancelEmergency) run(j *job) error {
-	if err := j.connect(); err != nil {
-		return err
+	connectErr := j.connect()
+	if connectErr != nil && !errors.Is(connectErr, client.ErrUnreachable) { // without a server, an alert that waits is still withdrawn
+		return connectErr
 	}
 	outcome := "you were not in an emergency"
 	if j.Client.InEmergency() {
 		outcome = "your emergency has ended"
 	}
 	if err := j.Client.CancelEmergency(j.ctx); err != nil {
-		return err
+		return cmp.Or(connectErr, err)
 	}
 	j.result.say("%s", outcome)
 	for _, q := range j.Client.Outbox() {

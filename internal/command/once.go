@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"slices"
 
 	"github.com/spf13/pflag"
 
@@ -46,16 +45,17 @@ func (o onceFlag) run(j *job, kind client.Action, verb action) error {
 
 func (j *job) repeat(repeat *client.RepeatError) error {
 	var first keptResult
-	if json.Unmarshal(repeat.Result, &first) != nil { // the first command was killed, or is still waiting for receipts
+	if json.Unmarshal(repeat.Result, &first) != nil { // the first command was killed, or is still running
 		first.Result = Result{Command: j.result.Command, Message: repeat.Message, Group: repeat.Group}
-		if !repeat.Message.IsZero() {
-			first.Result.Delivery = deliveryUnknown
-			first.Result.Queued = slices.ContainsFunc(j.Client.Outbox(), func(q client.Queued) bool { return q.Message == repeat.Message })
+		if !repeat.Message.IsZero() { // then it is in the outbox
+			first.Result.Delivery, first.Result.Queued = deliveryUnknown, true
+			first.Result = first.Result.ended(failure{exitUnreachable, "it waits in the outbox; `muster outbox --retry` sends it now", nil})
 		}
 	}
 	first.Result.Tag, first.Result.reader, first.Result.Repeated = j.result.Tag, j.result.reader, true
 	j.result = first.Result
-	j.result.lines = append(first.Lines, "this was done before with the same key, and is not done again")
+	j.result.lines = first.Lines
+	j.result.say("this was done before with the same key, and is not done again")
 	if j.result.Command == NameOpen {
 		j.noteOpened(repeat.Group)
 	}

@@ -95,8 +95,8 @@ func (s *Send) send(j *job) error {
 		return err
 	}
 	connectErr := j.connect()
-	canQueue := s.draft.QueueFor > 0 && errors.Is(connectErr, client.ErrUnreachable)
-	if connectErr != nil && !canQueue {
+	canWait := (s.draft.QueueFor > 0 || s.draft.Alert) && errors.Is(connectErr, client.ErrUnreachable)
+	if connectErr != nil && !canWait {
 		return connectErr
 	}
 	defer j.remindOfEmergency(s.draft.Priority)
@@ -109,6 +109,8 @@ func (s *Send) send(j *job) error {
 		queued.Cause = cmp.Or(connectErr, queued.Cause)
 		j.result.Message, j.result.Group, j.result.Delivery, j.result.Queued = queued.Message.ID, queued.Message.Group, deliveryQueued, true
 		j.result.say("queued %s; %s", queued.Message.ID, whoRetries)
+	} else if errors.Is(err, client.ErrUnreachable) {
+		err = cmp.Or(connectErr, err)
 	}
 	if err != nil {
 		return err

@@ -59,7 +59,11 @@ func (a *Alerts) Raise(ctx context.Context, request wire.RaiseAlert) (mcdata.Gro
 	}
 	id, outcome, err := a.raise(ctx, request)
 	control.Finish(id, outcome.Reached, err) // criteria with a mistake in them must not keep the alert from the control room
-	if errors.Is(err, fault.ErrUnreachable) && !request.Modifies && a.queue(request) {
+	switch {
+	case request.Modifies:
+	case err == nil:
+		a.unqueue(queuedAlert{request.Criteria, request.Alias})
+	case errors.Is(err, fault.ErrUnreachable) && a.queue(request):
 		err = fmt.Errorf("%w; %w", err, ErrQueued)
 	}
 	return id, outcome, err
@@ -141,6 +145,7 @@ func (a *Alerts) Cancel(ctx context.Context, id mcdata.GroupID) error {
 
 // EndEmergency cancels the user's alerts, and ends their emergency state.
 func (a *Alerts) EndEmergency(ctx context.Context) error {
+	a.withdrawWaiting()
 	l, err := a.Links.Get()
 	if err != nil {
 		return err

@@ -3,6 +3,7 @@ package emergency
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/adhoc-mcx/muster/client/internal/device"
 	"github.com/adhoc-mcx/muster/client/internal/fault"
@@ -26,6 +27,20 @@ func (a *Alerts) queue(request wire.RaiseAlert) bool {
 	return !a.device.SendOnly || stored && a.device.JournalFault == nil
 }
 
+func (a *Alerts) unqueue(alert queuedAlert) {
+	if slices.Contains(a.State.load().Queued, alert) {
+		a.State.update(func(state *storedState) { state.Queued = device.Without(state.Queued, alert) })
+	}
+}
+
+// withdrawWaiting drops the alerts that have not left this device. It needs no server.
+func (a *Alerts) withdrawWaiting() {
+	if state := a.State.load(); len(state.Queued) > 0 || len(state.Owed) > 0 {
+		a.State.update(func(state *storedState) { state.Queued, state.Owed = nil, nil })
+		a.device.Warn("your alert that waited for the server is withdrawn")
+	}
+}
+
 // RaiseWaiting raises the alerts that an outage, a lost link or a killed process has left.
 func (a *Alerts) RaiseWaiting(ctx context.Context) {
 	state := a.State.load()
@@ -34,7 +49,7 @@ func (a *Alerts) RaiseWaiting(ctx context.Context) {
 		if errors.Is(err, fault.ErrUnreachable) || errors.Is(err, context.Canceled) {
 			return
 		}
-		a.State.update(func(state *storedState) { state.Queued = device.Without(state.Queued, alert) })
+		a.unqueue(alert)
 		if err != nil {
 			a.device.Warn("your EMERGENCY alert for %s, which waited for the server, was refused: %v", alert.Criteria, err)
 		} else {

@@ -48,6 +48,9 @@ type Transmission struct {
 // Send stores a message, and returns once the server has accepted it. If offline is
 // not nil, the message is only stored as not sent, and that error is returned.
 func (s *Sender) Send(ctx context.Context, out *Outgoing, offline error) (*report.Attempt, error) {
+	if out.Alert && offline != nil { // the message fails, but its alert waits for the server
+		s.Alerts.StartControl(ctx, out.Message.ID, out.Message.Alias, nil).Finish("", nil, offline)
+	}
 	finishControl := s.StartControlAlert(ctx, out)
 	t, err := s.Begin(ctx, out, offline)
 	if err == nil {
