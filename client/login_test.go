@@ -73,11 +73,10 @@ func TestLoginLapsesUnlessItIsRenewed(t *testing.T) {
 		must(t, err)
 		return withTokens(keystore.Tokens{Access: token, Refresh: refresh, Expires: expires})
 	}
-	config := lab.Config("desk")
+	config, renewed := lab.Config("desk"), logIn(t, p, "desk")
 	brief("desk", "")(&config)
 	desk := labtest.Connect(t, config)
-	renewed := logIn(t, p, "desk") // as by `muster login` beside the console
-	must(t, config.Keys.Update(func(secrets *keystore.Secrets) error {
+	must(t, config.Keys.Update(func(secrets *keystore.Secrets) error { // as by `muster login` beside the console
 		secrets.Tokens = renewed
 		return nil
 	}))

@@ -60,8 +60,9 @@ func startSlowPartner(t *testing.T, home *labtest.Lab, domain string) slowPartne
 	return p
 }
 
+// It runs alone, as all that comes before the release must fit the 5 s that a partner has to answer.
 func TestSlowPartnerDelaysNobodyAtHomeAndKeepsTheOrder(t *testing.T) {
-	home := start(t)
+	home := labtest.Start(t, labtest.Unhurried)
 	partner := startSlowPartner(t, home, labtest.PartnerDomain)
 	medic, abroad := home.Connect("medic-1", into(t.TempDir())), connectAbroad(partner.Lab, medic7, into(t.TempDir()))
 	// One device for each way, as a device waits for its last report before it changes ways.

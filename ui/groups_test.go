@@ -307,6 +307,8 @@ func TestReopenKeepsTheGroupsOptions(t *testing.T) {
 	s.press("o", "y")
 	second := labtest.Await(medic, func(e client.Joined) bool { return e.Group.ID != first }).Group
 	equal(t, "broadcast", second.Broadcast, true)
-	reopened, _ := s.client.Group(second.ID)
-	equal(t, "criteria", reopened.Criteria, "role=medic")
+	s.until("the reopened group has the criteria", func() bool {
+		reopened, _ := s.client.Group(second.ID) // the medic may join before the console has the server's answer
+		return reopened.Criteria == "role=medic"
+	})
 }

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-func createNameless(dir string) (*os.File, error) {
+func createUnlinked(dir string) (*os.File, error) {
 	path := filepath.Join(cmp.Or(dir, os.TempDir()), ".muster-"+rand.Text())
 	return os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL|windows.FILE_FLAG_DELETE_ON_CLOSE, 0o600)
 }
