@@ -5,6 +5,7 @@ package media
 import (
 	"fmt"
 	"net"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -69,6 +70,7 @@ func TestLimitOfWhatIsQueuedToSend(t *testing.T) {
 		s, _ := rawSession(t, start(t, listening), alicePath, SessionOptions{}) // its peer reads nothing
 		for range captest.FloodSize >> 20 {
 			s.Send(Message{ContentType: "text/plain", Body: make([]byte, 1<<20)}, nil)
+			runtime.GC() // only what the session keeps is to count, and this loop can outrun the collector
 		}
 		wantError(t, s.Err(), ErrQueueFull)
 	})

@@ -16,7 +16,7 @@ func TestEachEventThatAnActorCanGetCanBeExpected(t *testing.T) {
 	labtest.Must(t, err)
 	_, table, _ := strings.Cut(string(manual), "| `event` | Fields |")
 	table, _, _ = strings.Cut(table, "\n\n")
-	ofOtherCommands := []string{"ready", "partner", "step", "test", "scenario", "check"}
+	ofOtherCommands := []string{"ready", "partner", "step", "test", "scenario", "check", "ahead"} // an actor has no --after
 	listed := 0
 	for _, row := range regexp.MustCompile("(?m)^\\| `(.+?)` \\|").FindAllStringSubmatch(table, -1) {
 		for kind := range strings.SplitSeq(row[1], "`, `") {
