@@ -53,13 +53,15 @@ func TestGuestsRightsChangeWithinASession(t *testing.T) {
 			partner := labtest.StartPartner(t, home)
 			setRights := func(rights string) {
 				var err error
-				partner.Setup.Roster, err = roster.Parse("roster", strings.Replace(labtest.PartnerRoster, "9.9520,", "9.9520,"+rights, 1), labtest.PartnerDomain)
+				partner.Setup.Roster, err = roster.Parse("roster", strings.Replace(labtest.PartnerRoster, "9.9520,", "9.9520,participants;"+rights, 1), labtest.PartnerDomain)
 				must(t, err)
 				partner.Reload()
 			}
 			setRights(c.before)
 			desk, tug := home.Connect("desk"), partner.Connect("tug-1")
 			group := desk.Muster(client.OpenOptions{Target: to("tug-1@partner.example")}, tug)
+			// Its subscription to the participants carries the old rights, so that must have arrived first.
+			tug.AwaitParticipant("tug-1@partner.example", mcdata.Joined)
 			setRights(c.after)
 			// The receipt carries the new rights to the group's server, outside the session.
 			desk.Deliver(client.Draft{Target: to("tug-1@partner.example"), Text: "You have new rights", Receipts: mcdata.WantDelivered})
