@@ -38,8 +38,13 @@ func environment(ts *testscript.TestScript) (env []string) {
 	return env
 }
 
-func start(ts *testscript.TestScript, _ bool, args []string) {
-	p := &process{cmd: exec.Command("muster", args[1:]...), lines: make(chan string, 1<<14)}
+func start(ts *testscript.TestScript, negated bool, args []string) {
+	launch(ts, negated, append([]string{args[0], "muster"}, args[1:]...))
+}
+
+// launch is the script command `launch NAME PROGRAM ARGS...`, which is `start` for any program.
+func launch(ts *testscript.TestScript, _ bool, args []string) {
+	p := &process{cmd: exec.Command(args[1], args[2:]...), lines: make(chan string, 1<<14)}
 	p.cmd.Dir, p.cmd.Env, p.cmd.Stderr = ts.MkAbs("."), environment(ts), &p.stderr
 	stdout, err := p.cmd.StdoutPipe()
 	ts.Check(err)
